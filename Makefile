@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test lint test-browser chaos bench bench-load lock
+
+demo: $(READY)
+	$(BIN)/isp demo --out demo-output
+
+test: $(READY)
+	$(BIN)/pytest -q -n 2
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-browser: $(READY)
+	$(BIN)/pytest -q -m browser
+
+chaos: $(READY)
+	$(BIN)/pytest -q -s -m chaos
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.solve $(ARGS)
+
+bench-load: $(READY)
+	$(BIN)/python -m benchmarks.load $(ARGS)
+
+lock: $(READY)
+	$(BIN)/pip install -q uv
+	$(BIN)/uv pip compile -q --universal --python-version 3.11 --extra dev --no-header --no-annotate pyproject.toml -o requirements.lock
+
+$(READY): pyproject.toml requirements.lock
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c requirements.lock -e '.[dev]'
+	touch $@

@@ -1,0 +1,1 @@
+"""The Integrated Scheduling Process of the Greek Balancing Market."""

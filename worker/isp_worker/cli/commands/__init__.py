@@ -1,0 +1,1 @@
+"""Internal. One module per command; each imports its heavy parts only when it runs."""

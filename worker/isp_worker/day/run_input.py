@@ -1,0 +1,118 @@
+"""A run's frozen input: what was declared, with nothing derived from it.
+
+Every list has one value per period of the whole Dispatch Day, so period p is at index p - 1. Mappings are in the order
+of their keys, so that the order in which events arrived leaves no trace.
+"""
+
+import datetime as dt
+import hashlib
+
+import msgspec
+
+from isp_contracts.common import ForecastKind, Product, Requirement, Step
+from isp_contracts.results import RequestReference, RunCompleted
+from isp_contracts.standing import EntityRegistered, MarketConfigured
+
+
+class Frozen(msgspec.Struct, frozen=True, kw_only=True):
+    pass
+
+
+class EnergyOffer(Frozen, frozen=True, kw_only=True):
+    """One side's offer for one period."""
+
+    up: tuple[Step, ...]
+    down: tuple[Step, ...]
+    # The entity's signed Market Schedule when the offer was accepted; else the first one received; else 0.
+    schedule_mw: float
+
+
+CapacityOffer = dict[Product, tuple[Step, ...]]
+"""One period's offer. It names only products that have steps."""
+
+
+class StatusReport(Frozen, frozen=True, kw_only=True):
+    period: int
+    on: bool
+    minutes: float
+    mode: str | None
+    mw: float
+    energy_mwh: float | None
+    activations: int | None
+    # True unless a run of this day was triggered between the report and this run.
+    since_previous_run: bool
+
+
+class EntityInput(Frozen, frozen=True, kw_only=True):
+    registration: EntityRegistered
+    zone: str
+    market_schedule_mw: list[float]
+    # None where there are no steps.
+    energy_offer: list[EnergyOffer | None]
+    pumping_offer: list[EnergyOffer | None]
+    # The offer that names no mode, and those that name one.
+    capacity_offer: list[CapacityOffer]
+    mode_capacity_offers: dict[str, list[CapacityOffer]]
+    # The declaration that names no mode, and those that name one. None where nothing was declared.
+    available_mw: list[float | None]
+    mode_available_mw: dict[str, list[float | None]]
+    mandatory_mw: list[float]
+    fixed_schedule_mw: list[float] | None
+    fixed_schedule_reason: str | None
+    # The latest report for each period, in period order.
+    reports: list[StatusReport]
+
+
+class Forecast(Frozen, frozen=True, kw_only=True):
+    # None where none was sent.
+    forecast_mw: list[float | None]
+    scheduled_mw: list[float]
+
+
+class Requirements(Frozen, frozen=True, kw_only=True):
+    required: dict[Requirement, list[float]]
+    max_limitation: dict[Requirement, list[float]]
+
+
+class Corridor(Frozen, frozen=True, kw_only=True):
+    from_zone: str
+    to_zone: str
+    max_mw: list[float]
+    max_reverse_mw: list[float]
+    scheduled_mw: list[float]
+
+
+class EnergyLimit(Frozen, frozen=True, kw_only=True):
+    entities: tuple[str, ...]
+    max_mwh: float
+
+
+class RunInput(Frozen, frozen=True, kw_only=True):
+    run_id: str
+    day: dt.date
+    kind: str
+    request: RequestReference | None
+    reason: str | None
+    first_period: int
+    period_count: int
+    period_minutes: int
+    day_starts_at: dt.datetime  # period 1, in UTC
+    seed: int
+    # With the request's gaps, time limit and stop rule in place of the configured ones.
+    market: MarketConfigured
+    entities: dict[str, EntityInput]
+    # Every zone, with only the kinds that were sent.
+    forecasts: dict[str, dict[ForecastKind, Forecast]]
+    # By zone or `system`, with only what was sent.
+    requirements: dict[str, Requirements]
+    corridors: list[Corridor]
+    energy_limits: dict[str, EnergyLimit]
+    # Completed runs of the previous day and this one that were triggered earlier, oldest first. They may still be
+    # under way at the trigger, so they are attached just before the solve.
+    earlier: tuple[RunCompleted, ...] = ()
+
+    def digest(self) -> str:
+        """A hash of everything that the run sees; of earlier runs, that is their schedules."""
+        own = msgspec.structs.replace(self, earlier=())
+        schedules = [(run.run_id, run.entities) for run in self.earlier]
+        return "sha256:" + hashlib.sha256(msgspec.json.encode((own, schedules), order="deterministic")).hexdigest()

@@ -1,0 +1,1 @@
+"""Internal. One run from frozen input to audited, explained result."""

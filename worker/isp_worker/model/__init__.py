@@ -1,0 +1,1 @@
+"""Internal. The Pyomo model: one function per rule."""

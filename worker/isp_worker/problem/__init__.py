@@ -1,0 +1,1 @@
+"""Internal. A frozen input becomes facts per entity: ranges, baseline, offer curves and moves. Pure."""

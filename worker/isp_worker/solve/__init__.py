@@ -1,0 +1,1 @@
+"""Internal. The relaxation ladder, the order of objectives and the search."""

@@ -1,0 +1,29 @@
+"""How a caller watches and steers a run. Light to import."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import msgspec
+
+from isp_contracts.results import Stage
+
+
+class Progress(msgspec.Struct, frozen=True, kw_only=True):
+    stage: Stage
+    step: str
+    seconds: float
+    cost_eur: float | None = None
+    bound_eur: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunControl:
+    # Changes how long a run takes, never what it finds.
+    cores: int = 2
+    # The `time.monotonic()` from which the time limit counts.
+    began: float = field(default_factory=time.monotonic)
+    on_progress: Callable[[Progress], None] = lambda _: None
+    # Once set, the run ends with its best schedule, or with its first if it has none yet.
+    stop: threading.Event = field(default_factory=threading.Event)
