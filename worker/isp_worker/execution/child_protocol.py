@@ -1,0 +1,40 @@
+"""What a supervisor and its solver process say to each other: one JSON value a line."""
+
+import msgspec
+
+from isp_contracts.results import RunCompleted, RunFailed
+from isp_worker.day.run_input import RunInput
+from isp_worker.solve.control import Progress
+
+STOP = b"stop\n"
+
+
+class Job(msgspec.Struct, frozen=True):
+    run_input: RunInput
+    cores: int
+    # `time.monotonic()` is one clock for all processes of a machine.
+    began: float
+    memory_mb: int | None
+
+
+class Ready(msgspec.Struct, frozen=True, tag=True):
+    """The solver's libraries are loaded."""
+
+
+class Advanced(msgspec.Struct, frozen=True, tag=True):
+    progress: Progress
+
+
+class Improved(msgspec.Struct, frozen=True, tag=True):
+    result: RunCompleted
+
+
+class Completed(msgspec.Struct, frozen=True, tag=True):
+    result: RunCompleted
+
+
+class Failed(msgspec.Struct, frozen=True, tag=True):
+    result: RunFailed
+
+
+Report = Ready | Advanced | Improved | Completed | Failed
