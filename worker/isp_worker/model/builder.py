@@ -1,0 +1,75 @@
+"""A Pyomo model in which every variable and row says whose it is, for which period, and by which rule."""
+
+from collections import defaultdict
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+Expr = Any
+"""A linear Pyomo expression, a variable or a plain number."""
+
+
+class Kind(IntEnum):
+    """What a variable decides. The search treats the kinds of binary differently."""
+
+    CONTINUOUS = 0
+    STATUS = 1  # on in a mode, or off
+    MOVE = 2  # a start, stop or transition
+    CHOICE = 3  # under AGC; above or below the baseline
+    MINOR = 4  # binaries that hardly move the cost; rows that hold one may be left out of a relaxation
+
+
+class Tag(NamedTuple):
+    name: str
+    entity: str | None = None
+    t: int | None = None  # None: the whole run
+    detail: tuple[str | int, ...] = ()
+
+
+def is_constant(expression: Expr) -> bool:
+    return isinstance(expression, int | float)
+
+
+def total(terms: Any) -> Expr:
+    return pyo.quicksum(terms)
+
+
+class Builder:
+    def __init__(self, *, tighten: bool) -> None:
+        # Tightening cuts off fractional and dominated points only: the optimum stays the same.
+        self.tighten = tighten
+        self.model = pyo.ConcreteModel()
+        self.model.variables = pyo.VarList()
+        self.model.rows = pyo.ConstraintList()
+        self.variables: list[tuple[Expr, Tag, Kind]] = []
+        self.row_tags: list[Tag] = []
+        self.sums: dict[str, list[Expr]] = defaultdict(list)
+
+    def continuous(self, tag: Tag, upper: float | None, lower: float = 0.0) -> Expr:
+        return self._variable(tag, Kind.CONTINUOUS, lower, upper)
+
+    def binary(self, tag: Tag, kind: Kind) -> Expr:
+        variable = self._variable(tag, kind, 0.0, 1.0)
+        variable.domain = pyo.Binary
+        return variable
+
+    def require(self, tag: Tag, relation: Expr) -> None:
+        if relation is True:
+            return
+        if relation is False:
+            # Pyomo takes no constant row, and the rule must still be seen to fail.
+            relation = self.continuous(tag._replace(name="impossible"), 0.0) >= 1
+        self.model.rows.add(relation)
+        self.row_tags.append(tag)
+
+    def add_to(self, name: str, coefficient: float, expression: Expr) -> None:
+        """Adds a term to a named sum: a part of the cost, a level of relaxation or the tie-break."""
+        if coefficient:
+            self.sums[name].append(coefficient * expression)
+
+    def _variable(self, tag: Tag, kind: Kind, lower: float, upper: float | None) -> Expr:
+        variable = self.model.variables.add()
+        variable.lower, variable.upper = lower, upper
+        self.variables.append((variable, tag, kind))
+        return variable

@@ -1,0 +1,45 @@
+"""The periods of a run. Minutes become periods here and nowhere else."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Inside a run, time `t` counts from 0 at its first period."""
+
+    first_period: int
+    length: int
+    minutes: int
+
+    @property
+    def hours(self) -> float:
+        return self.minutes / 60
+
+    @property
+    def times(self) -> range:
+        return range(self.length)
+
+    def period(self, t: int) -> int:
+        return self.first_period + t
+
+    def cut(self, whole_day: Sequence[T]) -> list[T]:
+        start = self.first_period - 1
+        return list(whole_day[start : start + self.length])
+
+    def periods_covering(self, minutes: float) -> int:
+        return max(0, math.ceil(minutes / self.minutes - _ROUNDING))
+
+    def periods_within(self, minutes: float) -> int:
+        return max(0, math.floor(minutes / self.minutes + _ROUNDING))
+
+    def periods_still_held(self, minimum_minutes: float, spent_minutes: float | None) -> int:
+        """How long a status must still last. It lasts for more than no time; None is since long ago."""
+        if spent_minutes is None:
+            return 0
+        return max(self.periods_covering(minimum_minutes - spent_minutes), int(spent_minutes == 0))

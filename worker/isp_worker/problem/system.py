@@ -1,0 +1,76 @@
+"""The whole problem of a run: its entities and what the system needs of them (rules, sections 1 and 5)."""
+
+from dataclasses import dataclass
+
+from isp_contracts.common import SYSTEM, ForecastKind, Requirement
+from isp_worker.day.run_input import RunInput
+from isp_worker.problem.entity import EntityFacts, entity_facts
+from isp_worker.problem.horizon import Horizon
+from isp_worker.problem.ranking import tie_break_ranks
+
+_SHORTAGE_SIGN: dict[ForecastKind, int] = {"load": 1, "losses": 1, "res": -1, "net_import": -1}
+
+
+@dataclass(frozen=True)
+class Need:
+    """One requirement of a zone or of the system."""
+
+    scope: str
+    requirement: Requirement
+    required: list[float]
+    max_limitation: list[float]
+
+    def counts(self, entity: EntityFacts) -> bool:
+        return self.scope in (SYSTEM, entity.zone)
+
+
+@dataclass(frozen=True)
+class Problem:
+    run_input: RunInput
+    horizon: Horizon
+    entities: dict[str, EntityFacts]
+    imbalance: dict[str, list[float]]
+    needs: list[Need]
+
+
+def horizon_of(run_input: RunInput) -> Horizon:
+    length = run_input.period_count - run_input.first_period + 1
+    return Horizon(run_input.first_period, length, run_input.period_minutes)
+
+
+def periods_without_load_forecast(run_input: RunInput) -> dict[str, list[int]]:
+    horizon = horizon_of(run_input)
+    missing = {}
+    for zone in run_input.market.zones:
+        load = run_input.forecasts.get(zone, {}).get("load")
+        periods = map(horizon.period, horizon.times)
+        if lacking := [period for period in periods if load is None or load.forecast_mw[period - 1] is None]:
+            missing[zone] = lacking
+    return missing
+
+
+def build_problem(run_input: RunInput) -> Problem:
+    horizon = horizon_of(run_input)
+    ranks = tie_break_ranks(run_input)
+    entities = {name: entity_facts(run_input, name, ranks[name], horizon) for name in run_input.entities}
+    none = [0.0] * run_input.period_count
+    needs = [
+        Need(scope, requirement, horizon.cut(required), horizon.cut(sent.max_limitation.get(requirement, none)))
+        for scope, sent in run_input.requirements.items()
+        for requirement, required in sent.required.items()
+    ]
+    return Problem(run_input, horizon, entities, _imbalance(run_input, entities, horizon), needs)
+
+
+def _imbalance(run_input: RunInput, entities: dict[str, EntityFacts], horizon: Horizon) -> dict[str, list[float]]:
+    imbalance = {zone: [0.0] * horizon.length for zone in run_input.market.zones}
+    for zone, forecasts in run_input.forecasts.items():
+        for kind, series in forecasts.items():
+            scheduled = horizon.cut(series.scheduled_mw)
+            for t, forecast in enumerate(horizon.cut(series.forecast_mw)):
+                if forecast is not None:
+                    imbalance[zone][t] += _SHORTAGE_SIGN[kind] * (forecast - scheduled[t])
+    for name, entity in entities.items():
+        for t, scheduled_mw in enumerate(horizon.cut(run_input.entities[name].market_schedule_mw)):
+            imbalance[entity.zone][t] += scheduled_mw - entity.baseline[t]
+    return imbalance

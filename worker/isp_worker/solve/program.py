@@ -1,0 +1,109 @@
+"""A MILP as arrays, and the ways in which the search cuts smaller ones out of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from isp_worker.model.builder import Kind
+from isp_worker.model.matrix import Floats, Indices, Linear, Mask, Matrix, Sparse
+
+FEASIBILITY = 1e-6
+
+
+@dataclass(frozen=True)
+class Program:
+    rows: Sparse  # CSR
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    objective: Linear
+
+    @classmethod
+    def of(cls, matrix: Matrix, objective: Linear) -> "Program":
+        integer = matrix.kind != Kind.CONTINUOUS
+        return cls(matrix.rows, matrix.row_lower, matrix.row_upper, matrix.lower, matrix.upper, integer, objective)
+
+    @cached_property
+    def by_column(self) -> Sparse:
+        return self.rows.tocsc()
+
+    def minimising(self, objective: Linear) -> "Program":
+        return replace(self, objective=objective)
+
+    def relaxed(self, columns: Mask | None = None) -> "Program":
+        """With these columns, or all, continuous."""
+        return replace(self, integer=self.integer & ~(self.integer if columns is None else columns))
+
+    def fixing(self, columns: Mask, values: Floats) -> "Program":
+        return replace(self, lower=np.where(columns, values, self.lower), upper=np.where(columns, values, self.upper))
+
+    def with_rows(self, kept: Mask) -> "Program":
+        return replace(self, rows=self.rows[kept], row_lower=self.row_lower[kept], row_upper=self.row_upper[kept])
+
+    def rows_holding(self, columns: Mask) -> Mask:
+        held: Mask = abs(self.rows) @ columns.astype(float) > 0
+        return held
+
+    def without(self, columns: Mask) -> "Program":
+        """A relaxation: the rows that hold these columns are dropped, and the columns fixed at zero."""
+        return self.with_rows(~self.rows_holding(columns)).fixing(columns, np.zeros_like(self.lower))
+
+    def capping(self, amount: Linear, most: float) -> "Program":
+        if most <= 0 and amount.constant == 0 and (amount.coefficients >= 0).all():
+            return self.fixing(amount.coefficients > 0, np.zeros_like(self.lower))
+        return replace(
+            self,
+            rows=sparse.vstack([self.rows, sparse.csr_array(amount.coefficients[np.newaxis])], format="csr"),
+            row_lower=np.append(self.row_lower, -np.inf),
+            row_upper=np.append(self.row_upper, most - amount.constant),
+        )
+
+    def violated_rows(self, values: Floats) -> Mask:
+        activity = self.rows @ values
+        violated: Mask = (activity < self.row_lower - FEASIBILITY) | (activity > self.row_upper + FEASIBILITY)
+        return violated
+
+    def admits(self, values: Floats) -> bool:
+        within = (values >= self.lower - FEASIBILITY) & (values <= self.upper + FEASIBILITY)
+        return bool(within.all() and not self.violated_rows(values).any())
+
+    def part(self, free: Mask, values: Floats) -> "Part":
+        """The program over the free columns, the others keeping their values. Rows without a free column are gone."""
+        values = np.where(self.lower == self.upper, self.lower, values)
+        columns = np.flatnonzero(free & (self.lower < self.upper))
+        outside = values.copy()
+        outside[columns] = 0.0
+        block = self.by_column[:, columns]
+        rows = np.flatnonzero(np.bincount(block.indices, minlength=len(self.row_lower)))
+        taken = self.rows[rows] @ outside
+        program = Program(
+            block.tocsr()[rows],
+            self.row_lower[rows] - taken,
+            self.row_upper[rows] - taken,
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
+            Linear(self.objective.coefficients[columns], self.objective.at(outside)),
+        )
+        return Part(program, columns, rows, values)
+
+
+@dataclass(frozen=True)
+class Part:
+    program: Program
+    columns: Indices
+    rows: Indices
+    around: Floats
+
+    @property
+    def start(self) -> Floats:
+        return self.around[self.columns]
+
+    def whole(self, values: Floats) -> Floats:
+        merged = self.around.copy()
+        merged[self.columns] = values
+        return merged
