@@ -1,0 +1,55 @@
+"""Applies every rule to a result and keeps what is broken."""
+
+import math
+from collections.abc import Iterator
+
+from isp_contracts.results import Finding, RunCompleted, RunResult
+from isp_worker.audit.checks import Breach, Check, Outcome, is_broken
+from isp_worker.audit.excuses import needless_excesses, needless_holds
+from isp_worker.audit.rulebook import CLAUSES, FREE_RULES, HELD_RULES, SYSTEM_RULES
+from isp_worker.audit.rules.system import first_period_without_load
+from isp_worker.audit.shape import result_shape
+from isp_worker.audit.walk import RunWalk, walk_run
+from isp_worker.day.run_input import RunInput
+
+
+def audit_result(run_input: RunInput, result: RunResult) -> list[Finding]:
+    """Every rule that the result breaks. One of the wrong shape gets only the findings about its shape."""
+    if not isinstance(result, RunCompleted):
+        complete = all(first_period_without_load(run_input, zone) is None for zone in run_input.market.zones)
+        if result.code == "input_missing" and complete:
+            breach = Breach(None, "the run failed with input_missing, but every zone has its load forecast")
+            return [_finding("imbalance", None, breach)]
+        return []
+    if malformed := shape_findings(run_input, result):
+        return malformed
+    return list(_broken_rules(walk_run(run_input, result)))
+
+
+def shape_findings(run_input: RunInput, result: RunCompleted) -> list[Finding]:
+    outcomes = result_shape(run_input, result)
+    return [_finding("result_shape", entity, outcome) for entity, outcome in outcomes if is_broken(outcome)]
+
+
+def _broken_rules(run: RunWalk) -> Iterator[Finding]:
+    for walk in run.entities.values():
+        for rule in HELD_RULES if walk.held_by else FREE_RULES:
+            yield from (_finding(rule.__name__, walk.name, outcome) for outcome in rule(walk) if is_broken(outcome))
+    for system_rule in SYSTEM_RULES:
+        yield from (_finding(system_rule.__name__, None, outcome) for outcome in system_rule(run) if is_broken(outcome))
+    for name, outcomes in (("held", needless_holds(run)), ("energy_limit", needless_excesses(run))):
+        yield from (_finding(name, entity, outcome) for entity, outcome in outcomes if is_broken(outcome))
+
+
+def _finding(rule: str, entity: str | None, outcome: Outcome) -> Finding:
+    numbers = (outcome.found, outcome.expected) if isinstance(outcome, Check) else (math.nan, math.nan)
+    found, expected = (round(value, 6) if math.isfinite(value) else None for value in numbers)
+    return Finding(
+        rule=rule,
+        clause=CLAUSES[rule],
+        message=outcome.message,
+        entity=entity,
+        period=outcome.period,
+        found=found,
+        expected=expected,
+    )

@@ -1,0 +1,135 @@
+"""Derives an entity's initial state from its reports, the earlier runs and its baseline."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from isp_contracts.results import EntitySchedule, InitialState, RunCompleted
+from isp_worker.audit.declared import declared_in, find_mode, held_mode, registered_range
+from isp_worker.audit.history import LONG_AGO, State, advance
+from isp_worker.audit.trajectories import remaining_legs
+from isp_worker.day.run_input import EntityInput, RunInput, StatusReport
+
+
+class Origin(NamedTuple):
+    source: Literal["report", "earlier_run", "baseline"]
+    state: State
+
+
+def derive_initial(run_input: RunInput, name: str) -> Origin:
+    return _derive(run_input, name, run_input.first_period, run_input.earlier)
+
+
+def with_initial_states(run_input: RunInput, result: RunCompleted) -> RunCompleted:
+    """The result with each `initial` that it lacks filled in, so that later runs can take their history from it."""
+    entities = {
+        name: msgspec.structs.replace(schedule, initial=_published_form(derive_initial(run_input, name)))
+        if schedule.initial is None and name in run_input.entities
+        else schedule
+        for name, schedule in result.entities.items()
+    }
+    return msgspec.structs.replace(result, entities=entities)
+
+
+def state_of(initial: InitialState) -> State:
+    return State(
+        status=initial.status,
+        mode=initial.mode,
+        mw=initial.mw,
+        minutes=LONG_AGO if initial.minutes is None else initial.minutes,
+        run_minutes=initial.run_minutes,
+        energy_mwh=initial.energy_mwh,
+        activations=initial.activations,
+        from_mode=initial.from_mode,
+        off_minutes=LONG_AGO if initial.off_minutes is None else initial.off_minutes,
+    )
+
+
+def _published_form(origin: Origin) -> InitialState:
+    fields = {key: None if value == LONG_AGO else value for key, value in origin.state._asdict().items()}
+    return InitialState(source=origin.source, **fields)  # type: ignore[arg-type]
+
+
+def _derive(run_input: RunInput, name: str, period: int, earlier: Sequence[RunCompleted]) -> Origin:
+    entity = run_input.entities[name]
+    carried = _from_earlier_run(run_input, name, period, earlier)
+    if carried is None:
+        origin = Origin("baseline", _from_baseline(run_input, entity, period))
+    else:
+        origin = Origin("earlier_run", _unless_interrupted(run_input, entity, period, carried))
+    report = next((report for report in entity.reports if report.period == period), None)
+    if report and (reported := _from_report(entity, report, origin.state)):
+        origin = Origin("report", reported)
+    mode = find_mode(entity.registration, origin.state.mode)
+    if mode and origin.state.status == "on":
+        return Origin(origin.source, origin.state._replace(mw=registered_range(mode).cut(origin.state.mw)))
+    return origin
+
+
+def _from_report(entity: EntityInput, report: StatusReport, otherwise: State) -> State | None:
+    state = State(
+        status="off",
+        minutes=report.minutes,
+        energy_mwh=otherwise.energy_mwh if report.energy_mwh is None else report.energy_mwh,
+        activations=otherwise.activations if report.activations is None else report.activations,
+    )
+    if not report.on:
+        return state
+    mode = entity.registration.modes[0] if report.mode is None else find_mode(entity.registration, report.mode)
+    if mode is None:
+        return None
+    return state._replace(status="on", mode=mode.name, mw=report.mw, run_minutes=report.minutes)
+
+
+def _from_baseline(run_input: RunInput, entity: EntityInput, period: int) -> State:
+    injected = sum(max(declared_in(entity, past).baseline, 0.0) for past in range(1, period))
+    energy_mwh = injected * run_input.period_minutes / 60
+    baseline = declared_in(entity, max(period - 1, 1)).baseline
+    mode = held_mode(entity.registration, baseline)
+    if mode is None:
+        return State("off", energy_mwh=energy_mwh)
+    return State("on", mode.name, baseline, energy_mwh=energy_mwh)
+
+
+def _from_earlier_run(run_input: RunInput, name: str, period: int, earlier: Sequence[RunCompleted]) -> State | None:
+    day = run_input.day if period > 1 else run_input.day - dt.timedelta(days=1)
+    for position in reversed(range(len(earlier))):
+        run = earlier[position]
+        schedule = run.entities.get(name)
+        if run.day != day or schedule is None:
+            continue
+        count = period - run.first_period if period > 1 else len(schedule.status)
+        if not 0 < count <= min(len(schedule.status), len(schedule.mode), len(schedule.mw)):
+            continue
+        registered = find_mode(run_input.entities[name].registration, schedule.mode[count - 1])
+        if schedule.status[count - 1] != "off" and registered is None:
+            continue
+        state = _opening_state(run_input, name, run, schedule, earlier[:position])
+        for index in range(count):
+            state = advance(state, schedule.status[index], schedule.mode[index], schedule.mw[index], run.period_minutes)
+        return state if period > 1 else state._replace(energy_mwh=0.0, activations=0)
+    return None
+
+
+def _opening_state(
+    run_input: RunInput, name: str, run: RunCompleted, schedule: EntitySchedule, before: Sequence[RunCompleted]
+) -> State:
+    """Where an earlier run began. If it does not say, today's declarations stand in for the ones that it saw."""
+    if schedule.initial is not None:
+        return state_of(schedule.initial)
+    if run.day == run_input.day and run.first_period >= 1:
+        return _derive(run_input, name, run.first_period, before).state
+    return State("on", schedule.mode[0]) if schedule.status[0] in ("on", "desync") else State("off")
+
+
+def _unless_interrupted(run_input: RunInput, entity: EntityInput, period: int, state: State) -> State:
+    """A move under way ends in `off` if its mode is unavailable before it is over."""
+    if state.status in ("on", "off"):
+        return state
+    needed = len(remaining_legs(entity.registration, state, run_input.period_minutes)) + (state.status != "desync")
+    periods = range(period, min(period + needed, run_input.period_count + 1))
+    if all(state.mode in declared_in(entity, later).ranges for later in periods):
+        return state
+    return State("off", minutes=0.0, energy_mwh=state.energy_mwh, activations=state.activations)

@@ -1,0 +1,57 @@
+"""Which rules bind whom, and the clause that each comes from. A rule's name is its function's name."""
+
+from collections.abc import Callable, Iterator
+
+from isp_worker.audit.checks import Outcome
+from isp_worker.audit.rules import baseline, capacity, commitment, cost, energy, ramps, stage, system
+from isp_worker.audit.walk import EntityWalk, RunWalk
+
+EntityRule = Callable[[EntityWalk], Iterator[Outcome]]
+SystemRule = Callable[[RunWalk], Iterator[Outcome]]
+
+# What limits the schedule of an entity that is not held.
+SCHEDULE_RULES: dict[EntityRule, str] = {
+    baseline.availability: "13.2 c.x",
+    baseline.mandatory_output: "13.2 c.ix",
+    energy.energy_offer: "13.2 c.x",
+    energy.energy_quantity: "13.2 offer quantities",
+    commitment.moves: "13.2 c.xiii, c.xiv, c.xvii",
+    commitment.start_type: "13.2 c.x",
+    commitment.trajectory: "13.2 c.x, c.xvii",
+    commitment.output_range: "13.2 c.x",
+    commitment.minimum_up_time: "13.2 c.x",
+    commitment.minimum_down_time: "13.2 c.x",
+    commitment.maximum_run_time: "13.2 c.x",
+    commitment.maximum_activations: "13.2 c.x",
+    ramps.ramp_up: "13.2 c.x",
+    ramps.ramp_down: "13.2 c.x",
+    ramps.start_limit: "13.2 c.x",
+    ramps.stop_limit: "13.2 c.x",
+    capacity.capacity_offer: "13.2 c.x",
+    capacity.headroom: "13.2 c.x",
+    capacity.footroom: "13.2 c.ix, c.x",
+    capacity.activation_time: "13.2 c.x",
+    capacity.agc_range: "13.2 c.x",
+    capacity.portfolio_products: "13.2 c.xv, c.xvi",
+    capacity.minimum_award: "13.3",
+}
+_OF_EVERY_ENTITY: dict[EntityRule, str] = {baseline.baseline: "13.2 c.i", commitment.initial_state: "13.2 c.x"}
+
+FREE_RULES: dict[EntityRule, str] = {**_OF_EVERY_ENTITY, **SCHEDULE_RULES, commitment.idle_is_off: "13.2 a.i"}
+HELD_RULES: dict[EntityRule, str] = {**_OF_EVERY_ENTITY, baseline.held: "13.2 c.vii, c.viii"}
+
+SYSTEM_RULES: dict[SystemRule, str] = {
+    system.imbalance: "13.2 c.i",
+    system.zonal_balance: "13.2 c.i, d",
+    system.corridor: "13.2 c.ii",
+    system.requirement: "13.2 c.iii, c.iv, c.vi",
+    system.afrr_ramp_requirement: "13.2 c.v",
+    system.energy_limit: "13.2 c.xi, c.xii",
+    stage.relaxation_stage: "13.2 e, lifting a to d",
+    cost.cost: "13.2 b",
+}
+
+CLAUSES: dict[str, str] = {
+    "result_shape": "13.2 a",
+    **{rule.__name__: clause for rules in (FREE_RULES, HELD_RULES, SYSTEM_RULES) for rule, clause in rules.items()},
+}

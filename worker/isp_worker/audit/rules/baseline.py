@@ -1,0 +1,41 @@
+"""Availability, the baseline and held entities."""
+
+from collections.abc import Iterator
+
+from isp_contracts.common import PRODUCTS
+from isp_worker.audit.checks import Breach, Check, Outcome, allowance
+from isp_worker.audit.declared import held_mode
+from isp_worker.audit.walk import EntityWalk
+
+
+def availability(walk: EntityWalk) -> Iterator[Outcome]:
+    for p in walk.periods:
+        if p.on_in and p.on_in.name not in p.declared.ranges:
+            yield Breach(p.number, f"it is on in mode {p.on_in.name!r}, which is unavailable")
+        yield Check(p.number, "output", p.mw, "<=", "the Available Capacity", p.declared.span.high)
+        yield Check(p.number, "output", p.mw, ">=", "its lowest output", p.declared.span.low)
+
+
+def mandatory_output(walk: EntityWalk) -> Iterator[Outcome]:
+    for p in walk.periods:
+        if p.declared.floor is not None:
+            yield Check(p.number, "output", p.mw, ">=", "the mandatory output", p.declared.floor)
+
+
+def baseline(walk: EntityWalk) -> Iterator[Outcome]:
+    tolerance = allowance(2)
+    for p, up, down in zip(walk.periods, walk.schedule.energy_up_mw, walk.schedule.energy_down_mw, strict=True):
+        above = p.mw - p.declared.baseline
+        yield Check(p.number, "upward energy", up, "==", "output above the baseline", max(above, 0), tolerance)
+        yield Check(p.number, "downward energy", down, "==", "output below the baseline", max(-above, 0), tolerance)
+
+
+def held(walk: EntityWalk) -> Iterator[Outcome]:
+    for p in walk.periods:
+        yield Check(p.number, "the output of a held entity", p.mw, "==", "its baseline", p.declared.baseline)
+        mode = held_mode(walk.registration, p.declared.baseline)
+        if (p.status, p.mode) != ("on" if mode else "off", mode):
+            expected = f"on in mode {mode.name!r}" if mode else "off"
+            yield Breach(p.number, f"held at its baseline it is {expected}, not {p.status} in mode {p.after.mode!r}")
+        for product in PRODUCTS:
+            yield Check(p.number, product, p.awards[product], "==", "what a held entity holds", 0)

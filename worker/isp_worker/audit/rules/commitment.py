@@ -1,0 +1,160 @@
+"""The order of an entity's statuses, their output and how long each lasts."""
+
+from collections.abc import Iterator
+
+from isp_contracts.standing import EntityRegistered
+from isp_worker.audit.checks import Breach, Check, Outcome, allowance, is_broken, number
+from isp_worker.audit.history import LONG_AGO, State
+from isp_worker.audit.initial import state_of
+from isp_worker.audit.moves import Move, moves_of
+from isp_worker.audit.trajectories import TOLERANCE_MINUTES, Leg, start_legs
+from isp_worker.audit.walk import EntityWalk, Period
+
+
+def moves(walk: EntityWalk) -> Iterator[Outcome]:
+    for move in moves_of(walk):
+        if move.legs is None:
+            source = f" from mode {move.begins.before.mode!r}" if move.kind == "transition" else ""
+            yield Breach(move.begins.number, f"no {move.kind}{source} into mode {move.mode.name!r} is registered")
+
+
+def start_type(walk: EntityWalk) -> Iterator[Outcome]:
+    for move in moves_of(walk):
+        if _follows_another_start_type(walk, move):
+            off = move.begins.before.minutes
+            after = "a long time" if off == LONG_AGO else f"{number(off)} minutes"
+            yield Breach(move.begins.number, f"it follows another type of start than the one due after {after} off")
+
+
+def trajectory(walk: EntityWalk) -> Iterator[Outcome]:
+    for move in moves_of(walk):
+        if move.legs is not None and not _follows_another_start_type(walk, move):
+            yield from _compare(walk, move, move.legs)
+
+
+def output_range(walk: EntityWalk) -> Iterator[Outcome]:
+    for p in walk.periods:
+        if p.status == "off":
+            yield Check(p.number, "output", p.mw, "==", "that of an entity that is off", 0)
+        elif p.on_in and (available := p.declared.ranges.get(p.on_in.name)):
+            yield Check(p.number, "output", p.mw, "<=", "the top of its mode's range", available.high)
+            yield Check(p.number, "output", p.mw, ">=", "the bottom of its mode's range", available.low)
+
+
+def minimum_up_time(walk: EntityWalk) -> Iterator[Outcome]:
+    minimum = {mode.name: mode.min_up_minutes for mode in walk.registration.modes}
+    for move in moves_of(walk):
+        before = move.begins.before
+        if before.status == "on" and before.mode in move.begins.declared.ranges:
+            yield _lasted(move.begins, "the time on", "the minimum up time", minimum[before.mode])
+
+
+def minimum_down_time(walk: EntityWalk) -> Iterator[Outcome]:
+    for p in walk.periods:
+        if p.before.status == "off" and p.status != "off":
+            yield _lasted(p, "the time off", "the minimum down time", walk.registration.min_down_minutes)
+
+
+def maximum_run_time(walk: EntityWalk) -> Iterator[Outcome]:
+    limit = walk.registration.max_run_minutes
+    if limit is None:
+        return
+    for p in walk.periods:
+        if p.status != "off":
+            ran = p.after.run_minutes
+            yield Check(p.number, "its run time", ran, "<=", "the maximum run time", limit, TOLERANCE_MINUTES, "min")
+
+
+def maximum_activations(walk: EntityWalk) -> Iterator[Outcome]:
+    limit = walk.registration.max_activations
+    if limit is None:
+        return
+    for p in walk.periods:
+        if p.after.activations > p.before.activations:
+            yield Check(p.number, "the day's number of starts", p.after.activations, "<=", "its maximum", limit, 0, "")
+
+
+def idle_is_off(walk: EntityWalk) -> Iterator[Outcome]:
+    if not commits_freely(walk.registration):
+        return
+    for p in walk.periods:
+        if p.status == "on" and p.mw == 0 and not any(p.awards.values()):
+            yield Breach(p.number, "it is on at 0 MW with no award, which for this entity is published as off")
+
+
+def initial_state(walk: EntityWalk) -> Iterator[Outcome]:
+    """The published initial state is history for later runs, so it must be the true one."""
+    if walk.schedule.initial is None:
+        return
+    found, (source, derived) = state_of(walk.schedule.initial), walk.origin
+    if (walk.schedule.initial.source, *_position(found)) != (source, *_position(derived)):
+        published = f"{_described(found)} (source: {walk.schedule.initial.source})"
+        yield Breach(None, f"the initial state is {published}, not {_described(derived)} (source: {source})")
+        return
+    for field, unit, tolerance in (
+        ("mw", "MW", allowance(1)),
+        ("minutes", "min", 0.001),
+        ("off_minutes", "min", 0.001),
+        ("run_minutes", "min", 0.001),
+        ("energy_mwh", "MWh", allowance(24)),
+        ("activations", "", 0),
+    ):
+        value, expected = getattr(found, field), getattr(derived, field)
+        if value != expected:
+            yield Check(None, f"initial.{field}", value, "==", "what its history gives", expected, tolerance, unit)
+
+
+def commits_freely(registration: EntityRegistered) -> bool:
+    """Whether `on` at 0 MW and `off` are the same for this entity."""
+    if registration.max_run_minutes is not None or registration.max_activations is not None:
+        return False
+    if registration.min_down_minutes or any(t.minutes or t.cost_eur for t in registration.transitions):
+        return False
+    return all(
+        mode.starts
+        and not any(start.sync_minutes or start.soak or start.cost_eur for start in mode.starts)
+        and not (mode.min_up_minutes or mode.desync or mode.running_cost_eur_per_h)
+        and mode.start_max_mw is None
+        and mode.stop_max_mw is None
+        for mode in registration.modes
+    )
+
+
+def _lasted(period: Period, subject: str, bound: str, minimum: float) -> Outcome:
+    minutes = period.before.minutes
+    if minutes <= 0 and minimum <= 0:
+        return Breach(period.number, f"it leaves {period.before.status} after no time in that status")
+    return Check(period.number, subject, minutes, ">=", bound, minimum, TOLERANCE_MINUTES, "min")
+
+
+def _compare(walk: EntityWalk, move: Move, legs: list[Leg]) -> Iterator[Outcome]:
+    """The published periods against the move's own, as far as the day goes."""
+    first = move.begins.number - walk.run_input.first_period
+    for step, p in enumerate(walk.periods[first : first + len(legs) + 1]):
+        status = legs[step].status if step < len(legs) else move.lands
+        mode = None if status == "off" else move.mode.name
+        if (p.status, p.after.mode) != (status, mode):
+            expected = _described(State(status, mode))
+            yield Breach(p.number, f"it is {_described(p.after)}, but its {move.kind} has it {expected}")
+            return
+        if step < len(legs):
+            yield Check(p.number, "output", p.mw, "==", f"its registered {status} level", legs[step].mw)
+
+
+def _follows_another_start_type(walk: EntityWalk, move: Move) -> bool:
+    def follows(legs: list[Leg]) -> bool:
+        return not any(map(is_broken, _compare(walk, move, legs)))
+
+    if move.kind != "start" or move.carried or move.legs is None or follows(move.legs):
+        return False
+    return any(follows(start_legs(start, walk.run_input.period_minutes)) for start in move.mode.starts)
+
+
+def _position(state: State) -> tuple[str, str | None, str | None]:
+    return state.status, state.mode, state.from_mode
+
+
+def _described(state: State) -> str:
+    if state.mode is None:
+        return state.status
+    return f"{'on' if state.status == 'on' else 'in ' + state.status} in mode {state.mode!r}"

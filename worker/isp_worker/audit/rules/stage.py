@@ -1,0 +1,57 @@
+"""What the reported relaxation stage allows, and whether the schedule needed it."""
+
+from collections.abc import Iterator
+
+from isp_contracts.common import Requirement
+from isp_contracts.results import STAGES, Stage
+from isp_worker.audit.checks import Breach, Check, Outcome
+from isp_worker.audit.rules.system import RAMP_PRODUCTS, limitations
+from isp_worker.audit.walk import RunWalk
+from isp_worker.day.run_input import RunInput
+
+_LIFTED_AT: dict[str, Stage] = {"mfrr": "mfrr_lifted", "fcr": "fcr_lifted", "afrr": "afrr_lifted"}
+
+
+def relaxation_stage(run: RunWalk) -> Iterator[Outcome]:
+    stage = run.result.relaxation_stage
+    needed = stage == "none" or (stage == "contracted_units" and _uses_contracted_units(run))
+    for lifted_at, check in _liftable(run):
+        if STAGES.index(stage) < STAGES.index(lifted_at):
+            yield check
+        elif stage == lifted_at and check.excess > 0:
+            needed = True
+    if not needed:
+        yield Breach(None, f"the stage is {stage}, but this very schedule keeps the limits of the stage before it")
+    if stage == "none":
+        for name in running_contracted_units(run):
+            yield Breach(None, f"the stage is none, but the contracted unit {name} is not off in the initial state")
+
+
+def permitted_limitation(run_input: RunInput, area: str, name: Requirement, period: int) -> float:
+    sent = run_input.requirements.get(area)
+    permitted = sent.max_limitation.get(name) if sent else None
+    return permitted[period - 1] if permitted else 0.0
+
+
+def running_contracted_units(run: RunWalk) -> list[str]:
+    walks = run.entities.values()
+    return [walk.name for walk in walks if walk.registration.contracted and walk.origin.state.status != "off"]
+
+
+def _liftable(run: RunWalk) -> Iterator[tuple[Stage, Check]]:
+    """Each limit that a stage lifts, with that stage."""
+    bound = f"what stage {run.result.relaxation_stage} allows"
+    for zone, deficits in run.result.deficit_mw.items():
+        for period, deficit in zip(run.period_numbers, deficits, strict=True):
+            yield "balance_lifted", Check(period, f"the deficit of {zone}", deficit, "<=", bound, 0)
+    for area, name, period, _, limitation in limitations(run):
+        permitted = permitted_limitation(run.run_input, area, name, period)
+        unit = "MW/min" if name in RAMP_PRODUCTS else "MW"
+        check = Check(period, f"the limitation of {name} in {area}", limitation, "<=", bound, permitted, unit=unit)
+        yield _LIFTED_AT[name.partition("_")[0]], check
+
+
+def _uses_contracted_units(run: RunWalk) -> bool:
+    contracted = [walk for walk in run.entities.values() if walk.registration.contracted]
+    moved = any(p.mw != p.declared.baseline for walk in contracted for p in walk.periods)
+    return moved or bool(running_contracted_units(run))

@@ -1,0 +1,91 @@
+"""Whether a result is one for this run, with every figure present and finite. The rules rely on it."""
+
+import datetime as dt
+import math
+from collections.abc import Collection, Iterator, Sequence
+
+from isp_contracts.common import PRODUCTS, SYSTEM
+from isp_contracts.results import EntitySchedule, RunCompleted
+from isp_contracts.standing import EntityRegistered
+from isp_worker.audit.checks import Breach, Check, Outcome
+from isp_worker.audit.declared import find_mode
+from isp_worker.day.run_input import RunInput
+
+
+def result_shape(run_input: RunInput, result: RunCompleted) -> Iterator[tuple[str | None, Outcome]]:
+    """Each outcome with the entity that it concerns, if any."""
+    yield from ((None, outcome) for outcome in _heading(run_input, result))
+    yield from ((None, outcome) for outcome in _system_series(run_input, result))
+    for name in sorted(result.entities.keys() - run_input.entities.keys()):
+        yield name, Breach(None, "the result has this entity, but it is not registered for the day")
+    for name, entity in run_input.entities.items():
+        if name not in result.entities:
+            yield name, Breach(None, "the result lacks this entity")
+            continue
+        yield from ((name, outcome) for outcome in _schedule(run_input, entity.registration, result.entities[name]))
+
+
+def _heading(run_input: RunInput, result: RunCompleted) -> Iterator[Outcome]:
+    elapsed = dt.timedelta(minutes=run_input.period_minutes * (run_input.first_period - 1))
+    for field, expected in (
+        ("day", run_input.day),
+        ("first_period", run_input.first_period),
+        ("period_minutes", run_input.period_minutes),
+        ("starts_at", run_input.day_starts_at + elapsed),
+    ):
+        if getattr(result, field) != expected:
+            yield Breach(None, f"{field} is {getattr(result, field)}, but the run's is {expected}")
+
+
+def _schedule(run_input: RunInput, registration: EntityRegistered, schedule: EntitySchedule) -> Iterator[Outcome]:
+    yield _length(run_input, "status", schedule.status)
+    yield _length(run_input, "mode", schedule.mode)
+    for field in ("mw", "energy_up_mw", "energy_down_mw"):
+        yield from _series(run_input, field, getattr(schedule, field))
+    yield from _keys("capacity_mw", schedule.capacity_mw, PRODUCTS)
+    for product, awards in schedule.capacity_mw.items():
+        yield from _series(run_input, f"capacity_mw.{product}", awards)
+    for period, (status, mode) in enumerate(zip(schedule.status, schedule.mode, strict=False), run_input.first_period):
+        if status == "off" and mode is not None:
+            yield Breach(period, f"it is off, yet its mode is {mode!r} and not null")
+        elif status != "off" and find_mode(registration, mode) is None:
+            yield Breach(period, f"its status is {status}, but {mode!r} is not one of its modes")
+
+
+def _system_series(run_input: RunInput, result: RunCompleted) -> Iterator[Outcome]:
+    zones = run_input.market.zones
+    for field in ("imbalance_mw", "surplus_mw", "deficit_mw"):
+        yield from _keys(field, getattr(result, field), zones)
+        for zone, values in getattr(result, field).items():
+            yield from _series(run_input, f"{field}.{zone}", values)
+    corridors = sorted(f"{corridor.from_zone} to {corridor.to_zone}" for corridor in run_input.corridors)
+    flows = sorted(f"{flow.from_zone} to {flow.to_zone}" for flow in result.flows_mw)
+    if flows != corridors:
+        yield Breach(None, f"flows_mw has {flows}, but the corridors are {corridors}")
+    for flow in result.flows_mw:
+        yield from _series(run_input, f"the flow from {flow.from_zone} to {flow.to_zone}", flow.mw)
+    for area, requirements in run_input.requirements.items():
+        for name in sorted(requirements.required.keys() - result.limitation.get(area, {}).keys()):
+            yield Breach(None, f"limitation lacks {area}.{name}")
+    for area, limitations in result.limitation.items():
+        if area != SYSTEM and area not in zones:
+            yield Breach(None, f"limitation has the unknown {area!r}")
+        for name, values in limitations.items():
+            yield from _series(run_input, f"limitation.{area}.{name}", values)
+
+
+def _keys(field: str, found: Collection[str], expected: Collection[str]) -> list[Breach]:
+    missing = [Breach(None, f"{field} lacks {key!r}") for key in expected if key not in found]
+    return missing + [Breach(None, f"{field} has the unknown {key!r}") for key in found if key not in expected]
+
+
+def _length(run_input: RunInput, field: str, values: Sequence[object]) -> Check:
+    periods = run_input.period_count - run_input.first_period + 1
+    return Check(None, f"the length of {field}", len(values), "==", "the run's number of periods", periods, 0, "")
+
+
+def _series(run_input: RunInput, field: str, values: Sequence[float]) -> Iterator[Outcome]:
+    yield _length(run_input, field, values)
+    for period, value in enumerate(values, run_input.first_period):
+        if not math.isfinite(value):
+            yield Breach(period, f"{field} is {value}, not a finite number")

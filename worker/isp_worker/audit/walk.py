@@ -1,0 +1,112 @@
+"""Lays an entity's published periods beside what it declared for them and the state that each begins in."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from isp_contracts.common import PRODUCTS, Product
+from isp_contracts.results import EntitySchedule, RunCompleted, Status
+from isp_contracts.standing import EntityRegistered, Mode
+from isp_worker.audit.checks import TOLERANCE_MW
+from isp_worker.audit.declared import Declared, Side, declared_in, find_mode, sides_in
+from isp_worker.audit.history import State, advance
+from isp_worker.audit.initial import Origin, derive_initial
+from isp_worker.day.run_input import EntityInput, RunInput
+
+HeldBy = Literal["fixed_schedule", "contract", "conflict"]
+
+
+class Period(NamedTuple):
+    number: int
+    status: Status
+    mode: Mode | None
+    mw: float
+    awards: dict[Product, float]
+    # All awards of one direction together.
+    upward: float
+    downward: float
+    declared: Declared
+    sides: tuple[Side, ...]
+    before: State
+    after: State
+
+    @property
+    def on_in(self) -> Mode | None:
+        return self.mode if self.status == "on" else None
+
+    def holds(self, *products: Product) -> bool:
+        return any(self.awards[product] > TOLERANCE_MW for product in products)
+
+
+@dataclass(frozen=True)
+class EntityWalk:
+    run_input: RunInput
+    name: str
+    entity: EntityInput
+    schedule: EntitySchedule
+    origin: Origin
+    held_by: HeldBy | None
+    periods: list[Period]
+
+    @property
+    def registration(self) -> EntityRegistered:
+        return self.entity.registration
+
+    def period(self, number: int) -> Period:
+        return self.periods[number - self.run_input.first_period]
+
+
+@dataclass(frozen=True)
+class RunWalk:
+    run_input: RunInput
+    result: RunCompleted
+    entities: dict[str, EntityWalk]
+
+    @property
+    def period_numbers(self) -> range:
+        return range(self.run_input.first_period, self.run_input.period_count + 1)
+
+
+def walk_run(run_input: RunInput, result: RunCompleted) -> RunWalk:
+    """The result must have the right shape."""
+    in_conflict = {warning.entity for warning in result.warnings if warning.code == "entity_held"}
+    entities = {}
+    for name, entity in run_input.entities.items():
+        held_by: HeldBy | None = None
+        if entity.fixed_schedule_mw is not None:
+            held_by = "fixed_schedule"
+        elif entity.registration.contracted and result.relaxation_stage == "none":
+            held_by = "contract"
+        elif name in in_conflict:
+            held_by = "conflict"
+        entities[name] = walk_entity(run_input, name, result.entities[name], derive_initial(run_input, name), held_by)
+    return RunWalk(run_input, result, entities)
+
+
+def walk_entity(
+    run_input: RunInput, name: str, schedule: EntitySchedule, origin: Origin, held_by: HeldBy | None
+) -> EntityWalk:
+    entity = run_input.entities[name]
+    periods = []
+    before = origin.state
+    for index, (status, mode, mw) in enumerate(zip(schedule.status, schedule.mode, schedule.mw, strict=True)):
+        number = run_input.first_period + index
+        awards = {product: schedule.capacity_mw[product][index] for product in PRODUCTS}
+        declared = declared_in(entity, number)
+        after = advance(before, status, mode, mw, run_input.period_minutes)
+        periods.append(
+            Period(
+                number=number,
+                status=status,
+                mode=find_mode(entity.registration, mode),
+                mw=mw,
+                awards=awards,
+                upward=awards["fcr_up"] + awards["afrr_up"] + awards["mfrr_up"],
+                downward=awards["fcr_down"] + awards["afrr_down"] + awards["mfrr_down"],
+                declared=declared,
+                sides=sides_in(entity, number, declared),
+                before=before,
+                after=after,
+            )
+        )
+        before = after
+    return EntityWalk(run_input, name, entity, schedule, origin, held_by, periods)
