@@ -10,7 +10,7 @@ import hashlib
 import msgspec
 
 from isp_contracts.common import ForecastKind, Product, Requirement, Step
-from isp_contracts.results import RequestReference, RunCompleted
+from isp_contracts.results import RequestReference, RunCompleted, RunWarning
 from isp_contracts.standing import EntityRegistered, MarketConfigured
 
 
@@ -35,7 +35,7 @@ class StatusReport(Frozen, frozen=True, kw_only=True):
     period: int
     on: bool
     minutes: float
-    mode: str | None
+    mode: str | None  # None when off
     mw: float
     energy_mwh: float | None
     activations: int | None
@@ -107,8 +107,10 @@ class RunInput(Frozen, frozen=True, kw_only=True):
     requirements: dict[str, Requirements]
     corridors: list[Corridor]
     energy_limits: dict[str, EnergyLimit]
-    # Completed runs of the previous day and this one that were triggered earlier, oldest first. They may still be
-    # under way at the trigger, so they are attached just before the solve.
+    # What was declared but no longer fits the day's registrations or zones, and is therefore not above.
+    left_out: tuple[RunWarning, ...] = ()
+    # Completed runs that were triggered earlier: the previous day's and then this day's, each oldest first. They may
+    # still be under way at the trigger, so they are attached just before the solve.
     earlier: tuple[RunCompleted, ...] = ()
 
     def digest(self) -> str:

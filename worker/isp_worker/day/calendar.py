@@ -1,0 +1,70 @@
+"""A Dispatch Day's periods. They are counted in UTC, so a day on which the clocks change has fewer or more."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Self
+from zoneinfo import ZoneInfo
+
+from isp_contracts.standing import MarketConfigured
+
+QUARTER_HOURS_FROM = dt.date(2025, 10, 1)
+
+
+def local_moment(day: dt.date, day_offset: int, local_time: str, zone: ZoneInfo) -> dt.datetime:
+    """In UTC. A time that occurs twice is its first; one that the clocks skip is read as before they changed."""
+    date = day + dt.timedelta(days=day_offset)
+    return dt.datetime.combine(date, dt.time.fromisoformat(local_time), zone).astimezone(dt.UTC)
+
+
+def dispatch_day_at(market: MarketConfigured, moment: dt.datetime) -> dt.date:
+    """The Dispatch Day that is under way at a moment."""
+    zone = ZoneInfo(market.timezone)
+    date = moment.astimezone(zone).date()
+    return date if moment >= local_moment(date, 0, market.day_starts_at, zone) else date - dt.timedelta(days=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calendar:
+    day: dt.date
+    zone: ZoneInfo
+    starts_at: dt.datetime  # in UTC
+    period_minutes: int
+    period_count: int
+
+    @classmethod
+    def of(cls, market: MarketConfigured, day: dt.date) -> Self:
+        zone = ZoneInfo(market.timezone)
+        minutes = market.period_minutes or (30 if day < QUARTER_HOURS_FROM else 15)
+        start, end = (local_moment(day, offset, market.day_starts_at, zone) for offset in (0, 1))
+        count = (end - start) // dt.timedelta(minutes=minutes)
+        return cls(day=day, zone=zone, starts_at=start, period_minutes=minutes, period_count=count)
+
+    @property
+    def ends_at(self) -> dt.datetime:
+        return self.period_start(self.period_count + 1)
+
+    def period_start(self, period: int) -> dt.datetime:
+        return self.starts_at + dt.timedelta(minutes=self.period_minutes * (period - 1))
+
+    def local_start(self, period: int) -> dt.datetime:
+        return self.period_start(period).astimezone(self.zone)
+
+    def first_period_from(self, moment: dt.datetime) -> int | None:
+        """The first period that starts at or after a moment; None if none does."""
+        periods_begun = -((self.starts_at - moment) // dt.timedelta(minutes=self.period_minutes))
+        return max(periods_begun, 0) + 1 if periods_begun < self.period_count else None
+
+    def first_period_from_time(self, local_time: str) -> int | None:
+        """The same for a local `HH:MM`. A time before the day's own start is on the next date."""
+        wanted = dt.datetime.combine(self.day, dt.time.fromisoformat(local_time))
+        if wanted < self.local_start(1).replace(tzinfo=None):
+            wanted += dt.timedelta(days=1)
+        periods = range(1, self.period_count + 1)
+        return next((period for period in periods if self.local_start(period).replace(tzinfo=None) >= wanted), None)
+
+    def has_periods_of(self, other: "Calendar") -> bool:
+        return (self.starts_at, self.period_minutes, self.period_count) == (
+            other.starts_at,
+            other.period_minutes,
+            other.period_count,
+        )

@@ -1,0 +1,177 @@
+"""The fold: each event takes effect whole or not at all. A replay and a live worker differ only in their `State`."""
+
+import datetime as dt
+from typing import cast
+
+import msgspec
+
+from isp_contracts.day_events import DayEvent, RunRequested, StopRequested
+from isp_contracts.decoding import DecodedEvent, decode_event
+from isp_contracts.receipts import EventAccepted, EventRejected, Receipt
+from isp_contracts.refusal import Refusal
+from isp_contracts.results import RequestReference
+from isp_contracts.standing import EntityRegistered, MarketConfigured
+from isp_worker.day import gates
+from isp_worker.day.calendar import Calendar
+from isp_worker.day.declarations import HANDLERS
+from isp_worker.day.freeze import freeze
+from isp_worker.day.open_day import OpenDay
+from isp_worker.day.run_input import RunInput
+from isp_worker.day.standing_data import DayTerms, day_terms, register_entity, store_configuration
+from isp_worker.day.state import AGENDA, CLOCK, DAYS, SEEN, Draft, State, day_section
+from isp_worker.day.triggers import Trigger, check_stop_request, fire_gate, request_run
+
+__all__ = ["Fold", "Outcome", "Trigger", "day_of_seen", "seen_key"]
+
+_NOW = "now"
+
+
+class Outcome(msgspec.Struct, kw_only=True):
+    # None for a repeat.
+    receipt: Receipt | None = None
+    # The gates that fell due before the event, then the run that it asked for.
+    triggers: list[Trigger]
+    stop: StopRequested | None = None
+    # The day of an accepted event; None for standing data.
+    day: dt.date | None = None
+
+
+def seen_key(event: DecodedEvent) -> str | None:
+    """The one key of the section `SEEN` that this event reads, so that a store can fetch a batch's keys at once."""
+    return None if event.content_hash is None else msgspec.json.encode((event.source, event.id)).decode()
+
+
+def day_of_seen(value: bytes) -> dt.date | None:
+    """The day of the event that a value of `SEEN` remembers; None for standing data."""
+    _, _, day = value.decode().partition(" ")
+    return dt.date.fromisoformat(day) if day else None
+
+
+class Fold:
+    def __init__(self, state: State) -> None:
+        self._state = state
+
+    def apply(self, event: bytes | DecodedEvent, position: str | int, arrival: dt.datetime | None) -> Outcome:
+        """Moves the clock to `arrival`, if given, and then handles the event."""
+        if not isinstance(event, DecodedEvent):
+            event = decode_event(event)
+        outcome = Outcome(triggers=[] if arrival is None else self.advance(arrival))
+        try:
+            refusal = self._handle(event, position, outcome)
+        except Refusal as raised:
+            refusal = raised
+        if refusal is not None:
+            outcome.receipt = EventRejected(
+                event_id=event.id,
+                event_source=event.source,
+                position=position,
+                code=refusal.code,
+                path=refusal.path,
+                message=refusal.message,
+            )
+        return outcome
+
+    def advance(self, now: dt.datetime) -> list[Trigger]:
+        """Moves the clock, never backwards, and fires the gates that it reaches."""
+        clock = self.clock()
+        if clock is not None and now <= clock:
+            return []
+        self._state.put(CLOCK, _NOW, now.astimezone(dt.UTC).isoformat().encode())
+        return [fire_gate(self._state, day, gate) for day, gate in gates.take_due_gates(self._state, now)]
+
+    def clock(self) -> dt.datetime | None:
+        stored = self._state.get(CLOCK, _NOW)
+        return None if stored is None else dt.datetime.fromisoformat(stored.decode())
+
+    def next_gate_at(self) -> dt.datetime | None:
+        return gates.next_gate_at(self._state)
+
+    def days(self) -> list[dt.date]:
+        """The days that have data, in order."""
+        return sorted(map(dt.date.fromisoformat, self._state.items(DAYS)))
+
+    def market(self, day: dt.date) -> MarketConfigured:
+        return day_terms(self._state, day).market
+
+    def calendar(self, day: dt.date) -> Calendar:
+        return day_terms(self._state, day).calendar
+
+    def pending_gates(self, day: dt.date) -> list[gates.DueGate]:
+        """The gates that will fire for a day, in order: none until it has data."""
+        return gates.pending_gates(self._state, day)
+
+    def preview(self, day: dt.date, first_period: int = 1) -> RunInput:
+        """What a run triggered now would see. Nothing is written."""
+        return freeze(self._state, day, run_id=f"{day}/preview", kind="preview", first_period=first_period)
+
+    def forget_day(self, day: dt.date) -> None:
+        """Removes a day's data and gates. Its events stay remembered in `SEEN`."""
+        section = day_section(day)
+        for key in list(self._state.items(section)):
+            self._state.delete(section, key)
+        self._state.delete(DAYS, day.isoformat())
+        self._state.delete(AGENDA, day.isoformat())
+        gates.find_next_gate(self._state)
+
+    def _handle(self, event: DecodedEvent, position: str | int, outcome: Outcome) -> Refusal | None:
+        key = seen_key(event)
+        if key is None:
+            return event.refusal
+        if (seen := self._state.get(SEEN, key)) is not None:
+            if seen.decode().partition(" ")[0] == event.content_hash:
+                return None
+            message = "expected a new id: this source and id were accepted before with another type or data"
+            return Refusal("id_conflict", "id", message)
+        if event.data is None:
+            return event.refusal
+        sender = RequestReference(source=cast(str, event.source), id=cast(str, event.id))
+        draft = Draft(self._state)
+        if isinstance(event.data, DayEvent):
+            self._enter_day(draft, event.data, sender, outcome)
+        elif isinstance(event.data, EntityRegistered):
+            register_entity(draft, event.data)
+        else:
+            self._configure(draft, cast(MarketConfigured, event.data))
+        draft.put(SEEN, key, f"{event.content_hash} {outcome.day or ''}".encode())
+        draft.commit()
+        outcome.receipt = EventAccepted(event_id=sender.id, event_source=sender.source, position=position)
+        return None
+
+    def _enter_day(self, draft: Draft, data: DayEvent, sender: RequestReference, outcome: Outcome) -> None:
+        day = OpenDay(draft, data.day, self.clock())
+        if isinstance(data, StopRequested):
+            check_stop_request(day, data)
+            outcome.stop = data
+        elif isinstance(data, RunRequested):
+            outcome.triggers.append(request_run(day, data, sender))
+        else:
+            HANDLERS[type(data)](day, data)
+        # A stop request brings no data, so it does not arm the gates of a day that has none.
+        if outcome.stop is None and draft.get(DAYS, data.day.isoformat()) is None:
+            draft.put(DAYS, data.day.isoformat(), b"1")
+            gates.plan_gates(draft, day.terms, day.clock)
+        outcome.day = data.day
+
+    def _configure(self, draft: Draft, market: MarketConfigured) -> None:
+        store_configuration(draft, market)
+        clock = self.clock()
+        for day in self.days():
+            if market.effective_from is None or day >= market.effective_from:
+                terms = day_terms(draft, day)
+                _check_day_keeps_its_shape(day_terms(self._state, day), terms)
+                gates.plan_gates(draft, terms, clock)
+        gates.find_next_gate(draft)
+
+
+def _check_day_keeps_its_shape(before: DayTerms, after: DayTerms) -> None:
+    if set(before.market.zones) != set(after.market.zones):
+        field, kept = "zones", ", ".join(before.market.zones)
+    elif before.calendar.has_periods_of(after.calendar):
+        return
+    elif before.calendar.period_minutes != after.calendar.period_minutes:
+        field, kept = "period_minutes", str(before.calendar.period_minutes)
+    else:
+        field = "timezone" if before.market.timezone != after.market.timezone else "day_starts_at"
+        kept = getattr(before.market, field)
+    message = f"{before.calendar.day} already has data: expected {field} to stay {kept}, or a later effective_from"
+    raise Refusal("invalid", f"data.{field}", message)

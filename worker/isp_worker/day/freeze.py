@@ -1,0 +1,177 @@
+"""From a day's state to a run's frozen input.
+
+An entity may be registered anew, and the zones changed, after data has named them. What no longer fits is left out
+here and listed, so that a frozen input names only entities, modes and zones that exist on its day.
+"""
+
+import datetime as dt
+import hashlib
+from collections.abc import Sequence
+from typing import TypeVar, cast
+
+from isp_contracts.common import SYSTEM, ForecastKind
+from isp_contracts.refusal import shown
+from isp_contracts.results import RunWarning
+from isp_contracts.standing import EntityRegistered
+from isp_worker.day import records
+from isp_worker.day.run_input import (
+    CapacityOffer,
+    EnergyLimit,
+    EnergyOffer,
+    EntityInput,
+    Forecast,
+    Requirements,
+    RunInput,
+    StatusReport,
+)
+from isp_worker.day.standing_data import day_terms, entities_on, has_pumping_mode, takes_energy_limit
+from isp_worker.day.state import State
+
+T = TypeVar("T")
+
+
+def default_seed(run_id: str) -> int:
+    # 31 bits, which every language's JSON reader keeps exact.
+    return int.from_bytes(hashlib.sha256(run_id.encode()).digest()[:4]) >> 1
+
+
+def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: int) -> RunInput:
+    terms = day_terms(state, day)
+    stored = records.DaySnapshot(state, day)
+    freezer = _Freezer(stored, terms.calendar.period_count)
+    entities = {}
+    for registration, zone in entities_on(state, terms):
+        if zone is None:
+            freezer.leave_out(registration, "takes no part: its zone is not one of this day's")
+        else:
+            entities[registration.entity] = freezer.entity(registration, zone)
+    energy_limits = freezer.energy_limits(entities)
+    zones = sorted(terms.market.zones)
+    requirements = {
+        zone: Requirements(
+            required=stored.get(records.REQUIRED, zone) or {},
+            max_limitation=stored.get(records.MAX_LIMITATION, zone) or {},
+        )
+        for zone in sorted([SYSTEM, *zones])
+    }
+    return RunInput(
+        run_id=run_id,
+        day=day,
+        kind=kind,
+        request=None,
+        reason=None,
+        first_period=first_period,
+        period_count=terms.calendar.period_count,
+        period_minutes=terms.calendar.period_minutes,
+        day_starts_at=terms.calendar.starts_at,
+        seed=default_seed(run_id),
+        market=terms.market,
+        entities=entities,
+        forecasts={zone: cast(dict[ForecastKind, Forecast], stored.under(records.FORECASTS, zone)) for zone in zones},
+        requirements={zone: sent for zone, sent in requirements.items() if sent.required or sent.max_limitation},
+        corridors=[corridor for zone in zones for corridor in stored.under(records.CORRIDORS, zone).values()],
+        energy_limits=energy_limits,
+        left_out=tuple(freezer.left_out),
+    )
+
+
+class _Freezer:
+    def __init__(self, stored: records.DaySnapshot, period_count: int) -> None:
+        self._stored = stored
+        self._count = period_count
+        self._runs_so_far = stored.get(records.RUN_COUNT) or 0
+        self.left_out: list[RunWarning] = []
+
+    def leave_out(self, entity: EntityRegistered, why: str) -> None:
+        self.left_out.append(RunWarning(code="data_left_out", message=f"{entity.entity} {why}", entity=entity.entity))
+
+    def entity(self, entity: EntityRegistered, zone: str) -> EntityInput:
+        name, stored = entity.entity, self._stored
+        schedule = stored.get(records.SCHEDULES, name) or records.Schedule([None] * self._count, [None] * self._count)
+        pumping_offer = self._energy_offer(stored.get(records.ENERGY_OFFERS, name, records.PUMPING), schedule)
+        if any(pumping_offer) and not has_pumping_mode(entity):
+            self.leave_out(entity, "no longer has a pumping mode, so its pumping offer is left out")
+            pumping_offer = [None] * self._count
+        offered = {mode: offers for mode, offers in stored.under(records.CAPACITY_OFFERS, name).items() if offers.steps}
+        capacity = {
+            mode: _capacity_offer(offers) for mode, offers in self._known(entity, offered, "capacity offer").items()
+        }
+        available = self._known(entity, stored.under(records.AVAILABILITY, name), "availability")
+        fixed = stored.get(records.FIXED_SCHEDULES, name)
+        return EntityInput(
+            registration=entity,
+            zone=zone,
+            market_schedule_mw=[mw or 0.0 for mw in schedule.mw],
+            energy_offer=self._energy_offer(stored.get(records.ENERGY_OFFERS, name, records.GENERATING), schedule),
+            pumping_offer=pumping_offer,
+            capacity_offer=capacity.pop(records.NO_MODE, None) or [{} for _ in range(self._count)],
+            mode_capacity_offers=capacity,
+            available_mw=available.pop(records.NO_MODE, None) or [None] * self._count,
+            mode_available_mw=available,
+            mandatory_mw=stored.get(records.MANDATORY_OUTPUT, name) or [0.0] * self._count,
+            fixed_schedule_mw=fixed.mw if fixed else None,
+            fixed_schedule_reason=fixed.reason if fixed else None,
+            reports=self._reports(entity),
+        )
+
+    def energy_limits(self, entities: dict[str, EntityInput]) -> dict[str, EnergyLimit]:
+        limits = {}
+        for declaration, limit in self._stored.under(records.ENERGY_LIMITS).items():
+            kept = []
+            for name in limit.entities:
+                if name in entities and takes_energy_limit(entities[name].registration):
+                    kept.append(name)
+                else:
+                    message = f"{name} is no longer a hydro or thermal entity of this day, so it is left out of "
+                    message += f"the energy limit {shown(declaration)}"
+                    self.left_out.append(
+                        RunWarning(code="data_left_out", message=message, entity=name, declaration=declaration)
+                    )
+            if kept:
+                limits[declaration] = EnergyLimit(entities=tuple(kept), max_mwh=limit.max_mwh)
+        return limits
+
+    def _known(self, entity: EntityRegistered, by_mode: dict[str, T], what: str) -> dict[str, T]:
+        return {mode: value for mode, value in by_mode.items() if self._has_mode(entity, mode, what)}
+
+    def _has_mode(self, entity: EntityRegistered, name: str, what: str) -> bool:
+        if name == records.NO_MODE or any(mode.name == name for mode in entity.modes):
+            return True
+        self.leave_out(entity, f"no longer has the mode {shown(name)}, so that mode's {what} is left out")
+        return False
+
+    def _energy_offer(
+        self, offers: records.EnergyOffers | None, schedule: records.Schedule
+    ) -> list[EnergyOffer | None]:
+        if offers is None:
+            return [None] * self._count
+        return [
+            None
+            if index is None
+            else EnergyOffer(up=offers.steps[index].up, down=offers.steps[index].down, schedule_mw=_first(levels))
+            for index, *levels in zip(offers.by_period, offers.schedule_mw, schedule.first_mw, strict=True)
+        ]
+
+    def _reports(self, entity: EntityRegistered) -> list[StatusReport]:
+        return [
+            StatusReport(
+                period=period,
+                on=report.on,
+                minutes=report.minutes,
+                mode=(report.mode or entity.modes[0].name) if report.on else None,
+                mw=report.mw,
+                energy_mwh=report.energy_mwh,
+                activations=report.activations,
+                since_previous_run=report.runs_before == self._runs_so_far,
+            )
+            for period, report in sorted((self._stored.get(records.REPORTS, entity.entity) or {}).items())
+            if not report.on or self._has_mode(entity, report.mode or records.NO_MODE, f"report for period {period}")
+        ]
+
+
+def _capacity_offer(offers: records.CapacityOffers) -> list[CapacityOffer]:
+    return [{} if index is None else offers.steps[index] for index in offers.by_period]
+
+
+def _first(levels: Sequence[float | None]) -> float:
+    return next((level for level in levels if level is not None), 0.0)

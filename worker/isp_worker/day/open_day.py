@@ -1,0 +1,67 @@
+"""One day as an event finds it, with the checks that need the day's periods, zones and entities."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import TypeVar
+
+from isp_contracts.refusal import Refusal, one_of, shown
+from isp_contracts.standing import EntityRegistered
+from isp_worker.day.records import NO_MODE, DayRecords
+from isp_worker.day.standing_data import day_terms, entity_on
+from isp_worker.day.state import State
+
+T = TypeVar("T")
+
+
+class OpenDay:
+    def __init__(self, state: State, day: dt.date, clock: dt.datetime | None) -> None:
+        self.state = state
+        self.day = day
+        self.clock = clock
+        self.terms = day_terms(state, day)
+        self.records = DayRecords(state, day)
+        self.period_count = self.terms.calendar.period_count
+        if self.period_count < 1:
+            message = f"expected a day that exists in {self.terms.market.timezone}, whose clocks skipped {day}"
+            raise Refusal("invalid", "data.day", message)
+
+    def entity(self, name: str, path: str = "data.entity") -> EntityRegistered:
+        return entity_on(self.state, name, self.terms, path)
+
+    def mode(self, entity: EntityRegistered, name: str | None) -> str:
+        if name is None:
+            return NO_MODE
+        names = [mode.name for mode in entity.modes]
+        if name not in names:
+            message = f"not a mode of {shown(entity.entity)} on {self.day}: {one_of(names, name)}"
+            raise Refusal("unknown_reference", "data.mode", message)
+        return name
+
+    def zone(self, name: str | None, field: str = "zone") -> str:
+        zones = self.terms.market.zones
+        if name is None:
+            if len(zones) > 1:
+                raise Refusal("invalid", f"data.{field}", f"{self.day} has several zones: {one_of(zones, None)}")
+            return zones[0]
+        if name not in zones:
+            raise Refusal("unknown_reference", f"data.{field}", f"not a zone on {self.day}: {one_of(zones, name)}")
+        return name
+
+    def period(self, period: int, field: str) -> int:
+        if period > self.period_count:
+            message = f"expected a period of {self.day}, from 1 to {self.period_count}, got {period}"
+            raise Refusal("invalid", f"data.{field}", message)
+        return period
+
+    def overlay(
+        self, earlier: Sequence[T] | None, unsent: T, series: float | list[float], from_period: int, field: str
+    ) -> list[T | float]:
+        """The whole day's values: the earlier ones before `from_period`, and the series from there on."""
+        kept = self.period(from_period, "from_period") - 1
+        wanted = self.period_count - kept
+        if isinstance(series, list) and len(series) != wanted:
+            periods = f"periods {from_period} to {self.period_count} of {self.day}"
+            message = f"expected one number, or a list of {wanted} for {periods}, got a list of {len(series)}"
+            raise Refusal("invalid", f"data.{field}", message)
+        head = [unsent] * kept if earlier is None else earlier[:kept]
+        return [*head, *(series if isinstance(series, list) else [series] * wanted)]

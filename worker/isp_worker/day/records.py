@@ -1,0 +1,144 @@
+"""The keys and values of a day's section. A change here is a change of `FORMAT_VERSION`."""
+
+import datetime as dt
+import functools
+from typing import Generic, TypeVar
+
+import msgspec
+
+from isp_contracts.common import Requirement, Step
+from isp_contracts.refusal import Refusal
+from isp_worker.day.run_input import CapacityOffer, Corridor, EnergyLimit, Forecast
+from isp_worker.day.state import State, day_section
+
+T = TypeVar("T")
+
+# No name holds a control character, so this one cannot be mistaken for part of one.
+_SEPARATOR = "\x1f"
+NO_MODE = ""
+GENERATING, PUMPING = "generating", "pumping"
+
+
+class Schedule(msgspec.Struct):
+    """A Market Schedule; None in a period for which none has been sent."""
+
+    mw: list[float | None]
+    first_mw: list[float | None]
+
+
+class EnergySteps(msgspec.Struct):
+    up: tuple[Step, ...]
+    down: tuple[Step, ...]
+
+
+class EnergyOffers(msgspec.Struct):
+    """Each set of steps is kept once; `by_period` points into `steps`."""
+
+    steps: list[EnergySteps]
+    by_period: list[int | None]
+    # The Market Schedule when that period's offer was accepted; None if there was none yet.
+    schedule_mw: list[float | None]
+
+
+class CapacityOffers(msgspec.Struct):
+    steps: list[CapacityOffer]
+    by_period: list[int | None]
+
+
+class FixedSchedule(msgspec.Struct):
+    reason: str
+    mw: list[float]
+
+
+class Report(msgspec.Struct):
+    on: bool
+    minutes: float
+    mode: str | None
+    mw: float
+    energy_mwh: float | None
+    activations: int | None
+    # How many runs of the day had been triggered when it came.
+    runs_before: int
+
+
+class Table(Generic[T]):
+    """The values of one kind, each under the names of its subject."""
+
+    def __init__(self, name: str, kind: type[T]) -> None:
+        self.name = name
+        self._kind = kind
+
+    @functools.cached_property
+    def decoder(self) -> msgspec.json.Decoder[T]:
+        return msgspec.json.Decoder(self._kind)
+
+    def key(self, subject: tuple[str, ...]) -> str:
+        return _SEPARATOR.join((self.name, *subject))
+
+
+SCHEDULES = Table("schedule", Schedule)  # entity
+ENERGY_OFFERS = Table("energy_offer", EnergyOffers)  # entity, side
+CAPACITY_OFFERS = Table("capacity_offer", CapacityOffers)  # entity, mode
+AVAILABILITY = Table("availability", list[float | None])  # entity, mode
+MANDATORY_OUTPUT = Table("mandatory", list[float])  # entity
+FIXED_SCHEDULES = Table("fixed", FixedSchedule)  # entity
+REPORTS = Table("reports", dict[int, Report])  # entity
+FORECASTS = Table("forecast", Forecast)  # zone, kind
+REQUIRED = Table("required", dict[Requirement, list[float]])  # zone
+MAX_LIMITATION = Table("max_limitation", dict[Requirement, list[float]])  # zone
+CORRIDORS = Table("corridor", Corridor)  # from, to
+ENERGY_LIMITS = Table("energy_limit", EnergyLimit)  # declaration
+ENERGY_LIMIT_COUNT = Table("energy_limit_count", int)
+RUN_IDS = Table("runs", list[str])  # in the order of their triggers
+RUN_COUNT = Table("run_count", int)
+REVISIONS = Table("revision", int)  # table, subject
+
+
+def check_revision(revision: int | None, highest: int | None) -> None:
+    if revision is not None and highest is not None and revision < highest:
+        message = f"expected at least {highest}, the highest revision accepted for this subject, got {revision}"
+        raise Refusal("stale", "data.revision", message)
+
+
+class DayRecords:
+    """Typed access to one day's section."""
+
+    def __init__(self, state: State, day: dt.date) -> None:
+        self._state = state
+        self._section = day_section(day)
+
+    def get(self, table: Table[T], *subject: str) -> T | None:
+        value = self._state.get(self._section, table.key(subject))
+        return None if value is None else table.decoder.decode(value)
+
+    def put(self, table: Table[T], value: T, *subject: str) -> None:
+        self._state.put(self._section, table.key(subject), msgspec.json.encode(value))
+
+    def delete(self, table: Table[T], *subject: str) -> None:
+        self._state.delete(self._section, table.key(subject))
+
+    def take_revision(self, table: Table[T], revision: int | None, *subject: str) -> None:
+        if revision is not None:
+            check_revision(revision, self.get(REVISIONS, table.name, *subject))
+            self.put(REVISIONS, revision, table.name, *subject)
+
+
+class DaySnapshot:
+    """A day's whole section, read at once."""
+
+    def __init__(self, state: State, day: dt.date) -> None:
+        self._values: dict[tuple[str, ...], bytes] = {}
+        self._children: dict[tuple[str, ...], list[str]] = {}
+        for key, value in sorted(state.items(day_section(day)).items()):
+            path = tuple(key.split(_SEPARATOR))
+            self._values[path] = value
+            self._children.setdefault(path[:-1], []).append(path[-1])
+
+    def get(self, table: Table[T], *subject: str) -> T | None:
+        value = self._values.get((table.name, *subject))
+        return None if value is None else table.decoder.decode(value)
+
+    def under(self, table: Table[T], *subject: str) -> dict[str, T]:
+        """The values whose subject has one more name, in the order of that name."""
+        parent = (table.name, *subject)
+        return {name: table.decoder.decode(self._values[*parent, name]) for name in self._children.get(parent, ())}

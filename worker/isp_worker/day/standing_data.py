@@ -1,0 +1,151 @@
+"""The versions of the market's configuration and of each entity, and which of them holds for a day."""
+
+import datetime as dt
+import functools
+from dataclasses import dataclass
+
+import msgspec
+
+from isp_contracts import limits
+from isp_contracts.refusal import Refusal, one_of, shown
+from isp_contracts.standing import EntityRegistered, MarketConfigured
+from isp_worker.day.calendar import Calendar, local_moment
+from isp_worker.day.records import check_revision
+from isp_worker.day.state import ENTITIES, MARKET, State
+
+_CONFIGURATIONS = "configurations"
+_ENTITY_COUNT = "entity_count"
+
+
+class _Configurations(msgspec.Struct, frozen=True):
+    versions: tuple[MarketConfigured, ...] = (MarketConfigured(),)
+    revision: int | None = None
+
+
+class _Registration(msgspec.Struct, frozen=True):
+    entity: EntityRegistered
+    # Its zone when it was registered. One that named none stays there if the market is later split.
+    home_zone: str
+
+    def zone_among(self, zones: tuple[str, ...]) -> str | None:
+        if self.entity.zone is None and len(zones) == 1:
+            return zones[0]
+        return self.home_zone if self.home_zone in zones else None
+
+
+class _Registrations(msgspec.Struct, frozen=True):
+    versions: tuple[_Registration, ...] = ()
+    revision: int | None = None
+
+    def on(self, day: dt.date) -> _Registration | None:
+        return next((version for version in reversed(self.versions) if _since(version.entity) <= day), None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayTerms:
+    """What the configuration means for one day."""
+
+    market: MarketConfigured
+    calendar: Calendar
+    offers_close_at: dt.datetime | None
+
+
+def _since(version: MarketConfigured | EntityRegistered) -> dt.date:
+    return version.effective_from or dt.date.min
+
+
+# The caches are keyed by stored bytes, so they cannot go stale.
+@functools.lru_cache(maxsize=4)
+def _configurations(stored: bytes | None) -> _Configurations:
+    return _Configurations() if stored is None else msgspec.json.decode(stored, type=_Configurations)
+
+
+_decode_registrations = msgspec.json.Decoder(_Registrations).decode
+
+
+@functools.lru_cache(maxsize=limits.MAX_ENTITIES)
+def _registrations(stored: bytes | None) -> _Registrations:
+    return _Registrations() if stored is None else _decode_registrations(stored)
+
+
+@functools.lru_cache(maxsize=1024)
+def _day_terms(stored: bytes | None, day: dt.date) -> DayTerms:
+    market = next(version for version in reversed(_configurations(stored).versions) if _since(version) <= day)
+    calendar = Calendar.of(market, day)
+    closure = market.offer_closure
+    closes_at = None if closure is None else local_moment(day, closure.day_offset, closure.at, calendar.zone)
+    return DayTerms(market=market, calendar=calendar, offers_close_at=closes_at)
+
+
+def day_terms(state: State, day: dt.date) -> DayTerms:
+    return _day_terms(state.get(MARKET, _CONFIGURATIONS), day)
+
+
+def store_configuration(state: State, market: MarketConfigured) -> None:
+    known = _configurations(state.get(MARKET, _CONFIGURATIONS))
+    check_revision(market.revision, known.revision)
+    versions = sorted(
+        [*(version for version in known.versions if _since(version) != _since(market)), market], key=_since
+    )
+    revision = known.revision if market.revision is None else market.revision
+    state.put(MARKET, _CONFIGURATIONS, msgspec.json.encode(_Configurations(tuple(versions), revision)))
+
+
+def register_entity(state: State, entity: EntityRegistered) -> None:
+    known = _registrations(state.get(ENTITIES, entity.entity))
+    registration = _Registration(entity, _home_zone(state, entity))
+    check_revision(entity.revision, known.revision)
+    if not known.versions:
+        count = int(state.get(MARKET, _ENTITY_COUNT) or 0)
+        if count >= limits.MAX_ENTITIES:
+            raise Refusal("too_large", "data.entity", f"expected at most {limits.MAX_ENTITIES:,} registered entities")
+        state.put(MARKET, _ENTITY_COUNT, b"%d" % (count + 1))
+    others = (version for version in known.versions if _since(version.entity) != _since(entity))
+    versions = sorted([*others, registration], key=lambda version: _since(version.entity))
+    revision = known.revision if entity.revision is None else entity.revision
+    state.put(ENTITIES, entity.entity, msgspec.json.encode(_Registrations(tuple(versions), revision)))
+
+
+def _home_zone(state: State, entity: EntityRegistered) -> str:
+    """The zone must exist under some configuration that holds on or after the registration's first day."""
+    versions = _configurations(state.get(MARKET, _CONFIGURATIONS)).versions
+    first = max(index for index, version in enumerate(versions) if _since(version) <= _since(entity))
+    zone_sets = [version.zones for version in versions[first:]]
+    zones = list(dict.fromkeys(zone for zone_set in zone_sets for zone in zone_set))
+    if entity.zone is not None:
+        if entity.zone not in zones:
+            raise Refusal("unknown_reference", "data.zone", f"not a configured zone: {one_of(zones, entity.zone)}")
+        return entity.zone
+    only = next((zone_set[0] for zone_set in zone_sets if len(zone_set) == 1), None)
+    if only is None:
+        raise Refusal("invalid", "data.zone", f"the market has several zones: {one_of(zones, None)}")
+    return only
+
+
+def entity_on(state: State, name: str, terms: DayTerms, path: str) -> EntityRegistered:
+    """The registration that holds for the day, or a `Refusal`."""
+    day = terms.calendar.day
+    known = _registrations(state.get(ENTITIES, name))
+    registration = known.on(day)
+    if registration is None:
+        why = f"is registered only from {_since(known.versions[0].entity)}" if known.versions else "is not registered"
+    elif registration.zone_among(terms.market.zones) is None:
+        why = f"is registered in {shown(registration.home_zone)}, which is not a zone on that day"
+    else:
+        return registration.entity
+    raise Refusal("unknown_reference", path, f"expected an entity registered for {day}; {shown(name)} {why}")
+
+
+def entities_on(state: State, terms: DayTerms) -> list[tuple[EntityRegistered, str | None]]:
+    """Each entity registered for the day in name order, with its zone, or None if the day has no such zone."""
+    stored = state.items(ENTITIES)
+    registrations = (_registrations(stored[name]).on(terms.calendar.day) for name in sorted(stored))
+    return [(found.entity, found.zone_among(terms.market.zones)) for found in registrations if found is not None]
+
+
+def has_pumping_mode(entity: EntityRegistered) -> bool:
+    return entity.category == "hydro" and any(mode.max_mw < 0 for mode in entity.modes)
+
+
+def takes_energy_limit(entity: EntityRegistered) -> bool:
+    return entity.category in ("hydro", "thermal")

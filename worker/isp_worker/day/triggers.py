@@ -1,0 +1,80 @@
+"""Gates and requests trigger runs."""
+
+import datetime as dt
+import hashlib
+
+import msgspec
+
+from isp_contracts.common import AD_HOC
+from isp_contracts.day_events import RunRequested, StopRequested
+from isp_contracts.refusal import Refusal, one_of, shown
+from isp_contracts.results import RequestReference
+from isp_worker.day.freeze import freeze
+from isp_worker.day.gates import DueGate, gate_run_id
+from isp_worker.day.open_day import OpenDay
+from isp_worker.day.records import RUN_COUNT, RUN_IDS, DayRecords
+from isp_worker.day.run_input import RunInput
+from isp_worker.day.state import State
+
+_REQUESTED_SETTINGS = ("mip_gap", "mip_gap_eur", "time_limit_s", "stop_when_stalled")
+
+
+class Trigger(msgspec.Struct, frozen=True, kw_only=True):
+    run_input: RunInput
+    # The gate's time, or the clock at the request. None in a log that has named no time yet.
+    at: dt.datetime | None
+    # The runs whose results become `run_input.earlier`, in that order.
+    earlier_run_ids: tuple[str, ...]
+
+
+def ad_hoc_run_id(day: dt.date, source: str, event_id: str) -> str:
+    request_hash = hashlib.sha256(msgspec.json.encode((source, event_id))).hexdigest()[:12]
+    return f"{day.isoformat()}/{AD_HOC}-{request_hash}"
+
+
+def fire_gate(state: State, day: dt.date, gate: DueGate) -> Trigger:
+    run_input = freeze(state, day, run_id=gate_run_id(day, gate.name), kind=gate.name, first_period=gate.first_period)
+    return _record(state, run_input, gate.at)
+
+
+def request_run(day: OpenDay, request: RunRequested, reference: RequestReference) -> Trigger:
+    first_period = _default_first_period(day) if request.from_period is None else request.from_period
+    day.period(first_period, "from_period")
+    run_id = ad_hoc_run_id(day.day, reference.source, reference.id)
+    frozen = freeze(day.state, day.day, run_id=run_id, kind=AD_HOC, first_period=first_period)
+    settings = {name: value for name in _REQUESTED_SETTINGS if (value := getattr(request, name)) is not None}
+    run_input = msgspec.structs.replace(
+        frozen,
+        request=reference,
+        reason=request.reason,
+        seed=frozen.seed if request.seed is None else request.seed,
+        market=msgspec.structs.replace(frozen.market, **settings),
+    )
+    return _record(day.state, run_input, day.clock)
+
+
+def check_stop_request(day: OpenDay, request: StopRequested) -> None:
+    run_ids = day.records.get(RUN_IDS) or []
+    if request.run_id is not None and request.run_id not in run_ids:
+        expected = one_of(run_ids, request.run_id) if run_ids else f"expected none, got {shown(request.run_id)}"
+        raise Refusal("unknown_reference", "data.run_id", f"not a run triggered for {day.day}: {expected}")
+
+
+def _default_first_period(day: OpenDay) -> int:
+    calendar = day.terms.calendar
+    if day.clock is None or day.clock >= calendar.ends_at:
+        return 1
+    period = calendar.first_period_from(day.clock)
+    if period is None:
+        message = f"the last period of {day.day} has begun: expected a from_period, or a request for the next day"
+        raise Refusal("too_late", "data.from_period", message)
+    return period
+
+
+def _record(state: State, run_input: RunInput, at: dt.datetime | None) -> Trigger:
+    own_day = DayRecords(state, run_input.day)
+    own = own_day.get(RUN_IDS) or []
+    previous = DayRecords(state, run_input.day - dt.timedelta(days=1)).get(RUN_IDS) or []
+    own_day.put(RUN_IDS, [*own, run_input.run_id])
+    own_day.put(RUN_COUNT, len(own) + 1)
+    return Trigger(run_input=run_input, at=at, earlier_run_ids=(*previous, *own))

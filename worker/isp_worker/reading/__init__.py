@@ -1,0 +1,1 @@
+"""Internal. Reads files as people save them."""

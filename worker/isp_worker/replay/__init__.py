@@ -1,0 +1,1 @@
+"""Internal. Plays a log through the fold, with no server."""

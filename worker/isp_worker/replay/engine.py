@@ -1,0 +1,54 @@
+"""Replays a log: folds it, and solves each run as it is triggered."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass
+
+import msgspec
+
+from isp_contracts.receipts import EventRejected
+from isp_contracts.results import RunCompleted, RunResult
+from isp_worker.day.fold import Trigger
+from isp_worker.day.run_input import RunInput
+from isp_worker.reading.log import LogEntry
+from isp_worker.replay.playback import Playback
+
+Solve = Callable[[RunInput], RunResult]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overrides:
+    """Settings that take the place of the log's configuration and requests. None leaves one as it is."""
+
+    mip_gap: float | None = None
+    mip_gap_eur: float | None = None
+    time_limit_s: float | None = None
+    stop_when_stalled: bool | None = None
+
+    def applied_to(self, run_input: RunInput) -> RunInput:
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        # Through its type, which checks the ranges and makes 60 and 60.0 give one digest.
+        market = msgspec.convert(msgspec.to_builtins(run_input.market) | given, type(run_input.market))
+        return msgspec.structs.replace(run_input, market=market)
+
+
+def replay(
+    entries: Iterable[LogEntry], solve: Solve, until: dt.datetime | None = None, overrides: Overrides | None = None
+) -> Iterator[EventRejected | RunResult]:
+    """The rejections and results, in order."""
+    return solve_playback(Playback(entries, until), solve, overrides)
+
+
+def solve_playback(
+    playback: Playback, solve: Solve, overrides: Overrides | None = None
+) -> Iterator[EventRejected | RunResult]:
+    completed: dict[str, RunCompleted] = {}
+    for step in playback:
+        if isinstance(step, EventRejected):
+            yield step
+        elif isinstance(step, Trigger):
+            run_input = playback.run_input(step, completed)
+            result = solve(run_input if overrides is None else overrides.applied_to(run_input))
+            if isinstance(result, RunCompleted):
+                completed[result.run_id] = result
+            yield result

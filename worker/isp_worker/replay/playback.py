@@ -1,0 +1,97 @@
+"""Folds a log in memory, with the lines that only a log may hold."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator, Mapping
+
+import msgspec
+
+from isp_contracts.catalogue import CLOCK_ADVANCED, RUN_COMPLETED
+from isp_contracts.decoding import decode_event
+from isp_contracts.envelope import Timestamp
+from isp_contracts.receipts import EventRejected, Receipt
+from isp_contracts.results import RunCompleted
+from isp_worker.day.fold import Fold, Trigger
+from isp_worker.day.run_input import RunInput
+from isp_worker.day.state import MemoryState
+from isp_worker.reading.log import LogEntry
+from isp_worker.replay.history import history_fault
+
+
+class _HistoryLine(msgspec.Struct):
+    id: str
+    source: str
+    type: str
+    # A result's `time` says when it was published, which is no moment of the log.
+    receivedtime: Timestamp | None = None
+    data: msgspec.Raw = msgspec.Raw(b"null")
+
+
+class Playback:
+    """Iterating gives the receipts and the triggers, in order."""
+
+    def __init__(self, entries: Iterable[LogEntry], until: dt.datetime | None = None) -> None:
+        self._entries = entries
+        self._until = until
+        self._history: dict[dt.date, dict[str, RunCompleted]] = {}
+        self.fold = Fold(MemoryState())
+
+    def __iter__(self) -> Iterator[Receipt | Trigger]:
+        for entry in self._entries:
+            if (line := _history_line(entry.raw)) is not None:
+                yield from self._take_history(line, entry.position)
+                continue
+            event = decode_event(entry.raw, from_log=True)
+            yield from self._advance(event.time)
+            if event.type == CLOCK_ADVANCED:
+                continue
+            outcome = self.fold.apply(event, entry.position, None)
+            if outcome.receipt is not None:
+                yield outcome.receipt
+            yield from outcome.triggers
+        yield from self._advance(self._until)
+
+    def run_input(self, trigger: Trigger, completed: Mapping[str, RunCompleted]) -> RunInput:
+        """The input of the trigger just given, with the earlier results: the log's own, and those in `completed`."""
+        frozen = trigger.run_input
+        earlier: dict[str, RunCompleted] = {}
+        for day in (frozen.day - dt.timedelta(days=1), frozen.day):
+            earlier |= self._history.get(day, {})
+            solved = (completed[run_id] for run_id in trigger.earlier_run_ids if run_id in completed)
+            earlier |= {result.run_id: result for result in solved if result.day == day}
+        earlier.pop(frozen.run_id, None)
+        return msgspec.structs.replace(frozen, earlier=tuple(earlier.values()))
+
+    def _advance(self, now: dt.datetime | None) -> list[Trigger]:
+        return [] if now is None else self.fold.advance(now)
+
+    def _take_history(self, line: _HistoryLine, position: int) -> Iterator[Receipt | Trigger]:
+        yield from self._advance(line.receivedtime)
+        try:
+            result = msgspec.json.decode(line.data, type=RunCompleted)
+            fault = history_fault(result)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            fault = str(error)[:200]
+        if fault is None:
+            self._history.setdefault(result.day, {})[result.run_id] = result
+        else:
+            yield EventRejected(
+                event_id=line.id,
+                event_source=line.source,
+                position=position,
+                code="invalid",
+                path="data",
+                message=f"expected a result as it was published: {fault}",
+            )
+
+
+def _history_line(raw: bytes) -> _HistoryLine | None:
+    """A result is read apart from the input events, since a large fleet's is past their size limit."""
+    if RUN_COMPLETED.encode() not in raw:
+        return None
+    try:
+        line = msgspec.json.decode(raw, type=_HistoryLine)
+        if line.receivedtime is not None:
+            line.receivedtime = line.receivedtime.astimezone(dt.UTC)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError, OverflowError):
+        return None
+    return line if line.type == RUN_COMPLETED else None
