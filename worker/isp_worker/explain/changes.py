@@ -1,0 +1,97 @@
+"""What changed since the previous run: its inputs, and the largest changes in commitment, awards and cost."""
+
+from isp_contracts.common import PRODUCTS
+from isp_worker.audit.rules.cost import charges
+from isp_worker.explain.input_changes import input_changes
+from isp_worker.explain.run_view import RunView
+from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, figure, listed, money, reserve_name
+
+_MOST_INPUTS = 12
+_MOST_CHANGES = 5
+
+
+def explain_changes(before: RunView, after: RunView) -> list[str]:
+    periods = range(max(before.run_input.first_period, after.run_input.first_period), after.run_input.period_count + 1)
+    inputs = input_changes(before.run_input, after.run_input)
+    lines = ["Inputs that differ:" if inputs else "No input differs."]
+    lines += [f"  {line}" for line in inputs[:_MOST_INPUTS]]
+    if inputs[_MOST_INPUTS:]:
+        lines.append(f"  and {len(inputs) - _MOST_INPUTS} more.")
+    if before.run_input.period_count != after.run_input.period_count:
+        return lines
+    stages = before.result.relaxation_stage, after.result.relaxation_stage
+    if stages[0] != stages[1]:
+        lines.append(f"Stage: {stages[0]} → {stages[1]}.")
+    names = [name for name in after.walk.entities if name in before.walk.entities]
+    return [
+        *lines,
+        _cost(before, after, periods),
+        *_largest("Commitment", _commitment(before, after, names, periods)),
+        *_largest("Output", _output(before, after, names, periods)),
+        *_largest("Awards", _awards(before, after, names, periods)),
+    ]
+
+
+def _cost(before: RunView, after: RunView, periods: range) -> str:
+    old, new = (
+        {name: sum(c.eur for c in charges(walk) if c.period in periods) for name, walk in view.walk.entities.items()}
+        for view in (before, after)
+    )
+    moved = sorted(((new.get(name, 0) - old.get(name, 0), name) for name in old | new), key=lambda x: -abs(x[0]))
+    most = [f"{name} {'+' * (eur > 0)}{money(eur)}" for eur, name in moved if abs(eur) > NOTICEABLE_EUR]
+    line = f"Cost of {after.clock.periods(periods)}: {money(sum(old.values()))} → {money(sum(new.values()))} EUR"
+    return f"{line}; most of all {listed(most[:_MOST_CHANGES])}." if most else f"{line}."
+
+
+def _commitment(before: RunView, after: RunView, names: list[str], periods: range) -> list[tuple[float, str]]:
+    """Weighted by the output of the periods concerned, so that a large unit comes before a small one."""
+    changes = []
+    for name in names:
+        pairs = [(before.walk.entities[name].period(n), after.walk.entities[name].period(n)) for n in periods]
+        differing = [(was, now) for was, now in pairs if (was.status, was.after.mode) != (now.status, now.after.mode)]
+        kinds: dict[str, list[int]] = {}
+        for was, now in differing:
+            if "off" in (was.status, now.status):
+                kind = "now off" if now.status == "off" else "now running"
+            else:
+                kind = "in another mode" if was.after.mode != now.after.mode else "at another point of a start or stop"
+            kinds.setdefault(kind, []).append(now.number)
+        if kinds:
+            text = "; ".join(f"{kind} in {after.clock.periods(numbers)}" for kind, numbers in kinds.items())
+            changes.append((sum(abs(now.mw - was.mw) for was, now in differing), f"{name} is {text}."))
+    return changes
+
+
+def _output(before: RunView, after: RunView, names: list[str], periods: range) -> list[tuple[float, str]]:
+    changes = []
+    for name in names:
+        old, new = ({n: view.walk.entities[name].period(n).mw for n in periods} for view in (before, after))
+        changes += _moved(after, name, old, new)
+    return changes
+
+
+def _awards(before: RunView, after: RunView, names: list[str], periods: range) -> list[tuple[float, str]]:
+    changes = []
+    for name in names:
+        for product in PRODUCTS:
+            old, new = ({n: v.walk.entities[name].period(n).awards[product] for n in periods} for v in (before, after))
+            changes += _moved(after, f"{name} {reserve_name(product)}", old, new)
+    return changes
+
+
+def _moved(view: RunView, subject: str, old: dict[int, float], new: dict[int, float]) -> list[tuple[float, str]]:
+    moved = {period: abs(new[period] - mw) for period, mw in old.items() if abs(new[period] - mw) > NOTICEABLE_MW}
+    if not moved:
+        return []
+    most = max(moved, key=lambda period: round(moved[period], 2))
+    others = f", the largest change of {len(moved)} periods" if len(moved) > 1 else ""
+    line = f"{subject}: {figure(old[most])} → {figure(new[most])} MW in {view.clock.period(most)}{others}."
+    return [(sum(moved.values()), line)]
+
+
+def _largest(heading: str, changes: list[tuple[float, str]]) -> list[str]:
+    if not changes:
+        return [f"{heading}: no change."]
+    ranked = sorted(changes, key=lambda change: -change[0])
+    count = f", the {_MOST_CHANGES} largest of {len(ranked)} changes" if len(ranked) > _MOST_CHANGES else ""
+    return [f"{heading}{count}:", *(f"  {line}" for _, line in ranked[:_MOST_CHANGES])]

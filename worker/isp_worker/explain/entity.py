@@ -1,0 +1,176 @@
+"""Why one entity came out as it did: in one period, or over the run."""
+
+from itertools import groupby
+
+from isp_contracts.common import PRODUCTS, Product
+from isp_worker.audit.declared import capacity_offer_in
+from isp_worker.audit.rules.capacity import least_award
+from isp_worker.audit.rules.cost import PARTS, charges
+from isp_worker.audit.rules.system import energy_used
+from isp_worker.audit.walk import EntityWalk, Period
+from isp_worker.explain.margins import capacity_price_beside, energy_price_beside, limits_on_award, limits_on_output
+from isp_worker.explain.reach import offered_output, ready_mode
+from isp_worker.explain.run_view import Binding, RunView
+from isp_worker.explain.status import why_held, why_status
+from isp_worker.explain.ties import capacity_ties, energy_ties
+from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, between, figure, listed, money, reserve_name
+
+_TRADE_OFF = "no limit of this period alone holds it: that is a trade-off with reserves or other periods"
+_SOURCES = {"report": "from its status report", "earlier_run": "from an earlier run", "baseline": "assumed"}
+
+
+def explain_entity_in_period(view: RunView, name: str, period: int) -> list[str]:
+    walk = view.walk.entities[name]
+    p = walk.period(period)
+    lines = [f"{name} in {view.clock.period(period)}: {_status(walk, p)} at {figure(p.mw)} MW, {_baseline(walk, p)}."]
+    if walk.held_by:
+        return [*lines, why_held(view, walk)]
+    lines.append(why_status(view, walk, p))
+    if ready_mode(walk, p) is None:
+        return lines + _offer_while_not_on(view, walk, p)
+    lines += _energy(view, walk, p) + energy_ties(view, walk, period)
+    for product in PRODUCTS:
+        lines += _capacity(view, walk, p, product) + capacity_ties(view, walk, period, product)
+    return lines
+
+
+def explain_entity(view: RunView, name: str) -> list[str]:
+    walk = view.walk.entities[name]
+    initial = walk.origin.state
+    began = initial.status if initial.status == "off" else f"{initial.status} at {figure(initial.mw)} MW"
+    lines = [
+        f"{name} ({walk.registration.category}, zone {walk.entity.zone}). "
+        f"Initial state: {began}, {_SOURCES[walk.origin.source]}."
+    ]
+    if walk.held_by:
+        lines.append(why_held(view, walk))
+    for (status, _), group in groupby(walk.periods, lambda p: (_status(walk, p), bool(p.declared.ranges))):
+        stretch = list(group)
+        output = "" if status == "off" else f" at {between(p.mw for p in stretch)} MW"
+        why = "" if stretch[0].declared.ranges else " (unavailable)"
+        lines.append(f"  {view.clock.periods(p.number for p in stretch)}: {status}{output}{why}")
+    hours = view.run_input.period_minutes / 60
+    up, down = (figure(sum(mw) * hours) for mw in (walk.schedule.energy_up_mw, walk.schedule.energy_down_mw))
+    lines.append(f"Balancing energy: {up} MWh up and {down} MWh down.")
+    most = {product: max(awards) for product, awards in walk.schedule.capacity_mw.items()}
+    if held := [f"{figure(mw)} MW of {reserve_name(product)}" for product, mw in most.items() if mw > NOTICEABLE_MW]:
+        lines.append(f"It holds up to {listed(held)}.")
+    costs = {part: sum(charge.eur for charge in charges(walk) if charge.part == part) for part in PARTS}
+    if parts := [f"{part} {money(eur)}" for part, eur in costs.items() if abs(eur) > NOTICEABLE_EUR]:
+        lines.append(f"It costs {money(sum(costs.values()))} EUR: {listed(parts)}.")
+    lines += [
+        _limit_use(view, limit) for limit, under in view.run_input.energy_limits.items() if name in under.entities
+    ]
+    warnings = (w for w in view.result.warnings if w.entity == name and w.code != "entity_held")
+    return lines + [f"Warning {warning.code}: {warning.message}" for warning in warnings]
+
+
+def _status(walk: EntityWalk, p: Period) -> str:
+    return f"{p.status} in mode {p.mode.name}" if p.mode and len(walk.registration.modes) > 1 else p.status
+
+
+def _baseline(walk: EntityWalk, p: Period) -> str:
+    baseline, scheduled = p.declared.baseline, walk.entity.market_schedule_mw[p.number - 1]
+    origin = "" if baseline == scheduled else f" (its Market Schedule is {figure(scheduled)} MW)"
+    if abs(moved := p.mw - baseline) <= NOTICEABLE_MW:
+        return f"which is its baseline{origin}"
+    return f"{figure(abs(moved))} MW {'above' if moved > 0 else 'below'} its baseline of {figure(baseline)} MW{origin}"
+
+
+def _offer_while_not_on(view: RunView, walk: EntityWalk, p: Period) -> list[str]:
+    offer, price = energy_price_beside(p, 1), view.energy_price(walk.entity.zone, p.number)
+    if p.status != "off" or offer is None or price is None:
+        return []
+    return [f"It offers its first MW at {money(offer)} EUR/MWh; the price in {walk.entity.zone} is {money(price)}."]
+
+
+def _energy(view: RunView, walk: EntityWalk, p: Period) -> list[str]:
+    zone, price = walk.entity.zone, view.energy_price(walk.entity.zone, p.number)
+    below, above = energy_price_beside(p, -1), energy_price_beside(p, 1)
+    offers = [
+        f"one MW {side} {verb} {money(offer)} EUR/MWh"
+        for side, verb, offer in (("more", "would cost", above), ("less", "would save", below))
+        if offer is not None
+    ]
+    market = f"no price is published for {zone}" if price is None else f"the price in {zone} is {money(price)} EUR/MWh"
+    lines = [f"Energy: {'by its offer ' + listed(offers) if offers else 'it offers no more and no less'}; {market}."]
+    if price is None:
+        short = view.result.deficit_mw[zone][view.index(p.number)] > NOTICEABLE_MW
+        long = view.result.surplus_mw[zone][view.index(p.number)] > NOTICEABLE_MW
+        wanted = [(1, f"{zone} is in deficit")] * short + [(-1, f"{zone} is in surplus")] * long
+    elif above is not None and above < price - NOTICEABLE_EUR:
+        wanted = [(1, "More of it would be cheaper than the price")]
+    elif below is not None and below > price + NOTICEABLE_EUR:
+        wanted = [(-1, "Its last MW is dearer than the price")]
+    else:
+        wanted = []
+        marginal = any(offer is not None and abs(offer - price) <= NOTICEABLE_EUR for offer in (below, above))
+        lines.append("Its offer is at the price." if marginal else "Moving it either way would not pay.")
+    for sign, because in wanted:
+        lines.append(f"{because}, but {_what_stops(view, walk, p, sign) or _TRADE_OFF}.")
+    if not wanted:
+        lines += [f"Limit: {stop}." for sign in (1, -1) if (stop := _what_stops(view, walk, p, sign))]
+    return lines
+
+
+def _what_stops(view: RunView, walk: EntityWalk, p: Period, sign: int) -> str:
+    reasons = [_reached(view, p, binding) for binding in limits_on_output(view, walk, p, sign)]
+    if p.status == "off" and not reasons:
+        reach = offered_output(p)
+        if (reach.high if sign > 0 else -reach.low) <= NOTICEABLE_MW:
+            reasons.append("its offer has no quantity left")
+    if sign > 0 and walk.name in view.spent_limits:
+        limit = view.spent_limits[walk.name]
+        mwh = figure(view.run_input.energy_limits[limit].max_mwh)
+        reasons.append(f"the energy limit {limit} ({mwh} MWh) is used up, so more here means less elsewhere in the day")
+    if walk.registration.intermittent or walk.registration.category == "load":
+        reasons += ["a portfolio holds aFRR only at zero output"] * p.holds("afrr_up", "afrr_down")
+    return "; ".join(reasons)
+
+
+def _capacity(view: RunView, walk: EntityWalk, p: Period, product: Product) -> list[str]:
+    mode = ready_mode(walk, p)
+    assert mode is not None
+    award, price = p.awards[product], view.capacity_price(walk.entity.zone, product, p.number)
+    offered = capacity_offer_in(walk.entity, p.number, mode).get(product)
+    if not offered or walk.registration.contracted:
+        return []
+    holds = award > NOTICEABLE_MW
+    offer = capacity_price_beside(walk, p, product, -1 if holds else 1)
+    line = f"{reserve_name(product)}: " + (f"{figure(award)} MW, the last offered" if holds else "none; offered")
+    line += f" at {money(offered[-1].price if offer is None else offer)} EUR/MW per hour"
+    if price is not None:
+        line += f" against a price of {money(price)}"
+    following = capacity_price_beside(walk, p, product, 1)
+    if not mode.capacity_max_mw.get(product):
+        return [f"{line}; it is not registered for this product."]
+    if price is None or following is None or following < price - NOTICEABLE_EUR:
+        stops = [_reached(view, p, binding) for binding in limits_on_award(view, walk, p, product)]
+        if stops:
+            return [f"{line}; {'; '.join(stops)}."]
+        if price is not None and following is not None:
+            return [f"{line}; more would cost it elsewhere (energy, other reserves or the minimum award)."]
+    elif holds and offer is not None and offer > price + NOTICEABLE_EUR:
+        return [f"{line}; {_why_dear(view, walk, p, product)}."]
+    return [f"{line}."]
+
+
+def _why_dear(view: RunView, walk: EntityWalk, p: Period, product: Product) -> str:
+    reserve = product.partition("_")[0]
+    both = sum(mw for other, mw in p.awards.items() if other.startswith(reserve))
+    if view.run_input.market.minimum_award and both <= least_award(walk.registration) + NOTICEABLE_MW:
+        return f"that is its minimum award of {least_award(walk.registration)} MW"
+    if reserve == "afrr" and p.awards[product] <= 1 + NOTICEABLE_MW:
+        return "1 MW is the least that counts towards an aFRR ramp requirement"
+    return "the price holds discrete choices fixed, and this award comes with one"
+
+
+def _reached(view: RunView, p: Period, binding: Binding) -> str:
+    check = binding.check
+    when = "" if check.period in (None, p.number) else f" in {view.clock.period(check.period or 0)}"
+    return f"{check.subject}{when} is at {check.bound}, {figure(check.expected)} {check.unit}"
+
+
+def _limit_use(view: RunView, name: str) -> str:
+    used = energy_used(view.walk, name)
+    return f"Energy limit {name}: {figure(used.found)} of {figure(used.expected)} MWh is used over the day."

@@ -1,0 +1,166 @@
+"""Which inputs differ between two runs of a day, over the periods that both cover."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+
+from isp_contracts.common import PRODUCTS, Step
+from isp_worker.day.run_input import EntityInput, Forecast, RunInput
+from isp_worker.explain.wording import Clock, figure, listed, money, reserve_name
+
+_Series = Sequence[float | None]
+_Offer = Sequence[tuple[Step, ...]]
+_FORECASTS = {"load": "load", "losses": "losses", "res": "RES", "net_import": "net import"}
+
+
+def input_changes(before: RunInput, after: RunInput) -> list[str]:
+    """One line per difference: entities' availability and registration first, their offers last."""
+    if (before.period_count, before.period_minutes) != (after.period_count, after.period_minutes):
+        return [f"The day has {after.period_count} periods where it had {before.period_count}."]
+    return list(_Comparison(before, after).lines())
+
+
+class _Comparison:
+    def __init__(self, before: RunInput, after: RunInput) -> None:
+        self.before, self.after = before, after
+        self.clock = Clock(after)
+        self.periods = range(max(before.first_period, after.first_period), after.period_count + 1)
+        self.zeros = [0.0] * after.period_count
+        self.unsent = [None] * after.period_count
+
+    def lines(self) -> Iterator[str]:
+        old, new = self.before.entities, self.after.entities
+        yield from (f"{name} is newly registered." for name in new if name not in old)
+        yield from (f"{name} is no longer registered." for name in old if name not in new)
+        shared = [name for name in new if name in old and old[name] != new[name]]
+        for name in shared:
+            yield from self._declarations(name, old[name], new[name])
+        yield from self._forecasts()
+        yield from self._requirements()
+        yield from self._corridors()
+        yield from self._energy_limits()
+        yield from _fields("Market setting", self.before.market, self.after.market)
+        for name in shared:
+            yield from self._offers(name, old[name], new[name])
+
+    def _declarations(self, name: str, old: EntityInput, new: EntityInput) -> Iterator[str]:
+        yield from self._series(f"{name} availability", old.available_mw, new.available_mw)
+        for mode in old.mode_available_mw | new.mode_available_mw:
+            was, now = (each.mode_available_mw.get(mode, self.unsent) for each in (old, new))
+            yield from self._series(f"{name} availability in mode {mode}", was, now)
+        yield from _fields(f"{name} registration", old.registration, new.registration)
+        yield from self._series(f"{name} Market Schedule", old.market_schedule_mw, new.market_schedule_mw)
+        yield from self._series(f"{name} mandatory output", old.mandatory_mw, new.mandatory_mw)
+        fixed = [each.fixed_schedule_mw or self.unsent for each in (old, new)]
+        yield from self._series(f"{name} fixed schedule", fixed[0], fixed[1])
+        known = [msgspec.structs.replace(report, since_previous_run=True) for report in old.reports]
+        for report in new.reports:
+            if msgspec.structs.replace(report, since_previous_run=True) not in known:
+                status = f"on at {figure(report.mw)} MW" if report.on else "off"
+                when = self.clock.period(report.period)
+                yield f"{name} is reported {status} for {figure(report.minutes)} minutes at the start of {when}."
+
+    def _forecasts(self) -> Iterator[str]:
+        nothing = Forecast(forecast_mw=list(self.unsent), scheduled_mw=self.zeros)
+        for zone in self.before.forecasts | self.after.forecasts:
+            old, new = (run.forecasts.get(zone, {}) for run in (self.before, self.after))
+            for kind in old | new:
+                was, now = old.get(kind, nothing), new.get(kind, nothing)
+                yield from self._series(f"{zone} {_FORECASTS[kind]} forecast", was.forecast_mw, now.forecast_mw)
+                yield from self._series(f"{zone} scheduled {_FORECASTS[kind]}", was.scheduled_mw, now.scheduled_mw)
+
+    def _requirements(self) -> Iterator[str]:
+        for area in self.before.requirements | self.after.requirements:
+            for field, label in (("required", "requirement"), ("max_limitation", "permitted limitation")):
+                old, new = (getattr(run.requirements.get(area), field, {}) for run in (self.before, self.after))
+                for name in old | new:
+                    subject, unit = f"{reserve_name(name)} {label} ({area})", "MW/min" if "ramp" in name else "MW"
+                    yield from self._series(subject, old.get(name, self.zeros), new.get(name, self.zeros), unit)
+
+    def _corridors(self) -> Iterator[str]:
+        old, new = ({(c.from_zone, c.to_zone): c for c in run.corridors} for run in (self.before, self.after))
+        for ends in old | new:
+            for field, label in (
+                ("max_mw", "limit"),
+                ("max_reverse_mw", "reverse limit"),
+                ("scheduled_mw", "schedule"),
+            ):
+                was, now = (getattr(each.get(ends), field, self.zeros) for each in (old, new))
+                yield from self._series(f"Corridor {' to '.join(ends)} {label}", was, now)
+
+    def _energy_limits(self) -> Iterator[str]:
+        for name in self.before.energy_limits | self.after.energy_limits:
+            old, new = (run.energy_limits.get(name) for run in (self.before, self.after))
+            if old != new:
+                was, now = (f"{figure(x.max_mwh)} MWh for {listed(x.entities)}" if x else "none" for x in (old, new))
+                yield f"Energy limit {name}: {was} → {now}."
+
+    def _offers(self, name: str, old: EntityInput, new: EntityInput) -> Iterator[str]:
+        for field, side in (("energy_offer", "energy"), ("pumping_offer", "pumping")):
+            offers = getattr(old, field), getattr(new, field)
+            for direction in ("up", "down"):
+                was, now = ([getattr(offer, direction, ()) for offer in each] for each in offers)
+                yield from self._steps(f"{name} {side} offer {direction}", was, now, "EUR/MWh")
+            scheduled = [
+                [(x.schedule_mw if x and y else None) for x, y in zip(a, b, strict=True)]
+                for a, b in (offers, offers[::-1])
+            ]
+            yield from self._series(f"{name} Market Schedule at its {side} offer", scheduled[0], scheduled[1])
+        by_mode = [{"": each.capacity_offer, **each.mode_capacity_offers} for each in (old, new)]
+        for mode in by_mode[0] | by_mode[1]:
+            for product in PRODUCTS:
+                was, now = (
+                    [offer.get(product, ()) for offer in each[mode]] if mode in each else [()] * len(self.zeros)
+                    for each in by_mode
+                )
+                subject = f"{name} {reserve_name(product)} offer" + (f" in mode {mode}" if mode else "")
+                yield from self._steps(subject, was, now, "EUR/MW per hour")
+
+    def _series(self, subject: str, old: _Series, new: _Series, unit: str = "MW") -> Iterator[str]:
+        changed = {p: (old[p - 1], new[p - 1]) for p in self.periods if old[p - 1] != new[p - 1]}
+        if not changed:
+            return
+        most = max(changed, key=lambda period: abs((changed[period][1] or 0) - (changed[period][0] or 0)))
+        was, now = ("undeclared" if mw is None else f"{figure(mw)} {unit}" for mw in changed[most])
+        if len(set(changed.values())) == 1:
+            yield f"{subject}: {was} → {now} in {self.clock.periods(changed)}."
+        else:
+            when = f"{self.clock.periods(changed)}; most in {self.clock.period(most)}"
+            yield f"{subject} changed in {when}: {was} → {now}."
+
+    def _steps(self, subject: str, old: _Offer, new: _Offer, unit: str) -> Iterator[str]:
+        changed = {p: (old[p - 1], new[p - 1]) for p in self.periods if old[p - 1] != new[p - 1]}
+        if not changed:
+            return
+        first = min(changed)
+        was, now = changed[first]
+        if was and now and len(was) == len(now):
+            differing = [pair for pair in zip(was, now, strict=True) if pair[0] != pair[1]]
+            was, now = tuple(pair[0] for pair in differing), tuple(pair[1] for pair in differing)
+        change = " → ".join(
+            listed([f"{money(step.price)} {unit} to {figure(step.to_mw)} MW" for step in steps], most=3) or "none"
+            for steps in (was, now)
+        )
+        if len(set(changed.values())) == 1:
+            yield f"{subject}: {change} in {self.clock.periods(changed)}."
+        else:
+            yield f"{subject} changed in {self.clock.periods(changed)}; in {self.clock.period(first)}: {change}."
+
+
+def _fields(subject: str, old: msgspec.Struct, new: msgspec.Struct) -> Iterator[str]:
+    if old != new:
+        for path, was, now in _differences("", msgspec.to_builtins(old), msgspec.to_builtins(new)):
+            if path not in ("revision", "effective_from"):
+                yield f"{subject} {path}: {msgspec.json.encode(was).decode()} → {msgspec.json.encode(now).decode()}."
+
+
+def _differences(path: str, old: Any, new: Any) -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _differences(f"{path}.{key}".lstrip("."), old.get(key), new.get(key))
+    elif isinstance(old, list | tuple) and isinstance(new, list | tuple) and len(old) == len(new):
+        for index, (was, now) in enumerate(zip(old, new, strict=True)):
+            yield from _differences(f"{path}[{index}]", was, now)
+    elif old != new:
+        yield path, old, new

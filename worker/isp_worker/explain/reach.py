@@ -1,0 +1,79 @@
+"""How far one entity could go in one period, by its own declarations."""
+
+from isp_contracts.common import Product
+from isp_contracts.standing import Mode
+from isp_worker.audit.declared import Range, capacity_offer_in
+from isp_worker.audit.rules.capacity import agc_limits
+from isp_worker.audit.rules.commitment import commits_freely
+from isp_worker.audit.rules.energy import offered_levels, offered_quantities
+from isp_worker.audit.trajectories import start_legs, start_type_after
+from isp_worker.audit.walk import EntityWalk, Period
+
+
+def offered_output(period: Period) -> Range:
+    """The lowest and highest output that the energy offers allow."""
+    low = high = 0.0
+    for side in period.sides:
+        (bottom, top), (downward, upward) = offered_levels(side), offered_quantities(side)
+        low += side.span.cut(max(bottom, side.baseline - downward))
+        high += side.span.cut(min(top, side.baseline + upward))
+    return Range(low, high)
+
+
+def ready_mode(walk: EntityWalk, period: Period) -> Mode | None:
+    """The mode that it is on in; or, where `off` only stands for idle, the one that it could use at once."""
+    if period.status != "off" or not commits_freely(walk.registration):
+        return period.on_in
+    ranges = period.declared.ranges
+    return next(
+        (mode for mode in walk.registration.modes if mode.name in ranges and ranges[mode.name].cut(0) == 0), None
+    )
+
+
+def most_award(walk: EntityWalk, period: Period, product: Product, mode: Mode | None = None) -> float:
+    """The most of a product that it could hold, in this mode or its best, if nothing else were asked of it."""
+    if walk.held_by or walk.registration.contracted:
+        return 0.0
+    modes = [mode] if mode else walk.registration.modes
+    return max(_most_award_in(walk, period, product, each) for each in modes)
+
+
+def earliest_on(walk: EntityWalk, period: Period) -> int | None:
+    """For an entity that is off, the first period in which a start since it went off could have it on."""
+    first = period.number
+    while first > walk.run_input.first_period and walk.period(first).before.status == "off":
+        first -= 1
+    length = walk.run_input.period_minutes
+    opening = walk.period(first)
+    off_minutes = opening.before.minutes if opening.before.status == "off" else 0.0
+    later = walk.periods[first - walk.run_input.first_period :]
+    landings = []
+    for waited in range(len(later)):
+        minutes = off_minutes + waited * length
+        if minutes <= 0 or minutes < walk.registration.min_down_minutes:
+            continue
+        for mode in walk.registration.modes:
+            if (start := start_type_after(mode, minutes)) is None:
+                continue
+            legs = start_legs(start, length)
+            path = later[waited : waited + len(legs) + 1]
+            fits = all(p.declared.span.cut(leg.mw) == leg.mw for leg, p in zip(legs, path, strict=False))
+            if fits and len(path) > len(legs) and mode.name in path[-1].declared.ranges:
+                landings.append(path[-1].number)
+    return min(landings, default=None)
+
+
+def _most_award_in(walk: EntityWalk, period: Period, product: Product, mode: Mode) -> float:
+    available = period.declared.ranges.get(mode.name)
+    steps = capacity_offer_in(walk.entity, period.number, mode).get(product)
+    if available is None or not steps:
+        return 0.0
+    market, upward, agc = walk.run_input.market, product.endswith("_up"), agc_limits(mode)
+    low, high = max(available.low, period.declared.floor or available.low), available.high
+    limits = [steps[-1].to_mw, mode.capacity_max_mw.get(product, 0.0)]
+    if not product.startswith("fcr"):
+        limits.append((mode.ramp_up_mw_per_min if upward else mode.ramp_down_mw_per_min) * market.mfrr_minutes)
+    if product.startswith("afrr"):
+        limits.append((agc.ramp_up if upward else agc.ramp_down) * market.afrr_minutes)
+        low, high = max(low, agc.min_mw), min(high, agc.max_mw)
+    return max(min(*limits, high - low), 0.0)

@@ -1,0 +1,82 @@
+"""What fell short in a result: deficit, limitation and surplus, the gravest first."""
+
+from typing import NamedTuple, cast
+
+from isp_contracts.common import SYSTEM, Product, Requirement
+from isp_contracts.results import RunCompleted
+from isp_worker.audit.rules.stage import permitted_limitation
+from isp_worker.audit.rules.system import RAMP_PRODUCTS
+from isp_worker.day.run_input import RunInput
+from isp_worker.explain.wording import NOTICEABLE_MW, Clock, figure, reserve_name
+
+_GRAVITY = ("afrr", "fcr", "mfrr")
+
+
+class Shortfall(NamedTuple):
+    area: str
+    # None for energy: a deficit if upward, else a surplus.
+    requirement: Requirement | None
+    upward: bool
+    # By period, only where there is any.
+    amounts: dict[int, float]
+    permitted: dict[int, float]
+
+    @property
+    def product(self) -> Product | None:
+        return RAMP_PRODUCTS.get(self.requirement, cast(Product, self.requirement)) if self.requirement else None
+
+    @property
+    def unit(self) -> str:
+        return "MW/min" if self.requirement in RAMP_PRODUCTS else "MW"
+
+    @property
+    def beyond_permitted(self) -> list[int]:
+        return [period for period, mw in self.amounts.items() if mw > self.permitted.get(period, 0) + NOTICEABLE_MW]
+
+    @property
+    def worst_period(self) -> int:
+        return max(self.beyond_permitted or self.amounts, key=lambda period: round(self.amounts[period], 2))
+
+
+def shortfalls_of(run_input: RunInput, result: RunCompleted) -> list[Shortfall]:
+    def noticeable(values: list[float]) -> dict[int, float]:
+        return {period: mw for period, mw in enumerate(values, run_input.first_period) if mw > NOTICEABLE_MW}
+
+    limited = []
+    for area, limitations in result.limitation.items():
+        for name, values in limitations.items():
+            amounts = noticeable(values)
+            permitted = {period: permitted_limitation(run_input, area, name, period) for period in amounts}
+            limited.append(Shortfall(area, name, name.endswith("_up"), amounts, permitted))
+    limited.sort(key=lambda shortfall: _GRAVITY.index(str(shortfall.requirement).partition("_")[0]))
+    ordered = [
+        *(Shortfall(zone, None, True, noticeable(values), {}) for zone, values in result.deficit_mw.items()),
+        *(shortfall for shortfall in limited if shortfall.beyond_permitted),
+        *(Shortfall(zone, None, False, noticeable(values), {}) for zone, values in result.surplus_mw.items()),
+        *(shortfall for shortfall in limited if not shortfall.beyond_permitted),
+    ]
+    return [shortfall for shortfall in ordered if shortfall.amounts]
+
+
+def describe(run_input: RunInput, shortfall: Shortfall) -> str:
+    clock, worst = Clock(run_input), shortfall.worst_period
+    when, amount = clock.periods(shortfall.amounts), f"{figure(shortfall.amounts[worst])} {shortfall.unit}"
+    several = len(shortfall.amounts) > 1
+    at_worst = f" at worst, in {clock.period(worst)}" if several else ""
+    if shortfall.requirement is None:
+        mwh = sum(shortfall.amounts.values()) * run_input.period_minutes / 60
+        kind = "deficit" if shortfall.upward else "surplus"
+        return f"Energy {kind} in {shortfall.area} in {when}: {amount}{at_worst}; {figure(mwh)} MWh in all."
+    sent = run_input.requirements.get(shortfall.area)
+    required = sent.required.get(shortfall.requirement) if sent else None
+    where = "the system" if shortfall.area == SYSTEM else shortfall.area
+    if not shortfall.beyond_permitted:
+        verdict = "that is within the permitted limitation"
+    elif shortfall.permitted[worst]:
+        verdict = f"only {figure(shortfall.permitted[worst])} {shortfall.unit} of limitation is permitted"
+    else:
+        verdict = "no limitation is permitted"
+    return (
+        f"{reserve_name(shortfall.requirement)} for {where} is short in {when}: by {amount} of the "
+        f"{figure(required[worst - 1] if required else 0)} required{at_worst}; {verdict}."
+    )

@@ -1,0 +1,72 @@
+"""Why a run reached its relaxation stage."""
+
+from isp_contracts.results import RunCompleted, Stage
+from isp_worker.audit import shape_findings
+from isp_worker.audit.rules.stage import running_contracted_units
+from isp_worker.day.run_input import RunInput
+from isp_worker.explain.fleet_account import account_briefly, account_fully
+from isp_worker.explain.run_view import RunView
+from isp_worker.explain.shortfalls import Shortfall, describe, shortfalls_of
+from isp_worker.explain.wording import NOTICEABLE_MW, figure, listed
+
+_MEANING: dict[Stage, str] = {
+    "none": "nothing had to be lifted",
+    "contracted_units": "without the contracted units no schedule covers the imbalance and the requirements",
+    "mfrr_lifted": "no schedule covers the imbalance and every requirement, so the mFRR requirement was lifted",
+    "fcr_lifted": "lifting the mFRR requirement was not enough, so the FCR requirement was lifted too",
+    "afrr_lifted": "lifting the mFRR and FCR requirements was not enough, so the aFRR requirement was lifted too",
+    "balance_lifted": "even with every reserve requirement lifted, no schedule covers the imbalance",
+}
+_MOST_SHORTFALLS_IN_BRIEF = 6
+
+
+def explain_stage(run_input: RunInput, result: RunCompleted) -> list[str]:
+    """The short form: what fell short, and the cause of the gravest. Empty when nothing did."""
+    if shape_findings(run_input, result):
+        return []
+    shortfalls = shortfalls_of(run_input, result)
+    if result.relaxation_stage == "none" and not shortfalls:
+        return []
+    view = RunView(run_input, result)
+    lines = [_headline(view), *(describe(run_input, each) for each in shortfalls[:_MOST_SHORTFALLS_IN_BRIEF])]
+    if more := shortfalls[_MOST_SHORTFALLS_IN_BRIEF:]:
+        lines.append(f"{len(more)} lesser shortfalls are not listed.")
+    if shortfalls:
+        lines += account_briefly(view, shortfalls[0], shortfalls[0].worst_period)
+    return lines + _contracted_units(view)
+
+
+def explain_stage_fully(view: RunView) -> list[str]:
+    shortfalls = shortfalls_of(view.run_input, view.result)
+    if view.result.relaxation_stage == "none" and not shortfalls:
+        return ["Stage none: the imbalance is covered and every requirement is met in full."]
+    lines = [_headline(view), *_contracted_units(view), *(describe(view.run_input, each) for each in shortfalls)]
+    for shortfall in gravest_per_direction(shortfalls):
+        lines += account_fully(view, shortfall, shortfall.worst_period)
+    return lines
+
+
+def gravest_per_direction(shortfalls: list[Shortfall]) -> list[Shortfall]:
+    """Energy and reserves of one direction draw on the same MW, so one account serves them all."""
+    gravest: dict[tuple[str, bool], Shortfall] = {}
+    for shortfall in shortfalls:
+        gravest.setdefault((shortfall.area, shortfall.upward), shortfall)
+    return list(gravest.values())
+
+
+def _headline(view: RunView) -> str:
+    stage = view.result.relaxation_stage
+    running = running_contracted_units(view.walk)
+    if stage == "contracted_units" and running:
+        return f"Stage {stage}: the run began there, because a contracted unit was not off ({listed(running)})."
+    return f"Stage {stage}: {_MEANING[stage]}."
+
+
+def _contracted_units(view: RunView) -> list[str]:
+    lines = []
+    for walk in view.walk.entities.values():
+        called = [p for p in walk.periods if abs(p.mw - p.declared.baseline) > NOTICEABLE_MW]
+        if walk.registration.contracted and called:
+            when, most = view.clock.periods(p.number for p in called), max(p.mw for p in called)
+            lines.append(f"The contracted unit {walk.name} is called in {when}, at up to {figure(most)} MW.")
+    return lines

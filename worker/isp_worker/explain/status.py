@@ -1,0 +1,115 @@
+"""What fixes an entity's status in a period."""
+
+import math
+
+from isp_worker.audit.declared import find_mode
+from isp_worker.audit.history import LONG_AGO
+from isp_worker.audit.moves import moves_of
+from isp_worker.audit.trajectories import start_type_after
+from isp_worker.audit.walk import EntityWalk, Period
+from isp_worker.explain.reach import earliest_on, offered_output, ready_mode
+from isp_worker.explain.run_view import RunView
+from isp_worker.explain.wording import NOTICEABLE_MW, figure, money
+
+_CHOSEN = "No rule of its own forces that here: commitment is a trade-off across the day"
+
+
+def why_held(view: RunView, walk: EntityWalk) -> str:
+    if walk.held_by == "fixed_schedule":
+        return f"It is held at its fixed {walk.entity.fixed_schedule_reason} schedule; its offers take no part."
+    if walk.held_by == "contract":
+        return "It is a contracted unit, held at its baseline because stage none does not call contracted units."
+    messages = (w.message for w in view.result.warnings if w.code == "entity_held" and w.entity == walk.name)
+    return f"It is held at its baseline and holds no reserve. {' '.join(messages)}"
+
+
+def why_status(view: RunView, walk: EntityWalk, p: Period) -> str:
+    if p.status == "on":
+        return _why_on(view, walk, p)
+    return _why_off(view, walk, p) if p.status == "off" else _why_moving(view, walk, p)
+
+
+def _why_moving(view: RunView, walk: EntityWalk, p: Period) -> str:
+    begun = [move for move in moves_of(walk) if move.begins.number <= p.number]
+    if not begun:
+        return f"No move leads to its {p.status}: the result breaks a rule."
+    move = begun[-1]
+    began = "before this run" if move.carried else f"in {view.clock.period(move.begins.number)}"
+    if move.kind == "start" and p.after.off_minutes != LONG_AGO:
+        began += f", after {figure(p.after.off_minutes)} minutes off"
+    lands = move.begins.number + len(move.legs or ())
+    ends = f"from {view.clock.period(lands)}" if lands <= view.run_input.period_count else "after the end of the day"
+    return f"Its {move.kind} began {began}; the registered profile fixes its output, and it is {move.lands} {ends}."
+
+
+def _why_on(view: RunView, walk: EntityWalk, p: Period) -> str:
+    assert p.on_in is not None
+    if p.declared.floor is not None:
+        return f"It must run: its mandatory output is {figure(p.declared.floor)} MW."
+    if p.before.status in ("sync", "soak", "transition"):
+        return f"Its {'transition' if p.before.status == 'transition' else 'start'} ends here, so it must be on."
+    stayed = (p.before.status, p.before.mode) == ("on", p.on_in.name)
+    if stayed and p.before.minutes < p.on_in.min_up_minutes:
+        left = math.ceil((p.on_in.min_up_minutes - p.before.minutes) / view.run_input.period_minutes)
+        through = view.clock.period(min(p.number + left - 1, view.run_input.period_count))
+        return (
+            f"It has been on for {figure(p.before.minutes)} of its {figure(p.on_in.min_up_minutes)} minutes of "
+            f"minimum up time, so it stays on through {through}."
+        )
+    reach = offered_output(p)
+    if abs(nearest := reach.cut(0)) > NOTICEABLE_MW:
+        return f"It cannot be off: its offer takes it no nearer to zero than {figure(nearest)} MW."
+    if stayed and (stuck := _cannot_stop(view, walk, p)):
+        return stuck
+    if ready_mode(walk, p._replace(status="off")):
+        return "It has no commitment rules, so it is on whenever it has output or an award."
+    return f"It was chosen to be on. {_CHOSEN}{_costs(p.on_in.running_cost_eur_per_h, 0)}."
+
+
+def _cannot_stop(view: RunView, walk: EntityWalk, p: Period) -> str | None:
+    """Only in the run's first period is the output before a given."""
+    mode = find_mode(walk.registration, p.before.mode)
+    if mode is None or p.number != view.run_input.first_period or mode.min_mw < 0:
+        return None
+    highest = mode.min_mw + mode.ramp_down_mw_per_min * view.run_input.period_minutes
+    if mode.stop_max_mw is not None:
+        highest = min(highest, mode.stop_max_mw)
+    if p.before.mw <= highest + NOTICEABLE_MW:
+        return None
+    return f"It begins the run at {figure(p.before.mw)} MW and can stop only from {figure(highest)} MW or less."
+
+
+def _why_off(view: RunView, walk: EntityWalk, p: Period) -> str:
+    registration, before = walk.registration, p.before
+    if not p.declared.ranges:
+        periods = [other.number for other in walk.periods if not other.declared.ranges]
+        return f"Its declared availability leaves it no range to run in, in {view.clock.periods(periods)}."
+    if ready_mode(walk, p):
+        return "It has no output and no award, and no commitment rules, so it is published as off."
+    if before.status == "desync":
+        return "Its stop ends here, so it must be off."
+    if before.status == "off" and before.minutes < registration.min_down_minutes:
+        minimum = figure(registration.min_down_minutes)
+        return f"It has been off for {figure(before.minutes)} of its {minimum} minutes of minimum down time."
+    limit = registration.max_run_minutes
+    if limit is not None and before.run_minutes + view.run_input.period_minutes > limit:
+        return f"It has run for {figure(before.run_minutes)} minutes; another period would pass its {figure(limit)}."
+    most = registration.max_activations
+    if before.status == "off" and most is not None and before.activations >= most:
+        return f"Its starts for the day are used up: {before.activations} of {most}."
+    reach = offered_output(p)
+    if not any(available.low <= reach.high and reach.low <= available.high for available in p.declared.ranges.values()):
+        return "Its energy offer does not reach the range of any available mode, so it cannot be on."
+    earliest = earliest_on(walk, p)
+    if before.status == "off" and (earliest is None or earliest > p.number):
+        when = f"before {view.clock.period(earliest)}" if earliest else "before the end of the day"
+        return f"It could not start in time: with its sync and soak it cannot be on {when}."
+    starts = [start_type_after(mode, before.minutes) for mode in registration.modes if before.status == "off"]
+    start_cost = min((start.cost_eur for start in starts if start), default=0.0)
+    return f"It was chosen to be off. {_CHOSEN}{_costs(0, start_cost)}."
+
+
+def _costs(running_eur_per_h: float, start_eur: float) -> str:
+    if running_eur_per_h:
+        return f", in which it costs {money(running_eur_per_h)} EUR per hour to run"
+    return f", in which a start costs {money(start_eur)} EUR" if start_eur else ""

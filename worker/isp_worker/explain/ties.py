@@ -1,0 +1,82 @@
+"""Where the tie-break decided: an entity was taken at a price at which another one, free to give more, was not."""
+
+from collections.abc import Iterator
+
+from isp_contracts.common import Product
+from isp_worker.audit.walk import EntityWalk
+from isp_worker.explain.margins import capacity_price_beside, energy_price_beside, limits_on_award, limits_on_output
+from isp_worker.explain.reach import most_award, offered_output, ready_mode
+from isp_worker.explain.run_view import RunView
+from isp_worker.explain.wording import NOTICEABLE_MW, figure, money
+
+_CATEGORIES = ("res", "hydro", "load", "thermal")
+_MOST_TIES = 2
+
+
+def energy_ties(view: RunView, walk: EntityWalk, period: int) -> list[str]:
+    lines = [
+        _tie(view, taken, left, price, "EUR/MWh")
+        for taken, left in _pairs(view, walk)
+        for sign in (1, -1)
+        if (price := _shared_energy_price(view, taken, left, period, sign)) is not None
+    ]
+    return lines[:_MOST_TIES]
+
+
+def capacity_ties(view: RunView, walk: EntityWalk, period: int, product: Product) -> list[str]:
+    # An expected activation adds each entity's own energy price, so equal capacity prices are no tie.
+    if view.run_input.market.activation_share.get(product):
+        return []
+    lines = [
+        _tie(view, taken, left, price, "EUR/MW per hour")
+        for taken, left in _pairs(view, walk)
+        if (price := _shared_capacity_price(view, taken, left, period, product)) is not None
+    ]
+    return lines[:_MOST_TIES]
+
+
+def _pairs(view: RunView, walk: EntityWalk) -> Iterator[tuple[EntityWalk, EntityWalk]]:
+    """This entity with each other of its zone, the one first that may rank first."""
+    for other in view.walk.entities.values():
+        if other is not walk and other.held_by is None and other.entity.zone == walk.entity.zone:
+            yield from ((a, b) for a, b in ((walk, other), (other, walk)) if _rank(a) <= _rank(b))
+
+
+def _shared_energy_price(view: RunView, taken: EntityWalk, left: EntityWalk, period: int, sign: int) -> float | None:
+    a, b = taken.period(period), left.period(period)
+    if sign * (a.mw - a.declared.baseline) <= NOTICEABLE_MW or sign * (b.mw - b.declared.baseline) < -NOTICEABLE_MW:
+        return None
+    price, reach = energy_price_beside(a, -sign), offered_output(b)
+    if price != energy_price_beside(b, sign) or a.on_in is None or ready_mode(left, b) is None:
+        return None
+    room = reach.high - b.mw if sign > 0 else b.mw - reach.low
+    blocked = limits_on_output(view, left, b, sign) or limits_on_output(view, taken, a, -sign)
+    spent = (left if sign > 0 else taken).name in view.spent_limits
+    return None if blocked or spent or room <= NOTICEABLE_MW else price
+
+
+def _shared_capacity_price(
+    view: RunView, taken: EntityWalk, left: EntityWalk, period: int, product: Product
+) -> float | None:
+    a, b = taken.period(period), left.period(period)
+    price = capacity_price_beside(taken, a, product, -1)
+    if price != capacity_price_beside(left, b, product, 1) or ready_mode(left, b) is None:
+        return None
+    room = most_award(left, b, product, b.on_in) - b.awards[product]
+    return None if room <= NOTICEABLE_MW or limits_on_award(view, left, b, product) else price
+
+
+def _rank(walk: EntityWalk) -> tuple[int, float]:
+    ramp = max(mode.ramp_up_mw_per_min for mode in walk.registration.modes)
+    return _CATEGORIES.index(walk.registration.category), -ramp
+
+
+def _tie(view: RunView, taken: EntityWalk, left: EntityWalk, price: float, unit: str) -> str:
+    first, second = _rank(taken), _rank(left)
+    if first[0] != second[0]:
+        why = f"{taken.registration.category} ranks before {left.registration.category}"
+    elif first[1] != second[1]:
+        why = f"its ramp-up rate is higher ({figure(-first[1])} against {figure(-second[1])} MW/min)"
+    else:
+        why = f"category and ramp-up rate are equal, so the random order of seed {view.result.seed} applies"
+    return f"Tie: both offer at {money(price)} {unit}, and {taken.name} is taken before {left.name}: {why}."
