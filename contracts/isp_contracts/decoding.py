@@ -14,7 +14,7 @@ from isp_contracts.common import Data
 from isp_contracts.consistency import check_consistency
 from isp_contracts.diagnosis import diagnose
 from isp_contracts.envelope import Timestamp
-from isp_contracts.receipts import WHOLE_EVENT
+from isp_contracts.receipts import WHOLE_EVENT, EventRejected
 from isp_contracts.refusal import Refusal, one_of, shown
 
 # An event that is too large is still skimmed for its id, up to this size.
@@ -38,6 +38,16 @@ class DecodedEvent(msgspec.Struct, kw_only=True):
     content_hash: str | None = None
     data: Data | None = None
     refusal: Refusal | None = None
+
+    def rejected(self, refusal: Refusal, position: str | int) -> EventRejected:
+        return EventRejected(
+            event_id=self.id,
+            event_source=self.source,
+            position=position,
+            code=refusal.code,
+            path=refusal.path,
+            message=refusal.message,
+        )
 
 
 class _Attributes(msgspec.Struct):

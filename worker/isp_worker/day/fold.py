@@ -7,7 +7,7 @@ import msgspec
 
 from isp_contracts.day_events import DayEvent, RunRequested, StopRequested
 from isp_contracts.decoding import DecodedEvent, decode_event
-from isp_contracts.receipts import EventAccepted, EventRejected, Receipt
+from isp_contracts.receipts import EventAccepted, Receipt
 from isp_contracts.refusal import Refusal
 from isp_contracts.results import RequestReference
 from isp_contracts.standing import EntityRegistered, MarketConfigured
@@ -61,14 +61,7 @@ class Fold:
         except Refusal as raised:
             refusal = raised
         if refusal is not None:
-            outcome.receipt = EventRejected(
-                event_id=event.id,
-                event_source=event.source,
-                position=position,
-                code=refusal.code,
-                path=refusal.path,
-                message=refusal.message,
-            )
+            outcome.receipt = event.rejected(refusal, position)
         return outcome
 
     def advance(self, now: dt.datetime) -> list[Trigger]:

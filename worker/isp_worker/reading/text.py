@@ -169,8 +169,7 @@ def _is_greek_word(word: str) -> bool:
 def _could_be_western(raw: bytes) -> bool:
     """Whether each byte beyond ASCII is, in Windows-1252, a letter or common punctuation, and not a run of them."""
     text = raw.decode("cp1252", errors="replace")
-    usual = all(
+    return all(
         char in _GREEK_PUNCTUATION or (unicodedata.category(char) in ("Ll", "Lu") and char not in "ÿþ")
         for char in set(_NOT_ASCII.findall(text))
     )
-    return usual

@@ -6,8 +6,10 @@ from dataclasses import asdict, dataclass
 
 import msgspec
 
+from isp_contracts.diagnosis import diagnose
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunCompleted, RunResult
+from isp_contracts.standing import MarketConfigured
 from isp_worker.day.fold import Trigger
 from isp_worker.day.run_input import RunInput
 from isp_worker.reading.log import LogEntry
@@ -25,11 +27,21 @@ class Overrides:
     time_limit_s: float | None = None
     stop_when_stalled: bool | None = None
 
+    def __post_init__(self) -> None:
+        self._given()
+
     def applied_to(self, run_input: RunInput) -> RunInput:
+        return msgspec.structs.replace(run_input, market=msgspec.structs.replace(run_input.market, **self._given()))
+
+    def _given(self) -> dict[str, object]:
+        """Through the configuration's type, which checks the ranges and makes 60 and 60.0 give one digest."""
         given = {name: value for name, value in asdict(self).items() if value is not None}
-        # Through its type, which checks the ranges and makes 60 and 60.0 give one digest.
-        market = msgspec.convert(msgspec.to_builtins(run_input.market) | given, type(run_input.market))
-        return msgspec.structs.replace(run_input, market=market)
+        try:
+            checked = msgspec.convert(given, MarketConfigured)
+        except msgspec.ValidationError as error:
+            refusal = diagnose(given, MarketConfigured, error)
+            raise ValueError(f"{refusal.path.removeprefix('data.')}: {refusal.message}") from None
+        return {name: getattr(checked, name) for name in given}
 
 
 def replay(

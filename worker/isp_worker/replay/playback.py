@@ -36,7 +36,12 @@ class Playback:
         self.fold = Fold(MemoryState())
 
     def __iter__(self) -> Iterator[Receipt | Trigger]:
-        for entry in self._entries:
+        yield from self.play(self._entries)
+        yield from self._advance(self._until)
+
+    def play(self, entries: Iterable[LogEntry]) -> Iterator[Receipt | Trigger]:
+        """Folds further entries into the same state."""
+        for entry in entries:
             if (line := _history_line(entry.raw)) is not None:
                 yield from self._take_history(line, entry.position)
                 continue
@@ -48,7 +53,6 @@ class Playback:
             if outcome.receipt is not None:
                 yield outcome.receipt
             yield from outcome.triggers
-        yield from self._advance(self._until)
 
     def run_input(self, trigger: Trigger, completed: Mapping[str, RunCompleted]) -> RunInput:
         """The input of the trigger just given, with the earlier results: the log's own, and those in `completed`."""

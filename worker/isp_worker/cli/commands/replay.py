@@ -1,0 +1,79 @@
+"""`isp replay`: a log's rejections and results, with no server."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from isp_worker.cli.log_options import EncodingOption, open_log, parse_until, usage_error
+
+if TYPE_CHECKING:
+    from isp_contracts.results import RunResult
+    from isp_worker.day.run_input import RunInput
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(replay)
+
+
+def replay(
+    log: Annotated[str, typer.Argument(metavar="LOG", help="A file of events; - reads standard input.")],
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Move the clock on to this time after the last event.")
+    ] = None,
+    mip_gap: Annotated[float | None, typer.Option(metavar="G", help="End a run at this relative gap.")] = None,
+    mip_gap_eur: Annotated[float | None, typer.Option(metavar="EUR", help="End a run at this absolute gap.")] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="S", help="Seconds for each run.")] = None,
+    stop_when_stalled: Annotated[
+        bool | None,
+        typer.Option("--stop-when-stalled/--keep-going", help="End a run when its schedule no longer improves."),
+    ] = None,
+    cores: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Processor cores for each run.")] = 2,
+    encoding: EncodingOption = None,
+) -> None:
+    """Play a log with no server, and print its rejections and results as JSON Lines.
+
+    The gap, time and stop options override the log. Exits 1 if an event was rejected or a run failed.
+
+    Example: isp replay day.jsonl --until 2024-01-15T23:00:00Z > results.jsonl
+    """
+    from isp_contracts.encoding import encode_output
+    from isp_contracts.receipts import EventRejected
+    from isp_contracts.results import RunCompleted
+    from isp_worker.reading.text import display_name
+    from isp_worker.replay import narration
+    from isp_worker.replay.engine import Overrides, solve_playback
+    from isp_worker.replay.playback import Playback
+
+    try:
+        overrides = Overrides(
+            mip_gap=mip_gap, mip_gap_eur=mip_gap_eur, time_limit_s=time_limit, stop_when_stalled=stop_when_stalled
+        )
+    except ValueError as error:
+        usage_error(str(error))
+    end = parse_until(until)
+    playback = Playback(open_log(log, encoding), end)
+    all_well, any_run = True, False
+    for output in solve_playback(playback, lambda run_input: _solve(run_input, cores), overrides):
+        typer.echo(encode_output(output))
+        all_well &= isinstance(output, RunCompleted)
+        if isinstance(output, EventRejected):
+            _say(narration.rejection_line(output, display_name(log)))
+        else:
+            any_run = True
+            _say(narration.result_line(output))
+    if not any_run:
+        _say(narration.no_run_line(playback.fold))
+    raise typer.Exit(0 if all_well else 1)
+
+
+def _say(line: str) -> None:
+    typer.echo(line, err=True)
+
+
+def _solve(run_input: "RunInput", cores: int) -> "RunResult":
+    from isp_worker.replay import narration
+    from isp_worker.replay.solver import solve_isolated
+    from isp_worker.solve.control import RunControl
+
+    _say(narration.start_line(run_input))
+    return solve_isolated(run_input, RunControl(cores=cores, on_progress=narration.progress_lines(_say)), _say)

@@ -1,0 +1,59 @@
+"""What a replay tells its user as it goes, in plain lines."""
+
+import math
+from collections.abc import Callable
+
+from isp_contracts.receipts import EventRejected
+from isp_contracts.results import RunFailed, RunResult
+from isp_worker.day.fold import Fold
+from isp_worker.day.run_input import RunInput
+from isp_worker.solve.control import Progress
+
+_PROGRESS_EVERY_S = 2.0
+
+
+def rejection_line(rejection: EventRejected, file: str) -> str:
+    return f"{file}:{rejection.position}: {rejection.code} at {rejection.path}: {rejection.message}"
+
+
+def start_line(run_input: RunInput) -> str:
+    periods = f"periods {run_input.first_period} to {run_input.period_count}"
+    return f"{run_input.run_id}: solving {periods} for {_count(len(run_input.entities), 'entity', 'entities')}"
+
+
+def result_line(result: RunResult) -> str:
+    if isinstance(result, RunFailed):
+        return f"{result.run_id}: failed, {result.code}: {result.message}"
+    figures = f"cost {result.cost_eur.total:,.2f} EUR, gap {result.solver.gap:.2%}, {result.solver.seconds:.1f} s"
+    warnings = f", {_count(len(result.warnings), 'warning', 'warnings')}" if result.warnings else ""
+    return f"{result.run_id}: stage {result.relaxation_stage}, {figures}{warnings}"
+
+
+def progress_lines(say: Callable[[str], None]) -> Callable[[Progress], None]:
+    """At most a line every few seconds, so that a short run says nothing."""
+    said_at = 0.0
+
+    def on_progress(progress: Progress) -> None:
+        nonlocal said_at
+        if progress.seconds >= said_at + _PROGRESS_EVERY_S:
+            said_at = progress.seconds
+            figures = "".join(
+                f", {name} {value:,.0f} EUR"
+                for name, value in (("cost", progress.cost_eur), ("bound", progress.bound_eur))
+                if value is not None and math.isfinite(value)
+            )
+            say(f"  {progress.seconds:5.0f} s  stage {progress.stage}, {progress.step}{figures}")
+
+    return on_progress
+
+
+def no_run_line(fold: Fold) -> str:
+    if not (days := fold.days()):
+        return "No run: the log has no accepted event of any day."
+    if (gate_at := fold.next_gate_at()) is None:
+        return f'No run: no gate is still to come. Add an isp.run.requested event with {{"day": "{days[-1]}"}}.'
+    return f"No run: the log ends before its first gate. To reach it, pass --until {gate_at:%Y-%m-%dT%H:%M:%SZ}."
+
+
+def _count(number: int, one: str, many: str) -> str:
+    return f"{number} {one if number == 1 else many}"
