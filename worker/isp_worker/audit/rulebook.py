@@ -53,5 +53,6 @@ SYSTEM_RULES: dict[SystemRule, str] = {
 
 CLAUSES: dict[str, str] = {
     "result_shape": "13.2 a",
+    "one_result": "13.2 a",
     **{rule.__name__: clause for rules in (FREE_RULES, HELD_RULES, SYSTEM_RULES) for rule, clause in rules.items()},
 }

@@ -1,5 +1,11 @@
 """The answer about a whole run: its stage, its held entities and what changed."""
 
+from collections.abc import Sequence
+from itertools import takewhile
+
+from isp_contracts.results import RunCompleted, RunFailed, RunResult
+from isp_worker.audit import shape_findings
+from isp_worker.day.run_input import RunInput
 from isp_worker.explain.changes import explain_changes
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.stage import explain_stage_fully
@@ -24,6 +30,23 @@ def explain_run(view: RunView, previous: RunView | None) -> list[str]:
     if previous:
         lines += ["", f"What changed since {previous.result.run_id}?", *_indented(explain_changes(previous, view))]
     return lines
+
+
+def explain_failure(result: RunFailed) -> list[str]:
+    findings = [
+        f"{finding.rule} ({finding.entity or 'system'}, period {finding.period or 'any'}): {finding.message}"
+        for finding in result.findings or ()
+    ]
+    return [f"Run {result.run_id} failed with {result.code}: {result.message}", *_indented(findings)]
+
+
+def previous_run(view: RunView, runs: Sequence[tuple[RunInput, RunResult]]) -> RunView | None:
+    """The last completed run of the same day before this one."""
+    for run_input, result in reversed(list(takewhile(lambda run: run[1] is not view.result, runs))):
+        same_day = run_input.day == view.run_input.day
+        if same_day and isinstance(result, RunCompleted) and not shape_findings(run_input, result):
+            return RunView(run_input, result)
+    return None
 
 
 def _indented(lines: list[str]) -> list[str]:

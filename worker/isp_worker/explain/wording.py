@@ -1,6 +1,7 @@
 """Numbers, lists and periods as an operator reads them."""
 
 import datetime as dt
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from zoneinfo import ZoneInfo
@@ -13,6 +14,11 @@ NOTICEABLE_EUR = 0.005
 
 _RESERVES = {"fcr": "FCR", "afrr": "aFRR", "mfrr": "mFRR"}
 _MOST_STRETCHES = 4
+
+
+def escaped(line: str) -> str:
+    """Names and reasons are users' text: no control character of theirs may reach a terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
 
 
 def figure(value: float) -> str:
@@ -52,11 +58,20 @@ class Clock:
     def __init__(self, run_input: RunInput) -> None:
         zone, length = ZoneInfo(run_input.market.timezone), dt.timedelta(minutes=run_input.period_minutes)
         edges = [(run_input.day_starts_at + n * length).astimezone(zone) for n in range(run_input.period_count + 1)]
+        self._starts, self._period_minutes = edges, run_input.period_minutes
         # The hour that comes twice when the clocks go back needs its zone's name.
         self._times = [
             edge.strftime("%H:%M" if edge.replace(fold=1 - edge.fold).utcoffset() == edge.utcoffset() else "%H:%M %Z")
             for edge in edges
         ]
+
+    def covers(self, number: int, time: str) -> bool:
+        """Whether this period is under way at a local time given as HH:MM."""
+        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", time.strip())
+        if match is None:
+            return False
+        start = self._starts[number - 1]
+        return ((int(match[1]) - start.hour) * 60 + int(match[2]) - start.minute) % (24 * 60) < self._period_minutes
 
     def period(self, number: int) -> str:
         return f"period {number} ({self._times[number - 1]})"

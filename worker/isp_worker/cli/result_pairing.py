@@ -1,0 +1,90 @@
+"""Pairs published results, from anywhere, with the runs that a log triggers."""
+
+import datetime as dt
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import msgspec
+
+from isp_contracts.catalogue import TYPE_NAMES
+from isp_contracts.encoding import decode_output
+from isp_contracts.results import RunCompleted, RunFailed, RunResult
+from isp_worker.audit import shape_findings, with_initial_states
+from isp_worker.day.fold import Trigger
+from isp_worker.day.run_input import RunInput
+from isp_worker.reading.log import LogEntry
+from isp_worker.replay.playback import Playback
+
+
+class Unreadable(NamedTuple):
+    """An entry of a results file that is no JSON object, or a result that breaks the contract."""
+
+    position: int
+    run_id: str | None
+    cause: str
+
+
+@dataclass
+class LoadedRuns:
+    # In the order of their triggers.
+    runs: list[tuple[RunInput, RunResult]] = field(default_factory=list)
+    without_result: list[RunInput] = field(default_factory=list)
+    # Results of a run that the log does not trigger, and any run's second result.
+    unexpected: list[RunResult] = field(default_factory=list)
+    unreadable: list[Unreadable] = field(default_factory=list)
+
+
+def pair_results(log: Iterable[LogEntry], results: Iterable[LogEntry], until: dt.datetime | None) -> LoadedRuns:
+    loaded = LoadedRuns()
+    waiting: dict[object, RunResult] = {}
+    for entry in results:
+        result = _read(entry)
+        if isinstance(result, Unreadable):
+            loaded.unreadable.append(result)
+        elif result is not None and waiting.setdefault(_identity(result), result) is not result:
+            loaded.unexpected.append(result)
+    history: dict[str, RunCompleted] = {}
+    playback = Playback(log, until)
+    for step in playback:
+        if not isinstance(step, Trigger):
+            continue
+        run_input = playback.run_input(step, history)
+        result = waiting.pop(_identity(run_input), None)
+        if result is None:
+            loaded.without_result.append(run_input)
+            continue
+        loaded.runs.append((run_input, result))
+        if isinstance(result, RunCompleted) and not shape_findings(run_input, result):
+            history[run_input.run_id] = with_initial_states(run_input, result)
+    loaded.unexpected += waiting.values()
+    return loaded
+
+
+def _identity(run: RunInput | RunResult) -> object:
+    """The contract does not fix how an ad hoc run's id is made, so such a run is known by its request."""
+    return (run.day, run.request.source, run.request.id) if run.request else run.run_id
+
+
+def _read(entry: LogEntry) -> RunResult | Unreadable | None:
+    """None for an event that is not a result, such as the rejections that a replay prints among them."""
+    try:
+        output = decode_output(entry.raw)
+    except msgspec.DecodeError as error:
+        return _unreadable(entry, str(error)[:200])
+    return output if isinstance(output, RunResult) else None
+
+
+def _unreadable(entry: LogEntry, cause: str) -> Unreadable | None:
+    try:
+        # The standard library also reads NaN and Infinity, so a result that holds them can still be named.
+        event = json.loads(entry.raw)
+    except (ValueError, RecursionError):
+        event = None
+    if not isinstance(event, dict) or not isinstance(event.get("type"), str):
+        return Unreadable(entry.position, None, cause)
+    if event["type"] not in (TYPE_NAMES[RunCompleted], TYPE_NAMES[RunFailed]):
+        return None
+    run_id = event["data"].get("run_id") if isinstance(event.get("data"), dict) else None
+    return Unreadable(entry.position, run_id if isinstance(run_id, str) else None, cause)

@@ -1,0 +1,67 @@
+"""Where `audit`, `explain` and `report` get their runs: a log with its results, or a day on the server."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from isp_worker.cli.log_options import open_log, parse_until, usage_error
+
+if TYPE_CHECKING:
+    from isp_contracts.results import RunResult
+    from isp_worker.cli.result_pairing import LoadedRuns
+    from isp_worker.day.run_input import RunInput
+
+LogArgument = Annotated[str | None, typer.Argument(metavar="[LOG]", help="A file of events; - reads standard input.")]
+ResultsArgument = Annotated[
+    str | None,
+    typer.Argument(metavar="[RESULTS]", help="Its results, as isp replay or isp results --json prints them."),
+]
+DayOption = Annotated[
+    str | None,
+    typer.Option("--day", metavar="DAY", help="Read this day (or today, tomorrow) from the server, in place of files."),
+]
+UntilOption = Annotated[
+    str | None,
+    typer.Option("--until", metavar="TIME", help="Move the clock on after the last event, as in the replay."),
+]
+
+
+def load_runs(
+    log: str | None, results: str | None, day: str | None, until: str | None, encoding: str | None = None
+) -> "LoadedRuns":
+    """Ends the command with status 2 and one line where the arguments or the files are at fault."""
+    from isp_worker.cli.result_pairing import pair_results
+
+    if day is not None:
+        if log is not None or until is not None:
+            usage_error("--day reads the server, so it goes without LOG, RESULTS and --until")
+        return _from_server(day)
+    if log is None or results is None:
+        usage_error("expected LOG and RESULTS, or --day DAY")
+    if log == results == "-":
+        usage_error("only one of LOG and RESULTS can be standard input")
+    loaded = pair_results(open_log(log, encoding), open_log(results, encoding), parse_until(until))
+    if not (loaded.runs or loaded.without_result or loaded.unexpected or loaded.unreadable):
+        usage_error("LOG triggers no run and RESULTS holds no result; expected the events first, then their results")
+    return loaded
+
+
+def pick_run(runs: Sequence[tuple["RunInput", "RunResult"]], wanted: str | None) -> tuple["RunInput", "RunResult"]:
+    """The last run with this id, gate or kind. With no name, the last of all."""
+    from isp_contracts.refusal import one_of
+
+    if not runs:
+        usage_error("there is no result of a run that the log triggers; a gate may need the replay's --until")
+    if wanted is None:
+        return runs[-1]
+    names = [(result.run_id, result.run_id.partition("/")[2], result.kind) for _, result in runs]
+    found = [run for run, known_as in zip(runs, names, strict=True) if wanted.lower() in map(str.lower, known_as)]
+    if not found:
+        in_full = wanted if "/" in wanted else f"{runs[-1][1].day}/{wanted}"
+        usage_error(f"no such run: {one_of([result.run_id for _, result in runs], in_full)}")
+    return found[-1]
+
+
+def _from_server(day: str) -> "LoadedRuns":
+    raise NotImplementedError
