@@ -1,0 +1,1 @@
+"""The requirements and availabilities workbooks that ADMIE (IPTO) publishes."""

@@ -1,0 +1,1 @@
+"""Tables as an analyst types them, in CSV or xlsx."""

@@ -1,0 +1,67 @@
+"""The table of offers, which has one step in each row."""
+
+from collections import defaultdict
+from itertools import groupby
+
+from isp_contracts.day_events import CapacityOfferSubmitted, EnergyOfferSubmitted
+from isp_worker.importers.drafts import Draft, Fault, Fields, Imported
+from isp_worker.importers.table.periods import Days
+from isp_worker.importers.table.rows import Row
+
+_SIDES = ("energy", "pumping")
+
+
+def add_offers(rows: list[Row], days: Days, imported: Imported) -> None:
+    offers: dict[tuple[object, ...], list[tuple[Row, range]]] = defaultdict(list)
+    for row in rows:
+        with imported.collecting_faults():
+            side = _side(row)
+            if side and "mode" in row.values:
+                raise Fault(
+                    f"{row.at('mode')}: only a capacity offer names a mode; for a pump use pumping_up or pumping_down"
+                )
+            offers[row.need("day"), row.need("entity"), side, row.values.get("mode")].append((row, days.covered(row)))
+    for own in offers.values():
+        with imported.collecting_faults():
+            imported.drafts.append(_offer(own, days))
+
+
+def _side(row: Row) -> str | None:
+    """None for capacity."""
+    side = row.need("product").split("_")[0]
+    return side if side in _SIDES else None
+
+
+def _offer(rows: list[tuple[Row, range]], days: Days) -> Draft:
+    head, side = rows[0][0], _side(rows[0][0])
+    count, blocks = len(days.starts(head)), list[Fields]()
+    places = head.places("day", "entity", "mode")
+    # Rows may cover different periods, but blocks may not overlap: a block lasts as long as the same rows apply.
+    for steps, stretch in groupby(range(1, count + 1), lambda p: [row for row, periods in rows if p in periods]):
+        if not steps:
+            continue
+        periods = list(stretch)
+        block: Fields = {"first_period": periods[0]} | ({"last_period": periods[-1]} if periods[-1] < count else {})
+        for product, own in _steps_by_product(steps).items():
+            name = product.split("_")[1] if side else product
+            block[name] = [{"to_mw": row.values["to_mw"], "price": row.need("price")} for row in own]
+            places[f"blocks[{len(blocks)}].{name}"] = own[-1].at("to_mw")
+            for index, row in enumerate(own):
+                places |= row.places("to_mw", "price", prefix=f"blocks[{len(blocks)}].{name}[{index}].")
+        blocks.append(block)
+    fields = {**head.fields("day", "entity", "mode"), "blocks": blocks} | (
+        {"pumping": True} if side == "pumping" else {}
+    )
+    return Draft(EnergyOfferSubmitted if side else CapacityOfferSubmitted, fields, head.place, places)
+
+
+def _steps_by_product(rows: list[Row]) -> dict[str, list[Row]]:
+    """In the order of their levels, so that sorting the table changes nothing."""
+    products = defaultdict(list)
+    for row in rows:
+        if not row.values.get("withdraw"):
+            products[row.values["product"]].append(row)
+    return {
+        product: sorted(own, key=lambda row: row.need("to_mw"), reverse=product in ("energy_down", "pumping_down"))
+        for product, own in products.items()
+    }
