@@ -15,13 +15,14 @@ from isp_contracts.consistency import check_consistency
 from isp_contracts.diagnosis import diagnose
 from isp_contracts.envelope import Timestamp
 from isp_contracts.receipts import WHOLE_EVENT, EventRejected
-from isp_contracts.refusal import Refusal, one_of, shown
+from isp_contracts.refusal import Refusal, one_of, printable, shown
 
 # An event that is too large is still skimmed for its id, up to this size.
 _SKIMMED_BYTES = 16 * limits.MAX_EVENT_BYTES
 # What an export adds to an event, which must not make an accepted one too large.
 _RECEIVED_TIME_BYTES = len(b',"receivedtime":"2024-01-14T16:45:00.000000+02:00"')
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
+_BYTE_OFFSET = re.compile(r"\(byte (\d+)\)$")
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
@@ -119,12 +120,20 @@ def _parse_object(raw: bytes, from_log: bool) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise Refusal("malformed", WHOLE_EVENT, "expected JSON in UTF-8, got bytes that are not UTF-8") from None
     except msgspec.DecodeError as error:
-        raise Refusal("malformed", WHOLE_EVENT, f"expected a CloudEvent as JSON: {str(error)[:200]}") from None
+        raise Refusal("malformed", WHOLE_EVENT, f"expected a CloudEvent as JSON: {_cause(error, raw)}") from None
     if _nests_too_deep(raw):
         raise Refusal("too_large", WHOLE_EVENT, too_deep)
     if not isinstance(document, dict):
         raise Refusal("malformed", WHOLE_EVENT, f"expected a CloudEvent as a JSON object, got {shown(document)}")
     return document
+
+
+def _cause(error: msgspec.DecodeError, raw: bytes) -> str:
+    cause = str(error).removeprefix("JSON is malformed: ")[:200]
+    if (offset := _BYTE_OFFSET.search(cause)) is None:
+        return cause
+    at = int(offset.group(1))
+    return f"{cause}, near `{printable(raw[max(at - 20, 0) : at + 20].decode(errors='replace'))}`"
 
 
 def _nests_too_deep(valid_json: bytes) -> bool:

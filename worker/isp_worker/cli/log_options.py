@@ -30,6 +30,16 @@ def open_log(path: str, encoding: str | None) -> Iterator["LogEntry"]:
         usage_error(str(error))
 
 
+def open_events(path: str, encoding: str | None) -> list["LogEntry"]:
+    """As `open_log`, but an empty file, as a failed export leaves, is an error."""
+    from isp_worker.reading.text import display_name
+
+    entries = list(open_log(path, encoding))
+    if not entries:
+        usage_error(f"{display_name(path)} holds no events")
+    return entries
+
+
 def parse_until(text: str | None) -> dt.datetime | None:
     if text is None:
         return None

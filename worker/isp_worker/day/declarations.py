@@ -27,7 +27,7 @@ def update_forecast(day: OpenDay, event: events.ForecastUpdated) -> None:
     subject = (day.zone(event.zone), event.kind)
     day.period(event.from_period, "from_period")
     earlier = day.records.get(records.FORECASTS, *subject)
-    forecast = earlier.forecast_mw if earlier else [None] * day.period_count
+    forecast: list[float | None] = earlier.forecast_mw if earlier else [None] * day.period_count
     scheduled = earlier.scheduled_mw if earlier else [0.0] * day.period_count
     if event.forecast_mw is not None:
         forecast = day.overlay(forecast, None, event.forecast_mw, event.from_period, "forecast_mw")

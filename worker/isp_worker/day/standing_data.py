@@ -2,6 +2,7 @@
 
 import datetime as dt
 import functools
+import unicodedata
 from dataclasses import dataclass
 
 import msgspec
@@ -128,12 +129,27 @@ def entity_on(state: State, name: str, terms: DayTerms, path: str) -> EntityRegi
     known = _registrations(state.get(ENTITIES, name))
     registration = known.on(day)
     if registration is None:
-        why = f"is registered only from {_since(known.versions[0].entity)}" if known.versions else "is not registered"
+        why = f"is registered only from {_since(known.versions[0].entity)}" if known.versions else _unknown(state, name)
     elif registration.zone_among(terms.market.zones) is None:
         why = f"is registered in {shown(registration.home_zone)}, which is not a zone on that day"
     else:
         return registration.entity
     raise Refusal("unknown_reference", path, f"expected an entity registered for {day}; {shown(name)} {why}")
+
+
+def _unknown(state: State, name: str) -> str:
+    """Tries a few other spellings by key, since a search of all names would make a rejection dear."""
+    plain = " ".join(name.split())
+    spellings = {
+        "its spaces": (plain, plain.replace(" ", "_")),
+        "letter case": (plain.upper(), plain.lower(), plain.title()),
+        "the Unicode form of its accents": (unicodedata.normalize("NFC", plain), unicodedata.normalize("NFD", plain)),
+    }
+    for difference, names in spellings.items():
+        for other in names:
+            if state.get(ENTITIES, other) is not None:
+                return f"is not registered, but {shown(other)} is, which differs in {difference}"
+    return "is not registered"
 
 
 def entities_on(state: State, terms: DayTerms) -> list[tuple[EntityRegistered, str | None]]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_worker.cli.log_options import EncodingOption, open_log, parse_until, usage_error
+from isp_worker.cli.log_options import EncodingOption, open_events, parse_until, usage_error
 
 if TYPE_CHECKING:
     from isp_contracts.results import RunResult
@@ -51,7 +51,7 @@ def replay(
     except ValueError as error:
         usage_error(str(error))
     end = parse_until(until)
-    playback = Playback(open_log(log, encoding), end)
+    playback = Playback(open_events(log, encoding), end)
     all_well, any_run = True, False
     for output in solve_playback(playback, lambda run_input: _solve(run_input, cores), overrides):
         typer.echo(encode_output(output))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_worker.cli.log_options import EncodingOption, open_log, usage_error
+from isp_worker.cli.log_options import EncodingOption, open_events
 
 if TYPE_CHECKING:
     from isp_contracts.receipts import EventRejected
@@ -42,9 +42,7 @@ def validate(
     playback = Playback(())
     total, codes = 0, []
     for file in files:
-        entries = list(open_log(file, encoding))
-        if not entries:
-            usage_error(f"{display_name(file)} holds no events")
+        entries = open_events(file, encoding)
         total += len(entries)
         for step in _rejected_alone(entries) if alone else playback.play(entries):
             if isinstance(step, EventRejected):
