@@ -19,6 +19,9 @@ _ARRAY_OF_EVENTS = re.compile(r"\[\s*(?:\{|\]\s*\Z)")
 _TOKEN = re.compile(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?|[{}\[\]]|\n[ \t]*')
 _AFTER_EVENT = re.compile(r"[ \t,]*(?:[{\n\x1a\x1e]|\Z)")
 _AFTER_ITEM = re.compile(r"[ \t]*(?:[,{\]\n]|\Z)")
+_SCALAR_ITEM = re.compile(r'(?:"[^"\\\n]*+"|[\w.+-]++)(?= *[,\]])')
+# A key, a closing bracket or an empty line.
+_INNER_LINE = re.compile(r'"\w+" *:|[}\]\n]')
 # No object inside an event's data begins with one of these.
 _EVENT_START = re.compile(r'\{\s*"(?:specversion|id|source|type|time|data)"')
 _check_syntax = msgspec.json.Decoder(msgspec.Raw).decode
@@ -71,6 +74,8 @@ def _is_json(raw: bytes) -> bool:
 
 
 def _end_of_entry(text: str, at: int, in_array: bool) -> int:
+    if in_array and (scalar := _SCALAR_ITEM.match(text, at)):
+        return scalar.end()
     is_object = text[at] == "{"
     if not is_object or (not in_array and (at == 0 or text[at - 1] == "\n")):
         line_end = text.find("\n", at)
@@ -111,10 +116,12 @@ class _Layout(NamedTuple):
     def of(cls, text: str, at: int, first_break: re.Match[str]) -> "_Layout":
         first_line = text[text.rfind("\n", 0, at) + 1 : first_break.start()]
         indent = len(first_line) - len(first_line.lstrip(" \t"))
-        return cls(indent, flat=len(first_break.group()) - 1 <= indent and text.startswith('"', first_break.end()))
+        opens_alone = not text[at + 1 : first_break.start()].strip()
+        unindented = len(first_break.group()) - 1 <= indent and text.startswith('"', first_break.end())
+        return cls(indent, flat=opens_alone and unindented)
 
     def continues(self, text: str, line_break: re.Match[str]) -> bool:
         start = line_break.end()
         if _EVENT_START.match(text, start):
             return False
-        return self.flat or len(line_break.group()) - 1 > self.indent or text.startswith(('"', "}", "]", "\n"), start)
+        return self.flat or len(line_break.group()) - 1 > self.indent or _INNER_LINE.match(text, start) is not None
