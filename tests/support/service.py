@@ -1,0 +1,100 @@
+"""Servers, workers and commands for the tests of the service."""
+
+import datetime as dt
+import json
+import os
+import subprocess
+import time
+from pathlib import Path
+
+import msgspec
+
+from isp_contracts.encoding import decode_output
+from isp_contracts.results import RunCompleted, RunResult
+from isp_worker.reading.log import LogEntry
+from isp_worker.replay.engine import replay
+from isp_worker.service.ingest import Ingester
+from isp_worker.service.launch import ISP
+from isp_worker.store import keys
+from isp_worker.store.leases import Leases
+from isp_worker.store.view import ServerView
+from tests.support.events import encoded
+from tests.support.solver_faults.sitecustomize import stand_in
+
+FAULTS = Path(__file__).parent / "solver_faults"
+
+
+def with_faults(solver="stand-in", **variables):
+    """The environment for a worker or a replay whose solver misbehaves on request."""
+    return {"PYTHONPATH": str(FAULTS), "FAULTS_SOLVER": solver, **{name: str(v) for name, v in variables.items()}}
+
+
+def eventually(condition, timeout=30):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still not so after {timeout} s"
+        time.sleep(0.02)
+    return value
+
+
+def isp(*arguments, url=None, stdin=None, **variables):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("ISP_")} | variables
+    if url is not None:
+        environment["ISP_REDIS_URL"] = url
+    command = [*ISP, *map(str, arguments)]
+    return subprocess.run(command, env=environment, input=stdin, capture_output=True, text=True, timeout=900)
+
+
+def append(client, events, at=None):
+    """XADD in one transaction. With `at`, the first entry's id is that time."""
+    with client.pipeline() as transaction:
+        for item in events:
+            entry_id = "*" if at is None else f"{round(dt.datetime.fromisoformat(at).timestamp() * 1000)}-*"
+            transaction.xadd(keys.EVENTS, {"event": encoded(item)}, entry_id)
+        return [position.decode() for position in transaction.execute()]
+
+
+def outputs(client, stream):
+    return [decode_output(fields[b"event"]) for _, fields in client.xrange(stream)]
+
+
+def ingest(client):
+    ingester = Ingester(client, "test", patience_s=0)
+    while ingester.step():
+        pass
+
+
+def solve_open_runs(client, count=None):
+    """In this process, with the stand-in solver."""
+    view, leases = ServerView(client), Leases(client, "test", 60)
+    for run in view.open_runs()[:count]:
+        assert leases.finish(leases.claim(run.run_id), stand_in(view.run_input(run), None, None))
+
+
+def replayed(lines):
+    """The rejections and results of a log, with the stand-in solver."""
+    entries = [LogEntry(number, line) for number, line in enumerate(lines, 1)]
+    return list(replay(entries, lambda run_input: stand_in(run_input, None, None)))
+
+
+def comparable(result: RunResult):
+    """Without what depends on the machine's speed and on the number of attempts."""
+    if isinstance(result, RunCompleted):
+        return msgspec.structs.replace(result, solver=msgspec.structs.replace(result.solver, seconds=0))
+    return msgspec.structs.replace(result, message="") if result.code == "attempts_exhausted" else result
+
+
+def log_entries_of(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def children_of(pid):
+    listed = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,stat="], capture_output=True, text=True, check=True).stdout
+    rows = [row.split() for row in listed.splitlines()]
+    return [int(child) for child, parent, state in rows if int(parent) == pid and not state.startswith("Z")]
+
+
+def is_alive(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()
+    return bool(state) and not state.startswith("Z")

@@ -1,0 +1,68 @@
+"""What the commands that use a server share: finding it, naming a day, and ending with one line when it fails."""
+
+import contextlib
+import datetime as dt
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from isp_worker.cli.log_options import usage_error
+from isp_worker.store.errors import ServiceError
+
+if TYPE_CHECKING:
+    from isp_worker.store.view import ServerView
+
+_RELATIVE_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
+
+
+@contextlib.contextmanager
+def service_errors() -> Iterator[None]:
+    try:
+        yield
+    except ServiceError as error:
+        usage_error(str(error))
+
+
+@contextlib.contextmanager
+def server_session(*, reads_state: bool = True) -> Iterator["ServerView"]:
+    """A producer may not read the state, so a command that only sends passes `reads_state=False`."""
+    from isp_worker.store.connection import connect, explained
+    from isp_worker.store.discovery import server_url
+    from isp_worker.store.server_checks import check_stored_format
+    from isp_worker.store.view import ServerView
+
+    with service_errors():
+        url = server_url()
+        with connect(url) as client, explained(url):
+            if reads_state:
+                check_stored_format(client)
+            yield ServerView(client)
+
+
+def parse_day(text: str, view: "ServerView") -> dt.date:
+    """`today` is the Dispatch Day under way by the server's clock."""
+    from isp_contracts import limits
+    from isp_contracts.refusal import shown
+    from isp_worker.day.calendar import dispatch_day_at
+
+    if (offset := _RELATIVE_DAYS.get(text.strip().lower())) is not None:
+        now = view.now()
+        return dispatch_day_at(view.fold().market(now.date()), now) + dt.timedelta(days=offset)
+    try:
+        day = dt.date.fromisoformat(text.strip())
+    except ValueError:
+        day = None
+    if day is None or not limits.FIRST_DAY <= day <= limits.LAST_DAY:
+        usage_error(f"expected a day such as 2024-01-15, or yesterday, today or tomorrow; got {shown(text)}")
+    return day
+
+
+def known_day(text: str, view: "ServerView") -> dt.date:
+    """Like `parse_day`, for a day that must have data. Otherwise it suggests the nearest that has."""
+    day, days = parse_day(text, view), view.fold().days()
+    if day in view.pruned_days():
+        usage_error(f"{day} has been pruned; its log and results are in the archive")
+    if day not in days:
+        nearest = min(days, key=lambda other: abs(other - day), default=None)
+        hint = f"did you mean {nearest}?" if nearest else "it has no days yet"
+        usage_error(f"the server has no data for {day}; {hint}")
+    return day

@@ -1,0 +1,124 @@
+"""One worker's attempt at one run: hold the lease, solve, and publish or hand the run back."""
+
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+import redis
+import structlog
+
+from isp_contracts.results import RunFailed, RunResult
+from isp_worker.execution.isolated import Abandoned, SolverDied, execute_isolated
+from isp_worker.service.settings import Settings
+from isp_worker.solve.control import Progress, RunControl
+from isp_worker.store.leases import Lease, Leases
+from isp_worker.store.records import RunSummary, RunTrigger
+from isp_worker.store.view import ServerView
+
+T = TypeVar("T")
+
+# Also how soon a stop request reaches the solver and progress reaches `isp status`.
+_RENEW_EVERY_S = 0.5
+_RETRY_AFTER_S = 0.25
+
+
+class Attempt:
+    def __init__(self, run: RunTrigger, lease: Lease, leases: Leases, view: ServerView, settings: Settings) -> None:
+        self._run, self._lease, self._leases, self._view, self._settings = run, lease, leases, view, settings
+        self._number = lease.failures + lease.takeovers + 1
+        self._log = structlog.get_logger(__name__).bind(day=str(run.day), run_id=run.run_id, attempt=self._number)
+        self._progress: Progress | None = None
+        self._control = RunControl(cores=settings.solver_cores, on_progress=self._note_progress)
+        self._over = threading.Event()
+        # Set when the lease is lost, or when the worker can wait no longer.
+        self.abandon = threading.Event()
+
+    def make(self) -> None:
+        self._log.info("run started", kind=self._run.kind, first_period=self._run.first_period)
+        threading.Thread(target=self._keep_lease, daemon=True).start()
+        try:
+            if (result := self._solve()) is not None:
+                self._publish(result)
+        except Abandoned:
+            self._hand_back()
+        finally:
+            self._over.set()
+
+    def _solve(self) -> RunResult | None:
+        """None if the run is left to a further attempt."""
+        if self._lease.takeovers >= self._settings.max_takeovers:
+            return self._exhausted(f"Its worker was lost {self._lease.takeovers} times.")
+        try:
+            run_input = self._insist(lambda: self._view.run_input(self._run))
+            memory_mb = self._settings.solver_memory_mb
+            return execute_isolated(run_input, self._control, memory_mb=memory_mb, abandon=self.abandon)
+        except Abandoned:
+            raise
+        except SolverDied as died:
+            self._log.error("attempt failed", error=str(died), solver_output=died.output)
+            cause, best = str(died), died.best
+        except Exception as error:
+            self._log.exception("attempt failed")
+            cause, best = f"the worker met a fault ({type(error).__name__})", None
+        # A schedule found before a crash may not be the one that a replay finds, so it is the last resort.
+        failures = self._lease.failures + 1
+        if failures >= self._settings.max_attempts or (best and self._control.stop.is_set()):
+            return best or self._exhausted(f"No result after {failures} attempts. In the last, {cause}.")
+        self._insist(lambda: self._leases.release(self._lease, cause))
+        return None
+
+    def _exhausted(self, message: str) -> RunFailed:
+        run = self._run
+        return RunFailed(
+            run_id=run.run_id,
+            day=run.day,
+            kind=run.kind,
+            request=run.request,
+            code="attempts_exhausted",
+            message=message,
+        )
+
+    def _publish(self, result: RunResult) -> None:
+        summary = RunSummary.of(result)
+        if not self._insist(lambda: self._leases.finish(self._lease, result)):
+            self._log.warning("result discarded: another worker has taken the run over")
+        elif summary.failure:
+            self._log.error("run failed", code=summary.failure, reason=summary.message)
+        else:
+            figures = {"cost_eur": summary.cost_eur, "gap": summary.gap, "seconds": summary.seconds}
+            self._log.info("run completed", stage=summary.stage, **figures)
+
+    def _hand_back(self) -> None:
+        try:
+            held = self._leases.release(self._lease)
+        except redis.RedisError:
+            self._log.warning("run left: another worker will take it when the lease runs out")
+        else:
+            self._log.warning("run handed back" if held else "run given up: another worker has taken it over")
+
+    def _insist(self, call: Callable[[], T]) -> T:
+        """Waits out the server's absence, so that a finished solve is not lost to it."""
+        reported = False
+        while True:
+            try:
+                return call()
+            except redis.RedisError as error:
+                if not reported:
+                    reported = True
+                    self._log.warning("server unavailable, retrying", error=str(error))
+                if self.abandon.wait(_RETRY_AFTER_S):
+                    raise Abandoned from None
+
+    def _note_progress(self, progress: Progress) -> None:
+        self._progress = progress
+
+    def _keep_lease(self) -> None:
+        while not self._over.wait(min(_RENEW_EVERY_S, self._settings.lease_s / 4)):
+            try:
+                renewal = self._leases.renew(self._lease, self._progress)
+            except redis.RedisError:
+                continue
+            if renewal == "lost":
+                self.abandon.set()
+            elif renewal == "stop":
+                self._control.stop.set()

@@ -1,0 +1,27 @@
+"""The log that reproduces a day's runs in a replay."""
+
+import datetime as dt
+
+from isp_contracts.encoding import encode_clock, with_received_time
+from isp_worker.store.errors import ServiceError
+from isp_worker.store.view import ONE_DAY, ServerView
+
+
+def export_day(view: ServerView, day: dt.date) -> list[bytes]:
+    """Accepted events with their arrival times, a clock line for each gate, and the previous day's results.
+
+    Each line stands where it happened, so a run sees just what it saw live.
+    """
+    if day in view.pruned_days():
+        raise ServiceError(f"{day} has been pruned; its log is in the archive.")
+    # Whatever has a later number than this is left out, so that reading while workers write gives one moment's log.
+    last = view.last_sequence()
+    lines = [
+        (entry.sequence, with_received_time(entry.raw, entry.clock))
+        for entry in (*view.journal(None), *view.journal(day))
+    ]
+    lines += [(run.sequence, encode_clock(run.triggered_at)) for run in view.runs(day) if run.request is None]
+    for run in view.runs(day - ONE_DAY):
+        if run.summary and not run.summary.failure and (event := view.result_event(run.run_id)):
+            lines.append((run.sequence, event))
+    return [line for sequence, line in sorted(lines) if sequence <= last]

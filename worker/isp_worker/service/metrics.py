@@ -1,0 +1,79 @@
+"""Prometheus metrics. They are read from the server at each scrape, so every worker reports the same figures."""
+
+from collections.abc import Iterable, Iterator
+from typing import get_args
+
+import redis
+from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
+from prometheus_client.registry import Collector
+
+from isp_contracts.receipts import RejectionCode
+from isp_contracts.results import STAGES, FailureCode
+from isp_worker.service.settings import Settings
+from isp_worker.store.errors import ServiceError
+from isp_worker.store.view import ServerView
+
+
+class ServiceMetrics(Collector):
+    def __init__(self, client: redis.Redis) -> None:
+        self._view = ServerView(client)
+
+    def collect(self) -> Iterable[Metric]:
+        try:
+            metrics = [*self._present(), *self._totals(), *self._last_run()]
+        except redis.RedisError:
+            metrics = []
+        return [GaugeMetricFamily("isp_server_up", "1 if this worker can read the server.", bool(metrics)), *metrics]
+
+    def _present(self) -> Iterator[Metric]:
+        view = self._view
+        runs, now = view.open_runs(), view.now()
+        waiting = sum(run.state == "waiting" for run in runs)
+        overdue = max([0.0, *((now - run.triggered_at).total_seconds() - run.time_limit_s for run in runs)])
+        for name, meaning, value in (
+            ("isp_ingest_lag_seconds", "How long an event or a gate has been waiting.", view.ingest_lag_s()),
+            ("isp_workers", "Workers alive.", len(view.workers())),
+            ("isp_runs_waiting", "Runs that have not started.", waiting),
+            ("isp_runs_under_way", "Runs being solved.", len(runs) - waiting),
+            ("isp_result_overdue_seconds", "How far a run is past its trigger plus its time limit.", overdue),
+        ):
+            yield GaugeMetricFamily(name, meaning, value)
+
+    def _totals(self) -> Iterator[Metric]:
+        counts = self._view.counters()
+        yield CounterMetricFamily("isp_events_accepted", "Events accepted.", counts.get("accepted", 0))
+        yield CounterMetricFamily("isp_events_repeated", "Repeats ignored.", counts.get("repeated", 0))
+        for name, meaning, counter, label, values in (
+            ("isp_events_rejected", "Events rejected.", "rejected", "code", get_args(RejectionCode)),
+            ("isp_runs_completed", "Runs completed.", "completed", "stage", STAGES),
+            ("isp_runs_failed", "Runs failed.", "failed", "code", get_args(FailureCode)),
+        ):
+            # Every label is there from the start, or its first increase would go unseen.
+            family = CounterMetricFamily(name, meaning, labels=[label])
+            for value in values:
+                family.add_metric([value], counts.get(f"{counter}:{value}", 0))
+            yield family
+        completed = round(sum(counts.get(f"completed:{stage}", 0) for stage in STAGES))
+        yield SummaryMetricFamily("isp_solve_seconds", "Time to solve.", completed, counts.get("solve_seconds", 0))
+
+    def _last_run(self) -> Iterator[Metric]:
+        if (last := self._view.last_completed()) is not None and last.stage is not None:
+            stage = STAGES.index(last.stage)
+            yield GaugeMetricFamily("isp_last_run_seconds", "Solve time of the last completed run.", last.seconds)
+            yield GaugeMetricFamily("isp_last_run_gap", "Its relative gap.", last.gap)
+            yield GaugeMetricFamily("isp_last_run_stage", "Its stage, from 0 (none) to 5 (balance_lifted).", stage)
+
+
+def serve_metrics(client: redis.Redis, settings: Settings) -> None:
+    if settings.metrics_port is None:
+        return
+    registry = CollectorRegistry()
+    registry.register(ServiceMetrics(client))
+    try:
+        start_http_server(settings.metrics_port, settings.metrics_host, registry)
+    except OSError as error:
+        raise ServiceError(
+            f"Cannot serve metrics on {settings.metrics_host}:{settings.metrics_port}: {error.strerror}. "
+            "Give each worker of a machine its own ISP_METRICS_PORT."
+        ) from None

@@ -1,0 +1,126 @@
+"""Archives old days and removes them from the server."""
+
+import datetime as dt
+import itertools
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from isp_contracts.decoding import decode_event
+from isp_worker.day.fold import Fold, seen_key
+from isp_worker.day.state import SEEN
+from isp_worker.service.export import export_day
+from isp_worker.store import keys
+from isp_worker.store.cached_state import CachedState
+from isp_worker.store.commit import Committer, Writes
+from isp_worker.store.errors import ServiceError
+from isp_worker.store.trimming import trim_streams
+from isp_worker.store.view import ONE_DAY, ServerView
+
+_COMMIT_TRIES = 200
+
+
+class DayPruned(msgspec.Struct, frozen=True):
+    day: dt.date
+    # Why the day was left alone.
+    kept_because: str | None = None
+    files: tuple[Path, ...] = ()
+
+
+class Pruner:
+    def __init__(self, view: ServerView, before: dt.date, archive: Path) -> None:
+        self._view, self._before, self._archive = view, before, archive
+        # Pruning is the way out of a full server.
+        self._committer = Committer(view.client, when_full=True)
+        self._last_arrival: dt.datetime | None = None
+
+    def plan(self) -> list[DayPruned]:
+        fold = self._view.fold()
+        return [DayPruned(day, self._need_of(fold, day)) for day in fold.days() if day < self._before]
+
+    def prune_days(self) -> Iterator[DayPruned]:
+        for planned in self.plan():
+            yield planned if planned.kept_because else self._prune(planned.day)
+        self._drop_history()
+
+    def trim_streams(self) -> dict[str, int]:
+        """How many entries each stream lost. The events that a kept day needs are in its journal, not only here."""
+        fold = self._view.fold()
+        cutoff = min(fold.calendar(self._before).starts_at, self._view.now() - ONE_DAY)
+        if self._last_arrival is not None:
+            first_kept = [entry.clock for day in fold.days() for entry in self._view.journal(day, count=1)]
+            cutoff = max(cutoff, min([self._last_arrival + dt.timedelta(milliseconds=1), *first_kept]))
+        return trim_streams(self._view.client, cutoff, set(self._view.pruned_days()))
+
+    def _need_of(self, fold: Fold, day: dt.date) -> str | None:
+        if fold.calendar(day).ends_at > self._view.now():
+            return "it has not ended"
+        if gates := fold.pending_gates(day):
+            return f"its gate {gates[0].name} has not fired"
+        # Its archive holds the previous day's results, so those must be complete too.
+        unfinished = (run.run_id for run in self._view.open_runs() if run.day in (day - ONE_DAY, day))
+        return next((f"the run {run_id} has no result yet" for run_id in unfinished), None)
+
+    def _prune(self, day: dt.date) -> DayPruned:
+        view = self._view
+        journal, runs = view.journal(day), view.runs(day)
+        if unfinished := [run.run_id for run in runs if run.state != "done"]:
+            return DayPruned(day, f"the run {unfinished[0]} has no result yet")
+        files = (
+            self._write(f"{day}", export_day(view, day)),
+            self._write(f"{day}.results", list(filter(None, (view.result_event(run.run_id) for run in runs)))),
+        )
+        remembered = list(filter(None, (seen_key(decode_event(entry.raw)) for entry in journal)))
+        for _ in range(_COMMIT_TRIES):
+            batch = self._committer.read(0)
+            if (view.client.llen(keys.journal(day)), view.client.zcard(keys.runs(day))) != (len(journal), len(runs)):
+                return DayPruned(day, "it changed while it was being archived", files)
+            state, writes = CachedState(view.client), Writes()
+            Fold(state).forget_day(day)
+            state.put(keys.PRUNED, day.isoformat(), b"1")
+            for key in remembered:
+                state.delete(SEEN, key)
+            writes.add_state(state.take_writes())
+            writes.add("DEL", keys.journal(day))
+            for run in runs:
+                writes.add("HDEL", keys.run(run.run_id), "input")
+            if self._committer.commit(batch, writes):
+                self._last_arrival = max(filter(None, (self._last_arrival, *(entry.clock for entry in journal))))
+                return DayPruned(day, files=files)
+        return DayPruned(day, "the workers were too busy; try again", files)
+
+    def _drop_history(self) -> None:
+        """A pruned day's results stay for as long as the next day can still be run or exported."""
+        kept, pruned = self._view.fold().days(), self._view.pruned_days()
+        for day in pruned:
+            following = day + ONE_DAY
+            unneeded = following in pruned or (following < self._before and following not in kept)
+            run_keys = [keys.run(run.run_id) for run in self._view.runs(day)] if unneeded else []
+            for _ in range(_COMMIT_TRIES if run_keys else 0):
+                batch, writes = self._committer.read(0), Writes()
+                writes.add_many("DEL", keys.runs(day), run_keys)
+                if self._view.client.exists(keys.journal(following)) or self._committer.commit(batch, writes):
+                    break
+
+    def _write(self, stem: str, lines: list[bytes]) -> Path:
+        """On disk before it returns, and never in the place of a file with other content."""
+        content = b"".join(line + b"\n" for line in lines)
+        paths = (self._archive / f"{stem}{f'.{number}' if number else ''}.jsonl" for number in itertools.count())
+        try:
+            self._archive.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path = next(path for path in paths if not path.exists() or path.read_bytes() == content)
+            partial = path.with_suffix(".partial")
+            with partial.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+            if os.name == "posix":
+                directory = os.open(self._archive, os.O_RDONLY)
+                os.fsync(directory)
+                os.close(directory)
+        except OSError as error:
+            raise ServiceError(f"Cannot write to {self._archive}: {error.strerror}. That day is still kept.") from None
+        return path

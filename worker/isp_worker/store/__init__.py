@@ -1,0 +1,1 @@
+"""Internal. All that is kept in Redis: keys, Lua scripts, leases and the embedded server."""

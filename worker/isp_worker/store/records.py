@@ -1,0 +1,121 @@
+"""What the service stores beside the fold's state."""
+
+import datetime as dt
+from typing import Literal
+
+import msgspec
+
+from isp_contracts.receipts import EventRejected
+from isp_contracts.results import EndedBy, FailureCode, RequestReference, RunFailed, RunResult, Stage
+from isp_worker.solve.control import Progress
+
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+
+
+def moment(milliseconds: int | bytes) -> dt.datetime:
+    return _EPOCH + dt.timedelta(milliseconds=int(milliseconds))
+
+
+class Record(msgspec.Struct, frozen=True, kw_only=True):
+    pass
+
+
+class RunTrigger(Record, frozen=True, kw_only=True):
+    """What is known of a run from the moment of its trigger."""
+
+    run_id: str
+    day: dt.date
+    kind: str
+    request: RequestReference | None
+    reason: str | None
+    first_period: int
+    time_limit_s: float
+    # The gate's time, or the request's arrival.
+    triggered_at: dt.datetime
+    # Its place among all accepted events and triggers.
+    sequence: int
+
+
+class RunSummary(Record, frozen=True, kw_only=True):
+    """A result without its schedules. A failed run has `failure` and `message`; a completed one has the rest."""
+
+    failure: FailureCode | None = None
+    message: str | None = None
+    stage: Stage | None = None
+    cost_eur: float | None = None
+    gap: float | None = None
+    seconds: float | None = None
+    ended_by: EndedBy | None = None
+    warnings: int = 0
+
+    @staticmethod
+    def of(result: RunResult) -> "RunSummary":
+        if isinstance(result, RunFailed):
+            return RunSummary(failure=result.code, message=result.message)
+        return RunSummary(
+            stage=result.relaxation_stage,
+            cost_eur=result.cost_eur.total,
+            gap=result.solver.gap,
+            seconds=result.solver.seconds,
+            ended_by=result.solver.ended_by,
+            warnings=len(result.warnings),
+        )
+
+
+class RunRecord(RunTrigger, frozen=True, kw_only=True):
+    """A run as it stands. `leased` means under way."""
+
+    state: Literal["waiting", "leased", "done"]
+    # The unfinished run whose result it needs. A waiting run with none waits for a free worker.
+    waits_for: str | None
+    worker: str | None
+    # Of this attempt, from which the time limit counts.
+    started_at: dt.datetime | None
+    # Once this has passed, its worker is taken for dead and another takes the run over.
+    lease_until: dt.datetime | None
+    progress: Progress | None
+    stop_requested: bool
+    # Attempts in which the solver died, and in which the worker did.
+    failures: int
+    takeovers: int
+    last_failure: str | None
+    finished_at: dt.datetime | None
+    summary: RunSummary | None
+
+
+class JournalEntry(msgspec.Struct, frozen=True):
+    """An accepted event, as it was sent."""
+
+    sequence: int
+    clock: dt.datetime
+    raw: bytes
+
+    def encode(self) -> bytes:
+        return b"%d %b %b" % (self.sequence, self.clock.isoformat().encode(), self.raw)
+
+    @staticmethod
+    def decode(stored: bytes) -> "JournalEntry":
+        sequence, clock, raw = stored.split(b" ", 2)
+        return JournalEntry(int(sequence), dt.datetime.fromisoformat(clock.decode()), raw)
+
+
+class Rejection(Record, frozen=True, kw_only=True):
+    at: dt.datetime
+    # None where it could not be read.
+    event_type: str | None
+    day: dt.date | None
+    receipt: EventRejected
+
+
+class Heartbeat(Record, frozen=True, kw_only=True):
+    name: str
+    host: str
+    pid: int
+    concurrency: int
+    # Runs under way in it.
+    busy: int
+    # Since its ingest last got through a step, with or without events.
+    ingest_silent_s: float
+    stopping: bool
+    # Filled in by the server's clock.
+    seen_at: dt.datetime | None = None

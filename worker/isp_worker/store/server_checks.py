@@ -1,0 +1,45 @@
+"""What is asked of a server before it is trusted with a day."""
+
+from typing import Any
+
+import redis
+
+from isp_worker.day.state import FORMAT_VERSION
+from isp_worker.store import keys
+from isp_worker.store.errors import FormatTooNew, ServiceError
+
+
+def check_format(stored: bytes | str | None) -> None:
+    if stored is not None and int(stored) > FORMAT_VERSION:
+        raise FormatTooNew(
+            f"The server holds state of format {int(stored)}, which is newer than this release's format "
+            f"{FORMAT_VERSION}. Upgrade isp-worker; nothing was changed."
+        )
+
+
+def check_stored_format(client: redis.Redis) -> None:
+    check_format(client.hget(keys.META, "format"))
+
+
+def server_risks(client: redis.Redis) -> list[str]:
+    """The settings under which the server can lose what it has acknowledged. Refuses a server that is too old."""
+    try:
+        info: Any = client.info()
+    except redis.ResponseError:
+        return ["INFO is not allowed, so persistence and eviction were not checked"]
+    if int(str(info.get("redis_version", "7")).split(".")[0]) < 7:
+        raise ServiceError(f"The server is Redis {info['redis_version']}; version 7 or later is needed.")
+    if info.get("cluster_enabled"):
+        raise ServiceError("The server is part of a Redis Cluster; a single server is needed.")
+    risks = []
+    if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
+        risks.append(f"maxmemory-policy is {policy}, so the server may evict state: set it to noeviction")
+    if not info.get("aof_enabled"):
+        return [*risks, "appendonly is off, so the server is not persistent: set it to yes, and appendfsync to always"]
+    try:
+        fsync = client.config_get("appendfsync").get("appendfsync")
+    except redis.ResponseError:
+        return [*risks, "CONFIG GET is not allowed, so appendfsync was not checked: it should be always"]
+    if fsync != "always":
+        risks.append(f"appendfsync is {fsync}, so a power cut can lose the last writes: set it to always")
+    return risks

@@ -1,0 +1,173 @@
+"""Reads the server: for the commands, the health check and the metrics. It writes nothing and runs no script."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import msgspec
+import redis
+
+from isp_contracts.client import entry_order
+from isp_contracts.encoding import decode_output
+from isp_contracts.results import RunCompleted, RunResult
+from isp_worker.day.fold import Fold
+from isp_worker.day.run_input import RunInput
+from isp_worker.solve.control import Progress
+from isp_worker.store import keys
+from isp_worker.store.cached_state import CachedState
+from isp_worker.store.errors import ServiceError
+from isp_worker.store.records import Heartbeat, JournalEntry, Rejection, RunRecord, RunSummary, RunTrigger, moment
+
+ALIVE_FOR = dt.timedelta(seconds=10)
+ONE_DAY = dt.timedelta(days=1)
+_LAST_POSSIBLE_ID = b"%d-%d" % (2**64 - 1, 2**64 - 1)
+_RUN_FIELDS = (
+    *("trigger", "state", "worker", "started_at", "lease_until", "progress", "stop"),
+    *("failures", "takeovers", "last_failure", "finished_at", "summary"),
+)
+
+
+def day_of_run(run_id: str) -> dt.date:
+    return dt.date.fromisoformat(run_id[:10])
+
+
+def waits(open_run_ids: Iterable[str]) -> dict[str, str | None]:
+    """For unfinished runs in the order of their triggers: the latest earlier one of the same or the previous day."""
+    latest: dict[dt.date, tuple[int, str]] = {}
+    waits_for = {}
+    for place, run_id in enumerate(open_run_ids):
+        day = day_of_run(run_id)
+        earlier = [latest[other] for other in (day - ONE_DAY, day) if other in latest]
+        waits_for[run_id] = max(earlier)[1] if earlier else None
+        latest[day] = place, run_id
+    return waits_for
+
+
+class ServerView:
+    def __init__(self, client: redis.Redis) -> None:
+        self.client = client
+        # redis-py's annotations cover every protocol and decoding at once; we use bytes over RESP2.
+        self._redis: Any = client
+
+    def now(self) -> dt.datetime:
+        seconds, microseconds = self._redis.time()
+        return moment(seconds * 1000 + microseconds // 1000)
+
+    def fold(self) -> Fold:
+        """The day state, to be asked about. It keeps what it has read, so take a new one to see changes."""
+        return Fold(CachedState(self.client))
+
+    def pruned_days(self) -> list[dt.date]:
+        return sorted(dt.date.fromisoformat(day.decode()) for day in self._redis.hkeys(keys.state(keys.PRUNED)))
+
+    def runs(self, day: dt.date) -> list[RunRecord]:
+        """A day's runs in the order of their triggers."""
+        return self.records(self._members(keys.runs(day)))
+
+    def open_run_ids(self) -> list[str]:
+        return self._members(keys.OPEN_RUNS)
+
+    def open_runs(self) -> list[RunRecord]:
+        """The runs of all days that are waiting or under way, in the order of their triggers."""
+        return self.records(self.open_run_ids())
+
+    def run(self, run_id: str) -> RunRecord | None:
+        return next(iter(self.records([run_id])), None)
+
+    def records(self, run_ids: Sequence[str]) -> list[RunRecord]:
+        # No transaction, since a server that is out of memory refuses even one that only reads.
+        with self._redis.pipeline(transaction=False) as pipeline:
+            pipeline.zrange(keys.OPEN_RUNS, 0, -1)
+            for run_id in run_ids:
+                pipeline.hmget(keys.run(run_id), _RUN_FIELDS)
+            open_ids, *rows = pipeline.execute()
+        waits_for = waits(run_id.decode() for run_id in open_ids)
+        return [_record(dict(zip(_RUN_FIELDS, row, strict=True)), waits_for) for row in rows if row[0]]
+
+    def result_event(self, run_id: str) -> bytes | None:
+        """The CloudEvent that was published."""
+        event: bytes | None = self._redis.hget(keys.run(run_id), "result")
+        return event
+
+    def result(self, run_id: str) -> RunResult | None:
+        result = None if (event := self.result_event(run_id)) is None else decode_output(event)
+        return result if isinstance(result, RunResult) else None
+
+    def run_input(self, run: RunTrigger) -> RunInput:
+        """The frozen input, with the results that its earlier runs have by now."""
+        earlier_ids = [
+            run_id.decode()
+            for day in (run.day - ONE_DAY, run.day)
+            for run_id in self._redis.zrangebyscore(keys.runs(day), "-inf", f"({run.sequence}")
+        ]
+        if (stored := self._redis.hget(keys.run(run.run_id), "input")) is None:
+            raise ServiceError(f"{run.day} has been pruned; its log and results are in the archive.")
+        earlier = tuple(result for result in map(self.result, earlier_ids) if isinstance(result, RunCompleted))
+        return msgspec.structs.replace(msgspec.json.decode(stored, type=RunInput), earlier=earlier)
+
+    def day_runs(self, day: dt.date) -> list[tuple[RunInput, RunResult | None]]:
+        """What each of a day's runs saw and published, in the order of their triggers."""
+        return [(self.run_input(run), self.result(run.run_id) if run.summary else None) for run in self.runs(day)]
+
+    def journal(self, day: dt.date | None, count: int = 0) -> list[JournalEntry]:
+        """The accepted events of a day, or of standing data: all, or the first `count`."""
+        return [JournalEntry.decode(stored) for stored in self._redis.lrange(keys.journal(day), 0, count - 1)]
+
+    def recent_rejections(self, count: int = 10) -> list[Rejection]:
+        """Of all days, newest first."""
+        stored = self._redis.lrange(keys.REJECTIONS, 0, count - 1)
+        return [msgspec.json.decode(rejection, type=Rejection) for rejection in stored]
+
+    def workers(self) -> list[Heartbeat]:
+        """Those that are alive, in the order of their names."""
+        now, alive = self.now(), []
+        for _, stored in sorted(self._redis.hgetall(keys.WORKERS).items()):
+            seen_ms, heartbeat = stored.split(b" ", 1)
+            if now - moment(seen_ms) < ALIVE_FOR:
+                decoded = msgspec.json.decode(heartbeat, type=Heartbeat)
+                alive.append(msgspec.structs.replace(decoded, seen_at=moment(seen_ms)))
+        return alive
+
+    def last_commit(self) -> bytes | None:
+        """Changes whenever ingest has done something."""
+        commit: bytes | None = self._redis.hget(keys.META, "commit")
+        return commit
+
+    def last_sequence(self) -> int:
+        return int(self._redis.hget(keys.META, "sequence") or 0)
+
+    def ingest_lag_s(self) -> float:
+        """How long the oldest event that is not yet handled, or a gate that has not yet fired, has been due."""
+        now, cursor = self.now(), self._redis.get(keys.CURSOR) or b"0-0"
+        waiting = cursor != _LAST_POSSIBLE_ID and self._redis.xrange(keys.EVENTS, b"(" + cursor, count=1)
+        event_lag = now.timestamp() - entry_order(waiting[0][0])[0] / 1000 if waiting else 0.0
+        gate_at = self.fold().next_gate_at()
+        return max(0.0, event_lag, (now - gate_at).total_seconds() if gate_at else 0.0)
+
+    def counters(self) -> dict[str, float]:
+        return {name.decode(): float(value) for name, value in self._redis.hgetall(keys.COUNTERS).items()}
+
+    def last_completed(self) -> RunSummary | None:
+        return msgspec.json.decode(self._redis.get(keys.LAST_RUN) or b"null", type=RunSummary | None)
+
+    def _members(self, key: str) -> list[str]:
+        return [member.decode() for member in self._redis.zrange(key, 0, -1)]
+
+
+def _record(stored: dict[str, Any], waits_for: dict[str, str | None]) -> RunRecord:
+    trigger = msgspec.json.decode(stored["trigger"], type=RunTrigger)
+    return RunRecord(
+        **msgspec.structs.asdict(trigger),
+        state=stored["state"].decode(),
+        waits_for=waits_for.get(trigger.run_id),
+        worker=stored["worker"] and stored["worker"].decode(),
+        started_at=stored["started_at"] and moment(stored["started_at"]),
+        lease_until=stored["lease_until"] and moment(stored["lease_until"]),
+        progress=msgspec.json.decode(stored["progress"] or b"null", type=Progress | None),
+        stop_requested=stored["stop"] is not None,
+        failures=int(stored["failures"] or 0),
+        takeovers=int(stored["takeovers"] or 0),
+        last_failure=stored["last_failure"] and stored["last_failure"].decode(),
+        finished_at=stored["finished_at"] and moment(stored["finished_at"]),
+        summary=msgspec.json.decode(stored["summary"] or b"null", type=RunSummary | None),
+    )
