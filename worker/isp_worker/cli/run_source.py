@@ -52,7 +52,7 @@ def pick_run(runs: Sequence[tuple["RunInput", "RunResult"]], wanted: str | None)
     from isp_contracts.refusal import one_of
 
     if not runs:
-        usage_error("there is no result of a run that the log triggers; a gate may need the replay's --until")
+        usage_error("no run has a result; with a log, a gate may need the same --until as the replay")
     if wanted is None:
         return runs[-1]
     names = [(result.run_id, result.run_id.partition("/")[2], result.kind) for _, result in runs]
@@ -64,4 +64,14 @@ def pick_run(runs: Sequence[tuple["RunInput", "RunResult"]], wanted: str | None)
 
 
 def _from_server(day: str) -> "LoadedRuns":
-    raise NotImplementedError
+    from isp_worker.cli.result_pairing import LoadedRuns
+    from isp_worker.cli.server_session import known_day, server_session
+
+    with server_session() as view:
+        pairs = view.day_runs(known_day(day, view))
+    if not pairs:
+        usage_error(f"no run of {day} has been triggered yet")
+    return LoadedRuns(
+        runs=[(run_input, result) for run_input, result in pairs if result is not None],
+        without_result=[run_input for run_input, result in pairs if result is None],
+    )
