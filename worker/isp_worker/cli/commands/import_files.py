@@ -156,10 +156,10 @@ def _print(read: Callable[[], "Imported"], source: str, revision: int | None, ru
     for warning in dict.fromkeys(imported.warnings):
         _say(f"warning: {warning}")
     if (faults := list(dict.fromkeys(imported.faults))) or not events:
-        for fault in faults[:_FAULTS_SHOWN]:
+        shown = f" The first {_FAULTS_SHOWN} of {len(faults):,} errors:" * (len(faults) > _FAULTS_SHOWN)
+        _say(f"Nothing was imported.{shown}")
+        for fault in faults[:_FAULTS_SHOWN] or ["the files hold no data"]:
             _say(f"error: {fault}")
-        more = f"{len(faults) - _FAULTS_SHOWN} more errors. " * (len(faults) > _FAULTS_SHOWN)
-        _say(f"{more}Nothing was imported{'' if faults else ': the files hold no data'}.")
         raise typer.Exit(1)
     typer.echo(b"\n".join(events))
     for note in dict.fromkeys(imported.notes):

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from isp_contracts import limits
 from isp_worker.importers.drafts import Fault
@@ -13,11 +14,26 @@ from isp_worker.importers.workbook import Sheet, column_letter
 @dataclass(frozen=True)
 class Cells:
     file: str
+    # Without the empty columns on its left, of which there were `indent`.
     sheet: Sheet
+    indent: int
+
+    @classmethod
+    def of(cls, file: str, sheet: Sheet) -> Self:
+        columns = enumerate(zip(*sheet.rows, strict=True))
+        indent = next((index for index, column in columns if any(map(as_text, column))), 0)
+        return cls(file, replace(sheet, rows=[row[indent:] for row in sheet.rows]), indent)
+
+    def publication_time(self) -> str:
+        """Only the availabilities state one."""
+        texts = (as_text(cell) for row in self.sheet.rows[:10] for cell in row)
+        return next((found[0] for text in texts if (found := re.search(r"\d+/\d+/\d{4} \d+:\d\d", text))), "")
 
     def at(self, row: int, column: int | None = None) -> str:
         """Both count from 0."""
-        return f"{self.file}, row {row + 1}" + ("" if column is None else f", column {column_letter(column)}")
+        return f"{self.file}, row {row + 1}" + (
+            "" if column is None else f", column {column_letter(self.indent + column)}"
+        )
 
     def number(self, row: int, column: int) -> float:
         cell = self.sheet.rows[row][column]

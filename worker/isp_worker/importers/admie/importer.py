@@ -17,7 +17,7 @@ from isp_worker.importers.admie.plausibility import implausible
 from isp_worker.importers.admie.requirements import Line, Requirements, is_requirements, read_requirements, summed
 from isp_worker.importers.drafts import Draft, Fault, Imported, digest, series
 from isp_worker.importers.files import read_file, shown_name
-from isp_worker.importers.spelling import as_text, folded
+from isp_worker.importers.spelling import folded
 from isp_worker.importers.workbook import read_workbook
 
 # A commissioning row names a unit's fuel (gas or oil) and perhaps its configuration after the unit itself.
@@ -56,7 +56,7 @@ def import_admie(paths: list[Path], choices: Choices) -> Imported:
 
 def _workbook(path: Path, choices: Choices, imported: Imported) -> list[Draft]:
     name = shown_name(path)
-    sheets = [Cells(name, sheet) for sheet in read_workbook(read_file(path), name)]
+    sheets = [Cells.of(name, sheet) for sheet in read_workbook(read_file(path), name)]
     drafts: list[Draft] = []
     for cells in sheets:
         if is_requirements(cells):
@@ -79,7 +79,7 @@ def _workbook(path: Path, choices: Choices, imported: Imported) -> list[Draft]:
             ]
         else:
             continue
-        publication = digest([[text for cell in row if (text := as_text(cell))] for row in cells.sheet.rows])
+        publication = digest(([draft.fields for draft in own], cells.publication_time()))
         drafts += [replace(draft, publication=publication) for draft in own]
     if not drafts:
         raise Fault(f"{name}: {_what_else(sheets)}")

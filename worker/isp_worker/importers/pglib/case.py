@@ -41,13 +41,13 @@ class Thermal(msgspec.Struct):
     time_down_t0: Unsigned
     startup: list[Start]
     piecewise_production: Annotated[list[Point], Meta(min_length=1)]
-    name: str | int = ""
+    name: str | int | None = None
 
 
 class Renewable(msgspec.Struct):
     power_output_minimum: list[Unsigned]
     power_output_maximum: list[Unsigned]
-    name: str | int = ""
+    name: str | int | None = None
 
 
 class Case(msgspec.Struct):
@@ -60,7 +60,7 @@ class Case(msgspec.Struct):
 
 def read_case(text: str, name: str, warnings: list[str]) -> Case:
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats)
+        document = json.loads(text, object_pairs_hook=_without_repeats, parse_float=_number)
     except (ValueError, RecursionError) as error:
         raise Fault(f"{name}: not a pglib-uc case, which is one JSON object: {error}") from None
     if not isinstance(document, dict) or "thermal_generators" not in document:
@@ -75,6 +75,11 @@ def read_case(text: str, name: str, warnings: list[str]) -> Case:
         warnings.append(f"{name}: left out, as pglib-uc does not define them: {', '.join(map(printable, unknown))}")
     _check_series(case, name)
     return case
+
+
+def _number(text: str) -> float:
+    """Some programs write every number with a point, also flags and counts."""
+    return int(value) if (value := float(text)).is_integer() and abs(value) < 2**53 else value
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

@@ -57,7 +57,7 @@ def _plain(kind: type[Data], row: Row) -> Draft:
 
 
 def _read_file(path: Path, given: Conventions, encoding: str | None, tables: Tables, imported: Imported) -> None:
-    grids, skipped = read_grids(path, encoding), []
+    grids, skipped = read_grids(path, encoding, imported.warnings), []
     for grid in grids:
         header = None if grid.hidden else read_header(grid.rows, grid.titles, grid.place)
         if header is None:

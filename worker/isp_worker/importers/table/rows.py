@@ -3,6 +3,7 @@
 import datetime as dt
 import functools
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -144,6 +145,8 @@ def _parsed(cell: object, cell_type: CellType, conventions: Conventions) -> obje
         raise ValueError(f"expected a value, got {text}")
     match cell_type:
         case "text":
+            if any(unicodedata.category(char) == "Cc" for char in text):
+                raise ValueError(f"expected text without control characters, got {shown(text)}")
             return text
         case "names":
             return [name.strip() for name in re.split("[+;,]", text) if name.strip()]

@@ -50,7 +50,13 @@ def add_series(table: SeriesTable, rows: list[Row], days: Days, imported: Import
         subjects[tuple(row.fields(*table.subject).items())].append(row)
     for own in subjects.values():
         with imported.collecting_faults():
-            imported.drafts += _drafts(table, own, days)
+            drafts = list(_drafts(table, own, days))
+            imported.drafts += drafts
+            imported.notes += [
+                f"{draft.place}: a series begins at period {first}; earlier periods keep what was sent before"
+                for draft in drafts
+                if (first := draft.fields["from_period"]) > 1
+            ]
 
 
 def _drafts(table: SeriesTable, rows: list[Row], days: Days) -> Iterator[Draft]:

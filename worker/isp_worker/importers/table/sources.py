@@ -42,7 +42,7 @@ def table_files(paths: list[Path]) -> Iterator[Path]:
         yield from found
 
 
-def read_grids(path: Path, encoding: str | None) -> list[Grid]:
+def read_grids(path: Path, encoding: str | None, warnings: list[str]) -> list[Grid]:
     name, content = shown_name(path), read_file(path)
     if content.startswith(ZIP_SIGNATURE):
         return [
@@ -53,6 +53,8 @@ def read_grids(path: Path, encoding: str | None) -> list[Grid]:
         text = decode_text(content, encoding)
     except UnreadableFile as error:
         raise UnreadableFile(f"{name}: {error}") from None
+    if encoding is None and b"\0" not in content and "\N{REPLACEMENT CHARACTER}" in content.decode(errors="replace"):
+        warnings.append(f"{name}: not UTF-8, so read in a Greek code page; if it is in another, pass --encoding")
     if re.match(r'\s*(\[\s*)?\{\s*"', text):
         raise UnreadableFile(f"{name}: this is JSON, not a table. A log of events needs no import")
     delimiter = max(_DELIMITERS, key=lambda candidate: _columns_named(text, candidate))

@@ -1,0 +1,65 @@
+"""`isp report`: runs as a page with charts, or as tables."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from isp_worker.cli.log_options import EncodingOption, usage_error
+from isp_worker.cli.run_source import DayOption, LogArgument, ResultsArgument, UntilOption, load_runs
+
+if TYPE_CHECKING:
+    from isp_worker.cli.result_pairing import LoadedRuns
+    from isp_worker.report.runs import Runs
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(report)
+
+
+def report(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Ends in .html, .xlsx or .csv.")],
+    log: LogArgument = None,
+    results: ResultsArgument = None,
+    day: DayOption = None,
+    compare: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="LOG RESULTS", help="Show what changed since this other replay of the same day."),
+    ] = None,
+    note: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Shown at the top, for instance to say which data is modelled.")
+    ] = None,
+    until: UntilOption = None,
+    encoding: EncodingOption = None,
+) -> None:
+    """Write the runs as one HTML page with charts that works offline, or as tidy tables.
+
+    Example: isp report day.jsonl results.jsonl -o report.html
+    """
+    from isp_worker.report.write import SUFFIXES, write_report
+
+    if output.suffix.lower() not in SUFFIXES:
+        usage_error(f"-o expects a name that ends in .html, .xlsx or .csv; got {str(output)!r}")
+    runs = _reportable(load_runs(log, results, day, until, encoding))
+    others = _reportable(load_runs(*compare, None, until, encoding)) if compare else []
+    if others and not {asked.day for asked, _ in runs} & {asked.day for asked, _ in others}:
+        usage_error(f"--compare needs a run of the same day, but has {others[0][0].day} against {runs[0][0].day}")
+    try:
+        write_report(runs, output, note=note, compare_with=others)
+    except OSError as error:
+        usage_error(f"cannot write {output}: {error.strerror}")
+    typer.echo(f"Wrote {output}: {len(runs)} run{'s' * (len(runs) != 1)}.", err=True)
+
+
+def _reportable(loaded: "LoadedRuns") -> "Runs":
+    from isp_worker.explain.wording import escaped
+
+    for asked in loaded.without_result:
+        typer.echo(f"warning: {escaped(asked.run_id)} has no result and is left out", err=True)
+    for result in loaded.unexpected:
+        typer.echo(f"warning: {escaped(result.run_id)} is no run of the log and is left out", err=True)
+    for entry in loaded.unreadable:
+        typer.echo(f"warning: entry {entry.position} of the results is left out: {escaped(entry.cause)}", err=True)
+    if not loaded.runs:
+        usage_error("no run of the log has a result. Replay this very log; a gate may need the replay's --until")
+    return loaded.runs

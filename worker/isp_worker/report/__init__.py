@@ -1,0 +1,1 @@
+"""Runs as one HTML page, a workbook or a CSV file. Internal."""

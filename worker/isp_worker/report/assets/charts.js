@@ -1,0 +1,94 @@
+"use strict";
+// Draws the charts that charts.py describes. The x of a period is its number, so that a clock change needs no care here.
+
+// Plotly reads a subset of HTML in every text.
+const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const shortened = (text, most) => (text.length > most ? `${text.slice(0, most / 2)}…${text.slice(1 - most / 2)}` : text);
+const GRID = "#e6e8ec";
+
+function marker(style) {
+  const pattern = { shape: style.pattern ?? "", fillmode: "overlay", fgcolor: "#000", fgopacity: 0.55, size: 6, solidity: 0.22 };
+  return { color: style.colour, pattern };
+}
+
+function timeAxis(axis, width) {
+  const first = axis.first_period;
+  const last = first + axis.times.length - 2;
+  const hours = axis.times.map((time, index) => ({ time, x: first + index - 0.5 })).filter(({ time }) => time.slice(3, 5) === "00");
+  const step = [1, 2, 3, 4, 6].find((every) => (hours.length / every) * 62 <= width - 70) ?? 12;
+  // Counted in elapsed hours, so ticks stay evenly spaced across a clock change. A short run labels every period.
+  const ticks = hours.length < 3
+    ? axis.times.map((time, index) => ({ time, x: first + index - 0.5 }))
+    : hours.filter((_, index) => index % step === 0);
+  const labelalias = {};
+  for (let period = first; period <= last; period++) {
+    labelalias[period] = `${axis.times[period - first]}–${axis.times[period - first + 1]}, period ${period}`;
+  }
+  return {
+    range: [first - 0.5, last + 0.5], tickvals: ticks.map(({ x }) => x), ticktext: ticks.map(({ time }) => time.replace(" ", "<br>")),
+    labelalias, title: { text: literal(axis.title), standoff: 4, font: { size: 11 } }, tickangle: 0,
+    ticks: "outside", ticklen: 3, showgrid: true, gridcolor: GRID, zeroline: false, automargin: true, spikethickness: 1,
+  };
+}
+
+function seriesTraces(chart) {
+  const x = chart.axis.times.slice(1).map((_, index) => chart.axis.first_period + index);
+  const hovertemplate = `%{y:,.2~f} ${chart.unit}`;
+  const named = new Set();
+  return chart.series.flatMap((series) => {
+    const shared = { name: literal(shortened(series.name, 40)), legendgroup: `${series.kind} ${series.name}` };
+    const showlegend = !named.has(shared.legendgroup);
+    named.add(shared.legendgroup);
+    if (series.kind === "bar") {
+      return [{ ...shared, showlegend, hovertemplate, type: "bar", x, y: series.values, marker: marker(series.style) }];
+    }
+    // A value holds for its whole period, so the line runs from edge to edge; unseen points between them take the hover.
+    return [
+      {
+        ...shared, showlegend, mode: "lines", hoverinfo: "skip", cliponaxis: false,
+        x: x.flatMap((period) => [period - 0.5, period + 0.5]), y: series.values.flatMap((value) => [value, value]),
+        line: { color: series.style.colour, width: 1.8, dash: { dash: "6px,3px", dot: "2px,2px", dashdot: "8px,2px,2px,2px" }[series.style.pattern] ?? "solid" },
+      },
+      { ...shared, showlegend: false, hovertemplate, mode: "markers", x, y: series.values, marker: { color: series.style.colour, size: 1, opacity: 0 } },
+    ];
+  });
+}
+
+function seriesFigure(chart, width) {
+  const yaxis = {
+    title: { text: chart.unit, standoff: 6, font: { size: 11 } }, tickformat: ",.2~f", rangemode: "tozero",
+    gridcolor: GRID, zerolinecolor: "#8c8c8c", automargin: true,
+  };
+  const layout = { height: chart.height, barmode: "relative", bargap: 0.08, hovermode: "x unified", xaxis: timeAxis(chart.axis, width), yaxis };
+  return { data: seriesTraces(chart), layout };
+}
+
+function spanFigure(chart, width) {
+  const shift = chart.axis ? -0.5 : 0;
+  const data = chart.groups.map(({ name, style, spans }) => ({
+    type: "bar", orientation: "h", name, marker: { ...marker(style), line: { color: "#fff", width: 1 } },
+    y: spans.map((span) => span.row), base: spans.map((span) => span.start + shift), x: spans.map((span) => span.length), width: 0.86,
+    text: spans.map((span) => literal(span.label)), textposition: "inside", insidetextanchor: "middle", textangle: 0, textfont: { color: "#fff", size: 10 },
+    hovertext: spans.map((span) => literal(span.detail)), hoverinfo: "text",
+  }));
+  const ends = chart.groups.flatMap((group) => group.spans.map((span) => span.start + span.length));
+  const percent = { range: [0, Math.max(100, ...ends) * 1.02], ticksuffix: "%", gridcolor: GRID };
+  const limit = { type: "line", x0: 100, x1: 100, yref: "paper", y0: 0, y1: 1, line: { color: "#d55e00", width: 2 }, name: "Limit", showlegend: true };
+  const yaxis = {
+    range: [chart.rows.length - 0.5, -0.5], tickvals: chart.rows.map((_, row) => row), ticktext: chart.rows.map((row) => literal(shortened(row, 56))),
+    automargin: true, showgrid: false, zeroline: false, ticklabelstandoff: 6, fixedrange: true,
+  };
+  const height = 80 + chart.rows.length * (chart.axis && chart.rows.length > 12 ? 17 : 24);
+  const xaxis = chart.axis ? timeAxis(chart.axis, width - 150) : percent;
+  return { data, layout: { height, barmode: "overlay", hovermode: "closest", xaxis, yaxis, shapes: chart.axis ? [] : [limit] } };
+}
+
+function drawChart(element, chart, width) {
+  const { data, layout } = (chart.type === "series" ? seriesFigure : spanFigure)(chart, width);
+  const common = {
+    width, margin: { l: 58, r: 22, t: 26, b: 40 }, showlegend: true,
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: "#333" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", bgcolor: "rgba(0,0,0,0)" }, hoverlabel: { namelength: -1 },
+  };
+  return Plotly.react(element, data, { ...common, ...layout }, { displayModeBar: false });
+}

@@ -1,0 +1,71 @@
+"""Tables as a workbook or one CSV file, in which users' text is never a formula."""
+
+import csv
+import io
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
+from isp_worker.report.tables import Cell, Table
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_WIDE_COLUMNS = {"run_id": 34, "starts_at": 26, "entity": 22, "message": 120, "reason": 40, "against": 34, "note": 60}
+# The last row of an Excel sheet, less the heading.
+_SHEET_ROWS = 1_048_575
+
+
+def workbook_bytes(tables: list[Table]) -> bytes:
+    book = Workbook(write_only=True)
+    for table in tables:
+        rows = list(table.rows)
+        for start in range(0, len(rows) or 1, _SHEET_ROWS):
+            sheet = book.create_sheet(table.name + f"_{start // _SHEET_ROWS + 1}" * bool(start))
+            part, columns = rows[start : start + _SHEET_ROWS], (*table.keys, *table.values)
+            sheet.freeze_panes = "A2"
+            sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{len(part) + 1}"
+            headings = [WriteOnlyCell(sheet, name) for name in columns]
+            for index, heading in enumerate(headings, 1):
+                heading.font = Font(bold=True)
+                width = _WIDE_COLUMNS.get(heading.value, max(12, len(heading.value) + 4))
+                sheet.column_dimensions[get_column_letter(index)].width = width
+            sheet.append(headings)
+            for row in part:
+                sheet.append([_text_cell(sheet, cell) if isinstance(cell, str) else cell for cell in row])
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _text_cell(sheet: object, text: str) -> object:
+    text = ILLEGAL_CHARACTERS_RE.sub("\N{REPLACEMENT CHARACTER}", text)
+    if not text.startswith((*_FORMULA_STARTS, "#")):
+        return text
+    cell = WriteOnlyCell(sheet, text)
+    cell.data_type = "s"
+    # It stays text even after someone has edited the cell.
+    cell.quotePrefix = True
+    return cell
+
+
+def csv_bytes(tables: list[Table]) -> bytes:
+    """One figure per row, so that all tables share their columns."""
+    keys = list(dict.fromkeys(key for table in tables for key in table.keys))
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["table", *keys, "quantity", "value"])
+    for table in tables:
+        for row in table.rows:
+            cells = [_csv_cell(cell) for cell in row]
+            own = dict(zip(table.keys, cells, strict=False))
+            subject = [table.name, *(own.get(key) for key in keys)]
+            figures = zip(table.values, cells[len(table.keys) :], strict=True)
+            writer.writerows([*subject, quantity, value] for quantity, value in figures if value is not None)
+    # Without the byte-order mark Excel reads Greek names in a legacy code page.
+    return text.getvalue().encode("utf-8-sig")
+
+
+def _csv_cell(cell: Cell) -> Cell:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
