@@ -42,7 +42,7 @@ def build_model(problem: Problem, held: Collection[str], *, tighten: bool = True
 
 def build_entity_alone(entity: EntityFacts, horizon: Horizon) -> Matrix:
     """Its own rules only. Capacity is left out, since holding none is always possible."""
-    builder = Builder(tighten=True)
+    builder = Builder(tighten=False)
     _add_entity(builder, entity, horizon, None)
     return compile_matrix(builder)
 

@@ -46,7 +46,8 @@ class Builder:
         self.row_tags: list[Tag] = []
         self.sums: dict[str, list[Expr]] = defaultdict(list)
 
-    def continuous(self, tag: Tag, upper: float | None, lower: float = 0.0) -> Expr:
+    def continuous(self, tag: Tag, upper: float, lower: float = 0.0) -> Expr:
+        """Every variable is bounded, so that any duals give a finite bound on the cost."""
         return self._variable(tag, Kind.CONTINUOUS, lower, upper)
 
     def binary(self, tag: Tag, kind: Kind) -> Expr:
@@ -59,7 +60,7 @@ class Builder:
             return
         if relation is False:
             # Pyomo takes no constant row, and the rule must still be seen to fail.
-            relation = self.continuous(tag._replace(name="impossible"), 0.0) >= 1
+            relation = self.continuous(tag._replace(name="impossible"), 1.0) >= 2
         self.model.rows.add(relation)
         self.row_tags.append(tag)
 
@@ -68,7 +69,7 @@ class Builder:
         if coefficient:
             self.sums[name].append(coefficient * expression)
 
-    def _variable(self, tag: Tag, kind: Kind, lower: float, upper: float | None) -> Expr:
+    def _variable(self, tag: Tag, kind: Kind, lower: float, upper: float) -> Expr:
         variable = self.model.variables.add()
         variable.lower, variable.upper = lower, upper
         self.variables.append((variable, tag, kind))

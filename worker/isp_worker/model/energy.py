@@ -95,7 +95,9 @@ def crossed_prices(builder: Builder, running: Running) -> None:
     upward = builder.binary(running.tag("upward"), Kind.CHOICE)
     for number, (segment, filled) in enumerate(running.filled):
         room = segment.width * upward
-        builder.require(running.tag("crossed_prices", number), filled >= room if number < len(below) else filled <= room)
+        builder.require(
+            running.tag("crossed_prices", number), filled >= room if number < len(below) else filled <= room
+        )
 
 
 def _split_at_zero(curve: EnergyCurve, outputs: Span) -> list[Segment]:

@@ -84,7 +84,7 @@ def compile_matrix(builder: Builder) -> Matrix:
         row_lower=np.where(sense <= 0, rhs, -np.inf),
         row_upper=np.where(sense >= 0, rhs, np.inf),
         lower=np.array([variable.lb for variable in variables], dtype=float),
-        upper=np.array([np.inf if variable.ub is None else variable.ub for variable in variables], dtype=float),
+        upper=np.array([variable.ub for variable in variables], dtype=float),
         sums=sums,
         row_tags=[builder.row_tags[row.constraint.index() - 1] for row in form.rows],
         column_tags=tags,

@@ -10,7 +10,8 @@ from isp_worker.problem.entity import ModeFacts
 def ramp_up(builder: Builder, dispatch: Dispatch) -> None:
     commitment = dispatch.commitment
     for name, mode in commitment.entity.modes.items():
-        for t, limit in enumerate(mode.ramp_limits["up"]):
+        for t in commitment.horizon.times:
+            limit = mode.ramp_limits["up"][t]
             if _q_range(dispatch, mode, t).high - _q_range(dispatch, mode, t - 1).low <= limit:
                 continue
             now = dispatch.running.get((name, t))
@@ -26,7 +27,8 @@ def ramp_up(builder: Builder, dispatch: Dispatch) -> None:
 def ramp_down(builder: Builder, dispatch: Dispatch) -> None:
     commitment = dispatch.commitment
     for name, mode in commitment.entity.modes.items():
-        for t, limit in enumerate(mode.ramp_limits["down"]):
+        for t in commitment.horizon.times:
+            limit = mode.ramp_limits["down"][t]
             if _q_range(dispatch, mode, t - 1).high - _q_range(dispatch, mode, t).low <= limit:
                 continue
             now = dispatch.running.get((name, t))

@@ -26,16 +26,28 @@ def corridor(builder: Builder, problem: Problem) -> dict[tuple[str, int], list[E
 def zonal_balance(builder: Builder, problem: Problem, dispatches: dict[str, Dispatch]) -> None:
     """c.i, with surplus (d) and deficit."""
     inflows = corridor(builder, problem)
+    beyond_reach = [_more_than_any_mismatch(problem, t) for t in problem.horizon.times]
     for zone, imbalance in problem.imbalance.items():
         members = [d for d in dispatches.values() if d.commitment.entity.zone == zone]
         for t in problem.horizon.times:
-            surplus = builder.continuous(Tag("surplus", None, t, (zone,)), None)
-            deficit = builder.continuous(Tag("deficit", None, t, (zone,)), None)
+            surplus = builder.continuous(Tag("surplus", None, t, (zone,)), beyond_reach[t])
+            deficit = builder.continuous(Tag("deficit", None, t, (zone,)), beyond_reach[t])
             builder.add_to("surplus", 1, surplus)
             builder.add_to("deficit", 1, deficit)
             energy = total(d.output[t] - d.commitment.entity.baseline[t] for d in members)
             supplied = energy + total(inflows[zone, t]) - surplus + deficit
             builder.require(Tag("zonal_balance", None, t, (zone,)), supplied == imbalance[t])
+
+
+def _more_than_any_mismatch(problem: Problem, t: int) -> float:
+    index = problem.horizon.period(t) - 1
+    lines = [(line.max_mw, line.max_reverse_mw, line.scheduled_mw) for line in problem.run_input.corridors]
+    return (
+        1.0
+        + sum(abs(imbalance[t]) for imbalance in problem.imbalance.values())
+        + sum(entity.spans[t].high - entity.spans[t].low for entity in problem.entities.values())
+        + sum(abs(series[index]) for line in lines for series in line)
+    )
 
 
 def requirements(builder: Builder, problem: Problem, dispatches: dict[str, Dispatch]) -> None:
@@ -91,11 +103,12 @@ def _limitation(builder: Builder, need: Need, t: int) -> Expr:
 def energy_limit(builder: Builder, problem: Problem, dispatches: dict[str, Dispatch]) -> None:
     """c.xi and c.xii."""
     for declaration, limit in problem.run_input.energy_limits.items():
-        mwh = []
+        mwh, most = [], 0.0
         for name in limit.entities:
             entity = problem.entities[name]
             injection = dispatches[name].injection if name in dispatches else [max(b, 0.0) for b in entity.baseline]
             mwh.append(entity.initial.energy_mwh + problem.horizon.hours * total(injection))
-        excess = builder.continuous(Tag(ENERGY_LIMIT_EXCESS, None, None, (declaration,)), None)
+            most += entity.initial.energy_mwh + problem.horizon.hours * sum(span.high for span in entity.spans)
+        excess = builder.continuous(Tag(ENERGY_LIMIT_EXCESS, None, None, (declaration,)), most)
         builder.add_to(ENERGY_LIMIT_EXCESS, 1, excess)
         builder.require(Tag("energy_limit", None, None, (declaration,)), total(mwh) - excess <= limit.max_mwh)

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from isp_contracts.common import PRODUCTS
 from isp_worker.model.builder import Kind
 from isp_worker.model.matrix import Floats, Indices, Linear, Mask, Matrix, Sparse
 
 FEASIBILITY = 1e-6
+_CAPACITY_COLUMNS = frozenset((*PRODUCTS, "under_agc"))
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,25 @@ class Program:
         within = (values >= self.lower - FEASIBILITY) & (values <= self.upper + FEASIBILITY)
         return bool(within.all() and not self.violated_rows(values).any())
 
+    def bound_from_duals(self, duals: Floats) -> float:
+        """A true lower bound from any multipliers, so that it does not rest on how well an LP was solved."""
+        row_side = np.where(duals > 0, self.row_lower, self.row_upper)
+        usable = np.isfinite(row_side)
+        duals = np.where(usable, duals, 0.0)
+        reduced = self.objective.coefficients - self.rows.T @ duals
+        side = np.where(reduced > 0, self.lower, self.upper)
+        return float((duals[usable] * row_side[usable]).sum() + (reduced * side).sum()) + self.objective.constant
+
+    def unfixed(self) -> "Part | None":
+        """The same program without its fixed columns; None if those alone break a row."""
+        free = self.lower < self.upper
+        part = Part(self, np.arange(len(free)), np.arange(len(self.row_lower)), self.lower)
+        if not free.all():
+            part = self.part(free, self.lower)
+        violated = self.violated_rows(part.around)
+        violated[part.rows[np.diff(part.program.rows.indptr) > 0]] = False
+        return None if violated.any() else part
+
     def part(self, free: Mask, values: Floats) -> "Part":
         """The program over the free columns, the others keeping their values. Rows without a free column are gone."""
         values = np.where(self.lower == self.upper, self.lower, values)
@@ -107,3 +128,12 @@ class Part:
         merged = self.around.copy()
         merged[self.columns] = values
         return merged
+
+
+def entity_rules(matrix: Matrix) -> Program:
+    """Each entity's own rules with no objective. Capacity is left at zero, which is always allowed."""
+    nothing = np.zeros_like(matrix.lower)
+    own_rows = np.array([tag.entity is not None for tag in matrix.row_tags], dtype=bool)
+    capacity = np.array([tag.name in _CAPACITY_COLUMNS for tag in matrix.column_tags], dtype=bool)
+    program = Program.of(matrix, Linear(nothing)).with_rows(own_rows)
+    return program.fixing(capacity | matrix.of_kind(Kind.MINOR), nothing)

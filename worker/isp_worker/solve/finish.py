@@ -1,0 +1,46 @@
+"""From a candidate to a schedule with its prices."""
+
+import contextlib
+
+import numpy as np
+
+from isp_contracts.results import Prices
+from isp_worker.model.levels import COST, ENERGY_LIMIT_EXCESS, RELAXATIONS
+from isp_worker.model.matrix import Floats
+from isp_worker.solve.crew import Crew, Interrupted
+from isp_worker.solve.prices import marginal_costs
+from isp_worker.solve.program import Program
+from isp_worker.solve.read_back import Schedule, read_prices, read_schedule
+from isp_worker.solve.search import Gap, Search
+from isp_worker.solve.standing import Candidate, level_of
+from isp_worker.solve.tie_break import break_ties_in_choices, break_ties_in_quantities
+
+_LEVELS = (ENERGY_LIMIT_EXCESS, *RELAXATIONS)
+
+
+def _search_at(crew: Crew, candidate: Candidate) -> Search:
+    """Over the schedules that relax no more than the candidate."""
+    matrix, market = candidate.model.matrix, candidate.model.problem.run_input.market
+    program = Program.of(matrix, matrix.sums[COST])
+    for level in _LEVELS:
+        program = program.capping(matrix.sums[level], level_of(matrix, level, candidate.values))
+    return Search(crew, candidate.model, program, Gap(market.mip_gap, market.mip_gap_eur), lambda *_: None)
+
+
+def settle_choices(crew: Crew, candidate: Candidate, *, proven: bool) -> Floats:
+    """The tie-break among binaries, as far as time allows."""
+    search = _search_at(crew, candidate)
+    search.proven = proven
+    with contextlib.suppress(Interrupted):
+        return break_ties_in_choices(search, candidate.values)
+    return candidate.values
+
+
+def price_schedule(crew: Crew, candidate: Candidate) -> tuple[Schedule, Prices]:
+    model, matrix = candidate.model, candidate.model.matrix
+    values = break_ties_in_quantities(_search_at(crew, candidate), candidate.values)
+    schedule = read_schedule(model, values)
+    relaxed = np.any([matrix.sums[level].coefficients > 0 for level in _LEVELS], axis=0)
+    whole = Program.of(matrix, matrix.sums[COST])
+    costs = marginal_costs(crew, matrix, whole.fixing(whole.integer | relaxed, values).relaxed(), values)
+    return schedule, read_prices(model, schedule, costs)

@@ -1,0 +1,103 @@
+"""HiGHS's own branch and cut, on a core of its own. It raises the bound, and sometimes finds a better schedule.
+
+What it finds is kept in order and taken up only when the search asks, so that the result never depends on which of
+the two was quicker.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+
+from isp_worker.model.matrix import Floats
+from isp_worker.solve.crew import POLL_S
+from isp_worker.solve.highs import LEAN, Options, Solved, solve
+from isp_worker.solve.program import Program
+from isp_worker.solve.search import Search
+from isp_worker.solve.steps.minor_rules import restore_minor_rules
+from isp_worker.solve.steps.windows import polish
+
+
+class Proof:
+    def __init__(self, search: Search, program: Program, options: Options | None = None) -> None:
+        self.search = search
+        self.bound = -math.inf
+        self._program = program
+        self._is_whole = program is search.program
+        self._options = options or {}
+        self._start = search.best if self._is_whole else search.draft
+        self._findings: list[float | Floats] = []
+        self._taken = 0
+        self._ended = threading.Event()
+        self._pending: Future[Solved] | None = None
+
+    def begin(self) -> None:
+        self._pending = self._pending or self.search.crew.begin(self._solve)
+
+    def end(self) -> None:
+        self._ended.set()
+
+    def follow(self, until: float = math.inf, meanwhile: Callable[[], bool] = lambda: False) -> None:
+        """Takes up the findings until the gap is closed, HiGHS has finished, or it is `until` on the monotonic clock.
+
+        `meanwhile` may do a little work whenever there is nothing to take up, and says whether it did.
+        """
+        self.begin()
+        assert self._pending is not None
+        while not self.search.closed and time.monotonic() < until:
+            finished = self._pending.done()
+            if self._taken < len(self._findings):
+                self._taken += 1
+                self._take(self._findings[self._taken - 1])
+            elif finished:
+                self._conclude(self._pending.result())
+                return
+            elif not meanwhile():
+                wait([self._pending], POLL_S)
+                self.search.crew.check()
+
+    def _solve(self) -> Solved:
+        gap = self.search.gap
+        # The core's own gap says little of the whole's, so it goes on until it is told to end.
+        margin = 1.0 if self._is_whole else 0.25
+        options = {
+            **LEAN,
+            "mip_rel_gap": gap.relative * margin,
+            "mip_abs_gap": gap.allowed(0.0) * margin,
+            **({} if self.search.is_small else {"mip_lp_solver": "ipx"}),
+            **self._options,
+        }
+        return solve(
+            self.search.crew,
+            self._program,
+            options,
+            self._start,
+            on_solution=self._findings.append,
+            on_bound=self._note_bound,
+            give_up=self._ended.is_set,
+        )
+
+    def _note_bound(self, bound: float) -> None:
+        if self.bound < bound < math.inf:
+            self.bound = bound
+            self._findings.append(bound)
+
+    def _take(self, finding: float | Floats) -> None:
+        search = self.search
+        if isinstance(finding, float):
+            search.raise_bound(finding)
+        elif search.value_of(finding) < search.value:
+            search.offer(
+                polish(search, search.program, finding) if self._is_whole else restore_minor_rules(search, finding)
+            )
+
+    def _conclude(self, solved: Solved) -> None:
+        self.search.crew.check()
+        if solved.values is not None:
+            self._take(solved.values)
+            self.search.raise_bound(solved.bound)
+            # HiGHS's tolerances let its own figure lie a hair below that of the same schedule with whole binaries.
+            found = self.search.value_of(solved.values)
+            closed = found - solved.bound <= self.search.gap.allowed(found) + 1e-9 * abs(found)
+            self.search.proven = self._is_whole and closed and self.search.value <= found + 1e-3 + 1e-7 * abs(found)

@@ -1,0 +1,52 @@
+"""A first schedule from a guess at the statuses: each entity takes its nearest path, and the rest follows."""
+
+import numpy as np
+
+from isp_worker.model.builder import Kind
+from isp_worker.model.matrix import Floats, Linear
+from isp_worker.solve.highs import SMALL, solve, solve_part
+from isp_worker.solve.program import entity_rules
+from isp_worker.solve.search import Search
+from isp_worker.solve.steps.windows import settle_periods
+
+
+def nearest_commitment(search: Search, guess: Floats, names: list[str] | None = None) -> Floats:
+    """The guess with each entity's columns replaced by a schedule that keeps its own rules."""
+    matrix = search.model.matrix
+    distance = Linear(np.where(matrix.of_kind(Kind.STATUS), 1 - 2 * guess, 0.0))
+    own_rules = entity_rules(matrix).minimising(distance)
+    names = matrix.entities if names is None else names
+
+    def nearest(name: str) -> tuple[Floats, Floats]:
+        own = matrix.of_entity(name)
+        found = solve_part(search.crew, own_rules.part(own, guess), SMALL, from_start=False)
+        search.crew.check()
+        assert found is not None, "an entity without a schedule is held"
+        return np.flatnonzero(own), found[own]
+
+    rounded = guess.copy()
+    for columns, values in search.crew.map(nearest, names):
+        rounded[columns] = values
+    return rounded
+
+
+def complete(search: Search, committed: Floats) -> Floats | None:
+    """A draft with this commitment: the LP spreads energy over the day, then each period makes its own choices."""
+    program = search.core.fixing(search.commitment, committed)
+    spread = search.crew.do(lambda: solve(search.crew, program.relaxed(), {})).values
+    return None if spread is None else settle_periods(search, program, spread)
+
+
+def round_relaxation(search: Search) -> None:
+    """Thermal units first. The quick ones are then rounded from a second LP, which knows what the slow ones do."""
+    if search.relaxation is None:
+        return
+    search.begin("rounding")
+    matrix, entities = search.model.matrix, search.model.problem.entities
+    slow = [name for name in matrix.entities if entities[name].registration.category == "thermal"]
+    rounded = nearest_commitment(search, search.relaxation, slow)
+    program = search.core.relaxed().fixing(search.commitment & matrix.of_entity(*slow), rounded)
+    second = search.crew.do(lambda: solve(search.crew, program, {})).values
+    if second is not None:
+        quick = [name for name in matrix.entities if name not in slow]
+        search.offer_draft(complete(search, nearest_commitment(search, second, quick)))

@@ -1,0 +1,93 @@
+"""Re-solves a few periods at a time as a small MIP, with the rest of the day fixed."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from isp_worker.model.matrix import Floats, Mask
+from isp_worker.solve.highs import SMALL, Options, solve, solve_part
+from isp_worker.solve.program import FEASIBILITY, Program
+from isp_worker.solve.search import Search
+
+Resolve = Callable[[range, Floats], Floats | None]
+"""New values for a window, or None to leave it as it is."""
+
+_NODES = 100
+# Each window is solved to its share of this part of the gap that the run allows.
+_PART_OF_GAP = 0.5
+_LOOSEST_GAP = 0.002
+
+
+def in_window(search: Search, window: range) -> Mask:
+    """With the columns of the whole run, which are how far energy limits are exceeded."""
+    time = search.model.matrix.time
+    inside: Mask = ((time >= window.start) & (time < window.stop)) | (time < 0)
+    return inside
+
+
+def windows_of(search: Search, periods: int, shift: int = 0) -> list[range]:
+    length = search.model.problem.horizon.length
+    return [range(max(start, 0), min(start + periods, length)) for start in range(-shift, length, periods)]
+
+
+def window_options(search: Search, window: range, values: Floats) -> Options:
+    size = min(abs(search.value_of(values)), abs(search.model.matrix.sums["cost"].at(values)))
+    allowed = min(search.gap.allowed(size), _LOOSEST_GAP * size) * _PART_OF_GAP
+    share = len(window) / search.model.problem.horizon.length
+    return {**SMALL, "mip_max_nodes": _NODES, "mip_abs_gap": max(allowed * share, FEASIBILITY)}
+
+
+def sweep(search: Search, program: Program, values: Floats, windows: list[range], resolve: Resolve) -> Floats:
+    """Every other window at once, then the rest, so that the outcome does not depend on the number of cores."""
+    for half in (windows[::2], windows[1::2]):
+        before = values
+        for window, found in zip(half, search.crew.map(partial(_flip, resolve, before), half), strict=True):
+            if found is None:
+                continue
+            merged = np.where(found != before, found, values)
+            if (program.violated_rows(merged) & ~program.violated_rows(values)).any():
+                # Two windows took the same water, or the same room under a cap.
+                again = search.crew.do(partial(resolve, window, values))
+                merged = values if again is None else again
+            values = merged
+    return values
+
+
+def _flip(resolve: Resolve, values: Floats, window: range) -> Floats | None:
+    return resolve(window, values)
+
+
+def polish(search: Search, program: Program, values: Floats) -> Floats | None:
+    """The best continuous values for these binaries, over the whole day."""
+    fixed = program.fixing(program.integer, np.round(values)).relaxed()
+    return search.crew.do(lambda: solve(search.crew, fixed, {})).values
+
+
+def settle_periods(search: Search, program: Program, values: Floats, times: list[int] | None = None) -> Floats | None:
+    """Makes each period's binaries whole, starting from values that need not be feasible for them."""
+
+    def resolve(window: range, values: Floats) -> Floats | None:
+        part = program.part(in_window(search, window), values)
+        return solve_part(search.crew, part, window_options(search, window, values), from_start=False)
+
+    windows = windows_of(search, 1) if times is None else [range(t, t + 1) for t in times]
+    return polish(search, program, sweep(search, program, values, windows, resolve))
+
+
+def improve_windows(search: Search, program: Program, values: Floats, periods: int, shift: int) -> Floats:
+    def resolve(window: range, values: Floats) -> Floats | None:
+        around = in_window(search, range(window.start - 1, window.stop + 1)) & program.integer
+        state = (program is search.program, window, hash(values[around].astype(bool).tobytes()))
+        if state in search.exhausted:
+            return None
+        part = program.part(in_window(search, window), values)
+        found = solve_part(search.crew, part, window_options(search, window, values))
+        if search.value_of(found) < search.value_of(values) - 1e-4:
+            return found
+        search.exhausted.add(state)
+        return None
+
+    swept = sweep(search, program, values, windows_of(search, periods, shift), resolve)
+    polished = None if swept is values else polish(search, program, swept)
+    return values if polished is None else polished

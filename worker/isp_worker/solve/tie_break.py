@@ -1,0 +1,68 @@
+"""Among schedules of equal cost, the one with the least sum of rank × MW (rules, section 6, ties)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from isp_worker.model.levels import COST, TIE_BREAK
+from isp_worker.model.matrix import Floats
+from isp_worker.solve.highs import LEAN, SMALL, solve, solve_part
+from isp_worker.solve.program import Program
+from isp_worker.solve.search import Search
+from isp_worker.solve.steps.windows import in_window, polish, sweep, windows_of
+
+_EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-6}
+_EQUAL_EUR = 1e-6
+_NODES = 1000
+
+
+def break_ties_in_choices(search: Search, values: Floats) -> Floats:
+    """Over the binaries: across commitments too if no gap is allowed, else for this commitment."""
+    across_commitments = search.gap.relative == search.gap.absolute == 0 and search.proven
+    program = search.program if across_commitments else search.program.fixing(search.commitment, values)
+    if not (program.integer & (program.lower < program.upper)).any():
+        return values
+    if not across_commitments:
+        values = _period_by_period(search, program, values)
+        if not search.is_small:
+            return values
+    rank = search.model.matrix.sums[TIE_BREAK]
+    equal_cost = program.capping(program.objective, search.value_of(values) + _EQUAL_EUR).minimising(rank)
+    options = {**LEAN, **_EXACT, **({} if across_commitments else {"mip_max_nodes": _NODES})}
+    found = search.crew.do(lambda: solve(search.crew, equal_cost, options, values)).values
+    polished = None if found is None else polish(search, program, found)
+    return polished if polished is not None and search.value_of(polished) <= search.value_of(values) + 1e-4 else values
+
+
+def _period_by_period(search: Search, program: Program, values: Floats) -> Floats:
+    sums, problem = search.model.matrix.sums, search.model.problem
+    # So light that the last in rank still wins by asking one cent less.
+    weight = 0.01 * problem.horizon.hours / (2 * len(problem.entities))
+    weighted = program.minimising(sums[COST].plus(weight, sums[TIE_BREAK]))
+
+    def resolve(window: range, values: Floats) -> Floats | None:
+        part = weighted.part(in_window(search, window), values)
+        found = solve_part(search.crew, part, {**SMALL, **_EXACT, "mip_max_nodes": _NODES})
+        return found if search.value_of(found) <= search.value_of(values) + _EQUAL_EUR else None
+
+    polished = polish(search, program, sweep(search, program, values, windows_of(search, 1), resolve))
+    return values if polished is None else polished
+
+
+def break_ties_in_quantities(search: Search, values: Floats) -> Floats:
+    """With all binaries fixed: the least cost, then the best rank among all that reach it."""
+    fixed = search.program.fixing(search.program.integer, values).relaxed()
+    cheapest = search.crew.do(lambda: solve(search.crew, fixed, {}))
+    if cheapest.values is None or cheapest.duals is None:
+        return values
+    # A solution is optimal exactly if it stays at each bound and row that has a price.
+    reduced = fixed.objective.coefficients - fixed.rows.T @ cheapest.duals
+    priced, activity = np.abs(cheapest.duals) > 1e-7, fixed.rows @ cheapest.values
+    optimal = replace(
+        fixed.fixing(np.abs(reduced) > 1e-7, cheapest.values),
+        row_lower=np.where(priced, activity, fixed.row_lower),
+        row_upper=np.where(priced, activity, fixed.row_upper),
+        objective=search.model.matrix.sums[TIE_BREAK],
+    )
+    ranked = search.crew.do(lambda: solve(search.crew, optimal, {})).values
+    return cheapest.values if ranked is None else ranked
