@@ -66,7 +66,7 @@ def explain_entity(view: RunView, name: str) -> list[str]:
 
 
 def _status(walk: EntityWalk, p: Period) -> str:
-    return f"{p.status} in mode {p.mode.name}" if p.mode and len(walk.registration.modes) > 1 else p.status
+    return f"{p.status} ({p.mode.name})" if p.mode and len(walk.registration.modes) > 1 else p.status
 
 
 def _baseline(walk: EntityWalk, p: Period) -> str:
@@ -87,13 +87,12 @@ def _offer_while_not_on(view: RunView, walk: EntityWalk, p: Period) -> list[str]
 def _energy(view: RunView, walk: EntityWalk, p: Period) -> list[str]:
     zone, price = walk.entity.zone, view.energy_price(walk.entity.zone, p.number)
     below, above = energy_price_beside(p, -1), energy_price_beside(p, 1)
-    offers = [
-        f"one MW {side} {verb} {money(offer)} EUR/MWh"
-        for side, verb, offer in (("more", "would cost", above), ("less", "would save", below))
-        if offer is not None
-    ]
+    sides_offered = (("above", above), ("below", below))
+    offers = [f"{money(offer)} EUR/MWh just {side} this output" for side, offer in sides_offered if offer is not None]
+    if above is not None and above == below:
+        offers = [f"{money(above)} EUR/MWh at this output"]
     market = f"no price is published for {zone}" if price is None else f"the price in {zone} is {money(price)} EUR/MWh"
-    lines = [f"Energy: {'by its offer ' + listed(offers) if offers else 'it offers no more and no less'}; {market}."]
+    lines = [f"Energy: {'its offer is ' + listed(offers) if offers else 'it offers no more and no less'}; {market}."]
     if price is None:
         short = view.result.deficit_mw[zone][view.index(p.number)] > NOTICEABLE_MW
         long = view.result.surplus_mw[zone][view.index(p.number)] > NOTICEABLE_MW
@@ -105,11 +104,14 @@ def _energy(view: RunView, walk: EntityWalk, p: Period) -> list[str]:
     else:
         wanted = []
         marginal = any(offer is not None and abs(offer - price) <= NOTICEABLE_EUR for offer in (below, above))
-        lines.append("Its offer is at the price." if marginal else "Moving it either way would not pay.")
+        if offers:
+            lines.append("It is marginal: its offer equals the price." if marginal else "Moving it would not pay.")
     for sign, because in wanted:
         lines.append(f"{because}, but {_what_stops(view, walk, p, sign) or _TRADE_OFF}.")
     if not wanted:
-        lines += [f"Limit: {stop}." for sign in (1, -1) if (stop := _what_stops(view, walk, p, sign))]
+        # At zero with nothing offered on a side, a limit on that side says nothing new.
+        sides = [sign for sign, offer in ((1, above), (-1, below)) if p.mw or offer is not None]
+        lines += [f"Limit: {stop}." for sign in sides if (stop := _what_stops(view, walk, p, sign))]
     return lines
 
 

@@ -1,105 +1,142 @@
-"""Accounts for every MW of the fleet in one period of a shortfall: lost, used, or kept back and by what."""
+"""Accounts for a shortfall in one period: what the fleet could give at most, and what held back the rest.
+
+A fleet short of power gets an account of all its MW. One with power to spare lacks providers of the reserve, and
+gets an account of that reserve.
+"""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from isp_contracts.common import PRODUCTS
 from isp_worker.audit.rules.capacity import agc_limits
-from isp_worker.audit.rules.system import RAMP_PRODUCTS, entities_in
+from isp_worker.audit.rules.system import RAMP_PRODUCTS, counted_rate, entities_in
 from isp_worker.audit.walk import EntityWalk, Period
-from isp_worker.explain.obstacles import obstacle
-from isp_worker.explain.reach import most_award
+from isp_worker.explain.obstacles import TRADE_OFF, obstacle_to_award, obstacle_to_output
+from isp_worker.explain.reach import most_award, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.shortfalls import Shortfall
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, largest, listed, reserve_name
 
+_MOST_CAUSES_IN_BRIEF = 3
 
-class FleetAccount(NamedTuple):
-    """MW in the shortfall's direction, by entity."""
+_HeldBack = dict[str, dict[str, float]]
+"""By cause, the largest first, and then by entity."""
 
-    outages: dict[str, float]
-    unused: dict[str, dict[str, float]]
+
+class _Account(NamedTuple):
+    totals: str
+    held_back: _HeldBack
 
 
 def account_briefly(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
     account = _account(view, shortfall, period)
-    parts = [f"{figure(sum(amounts.values()))} MW {why}" for why, amounts in account.unused.items()]
-    lines = [_totals(view, shortfall, period), *_ceiling(view, shortfall, period, only_if_short=True)]
-    if account.outages:
-        lines.append(_outages(account, most=3))
-    if parts:
-        lines.append(f"Unused: {'; '.join(parts[:3])}{'; and smaller parts' if parts[3:] else ''}.")
-    return lines + view.full_corridors(period)
+    parts = [f"{figure(sum(each.values()))} {shortfall.unit} {why}" for why, each in account.held_back.items()]
+    rest = "; and smaller parts" if parts[_MOST_CAUSES_IN_BRIEF:] else ""
+    held_back = [f"Held back: {'; '.join(parts[:_MOST_CAUSES_IN_BRIEF])}{rest}."] if parts else []
+    corridors = view.full_corridors(period, shortfall.area)
+    return [account.totals, *held_back, *_outages(view, shortfall, period, most=3), *corridors]
 
 
 def account_fully(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
     account = _account(view, shortfall, period)
-    details = _ceiling(view, shortfall, period, only_if_short=False)
-    if account.outages:
-        details.append(_outages(account, most=8))
-    details += [
-        f"Unused: {figure(sum(amounts.values()))} MW {why}: {largest(amounts)}."
-        for why, amounts in account.unused.items()
+    details = [
+        f"Held back: {figure(sum(each.values()))} {shortfall.unit} {why}: {largest(each)}."
+        for why, each in account.held_back.items()
     ]
-    return [_totals(view, shortfall, period), *(f"  {line}" for line in details + view.full_corridors(period))]
+    details += _outages(view, shortfall, period, most=8) + view.full_corridors(period, shortfall.area)
+    return [account.totals, *(f"  {line}" for line in details)]
 
 
-def _account(view: RunView, shortfall: Shortfall, period: int) -> FleetAccount:
-    outages: dict[str, float] = {}
-    unused: dict[str, dict[str, float]] = defaultdict(dict)
-    for walk in entities_in(view.walk, shortfall.area):
-        p, modes = walk.period(period), walk.registration.modes
-        if shortfall.upward:
-            lost = max(0.0, *(mode.max_mw for mode in modes)) - p.declared.span.high
-            spare = p.declared.span.high - p.mw - p.upward
-        else:
-            lost = p.declared.span.low - min(0.0, *(mode.min_mw for mode in modes))
-            spare = p.mw - p.downward - p.declared.span.low
-        if lost > NOTICEABLE_MW:
-            outages[walk.name] = lost
-        if spare > NOTICEABLE_MW:
-            unused[obstacle(view, walk, p, shortfall.upward, shortfall.product)][walk.name] = spare
-    return FleetAccount(outages, dict(sorted(unused.items(), key=lambda item: -sum(item[1].values()))))
+def is_short_of_power(view: RunView, shortfall: Shortfall, period: int) -> bool:
+    if shortfall.requirement is None:
+        return True
+    if shortfall.requirement in RAMP_PRODUCTS:
+        return False
+    walks = entities_in(view.walk, shortfall.area)
+    unheld = sum(_most(walk, walk.period(period), shortfall) - _given(walk.period(period), shortfall) for walk in walks)
+    free = _power_held_back(view, shortfall, period).get(TRADE_OFF, {})
+    ready = sum(mw for name, mw in free.items() if ready_mode(walk := view.walk.entities[name], walk.period(period)))
+    return ready < shortfall.amounts[period] <= unheld + NOTICEABLE_MW
 
 
-def _totals(view: RunView, shortfall: Shortfall, period: int) -> str:
-    periods = [walk.period(period) for walk in entities_in(view.walk, shortfall.area)]
+def _account(view: RunView, shortfall: Shortfall, period: int) -> _Account:
     zones = view.run_input.market.zones
     fleet = f"the fleet in {shortfall.area}" if len(zones) > 1 and shortfall.area in zones else "the fleet"
-    output = sum(p.mw for p in periods)
+    account = _of_power if is_short_of_power(view, shortfall, period) else _of_reserve
+    totals, held_back = account(view, shortfall, period)
+    return _Account(f"In {view.clock.period(period)} {fleet} {totals}", held_back)
+
+
+def _of_power(view: RunView, shortfall: Shortfall, period: int) -> _Account:
+    periods = [walk.period(period) for walk in entities_in(view.walk, shortfall.area)]
     suffix = "_up" if shortfall.upward else "_down"
     held = {product: sum(p.awards[product] for p in periods) for product in PRODUCTS if product.endswith(suffix)}
     reserves = [f"{figure(mw)} MW of {reserve_name(product)}" for product, mw in held.items() if mw > NOTICEABLE_MW]
-    holds = f" and holds {listed(reserves)}" if reserves else ""
     if shortfall.upward:
-        limit = sum(p.declared.span.high for p in periods)
-        reach, spare = f"has {figure(limit)} MW available", limit - output - sum(held.values())
+        reach = f"has {figure(sum(p.declared.span.high for p in periods))} MW available"
     else:
-        limit = sum(p.declared.span.low for p in periods)
-        reach, spare = f"could at best go down to {figure(limit)} MW", output - sum(held.values()) - limit
-    left = f"{figure(spare)} MW is unused" if spare > 10 * NOTICEABLE_MW else "nothing is left"
-    return f"In {view.clock.period(period)} {fleet} {reach}. It produces {figure(output)} MW{holds}; {left}."
+        reach = f"could at best go down to {figure(sum(p.declared.span.low for p in periods))} MW"
+    held_back = _power_held_back(view, shortfall, period)
+    spare = sum(sum(each.values()) for each in held_back.values())
+    left = f"the other {figure(spare)} MW is held back" if held_back else "nothing is left"
+    holds = f" and holds {listed(reserves)}" if reserves else ""
+    return _Account(f"{reach}. It produces {figure(sum(p.mw for p in periods))} MW{holds}; {left}.", held_back)
 
 
-def _outages(account: FleetAccount, most: int) -> str:
-    total = figure(sum(account.outages.values()))
-    return f"Outages and deratings take {total} MW of registered capacity: {largest(account.outages, most)}."
+def _power_held_back(view: RunView, shortfall: Shortfall, period: int) -> _HeldBack:
+    parts = []
+    for walk in entities_in(view.walk, shortfall.area):
+        p = walk.period(period)
+        spare = p.declared.span.high - p.mw - p.upward if shortfall.upward else p.mw - p.downward - p.declared.span.low
+        if spare > NOTICEABLE_MW:
+            parts.append((obstacle_to_output(view, walk, p, shortfall.upward), walk.name, spare))
+    return _by_cause(parts)
 
 
-def _ceiling(view: RunView, shortfall: Shortfall, period: int, only_if_short: bool) -> list[str]:
-    if shortfall.requirement is None:
-        return []
-    most = sum(_most(walk, walk.period(period), shortfall) for walk in entities_in(view.walk, shortfall.area))
-    sent = view.run_input.requirements.get(shortfall.area)
-    required = sent.required.get(shortfall.requirement) if sent else None
-    is_short = required is not None and most < required[period - 1] - NOTICEABLE_MW
-    if only_if_short and not is_short:
-        return []
-    return [
-        f"With every available entity on and nothing else asked of it, offers and registered limits allow at most "
-        f"{figure(most)} {shortfall.unit} of {reserve_name(shortfall.requirement)}"
-        f"{', less than is required' if is_short else ''}."
-    ]
+def _of_reserve(view: RunView, shortfall: Shortfall, period: int) -> _Account:
+    assert shortfall.requirement is not None and shortfall.product is not None
+    most = given = 0.0
+    parts = []
+    for walk in entities_in(view.walk, shortfall.area):
+        p = walk.period(period)
+        could, does = _most(walk, p, shortfall), _given(p, shortfall)
+        most, given = most + could, given + does
+        if could - does > NOTICEABLE_MW:
+            parts.append((obstacle_to_award(view, walk, p, shortfall.product), walk.name, could - does))
+    too_little = ", less than is required" if most < given + shortfall.amounts[period] - NOTICEABLE_MW else ""
+    totals = (
+        f"could give at most {figure(most)} {shortfall.unit} of {reserve_name(shortfall.requirement)} by its offers, "
+        f"ranges and ramp rates{too_little}. It holds {figure(given)} {shortfall.unit}."
+    )
+    return _Account(totals, _by_cause(parts))
+
+
+def _outages(view: RunView, shortfall: Shortfall, period: int, most: int) -> list[str]:
+    outages = {}
+    for walk in entities_in(view.walk, shortfall.area):
+        span, modes = walk.period(period).declared.span, walk.registration.modes
+        if shortfall.upward or shortfall.requirement:
+            lost = max(0.0, *(mode.max_mw for mode in modes)) - span.high
+        else:
+            lost = span.low - min(0.0, *(mode.min_mw for mode in modes))
+        if lost > NOTICEABLE_MW:
+            outages[walk.name] = lost
+    total = figure(sum(outages.values()))
+    return [f"Outages and deratings have taken {total} MW out of the fleet: {largest(outages, most)}."] * bool(outages)
+
+
+def _by_cause(parts: Iterable[tuple[str, str, float]]) -> _HeldBack:
+    held_back: _HeldBack = defaultdict(dict)
+    for cause, name, amount in parts:
+        held_back[cause][name] = amount
+    return dict(sorted(held_back.items(), key=lambda item: -sum(item[1].values())))
+
+
+def _given(p: Period, shortfall: Shortfall) -> float:
+    assert shortfall.requirement is not None and shortfall.product is not None
+    is_ramp = shortfall.requirement in RAMP_PRODUCTS
+    return counted_rate(p, shortfall.requirement) if is_ramp else p.awards[shortfall.product]
 
 
 def _most(walk: EntityWalk, p: Period, shortfall: Shortfall) -> float:

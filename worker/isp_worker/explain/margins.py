@@ -38,6 +38,7 @@ def limits_on_output(view: RunView, walk: EntityWalk, p: Period, sign: int) -> l
     rules, sense = (_CAP_OUTPUT, "<=") if sign > 0 else (_SUPPORT_OUTPUT, ">=")
     into, out_of = ("ramp_up", "ramp_down") if sign > 0 else ("ramp_down", "ramp_up")
     moved = sign * (p.mw - p.declared.baseline) > 0
+    other_side = "output" if len(p.sides) > 1 and p.mw + sign * NOTICEABLE_MW < 0 else "pumping"
     now = [
         binding
         for binding in view.bindings(walk, p.number)
@@ -48,7 +49,8 @@ def limits_on_output(view: RunView, walk: EntityWalk, p: Period, sign: int) -> l
     # Several rules often name the same MW; the most general comes first and stands for them.
     distinct: dict[tuple[str, float], Binding] = {}
     for binding in now:
-        distinct.setdefault((binding.check.subject, binding.check.expected), binding)
+        if (binding.rule, binding.check.subject) != ("energy_offer", other_side):
+            distinct.setdefault((binding.check.subject, binding.check.expected), binding)
     return [*distinct.values(), *(binding for binding in view.bindings(walk, p.number + 1) if binding.rule == out_of)]
 
 

@@ -19,7 +19,7 @@ def explain_period(view: RunView, period: int) -> list[str]:
             where = "the system" if area == SYSTEM else area
             lines.append(f"{reserve_name(name)} for {where}: {figure(required)} {unit} required, {met}.")
     here = [shortfall for shortfall in shortfalls_of(view.run_input, view.result) if period in shortfall.amounts]
-    for shortfall in gravest_per_direction(here):
+    for shortfall in gravest_per_direction(view, here, period):
         lines += account_fully(view, shortfall, period)
     return lines
 
@@ -27,9 +27,8 @@ def explain_period(view: RunView, period: int) -> list[str]:
 def _zone(view: RunView, zone: str, period: int) -> list[str]:
     index, price = view.index(period), view.energy_price(zone, period)
     imbalance = view.result.imbalance_mw[zone][index]
-    line = (
-        f"{zone} is {figure(abs(imbalance))} MW {'long' if imbalance < 0 else 'short'} in {view.clock.period(period)}"
-    )
+    direction = "long" if imbalance < 0 else "short"
+    line = f"The imbalance of {zone} in {view.clock.period(period)} is {figure(abs(imbalance))} MW {direction}"
     forecasts = forecast_imbalance(view.run_input, zone, period)
     if abs(imbalance - forecasts) > NOTICEABLE_MW:
         line += (

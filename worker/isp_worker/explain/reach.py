@@ -6,7 +6,7 @@ from isp_worker.audit.declared import Range, capacity_offer_in
 from isp_worker.audit.rules.capacity import agc_limits
 from isp_worker.audit.rules.commitment import commits_freely
 from isp_worker.audit.rules.energy import offered_levels, offered_quantities
-from isp_worker.audit.trajectories import start_legs, start_type_after
+from isp_worker.audit.trajectories import find_transition, start_legs, start_type_after
 from isp_worker.audit.walk import EntityWalk, Period
 
 
@@ -22,12 +22,21 @@ def offered_output(period: Period) -> Range:
 
 def ready_mode(walk: EntityWalk, period: Period) -> Mode | None:
     """The mode that it is on in; or, where `off` only stands for idle, the one that it could use at once."""
-    if period.status != "off" or not commits_freely(walk.registration):
+    if period.status != "off" or not commits_freely(walk.registration) or changes_mode_through_off(walk, period):
         return period.on_in
     ranges = period.declared.ranges
-    return next(
-        (mode for mode in walk.registration.modes if mode.name in ranges and ranges[mode.name].cut(0) == 0), None
-    )
+    idle = (mode for mode in walk.registration.modes if mode.name in ranges and ranges[mode.name].cut(0) == 0)
+    return next(idle, None)
+
+
+def changes_mode_through_off(walk: EntityWalk, period: Period) -> tuple[str, str] | None:
+    """The modes before and after an `off` period, if they differ and no transition joins them."""
+    if period.number == walk.run_input.period_count:
+        return None
+    source, target = period.before.mode, walk.period(period.number + 1).after.mode
+    if source is None or target in (None, source) or find_transition(walk.registration, source, target):
+        return None
+    return source, str(target)
 
 
 def most_award(walk: EntityWalk, period: Period, product: Product, mode: Mode | None = None) -> float:

@@ -26,7 +26,7 @@ def explain_run(view: RunView, previous: RunView | None) -> list[str]:
     lines = ["Why this stage?", *_indented(explain_stage_fully(view))]
     if warnings := [warning for warning in view.result.warnings if warning.code in _WARNINGS_THAT_EXPLAIN]:
         lines += ["", "What could not keep its rules?"]
-        lines += _indented([f"{w.code} ({w.entity or w.declaration}): {w.message}" for w in warnings])
+        lines += _indented([f"{warning.message} ({warning.code})" for warning in warnings])
     if previous:
         lines += ["", f"What changed since {previous.result.run_id}?", *_indented(explain_changes(previous, view))]
     return lines

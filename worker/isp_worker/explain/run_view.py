@@ -53,9 +53,11 @@ class RunView:
             for entity in limit.entities
         }
 
-    def full_corridors(self, period: int) -> list[str]:
+    def full_corridors(self, period: int, area: str = SYSTEM) -> list[str]:
         lines = []
         for line, flow in corridor_flows(self.walk):
+            if area not in (SYSTEM, line.from_zone, line.to_zone):
+                continue
             mw = flow[self.index(period)]
             if mw >= line.max_mw[period - 1] - NOTICEABLE_MW:
                 lines.append(f"The corridor from {line.from_zone} to {line.to_zone} is full at {figure(mw)} MW.")

@@ -61,8 +61,8 @@ def shortfalls_of(run_input: RunInput, result: RunCompleted) -> list[Shortfall]:
 def describe(run_input: RunInput, shortfall: Shortfall) -> str:
     clock, worst = Clock(run_input), shortfall.worst_period
     when, amount = clock.periods(shortfall.amounts), f"{figure(shortfall.amounts[worst])} {shortfall.unit}"
-    several = len(shortfall.amounts) > 1
-    at_worst = f" at worst, in {clock.period(worst)}" if several else ""
+    varies = len(set(map(figure, shortfall.amounts.values()))) > 1
+    at_worst = f" at worst, in {clock.period(worst)}" if varies else ""
     if shortfall.requirement is None:
         mwh = sum(shortfall.amounts.values()) * run_input.period_minutes / 60
         kind = "deficit" if shortfall.upward else "surplus"

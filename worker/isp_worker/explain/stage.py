@@ -1,10 +1,11 @@
 """Why a run reached its relaxation stage."""
 
+from isp_contracts.common import SYSTEM
 from isp_contracts.results import RunCompleted, Stage
 from isp_worker.audit import shape_findings
 from isp_worker.audit.rules.stage import running_contracted_units
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.fleet_account import account_briefly, account_fully
+from isp_worker.explain.fleet_account import account_briefly, account_fully, is_short_of_power
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.shortfalls import Shortfall, describe, shortfalls_of
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, listed
@@ -41,16 +42,18 @@ def explain_stage_fully(view: RunView) -> list[str]:
     if view.result.relaxation_stage == "none" and not shortfalls:
         return ["Stage none: the imbalance is covered and every requirement is met in full."]
     lines = [_headline(view), *_contracted_units(view), *(describe(view.run_input, each) for each in shortfalls)]
-    for shortfall in gravest_per_direction(shortfalls):
+    for shortfall in gravest_per_direction(view, shortfalls):
         lines += account_fully(view, shortfall, shortfall.worst_period)
     return lines
 
 
-def gravest_per_direction(shortfalls: list[Shortfall]) -> list[Shortfall]:
-    """Energy and reserves of one direction draw on the same MW, so one account serves them all."""
-    gravest: dict[tuple[str, bool], Shortfall] = {}
+def gravest_per_direction(view: RunView, shortfalls: list[Shortfall], period: int | None = None) -> list[Shortfall]:
+    """Those that lack the same MW in one direction share one account; one that lacks providers has its own."""
+    gravest: dict[tuple[str, bool, str | None], Shortfall] = {}
     for shortfall in shortfalls:
-        gravest.setdefault((shortfall.area, shortfall.upward), shortfall)
+        area = shortfall.area if len(view.run_input.market.zones) > 1 else SYSTEM
+        own = None if is_short_of_power(view, shortfall, period or shortfall.worst_period) else shortfall.requirement
+        gravest.setdefault((area, shortfall.upward, own), shortfall)
     return list(gravest.values())
 
 

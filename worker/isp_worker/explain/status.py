@@ -5,13 +5,14 @@ import math
 from isp_worker.audit.declared import find_mode
 from isp_worker.audit.history import LONG_AGO
 from isp_worker.audit.moves import moves_of
+from isp_worker.audit.rules.commitment import commits_freely
 from isp_worker.audit.trajectories import start_type_after
 from isp_worker.audit.walk import EntityWalk, Period
-from isp_worker.explain.reach import earliest_on, offered_output, ready_mode
+from isp_worker.explain.reach import changes_mode_through_off, earliest_on, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, money
 
-_CHOSEN = "No rule of its own forces that here: commitment is a trade-off across the day"
+_CHOSEN = "No rule of this period alone forces that: commitment is a trade-off across the day"
 
 
 def why_held(view: RunView, walk: EntityWalk) -> str:
@@ -61,7 +62,7 @@ def _why_on(view: RunView, walk: EntityWalk, p: Period) -> str:
         return f"It cannot be off: its offer takes it no nearer to zero than {figure(nearest)} MW."
     if stayed and (stuck := _cannot_stop(view, walk, p)):
         return stuck
-    if ready_mode(walk, p._replace(status="off")):
+    if commits_freely(walk.registration) and p.on_in.min_mw <= 0 <= p.on_in.max_mw:
         return "It has no commitment rules, so it is on whenever it has output or an award."
     return f"It was chosen to be on. {_CHOSEN}{_costs(p.on_in.running_cost_eur_per_h, 0)}."
 
@@ -84,6 +85,8 @@ def _why_off(view: RunView, walk: EntityWalk, p: Period) -> str:
     if not p.declared.ranges:
         periods = [other.number for other in walk.periods if not other.declared.ranges]
         return f"Its declared availability leaves it no range to run in, in {view.clock.periods(periods)}."
+    if modes := changes_mode_through_off(walk, p):
+        return f"It passes through off, since no transition from {modes[0]} to {modes[1]} is registered."
     if ready_mode(walk, p):
         return "It has no output and no award, and no commitment rules, so it is published as off."
     if before.status == "desync":

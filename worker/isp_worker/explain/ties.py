@@ -10,29 +10,31 @@ from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, money
 
 _CATEGORIES = ("res", "hydro", "load", "thermal")
-_MOST_TIES = 2
 
 
 def energy_ties(view: RunView, walk: EntityWalk, period: int) -> list[str]:
-    lines = [
-        _tie(view, taken, left, price, "EUR/MWh")
+    return _one_each_way(
+        (taken is walk, _tie(view, taken, left, price, "EUR/MWh"))
         for taken, left in _pairs(view, walk)
         for sign in (1, -1)
         if (price := _shared_energy_price(view, taken, left, period, sign)) is not None
-    ]
-    return lines[:_MOST_TIES]
+    )
 
 
 def capacity_ties(view: RunView, walk: EntityWalk, period: int, product: Product) -> list[str]:
     # An expected activation adds each entity's own energy price, so equal capacity prices are no tie.
     if view.run_input.market.activation_share.get(product):
         return []
-    lines = [
-        _tie(view, taken, left, price, "EUR/MW per hour")
+    return _one_each_way(
+        (taken is walk, _tie(view, taken, left, price, "EUR/MW per hour"))
         for taken, left in _pairs(view, walk)
         if (price := _shared_capacity_price(view, taken, left, period, product)) is not None
-    ]
-    return lines[:_MOST_TIES]
+    )
+
+
+def _one_each_way(ties: Iterator[tuple[bool, str]]) -> list[str]:
+    """One tie that the entity won and one that it lost."""
+    return list(dict(ties).values())
 
 
 def _pairs(view: RunView, walk: EntityWalk) -> Iterator[tuple[EntityWalk, EntityWalk]]:
@@ -74,9 +76,9 @@ def _rank(walk: EntityWalk) -> tuple[int, float]:
 def _tie(view: RunView, taken: EntityWalk, left: EntityWalk, price: float, unit: str) -> str:
     first, second = _rank(taken), _rank(left)
     if first[0] != second[0]:
-        why = f"{taken.registration.category} ranks before {left.registration.category}"
+        why = f"the category {taken.registration.category} ranks before {left.registration.category}"
     elif first[1] != second[1]:
         why = f"its ramp-up rate is higher ({figure(-first[1])} against {figure(-second[1])} MW/min)"
     else:
-        why = f"category and ramp-up rate are equal, so the random order of seed {view.result.seed} applies"
-    return f"Tie: both offer at {money(price)} {unit}, and {taken.name} is taken before {left.name}: {why}."
+        why = f"category and ramp-up rate are equal and the random order of seed {view.result.seed} decides"
+    return f"Tie at {money(price)} {unit}: {taken.name} is taken before {left.name}, because {why}."

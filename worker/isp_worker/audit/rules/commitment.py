@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from isp_contracts.standing import EntityRegistered
 from isp_worker.audit.checks import Breach, Check, Outcome, allowance, is_broken, number
+from isp_worker.audit.declared import find_mode
 from isp_worker.audit.history import LONG_AGO, State
 from isp_worker.audit.initial import state_of
 from isp_worker.audit.moves import Move, moves_of
@@ -42,11 +43,14 @@ def output_range(walk: EntityWalk) -> Iterator[Outcome]:
 
 
 def minimum_up_time(walk: EntityWalk) -> Iterator[Outcome]:
-    minimum = {mode.name: mode.min_up_minutes for mode in walk.registration.modes}
     for move in moves_of(walk):
         before = move.begins.before
-        if before.status == "on" and before.mode in move.begins.declared.ranges:
-            yield _lasted(move.begins, "the time on", "the minimum up time", minimum[before.mode])
+        mode = find_mode(walk.registration, before.mode) if before.status == "on" else None
+        if mode is None or (available := move.begins.declared.ranges.get(mode.name)) is None:
+            continue
+        stands_for_idle = move.kind == "stop" and available.cut(0) == 0 and commits_freely(walk.registration)
+        if not stands_for_idle:
+            yield _lasted(move.begins, "the time on", "the minimum up time", mode.min_up_minutes)
 
 
 def minimum_down_time(walk: EntityWalk) -> Iterator[Outcome]:
@@ -78,7 +82,9 @@ def idle_is_off(walk: EntityWalk) -> Iterator[Outcome]:
     if not commits_freely(walk.registration):
         return
     for p in walk.periods:
-        if p.status == "on" and p.mw == 0 and not any(p.awards.values()):
+        # Where it has only just come on, another rule asks for `on`, so either status is right.
+        only_just_on = p.before.minutes == 0 or p.before.status not in ("on", "off")
+        if p.status == "on" and p.mw == 0 and not any(p.awards.values()) and not only_just_on:
             yield Breach(p.number, "it is on at 0 MW with no award, which for this entity is published as off")
 
 
