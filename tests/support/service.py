@@ -8,6 +8,8 @@ import time
 from pathlib import Path
 
 import msgspec
+import psutil
+from celery import Celery
 
 from isp_contracts.encoding import decode_output
 from isp_contracts.results import RunCompleted, RunResult
@@ -22,6 +24,21 @@ from tests.support.events import encoded
 from tests.support.solver_faults.sitecustomize import stand_in
 
 FAULTS = Path(__file__).parent / "solver_faults"
+
+JUNK_MESSAGES = [
+    b"plain text",
+    b"\xff\xfe",
+    b"",
+    b"[1, 2]",
+    b"null",
+    b"[" * 100_000,
+    b'{"no": "envelope"}',
+    b'{"__type__": "datetime", "__value__": 1}',
+    b'{"__type__": "decimal", "__value__": "x"}',
+    b'{"body": "?", "properties": {"delivery_tag": "1"}, "headers": {"task": "isp.other", "id": "1"}}',
+    b'{"body": "e30=", "content-type": "application/json", "properties": {"body_encoding": "base64"}}',
+    b'{"body": 5, "properties": {"delivery_tag": "2"}, "headers": {"task": "isp.solve", "id": "2", "eta": "x"}}',
+]
 
 
 def with_faults(solver="stand-in", **variables):
@@ -53,6 +70,16 @@ def append(client, events, at=None):
             entry_id = "*" if at is None else f"{round(dt.datetime.fromisoformat(at).timestamp() * 1000)}-*"
             transaction.xadd(keys.EVENTS, {"event": encoded(item)}, entry_id)
         return [position.decode() for position in transaction.execute()]
+
+
+def celery_producer(url):
+    """Celery as a producer would set it up, knowing nothing of this project."""
+    return Celery(broker=url.replace("unix://", "redis+socket://"), set_as_current=False)
+
+
+def gate_at(name, moment, day):
+    """For a market whose time zone is UTC."""
+    return {"name": name, "day_offset": (moment.date() - day).days, "at": f"{moment:%H:%M:%S}", "from_time": "23:00"}
 
 
 def outputs(client, stream):
@@ -90,11 +117,11 @@ def log_entries_of(path):
 
 
 def children_of(pid):
-    listed = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,stat="], capture_output=True, text=True, check=True).stdout
-    rows = [row.split() for row in listed.splitlines()]
-    return [int(child) for child, parent, state in rows if int(parent) == pid and not state.startswith("Z")]
+    return [child.pid for child in psutil.Process(pid).children() if is_alive(child.pid)]
 
 
 def is_alive(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()
-    return bool(state) and not state.startswith("Z")
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

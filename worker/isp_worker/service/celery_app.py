@@ -45,8 +45,10 @@ class Channel(redis_transport.Channel):  # type: ignore[misc]
     def _brpop_read(self, **options: Any) -> Any:
         try:
             return super()._brpop_read(**options)
-        except (ValueError, TypeError, RecursionError):
-            # Left to Celery, one such message would stop the worker.
+        except (Empty, redis.RedisError, OSError):
+            raise
+        except Exception:
+            # kombu's JSON reader raises errors of many kinds, and Celery stops the worker on any of them.
             log.warning("dropped a message that is no wake-up", queue=keys.SOLVE_QUEUE)
             raise Empty from None
 

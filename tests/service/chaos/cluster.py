@@ -1,0 +1,125 @@
+"""A real server, workers behind a proxy, and a producer that never pauses."""
+
+import contextlib
+import datetime as dt
+import itertools
+import random
+import threading
+
+import redis
+from kombu.exceptions import OperationalError
+
+from isp_worker.service.launch import start_worker
+from isp_worker.store.connection import connect
+from isp_worker.store.embedded import EmbeddedServer
+from isp_worker.store.view import ServerView
+from tests.support import events as e
+from tests.support.proxy import Proxy
+from tests.support.service import append, celery_producer, children_of, eventually
+
+UNITS = ("A", "B")
+
+
+class Cluster:
+    def __init__(self, directory, seed, environment, worker_count):
+        self.directory, self.environment, self.worker_count = directory, environment, worker_count
+        self.random = random.Random(seed)
+        self.workers = []
+        self.solvers_seen = set()
+        self.takeover_seconds = []
+        # Ids of events that the server acknowledged, and of those among them that a fault may take from a queue.
+        self.acknowledged, self.emptied = set(), set()
+        self.expected_gates, self.doomed_requests = set(), set()
+        self._producer_random = random.Random(seed + 1)
+        self._log_numbers = itertools.count()
+        self._quiet = threading.Event()
+        self._producer = threading.Thread(target=self._produce)
+
+    def __enter__(self):
+        with contextlib.ExitStack() as stack:
+            self.server = stack.enter_context(EmbeddedServer(self.directory))
+            self.proxy = stack.enter_context(Proxy(self.server.url))
+            self.client = stack.enter_context(connect(self.server.url))
+            self.view = ServerView(self.client)
+            self.days = [self.view.now().date() + dt.timedelta(days=ahead) for ahead in (2, 3)]
+            stack.callback(self._kill_workers)
+            self.fill_up()
+            self._declare_days()
+            self._producer.start()
+            stack.callback(self.stop_producing)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+    def fill_up(self):
+        """Replaces the workers that a fault has removed. No other may have ended."""
+        assert [worker.poll() for worker in self.workers] == [None] * len(self.workers)
+        logs = [
+            self.directory / f"worker-{next(self._log_numbers)}.log"
+            for _ in range(self.worker_count - len(self.workers))
+        ]
+        self.workers += [start_worker(f"redis://127.0.0.1:{self.proxy.port}", log, self.environment) for log in logs]
+        eventually(lambda: all("worker ready" in log.read_text() for log in logs), timeout=60)
+
+    def send(self, *events):
+        append(self.client, events)
+        self.acknowledged.update(event["id"] for event in events)
+
+    def request(self, **fields):
+        event = e.request(day=str(self.random.choice(self.days)), from_period=self.random.randint(44, 47), **fields)
+        self.send(event)
+        return event["id"]
+
+    def under_way(self):
+        """A run, the worker that holds it, and its solver's process id. Asks for a run if there is none."""
+
+        def found():
+            runs = self.view.open_runs()
+            if not runs:
+                self.request()
+            for run, worker in itertools.product(runs, self.workers):
+                if run.state == "leased" and f":{worker.pid}:" in run.worker and (solvers := children_of(worker.pid)):
+                    self.solvers_seen.update(solvers)
+                    return run, worker, solvers[0]
+            return None
+
+        return eventually(found, timeout=60)
+
+    def stop_producing(self):
+        self._quiet.set()
+        self._producer.join()
+
+    def _kill_workers(self):
+        for worker in self.workers:
+            worker.kill()
+            worker.wait()
+
+    def _declare_days(self):
+        self.send(e.configure(gates=[], timezone="UTC", day_starts_at="00:00", period_minutes=30, mip_gap=0))
+        self.send(*(e.register(unit, modes=[e.mode(10, 100, min_up_minutes=60)]) for unit in UNITS))
+        for day in map(str, self.days):
+            self.send(e.forecast(day=day), *(e.energy_offer(unit, day=day) for unit in UNITS))
+
+    def _produce(self):
+        draw, sent = self._producer_random, []
+        with celery_producer(self.server.url) as celery:
+            while not self._quiet.wait(draw.uniform(0, 0.1)):
+                day, unit = str(draw.choice(self.days)), draw.choice(UNITS)
+                event = draw.choice(
+                    [
+                        e.forecast(draw.randint(20, 180), day=day),
+                        e.energy_offer(unit, up=[(100, draw.randint(10, 200))], day=day),
+                        e.availability(unit, draw.randint(90, 100), day=day, revision=len(sent) - draw.randint(0, 30)),
+                        e.schedule("nobody", day=day),
+                        *draw.sample(sent, min(1, len(sent))),
+                    ]
+                )
+                sent.append(event)
+                with contextlib.suppress(redis.RedisError, OperationalError):
+                    if draw.random() < 0.25:
+                        celery.send_task("isp.submit", [event], retry=False)
+                        self.acknowledged.add(event["id"])
+                    else:
+                        self.send(event)
