@@ -6,7 +6,6 @@ from typing import Literal
 
 import msgspec
 
-from isp_contracts.results import Status
 from isp_worker.report.schedule import Schedule
 
 
@@ -23,12 +22,13 @@ ORANGE, SKY, GREEN, YELLOW, BLUE, PURPLE = "#e69f00", "#56b4e9", "#009e73", "#f0
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW)
 _FUEL_COLOURS = {"gas": ORANGE, "hydro": SKY, "res": GREEN, "load": YELLOW, "oil": PURPLE, "lignite": "#595959"}
 SHORT = Style(VERMILION, "/")
-STATUS_STYLES: dict[Status, Style] = {
+STATUS_STYLES: dict[str, Style] = {
     "on": Style(BLUE),
     "sync": Style(YELLOW, "."),
     "soak": Style(ORANGE),
     "transition": Style(PURPLE, "x"),
     "desync": Style(SKY, "/"),
+    "unavailable": Style("#d9dde3"),
 }
 
 

@@ -67,7 +67,7 @@ def _output(schedule: Schedule, name: str) -> SeriesChart:
     if not is_zero(a - b for a, b in zip(baseline, market, strict=True)):
         series.append(line("Market Schedule", Style(charts.GREY, "dot"), market))
     series.append(line("Baseline", Style(charts.BLACK), baseline))
-    return SeriesChart(f"Output of {name}", "MW", time_axis(schedule), drawn(series), height=250)
+    return SeriesChart(f"Output of {name}", "MW", time_axis(schedule), drawn(series), height=220)
 
 
 def _awards(schedule: Schedule, name: str) -> list[SeriesChart]:
@@ -77,4 +77,4 @@ def _awards(schedule: Schedule, name: str) -> list[SeriesChart]:
         label, mw = reserve_name(product).split()[0], schedule.result.entities[name].capacity_mw[product]
         series.append(bars(label, _SERVICE_STYLES[service], mw, 1 if direction == "up" else -1))
     title = f"Capacity awarded to {name} (downward below zero)"
-    return [SeriesChart(title, "MW", time_axis(schedule), drawn(series), height=250)] if drawn(series) else []
+    return [SeriesChart(title, "MW", time_axis(schedule), drawn(series), height=220)] if drawn(series) else []

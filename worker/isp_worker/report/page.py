@@ -15,6 +15,7 @@ from isp_worker.report.comparison import comparable, day_charts
 from isp_worker.report.entity_view import busiest_entity, entity_views
 from isp_worker.report.runs import ReportedRun
 from isp_worker.report.system_charts import system_sections
+from isp_worker.report.verdict import grouped_warnings
 
 
 def render_page(runs: list[ReportedRun], *, note: str | None, changes_first: bool) -> str:
@@ -41,6 +42,7 @@ def render_page(runs: list[ReportedRun], *, note: str | None, changes_first: boo
         place=place,
         sections=lambda schedule: system_sections(schedule, fuels),
         busiest_entity=busiest_entity,
+        grouped_warnings=grouped_warnings,
         STAGE_MEANINGS=wording.STAGE_MEANINGS,
         ENDINGS=wording.ENDINGS,
     )

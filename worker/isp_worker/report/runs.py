@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from isp_contracts.results import Finding, RunCompleted, RunResult
 from isp_worker.audit import audit_result, shape_findings, with_initial_states
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain import explain_stage, input_changes
+from isp_worker.explain import input_changes
 from isp_worker.report.clock import Clock
 from isp_worker.report.comparison import Comparison, comparable
 from isp_worker.report.schedule import Schedule
-from isp_worker.report.verdict import ShortfallRow, shortfall_rows
+from isp_worker.report.verdict import ShortfallRow, causes, shortfall_rows
 
 Runs = Sequence[tuple[RunInput, RunResult]]
 
@@ -35,7 +35,7 @@ class ReportedRun:
     schedule: Schedule | None
     findings: list[Finding]
     shortfalls: list[ShortfallRow]
-    explanation: list[str]
+    causes: list[str]
     changes: Changes | None = None
 
 
@@ -45,7 +45,7 @@ def reported_runs(runs: Runs, compare_with: Runs = ()) -> list[ReportedRun]:
     for index, run in enumerate(reported):
         if same_day := [other for other in others if other.input.day == run.input.day]:
             other = next((other for other in same_day if other.label == run.label), same_day[-1])
-            run.changes = _changes(other, run, f"{other.label} of the compared log")
+            run.changes = _changes(other, run, f"the compared log ({other.label})")
         elif earlier := [other for other in reported[:index] if other.input.day == run.input.day]:
             other = next((other for other in reversed(earlier) if other.schedule), earlier[-1])
             run.changes = _changes(other, run, other.label)
@@ -59,7 +59,8 @@ def _described(runs: Runs) -> list[ReportedRun]:
         key = (run_input.day, run_input.kind)
         seen[key] += 1
         label = ("Ad hoc run" if run_input.request else run_input.kind) + f" {seen[key]}" * (totals[key] > 1)
-        covers = Clock(run_input).span(run_input.first_period, run_input.period_count)
+        clock, first = Clock(run_input), run_input.first_period
+        covers = "whole day" if first == 1 else clock.span(first, run_input.period_count)
         if isinstance(result, RunCompleted):
             fits = not shape_findings(run_input, result)
             schedule = Schedule(run_input, with_initial_states(run_input, result)) if fits else None
@@ -67,9 +68,7 @@ def _described(runs: Runs) -> list[ReportedRun]:
         else:
             schedule, findings = None, result.findings or []
         short = shortfall_rows(schedule) if schedule else []
-        why = []
-        if schedule and (short or schedule.result.relaxation_stage != "none"):
-            why = schedule.result.explanation or explain_stage(run_input, schedule.result)
+        why = causes(schedule) if schedule else []
         described.append(ReportedRun(run_input, result, label, covers, schedule, findings, short, why))
     return described
 

@@ -1,5 +1,6 @@
 """The figures of one completed run, which the page and the tables both show."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -87,18 +88,20 @@ class Schedule:
             mw - up + down for mw, up, down in zip(entity.mw, entity.energy_up_mw, entity.energy_down_mw, strict=True)
         ]
 
+    def available_tops(self, name: str, period: int) -> list[float]:
+        """The highest output of each mode that is available."""
+        entity, tops = self.input.entities[name], []
+        for mode in entity.registration.modes:
+            own = entity.mode_available_mw.get(mode.name)
+            pumping = entity.registration.category == "hydro" and mode.max_mw < 0
+            declared = (None if pumping else entity.available_mw[period - 1], own[period - 1] if own else None)
+            cap = min((mw for mw in declared if mw is not None), default=math.inf)
+            if cap and cap >= (-mode.max_mw if pumping else mode.min_mw):
+                tops.append(min(mode.max_mw, cap))
+        return tops
+
     def available_capacity(self, name: str) -> list[float]:
-        entity, highest = self.input.entities[name], []
-        for period in self.periods:
-            tops = [0.0]
-            for mode in entity.registration.modes:
-                own = entity.mode_available_mw.get(mode.name)
-                declared = (entity.available_mw[period - 1], own[period - 1] if own else None)
-                top = min([mode.max_mw, *(mw for mw in declared if mw is not None)])
-                if top >= mode.min_mw:
-                    tops.append(top)
-            highest.append(max(tops))
-        return highest
+        return [max([0.0, *self.available_tops(name, period)]) for period in self.periods]
 
     def energy_price(self, zone: str) -> Sequence[float | None]:
         return (self.result.prices.energy.get(zone) if self.result.prices else None) or [None] * len(self.periods)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from isp_contracts.common import SYSTEM
-from isp_contracts.results import Status
 from isp_worker.report import charts
 from isp_worker.report.charts import Chart, SeriesChart, Span, SpanChart, SpanGroup, Style, bars, drawn, line, time_axis
 from isp_worker.report.schedule import Reserve, Schedule, is_zero
@@ -25,19 +24,20 @@ class Section:
 def system_sections(schedule: Schedule, fuels: dict[str, Style]) -> list[Section]:
     scopes = [SYSTEM, *schedule.zones] if len(schedule.zones) > 1 else [SYSTEM]
     reserves = [reserve for reserve in schedule.reserves if not is_zero(reserve.required)]
-    idle = [name for name, entity in schedule.result.entities.items() if set(entity.status) == {"off"}]
+    states = {name: _states(schedule, name) for name in schedule.result.entities}
+    idle = [name for name, own in states.items() if set(own) == {"off"}]
     named = ", ".join(idle) if len(idle) <= 30 else f"{len(idle)} entities"
     sections = [
         Section(
             "Imbalance and the energy that covers it",
-            "Above zero the system is short and energy is upward. The bars of a period add up to the line.",
+            "Balancing energy by fuel. Above zero the system is short and energy is upward. Bars add up to the line.",
             [_balance(schedule, scope, fuels) for scope in scopes],
         ),
         Section(
             "Commitment",
             "A blank is off. Where an entity has several modes, the bar names the one that it is in."
             + (f" Off throughout: {named}." if idle else ""),
-            _commitment(schedule),
+            _commitment(schedule, {name: own for name, own in states.items() if set(own) != {"off"}}),
         ),
         Section(
             "Reserves against their requirements",
@@ -53,7 +53,9 @@ def system_sections(schedule: Schedule, fuels: dict[str, Style]) -> list[Section
             _prices(schedule, reserves),
             two_columns=True,
         ),
-        Section("Use of energy limits", "Injection over the whole Dispatch Day.", _energy_limits(schedule)),
+        Section(
+            "Use of energy limits", "Injection over the whole day, as a share of each limit.", _energy_limits(schedule)
+        ),
     ]
     return [section for section in sections if section.charts]
 
@@ -68,35 +70,41 @@ def _balance(schedule: Schedule, scope: str, fuels: dict[str, Style]) -> Chart:
         bars("Surplus", Style(charts.VERMILION, "x"), schedule.total(result.surplus_mw[zone] for zone in zones), -1),
         line("Imbalance", Style(charts.BLACK), schedule.total(result.imbalance_mw[zone] for zone in zones)),
     ]
-    title = "Balancing energy by fuel" + ("" if scope == SYSTEM else f" in {scope}")
+    title = f"Zone {scope}" if scope != SYSTEM else "System" * (len(schedule.zones) > 1)
     return SeriesChart(title, "MW", time_axis(schedule), drawn(series), height=320)
 
 
-def _commitment(schedule: Schedule) -> list[Chart]:
-    active = [name for name, entity in schedule.result.entities.items() if set(entity.status) != {"off"}]
-    active.sort(
-        key=lambda name: (schedule.input.entities[name].registration.category != "thermal", schedule.fuel(name))
-    )
-    pages = [active[start : start + ROWS_PER_CHART] for start in range(0, len(active), ROWS_PER_CHART)]
-    return [_statuses(schedule, names) for names in pages]
+def _states(schedule: Schedule, name: str) -> list[str]:
+    """Each period's status, with an `off` that the entity could not leave told apart."""
+    statuses = zip(schedule.result.entities[name].status, schedule.periods, strict=True)
+    return [
+        "unavailable" if status == "off" and not schedule.available_tops(name, period) else status
+        for status, period in statuses
+    ]
 
 
-def _statuses(schedule: Schedule, names: list[str]) -> Chart:
-    spans: dict[Status, list[Span]] = {status: [] for status in charts.STATUS_STYLES}
-    for row, name in enumerate(names):
-        entity, first = schedule.result.entities[name], schedule.periods.start
-        has_modes = len(schedule.input.entities[name].registration.modes) > 1
-        for (status, mode), stretch in groupby(zip(entity.status, entity.mode, strict=True)):
+def _commitment(schedule: Schedule, states: dict[str, list[str]]) -> list[Chart]:
+    def order(name: str) -> tuple[bool, str]:
+        return schedule.input.entities[name].registration.category != "thermal", schedule.fuel(name)
+
+    names = sorted(states, key=order)
+    pages = [names[start : start + ROWS_PER_CHART] for start in range(0, len(names), ROWS_PER_CHART)]
+    return [_statuses(schedule, {name: states[name] for name in page}) for page in pages]
+
+
+def _statuses(schedule: Schedule, states: dict[str, list[str]]) -> Chart:
+    spans: dict[str, list[Span]] = {state: [] for state in charts.STATUS_STYLES}
+    for row, (name, own) in enumerate(states.items()):
+        first, has_modes = schedule.periods.start, len(schedule.input.entities[name].registration.modes) > 1
+        for (state, mode), stretch in groupby(zip(own, schedule.result.entities[name].mode, strict=True)):
             length, shown = len(list(stretch)), (mode or "") if has_modes else ""
-            if status != "off":
-                detail = (
-                    f"{name}: {status}{f' ({shown})' * bool(shown)}, {schedule.clock.span(first, first + length - 1)}"
-                )
-                spans[status].append(Span(row, first, length, shown if status == "on" else "", detail))
+            if state != "off":
+                hours = schedule.clock.span(first, first + length - 1)
+                detail = f"{name}: {state}{f' ({shown})' * bool(shown)}, {hours}"
+                spans[state].append(Span(row, first, length, shown if state == "on" else "", detail))
             first += length
-    groups = [SpanGroup(status, charts.STATUS_STYLES[status], found) for status, found in spans.items() if found]
-    rows = [f"{name} · {schedule.fuel(name)}" for name in names]
-    return SpanChart("Status of each entity", time_axis(schedule), rows, groups)
+    groups = [SpanGroup(state, charts.STATUS_STYLES[state], found) for state, found in spans.items() if found]
+    return SpanChart("", time_axis(schedule), [f"{name} · {schedule.fuel(name)}" for name in states], groups)
 
 
 def _reserve(schedule: Schedule, reserve: Reserve, fuels: dict[str, Style]) -> Chart:
@@ -170,4 +178,4 @@ def _energy_limits(schedule: Schedule) -> list[Chart]:
         SpanGroup("Before this run", Style(charts.GREY, "/"), before),
         SpanGroup("In this run", Style(charts.BLUE), scheduled),
     ]
-    return [SpanChart("Share of each limit", None, rows, [g for g in groups if g.spans])] if rows else []
+    return [SpanChart("", None, rows, [g for g in groups if g.spans])] if rows else []

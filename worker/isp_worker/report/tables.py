@@ -72,7 +72,8 @@ def _run(run: ReportedRun) -> Row:
 
 def _messages(run: ReportedRun) -> Iterator[Row]:
     if isinstance(run.result, RunCompleted):
-        yield from (("explanation", None, None, None, text) for text in run.explanation)
+        yield from (("shortfall", None, None, None, short.sentence) for short in run.shortfalls)
+        yield from (("explanation", None, None, None, text.strip()) for text in run.causes)
         yield from (("warning", warning.code, warning.entity, None, warning.message) for warning in run.result.warnings)
     else:
         yield "failure", run.result.code, None, None, run.result.message

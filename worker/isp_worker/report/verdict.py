@@ -1,8 +1,12 @@
-"""What a reader needs first: where a run fell short, and by how much."""
+"""What a reader needs first: where a run fell short, by how much, and why."""
 
 from dataclasses import dataclass
 
-from isp_worker.explain.shortfalls import shortfalls_of
+from isp_contracts.results import RunWarning
+from isp_worker.explain.run_view import RunView
+from isp_worker.explain.shortfalls import describe, shortfalls_of
+from isp_worker.explain.stage import explain_stage_fully
+from isp_worker.explain.wording import listed
 from isp_worker.report.schedule import Schedule
 from isp_worker.report.wording import scoped_reserve_name
 
@@ -17,6 +21,7 @@ class ShortfallRow:
     mwh: float | None
     # Limitation within `max_limitation`, which needs no relaxation.
     permitted: bool
+    sentence: str
 
 
 def shortfall_rows(schedule: Schedule) -> list[ShortfallRow]:
@@ -31,6 +36,28 @@ def shortfall_rows(schedule: Schedule) -> list[ShortfallRow]:
             hours=schedule.clock.spans(short.amounts),
             mwh=None if short.requirement else schedule.mwh(short.amounts.values()),
             permitted=not short.beyond_permitted,
+            sentence=describe(schedule.input, short),
         )
         for short in shortfalls_of(schedule.input, schedule.result)
+    ]
+
+
+def causes(schedule: Schedule) -> list[str]:
+    """The explanation of `isp explain`, less the lines that the table of shortfalls says already."""
+    in_table = {row.sentence for row in shortfall_rows(schedule)}
+    if not in_table and schedule.result.relaxation_stage == "none":
+        return []
+    return [line for line in explain_stage_fully(RunView(schedule.input, schedule.result)) if line not in in_table]
+
+
+def grouped_warnings(warnings: list[RunWarning]) -> list[tuple[str, str]]:
+    """Code and text, once for all the entities that share a message. The rarest come first, not to be buried."""
+    subjects: dict[tuple[str, str], list[str]] = {}
+    for warning in warnings:
+        subject = warning.entity or warning.declaration
+        own = subjects.setdefault((warning.code, warning.message.removeprefix(f"{subject}: ")), [])
+        own += [subject] if subject else []
+    return [
+        (code, f"{listed(names, most=30)}: {message}" if names else message)
+        for (code, message), names in sorted(subjects.items(), key=lambda item: len(item[1]))
     ]

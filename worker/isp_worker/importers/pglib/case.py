@@ -85,6 +85,8 @@ def _number(text: str) -> float:
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     fields: dict[str, object] = {}
     for key, value in pairs:
+        # Raises for half a surrogate pair, which JSON can spell but no event can carry.
+        key.encode()
         if key in fields:
             raise ValueError(f"{printable(key)} is given twice")
         fields[key] = value
@@ -94,7 +96,7 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
 def _converted(fields: object, kind: type, place: str) -> Any:
     try:
         return msgspec.convert(fields, kind, strict=False)
-    except msgspec.ValidationError as error:
+    except (msgspec.ValidationError, UnicodeError) as error:
         raise Fault(f"{place}: {re.sub(r'`[$][.]?', '`', str(error))}") from None
 
 

@@ -5,6 +5,8 @@
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most / 2)}…${text.slice(1 - most / 2)}` : text);
 const GRID = "#e6e8ec";
+const MARGIN = { l: 58, r: 22, t: 26, b: 40 };
+const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", tracegroupgap: 0, bgcolor: "rgba(0,0,0,0)" };
 
 function marker(style) {
   const pattern = { shape: style.pattern ?? "", fillmode: "overlay", fgcolor: "#000", fgopacity: 0.55, size: 6, solidity: 0.22 };
@@ -57,7 +59,7 @@ function seriesTraces(chart) {
 function seriesFigure(chart, width) {
   const yaxis = {
     title: { text: chart.unit, standoff: 6, font: { size: 11 } }, tickformat: ",.2~f", rangemode: "tozero",
-    gridcolor: GRID, zerolinecolor: "#8c8c8c", automargin: true,
+    gridcolor: GRID, zerolinecolor: "#8c8c8c", ticklabelstandoff: 4, automargin: true,
   };
   const layout = { height: chart.height, barmode: "relative", bargap: 0.08, hovermode: "x unified", xaxis: timeAxis(chart.axis, width), yaxis };
   return { data: seriesTraces(chart), layout };
@@ -65,10 +67,11 @@ function seriesFigure(chart, width) {
 
 function spanFigure(chart, width) {
   const shift = chart.axis ? -0.5 : 0;
+  const fits = (span) => chart.axis && (span.length / chart.axis.times.length) * (width - 220) > 6.5 * span.label.length;
   const data = chart.groups.map(({ name, style, spans }) => ({
     type: "bar", orientation: "h", name, marker: { ...marker(style), line: { color: "#fff", width: 1 } },
     y: spans.map((span) => span.row), base: spans.map((span) => span.start + shift), x: spans.map((span) => span.length), width: 0.86,
-    text: spans.map((span) => literal(span.label)), textposition: "inside", insidetextanchor: "middle", textangle: 0, textfont: { color: "#fff", size: 10 },
+    text: spans.map((span) => (fits(span) ? literal(span.label) : "")), constraintext: "none", textposition: "inside", insidetextanchor: "middle", textangle: 0, textfont: { color: "#fff", size: 10 },
     hovertext: spans.map((span) => literal(span.detail)), hoverinfo: "text",
   }));
   const ends = chart.groups.flatMap((group) => group.spans.map((span) => span.start + span.length));
@@ -80,15 +83,22 @@ function spanFigure(chart, width) {
   };
   const height = 80 + chart.rows.length * (chart.axis && chart.rows.length > 12 ? 17 : 24);
   const xaxis = chart.axis ? timeAxis(chart.axis, width - 150) : percent;
-  return { data, layout: { height, barmode: "overlay", hovermode: "closest", xaxis, yaxis, shapes: chart.axis ? [] : [limit] } };
+  const layout = { height, barmode: "overlay", hovermode: "closest", xaxis, yaxis, shapes: chart.axis ? [] : [limit] };
+  if (chart.axis && chart.rows.length > 12) {
+    // A tall chart has its times at the top too. Plotly draws an axis only if a trace uses it.
+    data.push({ xaxis: "x2", x: [null], y: [null], showlegend: false });
+    layout.xaxis2 = { ...xaxis, title: {}, side: "top", overlaying: "x", matches: "x", showgrid: false };
+    Object.assign(layout, { height: height + 26, margin: { ...MARGIN, t: 52 }, legend: { ...LEGEND, yref: "container", yanchor: "top" } });
+  }
+  return { data, layout };
 }
 
 function drawChart(element, chart, width) {
   const { data, layout } = (chart.type === "series" ? seriesFigure : spanFigure)(chart, width);
   const common = {
-    width, margin: { l: 58, r: 22, t: 26, b: 40 }, showlegend: true,
+    width, margin: { ...MARGIN }, showlegend: true,
     font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: "#333" },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", bgcolor: "rgba(0,0,0,0)" }, hoverlabel: { namelength: -1 },
+    legend: { ...LEGEND }, hoverlabel: { namelength: -1 },
   };
   return Plotly.react(element, data, { ...common, ...layout }, { displayModeBar: false });
 }

@@ -3,7 +3,9 @@
 const PRINT_WIDTH = 1040;
 const articles = [...document.querySelectorAll("article")];
 const chartOf = new WeakMap();
+let chosen = articles.at(-1);
 let report;
+let printing = false;
 
 function unpacked(id) {
   const text = atob(document.getElementById(id).textContent);
@@ -27,23 +29,38 @@ function showEntity(article) {
   }));
 }
 
-function drawShown(printing = false) {
-  const shown = [...document.querySelectorAll("figure")].filter((figure) => figure.offsetParent);
-  // Paper has its own width, and the browser lays it out only after this has run.
-  const widths = shown.map((figure) => (printing ? PRINT_WIDTH / (figure.matches(".two > :not(:only-child)") ? 2 : 1) : figure.clientWidth));
-  return Promise.all(shown.map((figure, index) => {
-    if (Number(figure.dataset.width) === widths[index]) return null;
-    figure.dataset.width = widths[index];
-    const plot = figure.querySelector(".plot") ?? figure.appendChild(Object.assign(element("div"), { className: "plot" }));
-    return drawChart(plot, chartOf.get(figure) ?? report.charts[figure.dataset.chart], widths[index]);
-  }));
+const shownFigures = () => [...document.querySelectorAll("figure")].filter((figure) => figure.offsetParent);
+
+function drawFigure(figure, width) {
+  if (!width || Number(figure.dataset.width) === width) return;
+  figure.dataset.width = width;
+  const plot = figure.querySelector(".plot") ?? figure.appendChild(Object.assign(element("div"), { className: "plot" }));
+  drawChart(plot, chartOf.get(figure) ?? report.charts[figure.dataset.chart], width);
+}
+
+// One at a time, so that the page answers and the first charts show while the rest are drawn.
+async function drawForScreen() {
+  delete document.body.dataset.drawn;
+  for (const figure of shownFigures()) {
+    if (printing) return;
+    drawFigure(figure, figure.clientWidth);
+    await new Promise((resolve) => setTimeout(resolve));
+  }
+  document.body.dataset.drawn = "";
+}
+
+// All at once and for the paper's width, since the browser lays the pages out as soon as this returns.
+function drawForPrint() {
+  printing = true;
+  document.querySelectorAll("details").forEach((details) => { details.open = true; });
+  for (const figure of shownFigures()) drawFigure(figure, PRINT_WIDTH / (figure.matches(".two > :not(:only-child)") ? 2 : 1));
 }
 
 function showRuns() {
   const wanted = location.hash.slice(1);
-  if (wanted === "comparison" && articles.some((article) => article.hidden)) return;
-  const chosen = articles.find((article) => article.id === wanted) ?? articles.at(-1);
+  chosen = articles.find((article) => article.id === wanted) ?? chosen;
   for (const article of articles) article.hidden = wanted !== "all" && article !== chosen;
+  for (const day of document.querySelectorAll("#comparison section")) day.hidden = !["all", "comparison"].includes(wanted) && day.dataset.day !== chosen.dataset.day;
   for (const row of document.querySelectorAll("[data-run]")) row.classList.toggle("shown", wanted !== "all" && row.dataset.run === chosen.id);
 }
 
@@ -54,19 +71,15 @@ async function start() {
   document.head.append(element("script", plotly));
   for (const article of articles.filter((one) => one.querySelector(".entity"))) {
     showEntity(article);
-    article.querySelector("select").addEventListener("change", () => { showEntity(article); drawShown(); });
+    article.querySelector("select").addEventListener("change", () => { showEntity(article); drawForScreen(); });
   }
   for (const row of document.querySelectorAll("[data-run]")) row.addEventListener("click", () => { location.hash = row.dataset.run; });
-  addEventListener("hashchange", () => { showRuns(); drawShown(); });
+  addEventListener("hashchange", () => { showRuns(); drawForScreen(); });
   let resizing;
-  addEventListener("resize", () => { clearTimeout(resizing); resizing = setTimeout(() => drawShown(matchMedia("print").matches), 200); });
-  addEventListener("beforeprint", () => {
-    document.querySelectorAll("details").forEach((details) => { details.open = true; });
-    drawShown(true);
-  });
-  addEventListener("afterprint", () => drawShown());
-  await drawShown();
-  document.body.dataset.drawn = "";
+  addEventListener("resize", () => { clearTimeout(resizing); resizing = setTimeout(drawForScreen, 200); });
+  addEventListener("beforeprint", drawForPrint);
+  addEventListener("afterprint", () => { printing = false; drawForScreen(); });
+  await drawForScreen();
 }
 
 start().catch((error) => {

@@ -1,0 +1,91 @@
+"""The report in a real browser. Set CHROMIUM to name one that is not `chromium` on the PATH."""
+
+import os
+import re
+import shutil
+
+import pytest
+
+from isp_worker.report.write import write_report
+from tests.support.reported_day import FORMULA, LINK, SCRIPT, solved_day
+
+pytestmark = pytest.mark.browser
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    executable = shutil.which(os.environ.get("CHROMIUM", "chromium"))
+    assert executable, "install Chromium, or name it in CHROMIUM"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable, args=QUIET)
+
+
+@pytest.fixture
+def page(browser, tmp_path):
+    """Every test also checks that the page asks for nothing, logs nothing and runs none of the names."""
+    path = tmp_path / "report.html"
+    write_report(solved_day()[1], path, note=SCRIPT)
+    page = browser.new_page(viewport={"width": 1200, "height": 900}, offline=True)
+    page.set_default_timeout(120_000)
+    requests, complaints = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+    page.goto(path.as_uri())
+    wait_until_drawn(page)
+    yield page
+    assert (requests, complaints, page.evaluate("window.hacked")) == ([path.as_uri()], [], None)
+    assert page.locator("main img, main script, svg a").count() == 0
+    page.close()
+
+
+def wait_until_drawn(page):
+    page.wait_for_function("() => shownFigures().every((figure) => figure.querySelector('.main-svg'))")
+
+
+def chart_texts(page, selector):
+    return page.locator(f"article:visible {selector}").all_text_contents()
+
+
+def test_the_last_run_is_shown_with_names_as_text(page):
+    assert page.locator("article:visible h2").inner_text().startswith("Ad hoc run 3")
+    assert page.locator("header .note").first.inner_text() == SCRIPT
+    assert {"<b>water</b>", "Deficit"} <= set(chart_texts(page, ".legendtext"))
+    assert any(text.startswith("<script>window.hacked=1") for text in chart_texts(page, ".ytick text"))
+
+
+def test_another_run_has_local_times_across_the_clock_change(page):
+    page.get_by_role("link", name="Ad hoc run 2").click()
+    page.wait_for_selector("#run-2:visible")
+    wait_until_drawn(page)
+    assert LINK in chart_texts(page, ".legendtext")
+    chart = page.locator("#run-2 figure").first
+    assert chart.locator(".xtick text").all_text_contents()[:4] == ["01:00", "03:00EEST", "04:00", "06:00"]
+    chart.scroll_into_view_if_needed()
+    bar = chart.locator(".bars .point").nth(3).bounding_box()
+    page.mouse.move(bar["x"] + bar["width"] / 2, bar["y"] + bar["height"] / 2)
+    assert chart.locator(".hoverlayer .legendtitletext").text_content() == "03:00 EET–04:00, period 4"
+    assert "<b>water</b> : 60 MW" in chart.locator(".hoverlayer .legendtext").all_text_contents()
+
+
+def test_any_entity_can_be_picked(page):
+    view = page.locator("article:visible .entity")
+    assert view.locator("figcaption").first.inner_text() == f"Output of {SCRIPT}"
+    view.locator("select").select_option(label=FORMULA)
+    wait_until_drawn(page)
+    assert "Net output 150 MWh" in view.locator(".facts").inner_text()
+    assert view.locator("figcaption").first.inner_text() == f"Output of {FORMULA}"
+
+
+def test_a_narrow_window_needs_no_scrolling_sideways_and_still_prints_at_full_width(page):
+    page.set_viewport_size({"width": 420, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 420")
+    page.evaluate("""() => addEventListener("beforeprint", () => {
+        window.printed = shownFigures().map((figure) => figure.querySelector(".main-svg").getAttribute("width"));
+    })""")
+    pdf = page.pdf(format="A4")
+    assert set(page.evaluate("window.printed")) == {"520", "1040"}
+    assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 5
