@@ -25,11 +25,24 @@ def explain_changes(before: RunView, after: RunView) -> list[str]:
     names = [name for name in after.walk.entities if name in before.walk.entities]
     return [
         *lines,
+        *_zones(before, after, periods),
         _cost(before, after, periods),
         *_largest("Commitment", _commitment(before, after, names, periods)),
         *_largest("Output", _output(before, after, names, periods)),
         *_largest("Awards", _awards(before, after, names, periods)),
     ]
+
+
+def _zones(before: RunView, after: RunView, periods: range) -> list[str]:
+    lines = []
+    for zone in (zone for zone in after.result.imbalance_mw if zone in before.result.imbalance_mw):
+        old, new = ({n: view.result.imbalance_mw[zone][view.index(n)] for n in periods} for view in (before, after))
+        lines += [line for _, line in _moved(after, f"Imbalance of {zone} (positive: short)", old, new)]
+        prices = {n: (before.energy_price(zone, n), after.energy_price(zone, n)) for n in periods}
+        known = {n: (was, now) for n, (was, now) in prices.items() if was is not None and now is not None}
+        old, new = ({n: pair[side] for n, pair in known.items()} for side in (0, 1))
+        lines += [line for _, line in _moved(after, f"Energy price in {zone}", old, new, "EUR/MWh")]
+    return lines
 
 
 def _cost(before: RunView, after: RunView, periods: range) -> str:
@@ -79,13 +92,16 @@ def _awards(before: RunView, after: RunView, names: list[str], periods: range) -
     return changes
 
 
-def _moved(view: RunView, subject: str, old: dict[int, float], new: dict[int, float]) -> list[tuple[float, str]]:
+def _moved(
+    view: RunView, subject: str, old: dict[int, float], new: dict[int, float], unit: str = "MW"
+) -> list[tuple[float, str]]:
     moved = {period: abs(new[period] - mw) for period, mw in old.items() if abs(new[period] - mw) > NOTICEABLE_MW}
     if not moved:
         return []
     most = max(moved, key=lambda period: round(moved[period], 2))
-    others = f", the largest change of {len(moved)} periods" if len(moved) > 1 else ""
-    line = f"{subject}: {figure(old[most])} → {figure(new[most])} MW in {view.clock.period(most)}{others}."
+    shown = figure if unit == "MW" else money
+    line = f"{subject}: {shown(old[most])} → {shown(new[most])} {unit} in {view.clock.period(most)}"
+    line += f", the largest change in {view.clock.periods(moved)}." if len(moved) > 1 else "."
     return [(sum(moved.values()), line)]
 
 

@@ -2,17 +2,19 @@
 
 from itertools import groupby
 
-from isp_contracts.common import PRODUCTS, Product
-from isp_worker.audit.declared import capacity_offer_in
-from isp_worker.audit.rules.capacity import least_award
 from isp_worker.audit.rules.cost import PARTS, charges
 from isp_worker.audit.rules.system import energy_used
 from isp_worker.audit.walk import EntityWalk, Period
-from isp_worker.explain.margins import capacity_price_beside, energy_price_beside, limits_on_award, limits_on_output
+from isp_worker.explain.awards import explain_awards
+from isp_worker.explain.margins import (
+    describe_limits,
+    energy_price_beside,
+    limits_on_output,
+)
 from isp_worker.explain.reach import offered_output, ready_mode
-from isp_worker.explain.run_view import Binding, RunView
+from isp_worker.explain.run_view import RunView
 from isp_worker.explain.status import why_held, why_status
-from isp_worker.explain.ties import capacity_ties, energy_ties
+from isp_worker.explain.ties import energy_ties
 from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, between, figure, listed, money, reserve_name
 
 _TRADE_OFF = "no limit of this period alone holds it: that is a trade-off with reserves or other periods"
@@ -29,9 +31,7 @@ def explain_entity_in_period(view: RunView, name: str, period: int) -> list[str]
     if ready_mode(walk, p) is None:
         return lines + _offer_while_not_on(view, walk, p)
     lines += _energy(view, walk, p) + energy_ties(view, walk, period)
-    for product in PRODUCTS:
-        lines += _capacity(view, walk, p, product) + capacity_ties(view, walk, period, product)
-    return lines
+    return lines + explain_awards(view, walk, p)
 
 
 def explain_entity(view: RunView, name: str) -> list[str]:
@@ -103,9 +103,10 @@ def _energy(view: RunView, walk: EntityWalk, p: Period) -> list[str]:
         wanted = [(-1, "Its last MW is dearer than the price")]
     else:
         wanted = []
-        marginal = any(offer is not None and abs(offer - price) <= NOTICEABLE_EUR for offer in (below, above))
-        if offers:
-            lines.append("It is marginal: its offer equals the price." if marginal else "Moving it would not pay.")
+        if any(offer is not None and abs(offer - price) <= NOTICEABLE_EUR for offer in (below, above)):
+            lines.append("It is marginal: its offer equals the price.")
+        elif offers:
+            lines.append("It gives all that it offers below the price, and nothing that it offers above it.")
     for sign, because in wanted:
         lines.append(f"{because}, but {_what_stops(view, walk, p, sign) or _TRADE_OFF}.")
     if not wanted:
@@ -116,7 +117,8 @@ def _energy(view: RunView, walk: EntityWalk, p: Period) -> list[str]:
 
 
 def _what_stops(view: RunView, walk: EntityWalk, p: Period, sign: int) -> str:
-    reasons = [_reached(view, p, binding) for binding in limits_on_output(view, walk, p, sign)]
+    bindings = limits_on_output(view, walk, p, sign)
+    reasons = [describe_limits(view, p, bindings)] if bindings else []
     if p.status == "off" and not reasons:
         reach = offered_output(p)
         if (reach.high if sign > 0 else -reach.low) <= NOTICEABLE_MW:
@@ -128,49 +130,6 @@ def _what_stops(view: RunView, walk: EntityWalk, p: Period, sign: int) -> str:
     if walk.registration.intermittent or walk.registration.category == "load":
         reasons += ["a portfolio holds aFRR only at zero output"] * p.holds("afrr_up", "afrr_down")
     return "; ".join(reasons)
-
-
-def _capacity(view: RunView, walk: EntityWalk, p: Period, product: Product) -> list[str]:
-    mode = ready_mode(walk, p)
-    assert mode is not None
-    award, price = p.awards[product], view.capacity_price(walk.entity.zone, product, p.number)
-    offered = capacity_offer_in(walk.entity, p.number, mode).get(product)
-    if not offered or walk.registration.contracted:
-        return []
-    holds = award > NOTICEABLE_MW
-    offer = capacity_price_beside(walk, p, product, -1 if holds else 1)
-    line = f"{reserve_name(product)}: " + (f"{figure(award)} MW, the last offered" if holds else "none; offered")
-    line += f" at {money(offered[-1].price if offer is None else offer)} EUR/MW per hour"
-    if price is not None:
-        line += f" against a price of {money(price)}"
-    following = capacity_price_beside(walk, p, product, 1)
-    if not mode.capacity_max_mw.get(product):
-        return [f"{line}; it is not registered for this product."]
-    if price is None or following is None or following < price - NOTICEABLE_EUR:
-        stops = [_reached(view, p, binding) for binding in limits_on_award(view, walk, p, product)]
-        if stops:
-            return [f"{line}; {'; '.join(stops)}."]
-        if price is not None and following is not None:
-            return [f"{line}; more would cost it elsewhere (energy, other reserves or the minimum award)."]
-    elif holds and offer is not None and offer > price + NOTICEABLE_EUR:
-        return [f"{line}; {_why_dear(view, walk, p, product)}."]
-    return [f"{line}."]
-
-
-def _why_dear(view: RunView, walk: EntityWalk, p: Period, product: Product) -> str:
-    reserve = product.partition("_")[0]
-    both = sum(mw for other, mw in p.awards.items() if other.startswith(reserve))
-    if view.run_input.market.minimum_award and both <= least_award(walk.registration) + NOTICEABLE_MW:
-        return f"that is its minimum award of {least_award(walk.registration)} MW"
-    if reserve == "afrr" and p.awards[product] <= 1 + NOTICEABLE_MW:
-        return "1 MW is the least that counts towards an aFRR ramp requirement"
-    return "the price holds discrete choices fixed, and this award comes with one"
-
-
-def _reached(view: RunView, p: Period, binding: Binding) -> str:
-    check = binding.check
-    when = "" if check.period in (None, p.number) else f" in {view.clock.period(check.period or 0)}"
-    return f"{check.subject}{when} is at {check.bound}, {figure(check.expected)} {check.unit}"
 
 
 def _limit_use(view: RunView, name: str) -> str:

@@ -15,7 +15,7 @@ from isp_worker.audit.walk import EntityWalk, Period
 from isp_worker.explain.obstacles import TRADE_OFF, obstacle_to_award, obstacle_to_output
 from isp_worker.explain.reach import most_award, ready_mode
 from isp_worker.explain.run_view import RunView
-from isp_worker.explain.shortfalls import Shortfall
+from isp_worker.explain.shortfalls import Shortfall, shortfalls_of
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, largest, listed, reserve_name
 
 _MOST_CAUSES_IN_BRIEF = 3
@@ -81,7 +81,20 @@ def _of_power(view: RunView, shortfall: Shortfall, period: int) -> _Account:
     spare = sum(sum(each.values()) for each in held_back.values())
     left = f"the other {figure(spare)} MW is held back" if held_back else "nothing is left"
     holds = f" and holds {listed(reserves)}" if reserves else ""
-    return _Account(f"{reach}. It produces {figure(sum(p.mw for p in periods))} MW{holds}; {left}.", held_back)
+    totals = f"{reach}. It produces {figure(sum(p.mw for p in periods))} MW{holds}; {left}."
+    return _Account(totals + _lacking(view, shortfall, period), held_back)
+
+
+def _lacking(view: RunView, shortfall: Shortfall, period: int) -> str:
+    """With several zones the shortfalls overlap, and their sum would mean nothing."""
+    if len(view.run_input.market.zones) > 1:
+        return ""
+    by_name: dict[str | None, float] = {}
+    for other in shortfalls_of(view.run_input, view.result):
+        if other.upward == shortfall.upward and other.requirement not in RAMP_PRODUCTS and period in other.amounts:
+            by_name[other.requirement] = max(by_name.get(other.requirement, 0.0), other.amounts[period])
+    direction = "upward" if shortfall.upward else "downward"
+    return f" In all it is {figure(sum(by_name.values()))} MW short {direction}." if len(by_name) > 1 else ""
 
 
 def _power_held_back(view: RunView, shortfall: Shortfall, period: int) -> _HeldBack:
@@ -113,17 +126,23 @@ def _of_reserve(view: RunView, shortfall: Shortfall, period: int) -> _Account:
 
 
 def _outages(view: RunView, shortfall: Shortfall, period: int, most: int) -> list[str]:
-    outages = {}
+    outages, scheduled = {}, 0.0
+    of_consumption = not shortfall.upward and is_short_of_power(view, shortfall, period)
     for walk in entities_in(view.walk, shortfall.area):
         span, modes = walk.period(period).declared.span, walk.registration.modes
-        if shortfall.upward or shortfall.requirement:
+        if not of_consumption:
             lost = max(0.0, *(mode.max_mw for mode in modes)) - span.high
+            unmet = walk.entity.market_schedule_mw[period - 1] - span.high
         else:
             lost = span.low - min(0.0, *(mode.min_mw for mode in modes))
+            unmet = span.low - walk.entity.market_schedule_mw[period - 1]
         if lost > NOTICEABLE_MW:
             outages[walk.name] = lost
-    total = figure(sum(outages.values()))
-    return [f"Outages and deratings have taken {total} MW out of the fleet: {largest(outages, most)}."] * bool(outages)
+            scheduled += min(max(unmet, 0.0), lost)
+    if not outages:
+        return []
+    of_it = f", {figure(scheduled)} MW of it in Market Schedules" if scheduled > NOTICEABLE_MW else ""
+    return [f"Declared unavailable: {figure(sum(outages.values()))} MW{of_it}: {largest(outages, most)}."]
 
 
 def _by_cause(parts: Iterable[tuple[str, str, float]]) -> _HeldBack:

@@ -1,12 +1,15 @@
 """The offer prices on either side of where an entity stands, and the limits that keep it there."""
 
+import re
+
 from isp_contracts.common import Product
+from isp_worker.audit.checks import Check
 from isp_worker.audit.declared import capacity_offer_in
 from isp_worker.audit.rules.cost import step_beyond
 from isp_worker.audit.walk import EntityWalk, Period
 from isp_worker.explain.reach import ready_mode
 from isp_worker.explain.run_view import Binding, RunView
-from isp_worker.explain.wording import NOTICEABLE_MW
+from isp_worker.explain.wording import NOTICEABLE_MW, figure, listed, reserve_name
 
 _CAP_OUTPUT = {"availability", "energy_offer", "output_range", "headroom", "agc_range", "start_limit", "stop_limit"}
 _SUPPORT_OUTPUT = {"availability", "energy_offer", "output_range", "footroom", "agc_range", "mandatory_output"}
@@ -17,6 +20,8 @@ def energy_price_beside(p: Period, sign: int) -> float | None:
     probe = p.mw + sign * NOTICEABLE_MW
     side = p.sides[-1] if probe < 0 else p.sides[0]
     if side.offer is None or side.span.cut(probe) != probe:
+        return None
+    if p.on_in and len(p.sides) > 1 and side.pumping != (p.on_in.max_mw < 0):
         return None
     steps, direction = (side.offer.up, 1) if probe > side.baseline else (side.offer.down, -1)
     step = step_beyond(steps, probe, direction)
@@ -56,9 +61,45 @@ def limits_on_output(view: RunView, walk: EntityWalk, p: Period, sign: int) -> l
 
 def limits_on_award(view: RunView, walk: EntityWalk, p: Period, product: Product) -> list[Binding]:
     """The limits that forbid a larger award."""
-    shared = {"headroom", "start_limit", "stop_limit"} if product.endswith("_up") else {"footroom"}
-    return [
-        binding
-        for binding in view.bindings(walk, p.number)
-        if binding.rule in shared or product in binding.check.subject
-    ]
+    upward = product.endswith("_up")
+    shared = {"start_limit", "stop_limit"} if upward else set()
+    if product.startswith("mfrr"):
+        shared.add("ramp_up" if upward else "ramp_down")
+    reached = [b for b in view.bindings(walk, p.number) if b.rule in shared or product in b.check.subject]
+    mode = ready_mode(walk, p)
+    available = p.declared.ranges.get(mode.name) if mode else None
+    if available is None:
+        return reached
+    # The audit compares these only where there is an award, and here there may be none.
+    if upward:
+        room = Check(
+            p.number, "output plus upward capacity", p.mw + p.upward, "<=", "the top of its range", available.high
+        )
+    else:
+        floor = p.declared.floor or available.low
+        bound = "the mandatory output" if floor > available.low else "the bottom of its range"
+        room = Check(
+            p.number, "output less downward capacity", p.mw - p.downward, ">=", bound, max(floor, available.low)
+        )
+    return [Binding("headroom" if upward else "footroom", room), *reached] if room.excess > -NOTICEABLE_MW else reached
+
+
+def barred_as_portfolio(walk: EntityWalk, p: Period, product: Product) -> bool:
+    is_load = walk.registration.category == "load"
+    if not (is_load or walk.registration.intermittent):
+        return False
+    if product.startswith("afrr"):
+        scheduled = is_load and walk.entity.market_schedule_mw[p.number - 1] != 0
+        return p.holds("mfrr_up", "mfrr_down") or abs(p.mw) > NOTICEABLE_MW or scheduled
+    return product.startswith("mfrr") and p.holds("afrr_up", "afrr_down")
+
+
+def describe_limits(view: RunView, p: Period, bindings: list[Binding]) -> str:
+    """Limits that hold one figure at one value are named together."""
+    bounds: dict[tuple[str, str], list[str]] = {}
+    for _, check in bindings:
+        subject = re.sub(r"\w+_(up|down)", lambda product: reserve_name(product[0]), check.subject)
+        if check.period is not None and check.period != p.number:
+            subject += f" in {view.clock.period(check.period)}"
+        bounds.setdefault((subject, f"{figure(check.expected)} {check.unit}"), []).append(check.bound)
+    return "; ".join(f"{subject} is at {listed(names)}, {value}" for (subject, value), names in bounds.items())

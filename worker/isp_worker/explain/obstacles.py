@@ -2,7 +2,7 @@
 
 from isp_contracts.common import Product
 from isp_worker.audit.walk import EntityWalk, HeldBy, Period
-from isp_worker.explain.margins import limits_on_award, limits_on_output
+from isp_worker.explain.margins import barred_as_portfolio, limits_on_award, limits_on_output
 from isp_worker.explain.reach import earliest_on, most_award, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_MW
@@ -51,13 +51,8 @@ def obstacle_to_award(view: RunView, walk: EntityWalk, p: Period, product: Produ
         return _stays_off(walk, p) or (_SPENT if walk.name in view.spent_limits else TRADE_OFF)
     if p.awards[product] >= most_award(walk, p, product, mode) - NOTICEABLE_MW:
         return _OTHER_MODE
-    if walk.registration.intermittent or walk.registration.category == "load":
-        has_afrr, has_mfrr = p.holds("afrr_up", "afrr_down"), p.holds("mfrr_up", "mfrr_down")
-        scheduled = walk.registration.category == "load" and walk.entity.market_schedule_mw[p.number - 1]
-        if (product.startswith("mfrr") and has_afrr) or (
-            product.startswith("afrr") and (has_mfrr or p.mw or scheduled)
-        ):
-            return "in portfolios, which hold aFRR only at zero output and never with mFRR"
+    if barred_as_portfolio(walk, p, product):
+        return "in portfolios, which hold aFRR only at zero output and never with mFRR"
     if product.endswith("_down") and p.mw - p.downward <= NOTICEABLE_MW and walk.name in view.spent_limits:
         return _SPENT
     rules = [binding.rule for binding in limits_on_award(view, walk, p, product)]

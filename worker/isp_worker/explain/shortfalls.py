@@ -7,7 +7,7 @@ from isp_contracts.results import RunCompleted
 from isp_worker.audit.rules.stage import permitted_limitation
 from isp_worker.audit.rules.system import RAMP_PRODUCTS
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import NOTICEABLE_MW, Clock, figure, reserve_name
+from isp_worker.explain.wording import NOTICEABLE_MW, Clock, between, figure, reserve_name
 
 _GRAVITY = ("afrr", "fcr", "mfrr")
 
@@ -59,24 +59,25 @@ def shortfalls_of(run_input: RunInput, result: RunCompleted) -> list[Shortfall]:
 
 
 def describe(run_input: RunInput, shortfall: Shortfall) -> str:
-    clock, worst = Clock(run_input), shortfall.worst_period
-    when, amount = clock.periods(shortfall.amounts), f"{figure(shortfall.amounts[worst])} {shortfall.unit}"
+    clock, worst, unit = Clock(run_input), shortfall.worst_period, shortfall.unit
+    when, amount = clock.periods(shortfall.amounts), f"{between(shortfall.amounts.values())} {unit}"
     varies = len(set(map(figure, shortfall.amounts.values()))) > 1
-    at_worst = f" at worst, in {clock.period(worst)}" if varies else ""
     if shortfall.requirement is None:
         mwh = sum(shortfall.amounts.values()) * run_input.period_minutes / 60
-        kind = "deficit" if shortfall.upward else "surplus"
-        return f"Energy {kind} in {shortfall.area} in {when}: {amount}{at_worst}; {figure(mwh)} MWh in all."
+        kind, most = "deficit" if shortfall.upward else "surplus", f", most in {clock.period(worst)}" if varies else ""
+        return f"Energy {kind} in {shortfall.area} in {when}: {amount}{most}; {figure(mwh)} MWh in all."
     sent = run_input.requirements.get(shortfall.area)
     required = sent.required.get(shortfall.requirement) if sent else None
-    where = "the system" if shortfall.area == SYSTEM else shortfall.area
+    asked = f"{figure(required[worst - 1] if required else 0)} required"
+    if varies:
+        amount += f", at worst {figure(shortfall.amounts[worst])} of the {asked} in {clock.period(worst)}"
+    else:
+        amount += f" of the {between(required[period - 1] if required else 0 for period in shortfall.amounts)} required"
     if not shortfall.beyond_permitted:
         verdict = "that is within the permitted limitation"
     elif shortfall.permitted[worst]:
-        verdict = f"only {figure(shortfall.permitted[worst])} {shortfall.unit} of limitation is permitted"
+        verdict = f"only {figure(shortfall.permitted[worst])} {unit} of limitation is permitted"
     else:
         verdict = "no limitation is permitted"
-    return (
-        f"{reserve_name(shortfall.requirement)} for {where} is short in {when}: by {amount} of the "
-        f"{figure(required[worst - 1] if required else 0)} required{at_worst}; {verdict}."
-    )
+    where = "the system" if shortfall.area == SYSTEM else shortfall.area
+    return f"{reserve_name(shortfall.requirement)} for {where} is short in {when} by {amount}; {verdict}."

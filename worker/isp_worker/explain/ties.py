@@ -4,10 +4,16 @@ from collections.abc import Iterator
 
 from isp_contracts.common import Product
 from isp_worker.audit.walk import EntityWalk
-from isp_worker.explain.margins import capacity_price_beside, energy_price_beside, limits_on_award, limits_on_output
+from isp_worker.explain.margins import (
+    barred_as_portfolio,
+    capacity_price_beside,
+    energy_price_beside,
+    limits_on_award,
+    limits_on_output,
+)
 from isp_worker.explain.reach import most_award, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
-from isp_worker.explain.wording import NOTICEABLE_MW, figure, money
+from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, figure, money
 
 _CATEGORIES = ("res", "hydro", "load", "thermal")
 
@@ -51,6 +57,8 @@ def _shared_energy_price(view: RunView, taken: EntityWalk, left: EntityWalk, per
     price, reach = energy_price_beside(a, -sign), offered_output(b)
     if price != energy_price_beside(b, sign) or a.on_in is None or ready_mode(left, b) is None:
         return None
+    if not _is_marginal(price, view.energy_price(taken.entity.zone, period)):
+        return None
     room = reach.high - b.mw if sign > 0 else b.mw - reach.low
     blocked = limits_on_output(view, left, b, sign) or limits_on_output(view, taken, a, -sign)
     spent = (left if sign > 0 else taken).name in view.spent_limits
@@ -64,8 +72,17 @@ def _shared_capacity_price(
     price = capacity_price_beside(taken, a, product, -1)
     if price != capacity_price_beside(left, b, product, 1) or ready_mode(left, b) is None:
         return None
+    if not _is_marginal(price, view.capacity_price(taken.entity.zone, product, period)):
+        return None
+    if barred_as_portfolio(left, b, product):
+        return None
     room = most_award(left, b, product, b.on_in) - b.awards[product]
     return None if room <= NOTICEABLE_MW or limits_on_award(view, left, b, product) else price
+
+
+def _is_marginal(offer: float | None, price: float | None) -> bool:
+    """Away from the price, something other than the tie-break left the second offer unused."""
+    return offer is not None and (price is None or abs(offer - price) <= NOTICEABLE_EUR)
 
 
 def _rank(walk: EntityWalk) -> tuple[int, float]:
