@@ -127,10 +127,11 @@ def test_the_afrr_ramp_counts_the_rates_of_entities_with_an_award(tmp_path):
 
 def test_the_csv_has_every_number_of_the_workbook_and_no_formula(tmp_path):
     runs = solved_day()[1]
-    write_report(runs, tmp_path / "report.csv", note=FORMULA)
+    write_report(runs, tmp_path / "report.csv", note=f"a;{FORMULA}")
     with (tmp_path / "report.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     assert {row["entity"] for row in rows} == {"", SCRIPT, f"'{FORMULA}"}
+    assert {row["value"] for row in rows if row["quantity"] == "note"} == {f"a;'{FORMULA}"}
     assert not [cell for row in rows for cell in row.values() if cell.startswith(("=", "@", "+"))]
     for name, table in sheets(tmp_path, runs).items():
         numbers = [v for row in table for key, v in row.items() if isinstance(v, int | float) and key != "period"]

@@ -82,7 +82,7 @@ class Comparison:
             old, new = (run.energy_price(zone)[-shared:] for run in (self.before, self.after))
             if list(old) != list(new):
                 series = [line("Before", Style(charts.ORANGE, "dash"), old), line("After", Style(charts.BLUE), new)]
-                found.append(SeriesChart(f"Energy price in {zone}", "EUR/MWh", axis, drawn(series), height=250))
+                found.append(SeriesChart(f"Energy price in {zone}", "EUR/MWh", axis, drawn(series), height=200))
         return found
 
 

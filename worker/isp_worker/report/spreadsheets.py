@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
@@ -11,7 +12,10 @@ from openpyxl.utils import get_column_letter
 
 from isp_worker.report.tables import Cell, Table
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+# Those of a formula, and that of an error value.
+_MISREAD_STARTS = ("=", "+", "-", "@", "#")
+# Also after a semicolon, at which a Greek spreadsheet program splits the line.
+_BEFORE_A_FORMULA = re.compile(r"^(?=\s*[=+@-])|(?<=[;\t\r\n])(?=[=+@-])")
 _WIDE_COLUMNS = {"run_id": 34, "starts_at": 26, "entity": 22, "message": 120, "reason": 40, "against": 34, "note": 60}
 # The last row of an Excel sheet, less the heading.
 _SHEET_ROWS = 1_048_575
@@ -41,7 +45,7 @@ def workbook_bytes(tables: list[Table]) -> bytes:
 
 def _text_cell(sheet: object, text: str) -> object:
     text = ILLEGAL_CHARACTERS_RE.sub("\N{REPLACEMENT CHARACTER}", text)
-    if not text.startswith((*_FORMULA_STARTS, "#")):
+    if not text.startswith(_MISREAD_STARTS):
         return text
     cell = WriteOnlyCell(sheet, text)
     cell.data_type = "s"
@@ -68,4 +72,4 @@ def csv_bytes(tables: list[Table]) -> bytes:
 
 
 def _csv_cell(cell: Cell) -> Cell:
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+    return _BEFORE_A_FORMULA.sub("'", cell) if isinstance(cell, str) else cell
