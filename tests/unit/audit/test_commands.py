@@ -7,7 +7,12 @@ from typer.testing import CliRunner
 
 from isp_contracts.encoding import encode_output
 from isp_worker.cli.app import build_app
+from isp_worker.store.connection import connect
+from isp_worker.store.embedded import EmbeddedServer
+from isp_worker.store.leases import Leases
+from isp_worker.store.view import ServerView
 from tests.support import events as ev
+from tests.support.service import append, ingest
 from tests.support.solved import WORKED, as_from_elsewhere, edited, solve_events, worked
 
 CHAIN = "minimum-down-time-is-kept-across-runs"
@@ -82,6 +87,35 @@ def test_a_result_that_breaks_the_contract_is_one_finding(isp, damage):
     [line] = outcome.stdout.splitlines()
     assert outcome.exit_code == 1
     assert line.startswith(f"{good.run_id}: result_shape (Article 13.2 a): line 1 of the results cannot be read")
+
+
+def test_a_day_is_read_from_the_server(tmp_path):
+    log = [*ev.small_day(), ev.forecast(70), ev.request(from_period=48)]
+    with EmbeddedServer(tmp_path) as server, connect(server.url) as client:
+        append(client, log)
+        ingest(client)
+        first, second = ServerView(client).open_runs()
+        leases = Leases(client, "test", 60)
+        assert leases.finish(leases.claim(first.run_id), edited(solve_events(log)[0][1], {"cost_eur.total": 1}))
+        audit, explain = (
+            CliRunner().invoke(build_app(), [command, "--day", ev.DAY], env={"ISP_REDIS_URL": server.url})
+            for command in ("audit", "explain")
+        )
+    assert audit.exit_code == 1
+    assert audit.stdout.splitlines() == [
+        f"{first.run_id}: cost (Article 13.2 b): the total cost is 1 EUR, not the sum of its parts, 3,000 EUR"
+    ]
+    assert f"{second.run_id} has no result yet." in audit.stderr
+    assert explain.stdout.startswith(f"Run {first.run_id}, periods 47–48")
+
+
+def test_a_gate_after_the_end_of_the_log_needs_until_only_for_the_audit(isp):
+    gate = {"name": "LATE", "day_offset": 0, "at": "23:00", "from_time": "00:00"}
+    log = [ev.configure(gates=[gate], time="2024-01-15T10:00:00Z"), ev.register(), ev.energy_offer(), ev.forecast()]
+    [(_, result)] = solve_events([*log, ev.event("isp.clock.advanced", time="2024-01-15T21:00:00Z")])
+    assert isp("audit", log, [result]).exit_code == 1
+    assert isp("audit", log, [result], "--until", "2024-01-15T21:00:00Z").exit_code == 0
+    assert isp("explain", log, [result], "--run", "late").stdout.startswith("Run 2024-01-15/LATE, periods 47–48")
 
 
 def test_a_failed_run_is_noted_and_explained(isp):

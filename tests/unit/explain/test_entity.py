@@ -30,7 +30,7 @@ def explained(log, entity, period):
             "minimum-up-time-rounds-up",
             "D",
             45,
-            "dearer than the price, but output is at the bottom of its mode's range, 50",
+            "dearer than the price, but output is at the bottom of its range, 50",
         ),
         ("minimum-up-time-rounds-up", "D", 48, "a trade-off across the day"),
         ("minimum-down-time-is-kept-across-runs", "C", 46, "off for 90 of its 120 minutes of minimum down time"),

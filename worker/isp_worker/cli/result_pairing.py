@@ -2,8 +2,9 @@
 
 import datetime as dt
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import msgspec
@@ -36,7 +37,10 @@ class LoadedRuns:
     unreadable: list[Unreadable] = field(default_factory=list)
 
 
-def pair_results(log: Iterable[LogEntry], results: Iterable[LogEntry], until: dt.datetime | None) -> LoadedRuns:
+def pair_results(
+    log: Iterable[LogEntry], results: Iterable[LogEntry], until: dt.datetime | None, *, later_gates: bool
+) -> LoadedRuns:
+    """With `later_gates`, a gate after the log's end counts as reached if there is a result for it."""
     loaded = LoadedRuns()
     waiting: dict[object, RunResult] = {}
     for entry in results:
@@ -47,10 +51,9 @@ def pair_results(log: Iterable[LogEntry], results: Iterable[LogEntry], until: dt
             loaded.unexpected.append(result)
     history: dict[str, RunCompleted] = {}
     playback = Playback(log, until)
-    for step in playback:
-        if not isinstance(step, Trigger):
-            continue
-        run_input = playback.run_input(step, history)
+    triggers = (step for step in playback if isinstance(step, Trigger))
+    for trigger in chain(triggers, _gates_with_results(playback, waiting) if later_gates else ()):
+        run_input = playback.run_input(trigger, history)
         result = waiting.pop(_identity(run_input), None)
         if result is None:
             loaded.without_result.append(run_input)
@@ -60,6 +63,11 @@ def pair_results(log: Iterable[LogEntry], results: Iterable[LogEntry], until: dt
             history[run_input.run_id] = with_initial_states(run_input, result)
     loaded.unexpected += waiting.values()
     return loaded
+
+
+def _gates_with_results(playback: Playback, waiting: Collection[object]) -> Iterator[Trigger]:
+    while waiting and (gate_at := playback.fold.next_gate_at()) is not None:
+        yield from (trigger for trigger in playback.fold.advance(gate_at) if _identity(trigger.run_input) in waiting)
 
 
 def _identity(run: RunInput | RunResult) -> object:

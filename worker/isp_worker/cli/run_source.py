@@ -28,7 +28,13 @@ UntilOption = Annotated[
 
 
 def load_runs(
-    log: str | None, results: str | None, day: str | None, until: str | None, encoding: str | None = None
+    log: str | None,
+    results: str | None,
+    day: str | None,
+    until: str | None,
+    encoding: str | None = None,
+    *,
+    later_gates: bool = True,
 ) -> "LoadedRuns":
     """Ends the command with status 2 and one line where the arguments or the files are at fault."""
     from isp_worker.cli.result_pairing import pair_results
@@ -41,7 +47,9 @@ def load_runs(
         usage_error("expected LOG and RESULTS, or --day DAY")
     if log == results == "-":
         usage_error("only one of LOG and RESULTS can be standard input")
-    loaded = pair_results(open_log(log, encoding), open_log(results, encoding), parse_until(until))
+    loaded = pair_results(
+        open_log(log, encoding), open_log(results, encoding), parse_until(until), later_gates=later_gates
+    )
     if not (loaded.runs or loaded.without_result or loaded.unexpected or loaded.unreadable):
         usage_error("LOG triggers no run and RESULTS holds no result; expected the events first, then their results")
     return loaded
@@ -52,7 +60,7 @@ def pick_run(runs: Sequence[tuple["RunInput", "RunResult"]], wanted: str | None)
     from isp_contracts.refusal import one_of
 
     if not runs:
-        usage_error("no run has a result; with a log, a gate may need the same --until as the replay")
+        usage_error("none of the runs has a result")
     if wanted is None:
         return runs[-1]
     names = [(result.run_id, result.run_id.partition("/")[2], result.kind) for _, result in runs]

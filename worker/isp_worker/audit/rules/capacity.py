@@ -45,7 +45,7 @@ def capacity_offer(walk: EntityWalk) -> Iterator[Outcome]:
 def headroom(walk: EntityWalk) -> Iterator[Outcome]:
     for p, mode in _awarded(walk):
         if p.upward > 0 and (available := p.declared.ranges.get(mode.name)):
-            subject, bound = "output plus upward capacity", "the top of its mode's range"
+            subject, bound = "output plus upward capacity", "the top of its range"
             yield Check(p.number, subject, p.mw + p.upward, "<=", bound, available.high, allowance(4))
 
 
@@ -53,7 +53,7 @@ def footroom(walk: EntityWalk) -> Iterator[Outcome]:
     for p, mode in _awarded(walk):
         if p.downward > 0 and (available := p.declared.ranges.get(mode.name)):
             subject, lowest = "output less downward capacity", p.mw - p.downward
-            yield Check(p.number, subject, lowest, ">=", "the bottom of its mode's range", available.low, allowance(4))
+            yield Check(p.number, subject, lowest, ">=", "the bottom of its range", available.low, allowance(4))
             if p.declared.floor is not None:
                 yield Check(p.number, subject, lowest, ">=", "the mandatory output", p.declared.floor, allowance(4))
 

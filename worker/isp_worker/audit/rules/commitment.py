@@ -38,8 +38,8 @@ def output_range(walk: EntityWalk) -> Iterator[Outcome]:
         if p.status == "off":
             yield Check(p.number, "output", p.mw, "==", "that of an entity that is off", 0)
         elif p.on_in and (available := p.declared.ranges.get(p.on_in.name)):
-            yield Check(p.number, "output", p.mw, "<=", "the top of its mode's range", available.high)
-            yield Check(p.number, "output", p.mw, ">=", "the bottom of its mode's range", available.low)
+            yield Check(p.number, "output", p.mw, "<=", "the top of its range", available.high)
+            yield Check(p.number, "output", p.mw, ">=", "the bottom of its range", available.low)
 
 
 def minimum_up_time(walk: EntityWalk) -> Iterator[Outcome]:

@@ -36,7 +36,7 @@ def audit(
     from isp_contracts.results import RunFailed
     from isp_worker.explain.wording import escaped
 
-    loaded = load_runs(log, results, day, until, encoding)
+    loaded = load_runs(log, results, day, until, encoding, later_gates=False)
     count = 0
     for run_id, finding, where in _findings(loaded, still_running=day is not None):
         count += 1
