@@ -86,5 +86,5 @@ def _warnings(candidate: Candidate, standing: Standing, schedule: Schedule) -> I
         yield RunWarning(code="entity_held", message=why, entity=name)
     for name, mwh in schedule.excess_mwh.items():
         limit = problem.run_input.energy_limits[name].max_mwh
-        message = f"{name}: no schedule keeps the limit of {limit:g} MWh; it is exceeded by {mwh:.3f} MWh"
+        message = f"{name}: no schedule keeps the limit of {limit:g} MWh; it is exceeded by {mwh:g} MWh"
         yield RunWarning(code="energy_limit_exceeded", message=message, declaration=name)

@@ -1,13 +1,17 @@
 """A Pyomo model in which every variable and row says whose it is, for which period, and by which rule."""
 
+import math
 from collections import defaultdict
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 Expr = Any
 """A linear Pyomo expression, a variable or a plain number."""
+
+_ROUNDING = 1e-9
 
 
 class Kind(IntEnum):
@@ -59,15 +63,29 @@ class Builder:
         if relation is True:
             return
         if relation is False:
-            # Pyomo takes no constant row, and the rule must still be seen to fail.
-            relation = self.continuous(tag._replace(name="impossible"), 1.0) >= 2
+            relation = self._impossible(tag)
         self.model.rows.add(relation)
         self.row_tags.append(tag)
+
+    def restate_constant_rows(self) -> None:
+        """Finds the rows that fail whatever the variables are, because their terms are zero or cancel."""
+        for row, tag in zip(self.model.rows.values(), self.row_tags, strict=True):
+            body = generate_standard_repn(row.body)
+            if body.is_constant():
+                lower, upper = (-math.inf if row.lb is None else row.lb), (math.inf if row.ub is None else row.ub)
+                if lower - _ROUNDING <= body.constant <= upper + _ROUNDING:
+                    row.deactivate()
+                else:
+                    row.set_value(self._impossible(tag))
 
     def add_to(self, name: str, coefficient: float, expression: Expr) -> None:
         """Adds a term to a named sum: a part of the cost, a level of relaxation or the tie-break."""
         if coefficient:
             self.sums[name].append(coefficient * expression)
+
+    def _impossible(self, tag: Tag) -> Expr:
+        """Pyomo takes no constant row, and the rule must still be seen to fail."""
+        return self.continuous(tag._replace(name="impossible"), 1.0) >= 2
 
     def _variable(self, tag: Tag, kind: Kind, lower: float, upper: float) -> Expr:
         variable = self.model.variables.add()

@@ -1,11 +1,13 @@
 """The Pyomo model compiled once to arrays. The search then changes only bounds, costs and integrality."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
@@ -67,7 +69,12 @@ def compile_matrix(builder: Builder) -> Matrix:
     model.sums = pyo.ObjectiveList()
     for name in _SUMS:
         model.sums.add(total(builder.sums[name]))
-    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    compile_model = partial(LinearStandardFormCompiler().write, model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    try:
+        form = compile_model()
+    except InfeasibleConstraintException:
+        builder.restate_constant_rows()
+        form = compile_model()
     variables = [variable for variable, _, _ in builder.variables]
     tags = [tag for _, tag, _ in builder.variables]
     column_of = {id(variable): column for column, variable in enumerate(variables)}

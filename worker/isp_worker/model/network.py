@@ -123,6 +123,10 @@ def _add_states_and_arcs(builder: Builder, commitment: Commitment) -> None:
 def _may_begin(commitment: Commitment, move: Move, t: int) -> bool:
     entity = commitment.entity
     if move.kind == "start":
+        never_lands = t + len(move.trajectory) >= commitment.horizon.length
+        gives_nothing = not any(mw for _, mw in move.trajectory[: commitment.horizon.length - t])
+        if never_lands and gives_nothing and move.cost_eur >= 0:
+            return False  # no better than staying off, and `sync` would read as an instruction
         return follows_initial_off(commitment, move, t) or bool(stops_before(commitment, move, t))
     if move.kind == "trip":
         return commitment.is_lost(move.source, t)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 T = TypeVar("T")
-_ROUNDING = 1e-9
+_ROUNDING_MINUTES = 1e-10
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class Horizon:
         return list(whole_day[start : start + self.length])
 
     def periods_covering(self, minutes: float) -> int:
-        return max(0, math.ceil(minutes / self.minutes - _ROUNDING))
+        return max(0, math.ceil((minutes - _ROUNDING_MINUTES) / self.minutes))
 
     def periods_within(self, minutes: float) -> int:
-        return max(0, math.floor(minutes / self.minutes + _ROUNDING))
+        return max(0, math.floor((minutes + _ROUNDING_MINUTES) / self.minutes))
 
     def periods_still_held(self, minimum_minutes: float, spent_minutes: float | None) -> int:
         """How long a status must still last. It lasts for more than no time; None is since long ago."""

@@ -10,7 +10,7 @@ from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.waivers import Waiver, waivers_for
 from isp_worker.solve.crew import Crew, Interrupted
-from isp_worker.solve.highs import SMALL, solve
+from isp_worker.solve.highs import SMALL, solve, solve_mostly_integral
 from isp_worker.solve.program import Program, entity_rules
 
 
@@ -44,17 +44,17 @@ def describe_conflict(crew: Crew, entity: EntityFacts, horizon: Horizon) -> str:
     except Interrupted:
         return f"{start}, no schedule keeps all of these (there was no time to narrow them down): {_list(waivers)}."
     named = _list([waivers[number] for number in sorted(kept)]) or "its registered moves"
-    return f"{start}, no schedule up to period {horizon.period(length - 1)} keeps {named}."
+    return f"{start}, no schedule up to period {horizon.period(length - 1)} keeps all of these: {named}."
 
 
 def _is_infeasible(crew: Crew, program: Program) -> bool:
     # Confirmed without presolve, which has been wrong.
-    for presolve in ("on", "off"):
-        solved = solve(crew, program, {**SMALL, "presolve": presolve})
-        if not solved.infeasible:
-            crew.check()
-            return False
-    return True
+    found = (
+        solve_mostly_integral(crew, program).infeasible
+        and solve(crew, program, {**SMALL, "presolve": "off"}).infeasible
+    )
+    crew.check()
+    return found
 
 
 def _first(holds: Callable[[int], bool], last: int) -> int:
@@ -82,8 +82,7 @@ def _smallest(rules: frozenset[int], conflict: Callable[[frozenset[int]], bool])
 
 
 def _list(waivers: list[Waiver]) -> str:
-    names = [waiver.description for waiver in waivers]
-    return " together with ".join([names[0], " and ".join(names[1:])]) if len(names) > 1 else "".join(names)
+    return "; ".join(waiver.description for waiver in waivers)
 
 
 def _initially(entity: EntityFacts) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from isp_worker.model.matrix import Floats
 from isp_worker.solve.crew import Crew
-from isp_worker.solve.program import Part, Program
+from isp_worker.solve.program import FEASIBILITY, Part, Program
 
 Options = Mapping[str, bool | int | float | str]
 Status = highspy.HighsModelStatus
@@ -105,6 +105,25 @@ def solve(
     highs.clearCallbacks()
     highs.releaseMemory()
     return solved
+
+
+def solve_with_binaries_fixed(crew: Crew, program: Program, values: Floats) -> Solved:
+    """A MIP's solution is feasible only to the MIP's tolerance, which presolve does not always grant."""
+    fixed = program.fixing(program.integer, np.round(values)).relaxed()
+    solved = solve(crew, fixed, {})
+    if solved.values is None:
+        solved = solve(crew, fixed, {"presolve": "off", "primal_feasibility_tolerance": FEASIBILITY})
+    return solved
+
+
+def solve_mostly_integral(crew: Crew, program: Program) -> Solved:
+    """For one entity's rules, whose LP nearly always has a whole optimum and takes a tenth of the MIP's time."""
+    relaxed = solve(crew, program.relaxed(), {})
+    if relaxed.values is not None:
+        whole = np.where(program.integer, np.round(relaxed.values), relaxed.values)
+        if program.admits(whole):
+            return Solved(whole, relaxed.bound)
+    return solve(crew, program, SMALL)
 
 
 def solve_part(crew: Crew, part: Part, options: Options, *, from_start: bool = True) -> Floats | None:

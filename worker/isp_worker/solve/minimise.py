@@ -16,10 +16,11 @@ _WINDOW_MINUTES = (120, 180, 240)
 
 def find_first_schedule(search: Search) -> None:
     """For a program in which anything may be relaxed at a price, so that every commitment has a schedule."""
-    relaxation = begin_relaxation(search)
+    relaxation = begin_relaxation(search) if search.crew.cores > 1 else None
     start_from_known_schedule(search)
     _publish_draft(search)
-    finish_relaxation(search, relaxation)
+    search.begin("x")
+    finish_relaxation(search, relaxation or begin_relaxation(search))
     draft = search.draft
     round_relaxation(search)
     if search.draft is not draft:

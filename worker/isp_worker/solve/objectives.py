@@ -87,7 +87,7 @@ class Objectives:
         dearest = max(float(np.abs(self._sums[COST].coefficients[continuous]).max(initial=0.0)), 100.0)
         penalty = Linear(np.zeros_like(self._program.lower))
         for place, level in enumerate(reversed(_LEVELS)):
-            penalty = penalty.plus(10 * dearest * 2**place, self._sums[level])
+            penalty = penalty.plus(5 * dearest * 1.5**place, self._sums[level])
         return penalty
 
     def _search(self, objective: Linear, gap: Gap) -> Search:

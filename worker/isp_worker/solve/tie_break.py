@@ -1,12 +1,13 @@
 """Among schedules of equal cost, the one with the least sum of rank × MW (rules, section 6, ties)."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from isp_worker.model.levels import COST, TIE_BREAK
-from isp_worker.model.matrix import Floats
-from isp_worker.solve.highs import LEAN, SMALL, solve, solve_part
+from isp_worker.model.matrix import Floats, Linear
+from isp_worker.solve.highs import LEAN, SMALL, Options, solve, solve_part, solve_with_binaries_fixed
 from isp_worker.solve.program import Program
 from isp_worker.solve.search import Search
 from isp_worker.solve.steps.windows import in_window, polish, sweep, windows_of
@@ -22,37 +23,48 @@ def break_ties_in_choices(search: Search, values: Floats) -> Floats:
     program = search.program if across_commitments else search.program.fixing(search.commitment, values)
     if not (program.integer & (program.lower < program.upper)).any():
         return values
+    weighted = program.minimising(_cost_then_rank(search))
     if not across_commitments:
-        values = _period_by_period(search, program, values)
-        if not search.is_small:
-            return values
-    rank = search.model.matrix.sums[TIE_BREAK]
-    equal_cost = program.capping(program.objective, search.value_of(values) + _EQUAL_EUR).minimising(rank)
-    options = {**LEAN, **_EXACT, **({} if across_commitments else {"mip_max_nodes": _NODES})}
-    found = search.crew.do(lambda: solve(search.crew, equal_cost, options, values)).values
-    polished = None if found is None else polish(search, program, found)
-    return polished if polished is not None and search.value_of(polished) <= search.value_of(values) + 1e-4 else values
+        values = _period_by_period(search, weighted, values)
+    if across_commitments or search.is_small:
+        options = {**LEAN, **_EXACT, **({} if across_commitments else {"mip_max_nodes": _NODES})}
+        found = search.crew.do(partial(_best_rank, search, weighted, options, values))
+        polished = None if found is None else polish(search, program, found)
+        if polished is not None and search.value_of(polished) <= search.value_of(values) + 100 * _EQUAL_EUR:
+            return polished
+    return values
 
 
-def _period_by_period(search: Search, program: Program, values: Floats) -> Floats:
+def _cost_then_rank(search: Search) -> Linear:
+    """Cost weighs so much that the last in rank still wins by asking one cent less."""
     sums, problem = search.model.matrix.sums, search.model.problem
-    # So light that the last in rank still wins by asking one cent less.
     weight = 0.01 * problem.horizon.hours / (2 * len(problem.entities))
-    weighted = program.minimising(sums[COST].plus(weight, sums[TIE_BREAK]))
+    return sums[COST].plus(weight, sums[TIE_BREAK])
 
+
+def _best_rank(search: Search, weighted: Program, options: Options, values: Floats) -> Floats | None:
+    """A weighted sum is far quicker to solve than a cap on cost, which is needed only if the sum trades cost away."""
+    cost = search.value_of(values) + _EQUAL_EUR
+    found = solve(search.crew, weighted, options, values).values
+    if search.value_of(found) > cost:
+        found = solve(search.crew, weighted.capping(search.program.objective, cost), options, values).values
+    return found
+
+
+def _period_by_period(search: Search, weighted: Program, values: Floats) -> Floats:
     def resolve(window: range, values: Floats) -> Floats | None:
         part = weighted.part(in_window(search, window), values)
         found = solve_part(search.crew, part, {**SMALL, **_EXACT, "mip_max_nodes": _NODES})
         return found if search.value_of(found) <= search.value_of(values) + _EQUAL_EUR else None
 
-    polished = polish(search, program, sweep(search, program, values, windows_of(search, 1), resolve))
+    polished = polish(search, search.program, sweep(search, weighted, values, windows_of(search, 1), resolve))
     return values if polished is None else polished
 
 
 def break_ties_in_quantities(search: Search, values: Floats) -> Floats:
     """With all binaries fixed: the least cost, then the best rank among all that reach it."""
     fixed = search.program.fixing(search.program.integer, values).relaxed()
-    cheapest = search.crew.do(lambda: solve(search.crew, fixed, {}))
+    cheapest = search.crew.do(lambda: solve_with_binaries_fixed(search.crew, fixed, values))
     if cheapest.values is None or cheapest.duals is None:
         return values
     # A solution is optimal exactly if it stays at each bound and row that has a price.
@@ -64,5 +76,5 @@ def break_ties_in_quantities(search: Search, values: Floats) -> Floats:
         row_upper=np.where(priced, activity, fixed.row_upper),
         objective=search.model.matrix.sums[TIE_BREAK],
     )
-    ranked = search.crew.do(lambda: solve(search.crew, optimal, {})).values
+    ranked = search.crew.do(lambda: solve_with_binaries_fixed(search.crew, optimal, values)).values
     return cheapest.values if ranked is None else ranked

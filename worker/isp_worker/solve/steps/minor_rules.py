@@ -1,7 +1,5 @@
 """Turns a draft into a schedule: restores the minimum awards and what counts towards the aFRR ramp."""
 
-
-
 from isp_worker.model.matrix import Floats
 from isp_worker.solve.highs import solve_part
 from isp_worker.solve.search import Search

@@ -6,7 +6,7 @@ from isp_worker.solve.highs import Options, Solved, solve
 from isp_worker.solve.search import Search
 
 # Half the time of simplex. An interior point also shows which choices are close calls.
-INTERIOR_POINT: Options = {"solver": "ipx", "run_crossover": "off", "ipm_optimality_tolerance": 1e-7}
+INTERIOR_POINT: Options = {"solver": "ipx", "run_crossover": "off"}
 
 
 def begin_relaxation(search: Search) -> Future[Solved]:

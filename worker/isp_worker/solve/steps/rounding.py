@@ -3,8 +3,8 @@
 import numpy as np
 
 from isp_worker.model.builder import Kind
-from isp_worker.model.matrix import Floats, Linear
-from isp_worker.solve.highs import SMALL, solve, solve_part
+from isp_worker.model.matrix import Floats, Indices, Linear
+from isp_worker.solve.highs import solve, solve_mostly_integral
 from isp_worker.solve.program import entity_rules
 from isp_worker.solve.search import Search
 from isp_worker.solve.steps.windows import settle_periods
@@ -17,12 +17,12 @@ def nearest_commitment(search: Search, guess: Floats, names: list[str] | None = 
     own_rules = entity_rules(matrix).minimising(distance)
     names = matrix.entities if names is None else names
 
-    def nearest(name: str) -> tuple[Floats, Floats]:
-        own = matrix.of_entity(name)
-        found = solve_part(search.crew, own_rules.part(own, guess), SMALL, from_start=False)
+    def nearest(name: str) -> tuple[Indices, Floats]:
+        part = own_rules.part(matrix.of_entity(name), guess)
+        found = solve_mostly_integral(search.crew, part.program).values
         search.crew.check()
         assert found is not None, "an entity without a schedule is held"
-        return np.flatnonzero(own), found[own]
+        return part.columns, found
 
     rounded = guess.copy()
     for columns, values in search.crew.map(nearest, names):

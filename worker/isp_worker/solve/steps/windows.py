@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from isp_worker.model.matrix import Floats, Mask
-from isp_worker.solve.highs import SMALL, Options, solve, solve_part
+from isp_worker.solve.highs import SMALL, Options, solve_part, solve_with_binaries_fixed
 from isp_worker.solve.program import FEASIBILITY, Program
 from isp_worker.solve.search import Search
 
@@ -60,8 +60,7 @@ def _flip(resolve: Resolve, values: Floats, window: range) -> Floats | None:
 
 def polish(search: Search, program: Program, values: Floats) -> Floats | None:
     """The best continuous values for these binaries, over the whole day."""
-    fixed = program.fixing(program.integer, np.round(values)).relaxed()
-    return search.crew.do(lambda: solve(search.crew, fixed, {})).values
+    return search.crew.do(lambda: solve_with_binaries_fixed(search.crew, program, values)).values
 
 
 def settle_periods(search: Search, program: Program, values: Floats, times: list[int] | None = None) -> Floats | None:
