@@ -4,6 +4,8 @@ import copy
 import json
 from pathlib import Path
 
+from isp_contracts.decoding import decode_event
+
 ROOT = Path(__file__).parents[2]
 NUMBERS = [0, -0.0, 1, -1, 2, 0.5, 7.5, 47, 48, 49, 1e-9, 5e-324, 1e-4, 1000, 10080, 99999, -99999, 1e6, -1e6, 1e9]
 TEXTS = ["", " ", "A", "main", "pump", "GR", "N", "system", "a:b", "a/b", "{a}", "a\x1fb", "\x00", "\x1b[2J", "\ud800"]
@@ -67,4 +69,17 @@ def damaged_log(log, rng, share):
         events.append(event)
         if rng.random() < share:
             events.append(damaged({**event, "id": f"damaged-{number}"}, rng))
+    return events
+
+
+def with_extreme_numbers(log, rng, share):
+    """The log with a share of its numbers moved to the edge of what an event may hold, each event still valid."""
+    events = copy.deepcopy(log)
+    for event in events:
+        for parent, key in list(places(event["data"])):
+            value = parent[key]
+            if type(value) in (int, float) and "period" not in str(key) and rng.random() < share:
+                parent[key] = rng.choice(NUMBERS)
+                if decode_event(json.dumps(event).encode()).refusal is not None:
+                    parent[key] = value
     return events
