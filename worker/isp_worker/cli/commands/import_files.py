@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _FAULTS_SHOWN = 20
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="- reads standard input.")]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE", help="- reads standard input.")]
 RunOption = Annotated[bool, typer.Option("--run", help="Also ask for a run of each day.")]
 SourceOption = Annotated[str, typer.Option(metavar="NAME", help="The events' CloudEvents source.")]
 RevisionOption = Annotated[
@@ -40,7 +40,7 @@ def register(app: typer.Typer) -> None:
 
 
 def table(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV or xlsx files, or folders of them.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="CSV or xlsx files, or folders of them.")],
     day: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The day of rows that name none.")] = None,
     run: RunOption = False,
     revision: RevisionOption = None,
