@@ -3,6 +3,7 @@ from pathlib import Path
 
 import fakeredis
 import pytest
+from structlog.testing import capture_logs
 
 from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
@@ -12,6 +13,13 @@ class FakeRedis(fakeredis.FakeRedis):
     def register_script(self, script):
         """It does not know the first line, on which a script says whether it may run on a full server."""
         return super().register_script(script.partition("\n")[2])
+
+
+@pytest.fixture(autouse=True)
+def _no_log_rendering():
+    """structlog's default renders a traceback with all its locals, which takes seconds."""
+    with capture_logs():
+        yield
 
 
 @pytest.fixture

@@ -53,9 +53,6 @@ def test_a_stop_ends_the_run_even_if_the_solver_does_not_listen(reason):
         ("hang", "did not return"),
         ("crash", "signal 9"),
         ("raise", "ArithmeticError: as asked"),
-        pytest.param(
-            "hoard memory", "out of memory", marks=pytest.mark.skipif(sys.platform != "linux", reason="no cap")
-        ),
     ],
 )
 def test_a_dead_solver_is_an_error_that_names_the_cause(monkeypatch, reason, cause):
@@ -63,8 +60,16 @@ def test_a_dead_solver_is_an_error_that_names_the_cause(monkeypatch, reason, cau
         monkeypatch.setattr(isolated, "ANSWER_S", 0.1)
     frozen = run_input(reason, time_limit_s=0.1)
     with pytest.raises(SolverDied, match=cause) as raised:
-        execute_isolated(frozen, memory_mb=256)
+        execute_isolated(frozen)
     assert raised.value.last_resort(frozen).code == "attempts_exhausted"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the cap")
+def test_the_memory_cap_is_what_stops_a_hoarder():
+    frozen = run_input("hoard memory")
+    with pytest.raises(SolverDied, match="out of memory") as raised:
+        execute_isolated(frozen, memory_mb=256)
+    assert "bytes(64 << 20)" in raised.value.output
 
 
 def test_a_crash_keeps_the_best_schedule():

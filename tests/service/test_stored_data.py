@@ -26,7 +26,8 @@ DAY = dt.date.fromisoformat(e.DAY)
 def test_a_stored_day_is_opened_and_carried_on(store, version):
     """The fixture is the commands that rebuild a server: ISP1 is done, a request waits, and two gates are to come."""
     for line in (FORMATS / f"{version}.jsonl").read_text().splitlines():
-        store.execute_command(*json.loads(line))
+        command, *words = json.loads(line)
+        store.execute_command(command, *(word.encode("latin-1") for word in words))
     view = ServerView(store)
     assert [(run.kind, run.state) for run in view.runs(DAY)] == [("ISP1", "done"), ("ad_hoc", "waiting")]
     assert view.recent_rejections()[0].receipt.code == "unknown_reference"
@@ -45,8 +46,10 @@ def test_a_stored_day_is_opened_and_carried_on(store, version):
         assert msgspec.structs.replace(stored, earlier=()) == fresh
 
 
-def test_a_newer_format_stops_a_running_worker_and_is_refused_at_the_start(server, client, tmp_path):
+def test_a_worker_warns_of_eviction_and_refuses_a_newer_format_at_any_time(server, client, tmp_path):
+    client.config_set("maxmemory-policy", "allkeys-lru")
     with running_worker(server.url, tmp_path / "log", with_faults()) as worker:
+        assert "may evict" in (tmp_path / "log").read_text()
         eventually(lambda: client.hget(keys.META, "format") == b"%d" % FORMAT_VERSION)
         client.hset(keys.META, "format", FORMAT_VERSION + 1)
         append(client, [e.register()])

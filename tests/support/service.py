@@ -43,7 +43,8 @@ JUNK_MESSAGES = [
 
 def with_faults(solver="stand-in", **variables):
     """The environment for a worker or a replay whose solver misbehaves on request."""
-    return {"PYTHONPATH": str(FAULTS), "FAULTS_SOLVER": solver, **{name: str(v) for name, v in variables.items()}}
+    path = os.pathsep.join(filter(None, [str(FAULTS), os.environ.get("PYTHONPATH")]))
+    return {"PYTHONPATH": path, "FAULTS_SOLVER": solver, **{name: str(v) for name, v in variables.items()}}
 
 
 def eventually(condition, timeout=30):

@@ -3,6 +3,7 @@
 import contextlib
 import datetime as dt
 import itertools
+import os
 import random
 import threading
 
@@ -37,7 +38,7 @@ class Cluster:
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
-            self.server = stack.enter_context(EmbeddedServer(self.directory))
+            self.server = stack.enter_context(EmbeddedServer(self.directory, program=os.environ.get("CHAOS_SERVER")))
             self.proxy = stack.enter_context(Proxy(self.server.url))
             self.client = stack.enter_context(connect(self.server.url))
             self.view = ServerView(self.client)

@@ -59,6 +59,15 @@ def stand_in(run_input, control, on_result):
     )
 
 
+def hoard_memory():
+    import resource
+
+    # A replay has no cap, and would meet the machine's limit instead.
+    if resource.getrlimit(resource.RLIMIT_DATA)[0] == resource.RLIM_INFINITY:
+        raise MemoryError
+    return [bytes(64 << 20) for _ in range(64)]
+
+
 def misbehaving(solve):
     def execute_run(run_input, control, on_result):
         import msgspec
@@ -78,7 +87,7 @@ def misbehaving(solve):
         if "raise" in acts:
             raise ArithmeticError("as asked")
         if "hoard memory" in acts:
-            _hoard = [bytes(64 << 20) for _ in range(64)]
+            hoard_memory()
         if "wait for stop" in acts:
             control.stop.wait()
             result = stand_in(run_input, control, None)

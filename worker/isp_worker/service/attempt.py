@@ -79,6 +79,8 @@ class Attempt:
         )
 
     def _publish(self, result: RunResult) -> None:
+        # Publishing spends the token, which a further renewal would take for a lost lease.
+        self._over.set()
         summary = RunSummary.of(result)
         if not self._insist(lambda: self._leases.finish(self._lease, result)):
             self._log.warning("result discarded: another worker has taken the run over")

@@ -60,11 +60,8 @@ class Worker:
     def run(self) -> None:
         """Returns after SIGTERM or Ctrl-C. It must be called in the main thread."""
         configure_logs(self._settings.log_level, secrets(self._url))
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:
-                signal.signal(
-                    number, lambda *_: self._stop(0 if self._runner.stopping else self._settings.stop_grace_s)
-                )
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._on_signal)
         self._check_server()
         serve_metrics(self._client, self._settings)
         controller = celery_app.build_controller(self._app, self._name, self._settings.concurrency, self._on_ready)
@@ -127,6 +124,9 @@ class Worker:
             stopping=self._runner.stopping,
         )
         self._beat([keys.WORKERS], [self._name, msgspec.json.encode(heartbeat), _FORGET_WORKERS_MS])
+
+    def _on_signal(self, *_: object) -> None:
+        self._stop(0 if self._runner.stopping else self._settings.stop_grace_s)
 
     def _give_up(self, error: ServiceError) -> None:
         self._fatal = error

@@ -11,7 +11,7 @@ from isp_contracts.receipts import EventAccepted
 from isp_worker.day.fold import Trigger
 from isp_worker.store import keys
 from isp_worker.store.commit import Batch, Writes
-from isp_worker.store.records import JournalEntry, Rejection, RunTrigger
+from isp_worker.store.records import JournalEntry, Rejection, RunTrigger, pack_input
 
 _REJECTIONS_KEPT = 100
 
@@ -56,7 +56,7 @@ class Effects:
             triggered_at=trigger.at or self._batch.now,
             sequence=self._sequence,
         )
-        stored = ("state", "waiting", "trigger", msgspec.json.encode(run), "input", msgspec.json.encode(frozen))
+        stored = ("state", "waiting", "trigger", msgspec.json.encode(run), "input", pack_input(frozen))
         self._writes.add("HSET", keys.run(run.run_id), *stored)
         self._writes.add("ZADD", keys.runs(run.day), run.sequence, run.run_id)
         self._writes.add("ZADD", keys.OPEN_RUNS, run.sequence, run.run_id)

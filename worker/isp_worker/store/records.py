@@ -1,12 +1,14 @@
 """What the service stores beside the fold's state."""
 
 import datetime as dt
+import zlib
 from typing import Literal
 
 import msgspec
 
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import EndedBy, FailureCode, RequestReference, RunFailed, RunResult, Stage
+from isp_worker.day.run_input import RunInput
 from isp_worker.solve.control import Progress
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
@@ -14,6 +16,15 @@ _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 def moment(milliseconds: int | bytes) -> dt.datetime:
     return _EPOCH + dt.timedelta(milliseconds=int(milliseconds))
+
+
+def pack_input(run_input: RunInput) -> bytes:
+    """An input repeats each offer for every period, so it shrinks to a small part."""
+    return zlib.compress(msgspec.json.encode(run_input), level=1)
+
+
+def unpack_input(stored: bytes) -> RunInput:
+    return msgspec.json.decode(zlib.decompress(stored), type=RunInput)
 
 
 class Record(msgspec.Struct, frozen=True, kw_only=True):

@@ -16,7 +16,16 @@ from isp_worker.solve.control import Progress
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.errors import ServiceError
-from isp_worker.store.records import Heartbeat, JournalEntry, Rejection, RunRecord, RunSummary, RunTrigger, moment
+from isp_worker.store.records import (
+    Heartbeat,
+    JournalEntry,
+    Rejection,
+    RunRecord,
+    RunSummary,
+    RunTrigger,
+    moment,
+    unpack_input,
+)
 
 ALIVE_FOR = dt.timedelta(seconds=10)
 ONE_DAY = dt.timedelta(days=1)
@@ -103,7 +112,7 @@ class ServerView:
         if (stored := self._redis.hget(keys.run(run.run_id), "input")) is None:
             raise ServiceError(f"{run.day} has been pruned; its log and results are in the archive.")
         earlier = tuple(result for result in map(self.result, earlier_ids) if isinstance(result, RunCompleted))
-        return msgspec.structs.replace(msgspec.json.decode(stored, type=RunInput), earlier=earlier)
+        return msgspec.structs.replace(unpack_input(stored), earlier=earlier)
 
     def day_runs(self, day: dt.date) -> list[tuple[RunInput, RunResult | None]]:
         """What each of a day's runs saw and published, in the order of their triggers."""

@@ -1,0 +1,137 @@
+"""Ingest under load, on the embedded server with `appendfsync always`. Prints a Markdown table."""
+
+import argparse
+import contextlib
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import redis
+
+from benchmarks.load_baseline import TASK, baseline_app
+from benchmarks.load_events import Workload
+from isp_contracts.client import Client, entry_order
+from isp_worker.service.launch import running_worker, stop_worker
+from isp_worker.store import keys
+from isp_worker.store.connection import connect
+from isp_worker.store.embedded import EmbeddedServer
+from isp_worker.store.view import ServerView
+
+ENTITIES, DAYS, ROUNDS = 50, 3, 3
+
+
+class Service:
+    def __init__(self, url: str, client: redis.Redis) -> None:
+        self.url, self.client, self.view = url, client, ServerView(client)
+
+    def seconds_to_handle(self, events: Iterable[bytes]) -> float:
+        """From before the first XADD until the last receipt is written."""
+        before, began = self.client.xlen(keys.RECEIPTS), time.perf_counter()
+        self.await_receipts(before + len(Client(self.client).send(events).positions))
+        return time.perf_counter() - began
+
+    def await_receipts(self, count: int) -> None:
+        deadline = time.monotonic() + 300
+        while self.client.xlen(keys.RECEIPTS) < count:
+            if time.monotonic() > deadline:
+                raise SystemExit("The worker has stopped answering.")
+            time.sleep(0.005)
+        if rejections := self.view.recent_rejections(1):
+            raise SystemExit(f"The workload must be valid: {rejections[0].receipt}")
+
+    def rate(self, workload: Workload, count: int) -> float:
+        return statistics.median(count / self.seconds_to_handle(workload.updates(count)) for _ in range(ROUNDS))
+
+
+@contextlib.contextmanager
+def service(workload: Workload, scratch: Path) -> Iterator[Service]:
+    with (
+        tempfile.TemporaryDirectory(dir=scratch) as directory,
+        EmbeddedServer(Path(directory)) as server,
+        connect(server.url) as client,
+        running_worker(server.url, scratch / "load-worker.log"),
+    ):
+        running = Service(server.url, client)
+        running.seconds_to_handle(workload.opening())
+        yield running
+
+
+def baseline_rate(running: Service, events: list[bytes]) -> float:
+    """From its first receipt to its last, on a full queue: neither its start nor the sending counts against it."""
+    before = running.client.xlen(keys.RECEIPTS)
+    with baseline_app(running.url) as app:
+        for event in events:
+            app.send_task(TASK, [event.decode()])
+    command = [sys.executable, "-W", "ignore", "-m", "benchmarks.load_baseline", running.url]
+    worker = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    try:
+        running.await_receipts(before + len(events))
+    finally:
+        stop_worker(worker)
+    receipts: Any = running.client.xrevrange(keys.RECEIPTS, count=len(events))
+    return 1000 * (len(events) - 1) / (entry_order(receipts[0][0])[0] - entry_order(receipts[-1][0])[0])
+
+
+def receipt_times_ms(running: Service, workload: Workload, count: int) -> list[float]:
+    """Single events at random moments, each from before its XADD until the client has its receipt."""
+    client, pauses, times = Client(running.client), random.Random(1), []
+    client.publish([workload.long_run()])
+    while not any(run.progress for run in running.view.open_runs()):
+        _check_solving(running)
+        time.sleep(0.1)
+    for event in workload.updates(count):
+        time.sleep(pauses.uniform(0, 0.02))
+        began = time.perf_counter()
+        client.publish([event])
+        times.append(1000 * (time.perf_counter() - began))
+    _check_solving(running)
+    return times
+
+
+def _check_solving(running: Service) -> None:
+    if not running.view.open_runs():
+        raise SystemExit("The solve ended before the receipts were timed: make the workload's day harder.")
+
+
+def measure(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
+    workload = Workload(ENTITIES, DAYS)
+    with service(workload, scratch) as running:
+        size = statistics.mean(map(len, workload.updates(100)))
+        rate = running.rate(workload, count)
+        yield f"{ENTITIES} entities, {DAYS} days, events of {size:,.0f} bytes", f"{rate:,.0f} events/s", "2,000 or more"
+        baseline = baseline_rate(running, workload.updates(count // 5))
+        yield "a Celery task per event", f"{baseline:,.0f} events/s, {rate / baseline:.1f} times slower", "5 or more"
+        running.seconds_to_handle(workload.updates(9 * running.client.xlen(keys.RECEIPTS)))
+        yield _growth("ten times the stored events", running.rate(workload, count), rate)
+        times = receipt_times_ms(running, workload, count // 4)
+        median, slow = statistics.median(times), statistics.quantiles(times, n=100)[98]
+        figures = f"median {median:.0f} ms, 99th percentile {slow:.0f} ms"
+        yield f"receipts during a solve, {len(times):,} events", figures, "100 ms or less"
+    for name, larger in (("entities", Workload(10 * ENTITIES, DAYS)), ("stored days", Workload(ENTITIES, 10 * DAYS))):
+        with service(larger, scratch) as running:
+            yield _growth(f"ten times the {name}", running.rate(larger, count), rate)
+
+
+def _growth(name: str, rate: float, base: float) -> tuple[str, str, str]:
+    return name, f"{rate:,.0f} events/s, {base / rate:.2f} times the cost", "no growth"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=3000, help=f"in each of the {ROUNDS} rounds of a rate")
+    parser.add_argument("--scratch", type=Path, default=Path(".bench"), help="a folder on the disk to be measured")
+    arguments = parser.parse_args()
+    arguments.scratch.mkdir(exist_ok=True)
+    print("| Case | Measured | Target |\n|---|---|---|")
+    for row in measure(arguments.events, arguments.scratch):
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
