@@ -1,24 +1,55 @@
 """Gathers the commands into `isp`."""
 
 import importlib
-import pkgutil
+from typing import Annotated
 
 import typer
 
-from isp_worker.cli import commands
+# The panels of the help, each with its modules of `commands` in the order shown.
+_PANELS = {
+    "Try it": ("demo",),
+    "On shift": ("status", "run", "stop", "results", "publish"),
+    "Study a day": ("replay", "explain", "audit", "report", "export", "validate", "import_files"),
+    "Run the service": ("up", "worker", "health", "prune"),
+}
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-    @app.callback()
-    def isp() -> None:
-        """The Integrated Scheduling Process of the Greek Balancing Market."""
-
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    app.callback()(_isp)
+    for panel, modules in _PANELS.items():
+        part = typer.Typer()
+        for module in modules:
+            importlib.import_module(f"isp_worker.cli.commands.{module}").register(part)
+        for command in part.registered_commands:
+            command.rich_help_panel = panel
+        for group in part.registered_groups:
+            group.rich_help_panel = panel
+        app.registered_commands += part.registered_commands
+        app.registered_groups += part.registered_groups
     return app
 
 
 def main() -> None:
     build_app()(prog_name="isp")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"isp-worker {version('isp-worker')}")
+        raise typer.Exit
+
+
+def _isp(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """The Integrated Scheduling Process of the Greek Balancing Market.
+
+    Commands use the server in ISP_REDIS_URL, or else that of your isp up.
+
+    Example: isp demo
+    """

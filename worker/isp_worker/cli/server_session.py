@@ -2,14 +2,19 @@
 
 import contextlib
 import datetime as dt
+import difflib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from isp_worker.cli.log_options import usage_error
 from isp_worker.store.errors import ServiceError
 
 if TYPE_CHECKING:
     from isp_worker.store.view import ServerView
+
+DayArgument = Annotated[str, typer.Argument(metavar="DAY", help="YYYY-MM-DD, yesterday, today or tomorrow.")]
 
 _RELATIVE_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
@@ -52,7 +57,8 @@ def parse_day(text: str, view: "ServerView") -> dt.date:
     except ValueError:
         day = None
     if day is None or not limits.FIRST_DAY <= day <= limits.LAST_DAY:
-        usage_error(f"expected a day such as 2024-01-15, or yesterday, today or tomorrow; got {shown(text)}")
+        hint = "".join(f"; did you mean {word}?" for word in difflib.get_close_matches(text.lower(), _RELATIVE_DAYS, 1))
+        usage_error(f"expected a day such as 2024-01-15, or yesterday, today or tomorrow; got {shown(text)}{hint}")
     return day
 
 

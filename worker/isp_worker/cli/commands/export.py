@@ -1,19 +1,15 @@
 """`isp export`."""
 
-from typing import Annotated
-
 import typer
 
-from isp_worker.cli.server_session import known_day, server_session
+from isp_worker.cli.server_session import DayArgument, known_day, server_session
 
 
 def register(app: typer.Typer) -> None:
     app.command()(export)
 
 
-def export(
-    day: Annotated[str, typer.Argument(metavar="DAY", help="YYYY-MM-DD, yesterday, today or tomorrow.")],
-) -> None:
+def export(day: DayArgument) -> None:
     """Print the log that reproduces a day's runs in isp replay.
 
     Example: isp export 2024-01-15 > day.jsonl

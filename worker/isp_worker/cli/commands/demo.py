@@ -1,0 +1,83 @@
+"""`isp demo`."""
+
+import contextlib
+import shlex
+import signal
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from isp_worker.cli.log_options import usage_error
+from isp_worker.cli.server_session import service_errors
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the log, the results and the report.")] = Path(
+        "demo-output"
+    ),
+) -> None:
+    """Play a whole Greek day through a server and a worker.
+
+    It starts both, and stops both. It takes a minute or two, and needs no network.
+
+    Example: isp demo --out demo-output
+    """
+    from isp_worker.cli.terminal import progress_line, say, show
+    from isp_worker.demo.play import LOG, REPORT, RESULTS, play
+    from isp_worker.demo.scenario import greek_day
+    from isp_worker.shift.lines import Line
+    from isp_worker.shift.runs import run_table
+    from isp_worker.store.embedded import server_program
+
+    scenario = greek_day()
+    with service_errors(), _ended_by_signals():
+        server_program()
+        say(scenario.story)
+        try:
+            with progress_line() as update:
+                played = play(scenario, out, say, update)
+        except OSError as error:
+            usage_error(f"cannot write {error.filename or out}: {error.strerror}")
+    files = " ".join(shlex.quote(str(out / name)) for name in (LOG, RESULTS))
+    show([Line(), *run_table(played.runs, played.calendar), Line()])
+    for result in played.shortfalls:
+        show([Line(f"Why {result.run_id} fell short", "heading")])
+        show([*(Line(f"  {line}") for line in result.explanation or ()), Line()])
+    show([Line(scenario.data_note), Line(), Line(f"Open {out / REPORT} in a browser, or try:", "heading")])
+    for command in (f"explain {files}", f"audit {files}", f"report {files} -o day.xlsx"):
+        typer.echo(f"  isp {command}")
+    raise typer.Exit(1 if any(run.state == "failed" for run in played.runs) else 0)
+
+
+class _Signalled(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def _ended_by_signals() -> Iterator[None]:
+    """The first signal unwinds the demo, which stops its processes. Further ones may not cut that short."""
+    received: list[int] = []
+
+    def unwind(number: int, _frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:
+            raise _Signalled
+
+    numbers = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+    # Under nohup a hang-up is ignored, and must stay so.
+    wanted = [number for number in numbers if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, unwind) for number in wanted}
+    try:
+        yield
+    except _Signalled:
+        typer.echo("The demo was stopped, and so were its server and worker.", err=True)
+        raise typer.Exit(128 + received[0]) from None
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

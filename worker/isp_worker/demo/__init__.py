@@ -1,0 +1,1 @@
+"""Internal: a whole Dispatch Day, played through the real service."""

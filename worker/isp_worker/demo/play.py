@@ -1,0 +1,125 @@
+"""Plays a scenario through an embedded server and a Celery worker, and writes down what came of it."""
+
+import datetime as dt
+import json
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from isp_contracts.catalogue import TYPE_NAMES
+from isp_contracts.client import EVENTS, FIELD, Client, Sent
+from isp_contracts.day_events import StopRequested
+from isp_contracts.encoding import encode_event
+from isp_contracts.receipts import EventRejected
+from isp_contracts.results import RunCompleted
+from isp_contracts.standing import MarketConfigured
+from isp_worker.day.calendar import Calendar
+from isp_worker.demo.scenario import Scenario
+from isp_worker.report.write import write_report
+from isp_worker.service.export import export_day
+from isp_worker.service.launch import running_worker
+from isp_worker.shift.lines import counted, short_name
+from isp_worker.shift.runs import RunStatus, progress_text, run_statuses
+from isp_worker.store.connection import connect, explained
+from isp_worker.store.embedded import EmbeddedServer
+from isp_worker.store.errors import ServiceError
+from isp_worker.store.view import ServerView
+
+LOG, RESULTS, REPORT, WORKER_LOG = "log.jsonl", "results.jsonl", "report.html", "worker.log"
+
+# The time limit stays generous, so that a slow machine still gets its schedules. A stop request ends each run sooner.
+_CONFIGURATION = {"stop_when_stalled": True, "time_limit_s": 600}
+_POLL_S = 0.1
+
+Say = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Played:
+    runs: list[RunStatus]
+    calendar: Calendar
+    # The results that needed a relaxation.
+    shortfalls: list[RunCompleted]
+
+
+def play(scenario: Scenario, out: Path, say: Say, update: Say) -> Played:
+    """`say` gets lines to keep, and `update` the state of the run under way."""
+    out.mkdir(parents=True, exist_ok=True)
+    (out / WORKER_LOG).write_bytes(b"")
+    update("starting the server and a worker")
+    with (
+        tempfile.TemporaryDirectory(prefix="isp-demo-") as data,
+        EmbeddedServer(Path(data)) as server,
+        connect(server.url) as client,
+        explained(server.url),
+        # The port may be that of the user's own worker.
+        running_worker(server.url, out / WORKER_LOG, {"ISP_METRICS_PORT": ""}) as worker,
+    ):
+        view = ServerView(client)
+        day = _send_events(view, scenario)
+        say(f"{counted(len(scenario.events), 'event')} accepted.")
+        runs = _follow_runs(view, day, scenario.run_seconds, worker, say, update)
+        update("writing the report")
+        _write_lines(out / LOG, export_day(view, day))
+        _write_lines(out / RESULTS, [event for run in runs if (event := view.result_event(run.run_id))])
+        pairs = [(run_input, result) for run_input, result in view.day_runs(day) if result is not None]
+        calendar = view.fold().calendar(day)
+    write_report(pairs, out / REPORT, note=scenario.data_note)
+    completed = [result for _, result in pairs if isinstance(result, RunCompleted)]
+    return Played(runs, calendar, [result for result in completed if result.relaxation_stage != "none"])
+
+
+def _send_events(view: ServerView, scenario: Scenario) -> dt.date:
+    """An entry's id is its event's time, so the gates fall between the events as they did on the day.
+
+    One transaction, because a worker that finds the stream drained fires every gate that is past.
+    """
+    with view.client.pipeline() as transaction:
+        for event in map(json.loads, scenario.events):
+            if event["type"] == TYPE_NAMES[MarketConfigured]:
+                event["data"] |= _CONFIGURATION
+            milliseconds = round(dt.datetime.fromisoformat(event["time"]).timestamp() * 1000)
+            transaction.xadd(EVENTS, {FIELD: json.dumps(event)}, f"{milliseconds}-*")
+        positions = [position.decode() for position in transaction.execute()]
+    try:
+        receipts = Client(view.client).await_receipts(Sent(positions, "0-0"))
+    except TimeoutError as error:
+        raise ServiceError(f"The demo cannot go on: {error}. See {WORKER_LOG} in its folder.") from None
+    for receipt in receipts:
+        if isinstance(receipt, EventRejected):
+            raise ServiceError(f"The demo's event {receipt.event_id} was rejected: {receipt.message}")
+    return view.fold().days()[0]
+
+
+def _follow_runs(
+    view: ServerView, day: dt.date, run_seconds: float, worker: subprocess.Popen[bytes], say: Say, update: Say
+) -> list[RunStatus]:
+    zone = view.fold().calendar(day).zone
+    stopped: set[str] = set()
+    reported = 0
+    while worker.poll() is None:
+        # Read first: a gate that fires between the two reads is then among the runs.
+        gates_to_come = view.fold().pending_gates(day)
+        runs = run_statuses(view, view.runs(day))
+        while reported < len(runs) and (run := runs[reported]).is_done:
+            reported += 1
+            outcome = f"failed, {run.failure}" if run.failure else f"published after {run.seconds:.0f} s"
+            say(f"{run.triggered_at.astimezone(zone):%d %b %H:%M}  {short_name(run.run_id)}: {outcome}")
+        if reported < len(runs):
+            run = runs[reported]
+            update(f"{run.kind} ({reported + 1} of {len(runs)}): {progress_text(run)}")
+            if (run.seconds or 0) >= run_seconds and run.run_id not in stopped:
+                stopped.add(run.run_id)
+                request = StopRequested(day=day, run_id=run.run_id, reason=f"the demo allows {run_seconds:g} s a run")
+                Client(view.client).send([encode_event(request, source="isp-demo")])
+        elif not gates_to_come:
+            return runs
+        time.sleep(_POLL_S)
+    raise ServiceError(f"The demo's worker has ended. See {WORKER_LOG} in its folder.")
+
+
+def _write_lines(path: Path, lines: list[bytes]) -> None:
+    path.write_bytes(b"".join(line + b"\n" for line in lines))

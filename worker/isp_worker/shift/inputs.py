@@ -1,0 +1,83 @@
+"""What a run would find if it were triggered now: what has arrived, and what it would lack."""
+
+import datetime as dt
+
+import msgspec
+
+from isp_contracts.results import RunCompleted
+from isp_worker.day.run_input import Forecast, RunInput
+from isp_worker.explain.wording import Clock
+from isp_worker.problem.input_warnings import input_warnings
+from isp_worker.problem.system import build_problem, periods_without_load_forecast
+from isp_worker.store.view import ONE_DAY, ServerView
+
+
+class Arrived(msgspec.Struct, frozen=True, kw_only=True):
+    """Numbers of entities, then the kinds of forecast by zone and the areas that have requirements."""
+
+    entities: int
+    scheduled: int
+    energy_offers: int
+    capacity_offers: int
+    forecasts: dict[str, list[str]]
+    requirements: list[str]
+
+
+class Missing(msgspec.Struct, frozen=True, kw_only=True):
+    # The failure or the warning that the run would publish, or `requirements_missing`.
+    code: str
+    zone: str | None = None
+    entity: str | None = None
+    message: str
+
+
+class Inputs(msgspec.Struct, frozen=True, kw_only=True):
+    day: dt.date
+    first_period: int
+    arrived: Arrived
+    missing: list[Missing]
+
+
+def inputs_of(view: ServerView, day: dt.date, first_period: int) -> Inputs:
+    runs = [*view.runs(day - ONE_DAY), *view.runs(day)]
+    earlier = tuple(result for run in runs if isinstance(result := view.result(run.run_id), RunCompleted))
+    preview = msgspec.structs.replace(view.fold().preview(day, first_period), earlier=earlier)
+    missing = _missing(preview)
+    if any(run.state != "done" for run in runs):
+        # That run's result will give the state.
+        missing = [item for item in missing if item.code != "status_assumed"]
+    return Inputs(day=day, first_period=first_period, arrived=_arrived(preview), missing=missing)
+
+
+def _arrived(preview: RunInput) -> Arrived:
+    entities = preview.entities.values()
+    return Arrived(
+        entities=len(entities),
+        scheduled=sum(any(entity.market_schedule_mw) for entity in entities),
+        energy_offers=sum(any(entity.energy_offer) or any(entity.pumping_offer) for entity in entities),
+        capacity_offers=sum(
+            any(map(any, (entity.capacity_offer, *entity.mode_capacity_offers.values()))) for entity in entities
+        ),
+        forecasts={zone: list(kinds) for zone, kinds in preview.forecasts.items()},
+        requirements=list(preview.requirements),
+    )
+
+
+def _missing(preview: RunInput) -> list[Missing]:
+    clock = Clock(preview)
+    missing = [
+        Missing(code="input_missing", zone=zone, message=f"no load forecast for {clock.periods(periods)}")
+        for zone, periods in periods_without_load_forecast(preview).items()
+    ]
+    if not preview.requirements:
+        missing.append(Missing(code="requirements_missing", message="no reserve requirement, so none is procured"))
+    # The entities' warnings do not depend on the load, without which no problem can be built.
+    no_load = Forecast(forecast_mw=[0.0] * preview.period_count, scheduled_mw=[0.0] * preview.period_count)
+    problem = build_problem(
+        msgspec.structs.replace(preview, forecasts={zone: {"load": no_load} for zone in preview.market.zones})
+    )
+    for warning in (*input_warnings(problem, with_contracted=False), *preview.left_out):
+        entity = preview.entities.get(warning.entity or "")
+        zone = entity.zone if entity else None
+        missing.append(Missing(code=warning.code, zone=zone, entity=warning.entity, message=warning.message))
+    return missing

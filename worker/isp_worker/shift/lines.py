@@ -1,0 +1,43 @@
+"""Lines of text with their urgency, and the wording that they share."""
+
+from typing import Literal, NamedTuple
+
+from isp_worker.day.calendar import Calendar
+
+Tone = Literal["plain", "heading", "warning", "alarm"]
+
+
+class Line(NamedTuple):
+    text: str = ""
+    tone: Tone = "plain"
+
+
+def duration(seconds: float) -> str:
+    """In its two largest units."""
+    minutes, rest = divmod(max(round(seconds), 0), 60)
+    hours, minutes = divmod(minutes, 60)
+    days, hours = divmod(hours, 24)
+    if days:
+        return f"{days} d {hours} h"
+    if hours:
+        return f"{hours} h {minutes} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number} {one if number == 1 else many or one + 's'}"
+
+
+def period_at(calendar: Calendar, period: int) -> str:
+    return f"{period} ({calendar.local_start(period):%H:%M})"
+
+
+def short_name(run_id: str) -> str:
+    return run_id.partition("/")[2]
+
+
+def at_most(lines: list[Line], count: int, rest: str) -> list[Line]:
+    """The first lines; if some are left out, the last one says `rest` with their number."""
+    if len(lines) <= count:
+        return lines
+    return [*lines[: count - 1], Line(rest.format(len(lines) - count + 1))]

@@ -1,0 +1,90 @@
+"""All that `isp status` shows, as data."""
+
+import datetime as dt
+
+import msgspec
+
+from isp_worker.day.calendar import Calendar, dispatch_day_at
+from isp_worker.day.fold import Fold
+from isp_worker.day.gates import gate_run_id, gates_after
+from isp_worker.day.standing_data import day_terms
+from isp_worker.shift.inputs import Inputs, inputs_of
+from isp_worker.shift.runs import RunStatus, run_statuses
+from isp_worker.store.cached_state import CachedState
+from isp_worker.store.records import Heartbeat, Rejection
+from isp_worker.store.view import ONE_DAY, ServerView
+
+_REJECTIONS_READ = 100
+_RECENT = dt.timedelta(days=1)
+
+
+class NextGate(msgspec.Struct, frozen=True, kw_only=True):
+    run_id: str
+    day: dt.date
+    name: str
+    at: dt.datetime
+    seconds_left: float
+    first_period: int
+    # A gate fires only for a day that has had an event.
+    will_fire: bool
+
+
+class Status(msgspec.Struct, frozen=True, kw_only=True):
+    now: dt.datetime
+    next_gate: NextGate | None
+    # For the next gate; if there is none, for a run asked for now.
+    inputs: Inputs
+    runs: list[RunStatus]
+    # Newest first.
+    rejections: list[Rejection]
+    workers: list[Heartbeat]
+    ingest_lag_s: float
+
+
+def read_status(view: ServerView, day: dt.date | None) -> Status:
+    """With no day: today and the days to come, or else the last day that has data, and every unfinished run."""
+    now, fold = view.now(), view.fold()
+    today = dispatch_day_at(fold.market(now.date()), now)
+    if day is None:
+        days = [known for known in fold.days() if known >= today] or fold.days()[-1:] or [today]
+        gate = _next_gate(view, fold, {*fold.days(), today, today + ONE_DAY}, now)
+        run_days = sorted({*days, *(run.day for run in view.open_runs())})
+    else:
+        days, run_days, gate = [day], [day], _next_gate(view, fold, {day}, now)
+    next_run = (gate.day, gate.first_period) if gate else (days[0], _period_to_come(fold.calendar(days[0]), now))
+    return Status(
+        now=now,
+        next_gate=gate,
+        inputs=inputs_of(view, *next_run),
+        runs=run_statuses(view, [run for each in run_days for run in view.runs(each)]),
+        rejections=[
+            rejection
+            for rejection in view.recent_rejections(_REJECTIONS_READ)
+            if (day is not None and rejection.day == day)
+            or (now - rejection.at < _RECENT and (day is None or rejection.day is None))
+        ],
+        workers=view.workers(),
+        ingest_lag_s=round(view.ingest_lag_s(), 3),
+    )
+
+
+def _next_gate(view: ServerView, fold: Fold, days: set[dt.date], now: dt.datetime) -> NextGate | None:
+    with_data, state = set(fold.days()), CachedState(view.client)
+    gates = [
+        NextGate(
+            run_id=gate_run_id(day, gate.name),
+            day=day,
+            name=gate.name,
+            at=gate.at,
+            seconds_left=round((gate.at - now).total_seconds(), 3),
+            first_period=gate.first_period,
+            will_fire=day in with_data,
+        )
+        for day in sorted(days)
+        for gate in (fold.pending_gates(day) if day in with_data else gates_after(day_terms(state, day), now))
+    ]
+    return min(gates, key=lambda gate: gate.at, default=None)
+
+
+def _period_to_come(calendar: Calendar, now: dt.datetime) -> int:
+    return 1 if now >= calendar.ends_at else calendar.first_period_from(now) or calendar.period_count

@@ -1,0 +1,132 @@
+"""The status as lines that fit one screen."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import groupby
+
+from isp_worker.day.calendar import Calendar
+from isp_worker.explain.wording import listed
+from isp_worker.shift.inputs import Inputs, Missing
+from isp_worker.shift.lines import Line, Tone, at_most, counted, duration, period_at
+from isp_worker.shift.runs import RunStatus, run_table
+from isp_worker.shift.status import Status
+
+CalendarOf = Callable[[dt.date], Calendar]
+
+_LAGGING_S = 10
+_FEWEST_ROWS = 3
+_MOST_REJECTIONS = 5
+_MORE = "  and {} more; --json has them all"
+_LACKS = {
+    "offer_missing": "no energy offer",
+    "offer_outdated": "offer older than the schedule",
+    "declaration_clipped": "declared above availability",
+    "status_assumed": "no status report",
+    "status_unused": "status report too early",
+    "data_left_out": "data left out",
+}
+
+
+def status_screen(status: Status, calendar_of: CalendarOf, height: int) -> list[Line]:
+    calendar = calendar_of(status.inputs.day)
+    top = [*_service(status, calendar), Line(), *_next_run(status, calendar), *_arrived(status.inputs)]
+    missing, rejections = _missing(status.inputs.missing), _rejections(status, calendar)
+    # Three headings, each after an empty line.
+    room = height - len(top) - 6
+    rows = [len(missing), len(_runs(status.runs, calendar_of, height)), min(len(rejections), _MOST_REJECTIONS)]
+    while sum(rows) > room and max(rows) > _FEWEST_ROWS:
+        # The runs get twice the room of the others.
+        rows[max(range(3), key=lambda n: (rows[n] > _FEWEST_ROWS, rows[n] / (2 if n == 1 else 1)))] -= 1
+    return [
+        *top,
+        *_section("Missing", "nothing", at_most(missing, rows[0], _MORE)),
+        *_section(f"Runs{_tally(status.runs)}", "none yet", _runs(status.runs, calendar_of, rows[1])),
+        *_section("Recent rejections", "none", at_most(rejections, rows[2], _MORE)),
+    ]
+
+
+def _section(title: str, when_empty: str, lines: list[Line]) -> list[Line]:
+    return [Line(), Line(title if lines else f"{title}: {when_empty}", "heading"), *lines]
+
+
+def _service(status: Status, calendar: Calendar) -> list[Line]:
+    now, workers = f"{status.now.astimezone(calendar.zone):%Y-%m-%d %H:%M:%S %Z}", status.workers
+    if not workers:
+        return [Line(f"{now}. No worker is alive: start one with isp worker.", "alarm")]
+    slots = f"{sum(worker.busy for worker in workers)} of {sum(worker.concurrency for worker in workers)} slots busy"
+    names = listed([f"{worker.host}:{worker.pid}{' (stopping)' * worker.stopping}" for worker in workers], 2)
+    lines = [Line(f"{now}. {counted(len(workers), 'worker')} alive, {slots}: {names}")]
+    if status.ingest_lag_s > _LAGGING_S:
+        lines.append(Line(f"Events or gates have waited {duration(status.ingest_lag_s)}; see isp health.", "alarm"))
+    return lines
+
+
+def _next_run(status: Status, calendar: Calendar) -> list[Line]:
+    start = f"from period {period_at(calendar, status.inputs.first_period)}"
+    if (gate := status.next_gate) is None:
+        return [Line(f"No gate is to come. For a run of {calendar.day} {start}:", "heading")]
+    left = f"in {duration(gate.seconds_left)}" if gate.seconds_left > 0 else f"{duration(-gate.seconds_left)} overdue"
+    lines = [Line(f"Next gate: {gate.run_id} {left}, at {gate.at.astimezone(calendar.zone):%H:%M}, {start}", "heading")]
+    if not gate.will_fire:
+        lines.append(Line(f"  It will not fire unless an event for {gate.day} arrives first.", "warning"))
+    return lines
+
+
+def _arrived(inputs: Inputs) -> list[Line]:
+    arrived = inputs.arrived
+    forecasts = "; ".join(f"{zone} {', '.join(kinds)}" for zone, kinds in arrived.forecasts.items() if kinds)
+    offers = f"{arrived.energy_offers} offer energy, {arrived.capacity_offers} offer capacity"
+    return [
+        Line(f"  {counted(arrived.entities, 'entity', 'entities')}: {arrived.scheduled} scheduled, {offers}"),
+        Line(f"  Forecasts: {forecasts or 'none'}. Requirements: {', '.join(arrived.requirements) or 'none'}."),
+    ]
+
+
+def _missing(missing: list[Missing]) -> list[Line]:
+    """Entities of a zone that lack the same share a line."""
+    groups: defaultdict[tuple[str, str | None], list[Missing]] = defaultdict(list)
+    for item in missing:
+        groups[item.code, item.zone].append(item)
+    order = ["input_missing", "requirements_missing", *_LACKS]
+    lines = []
+    for code, zone in sorted(groups, key=lambda key: order.index(key[0]) if key[0] in order else len(order)):
+        items = groups[code, zone]
+        names = list(dict.fromkeys(item.entity for item in items if item.entity))
+        text = items[0].message
+        tone: Tone = "warning"
+        if code == "input_missing":
+            text, tone = f"{text}: the run would fail", "alarm"
+        elif len(names) > 1:
+            text = f"{_LACKS.get(code, code)} ({len(names)}): {', '.join(names)}"
+        lines.append(Line(f"  {zone}: {text}" if zone else f"  {text}", tone))
+    return lines
+
+
+def _tally(runs: list[RunStatus]) -> str:
+    states = [run.state for run in runs]
+    counts = [f"{states.count(state)} {state.replace('_', ' ')}" for state in dict.fromkeys(states)]
+    return f": {', '.join(counts)}" if counts else ""
+
+
+def _runs(runs: list[RunStatus], calendar_of: CalendarOf, rows: int) -> list[Line]:
+    """The oldest finished runs give way first, then the last in the queue."""
+    done = sorted((run for run in runs if run.is_done), key=lambda run: run.triggered_at)
+    giving_way = [run.run_id for run in (*done, *(run for run in reversed(runs) if run.state == "waiting"))]
+    for hidden in range(max(min(len(runs) - rows, len(giving_way)), 0), len(giving_way) + 1):
+        left_out = set(giving_way[:hidden])
+        shown = groupby((run for run in runs if run.run_id not in left_out), lambda run: run.day)
+        lines = [line for day, of_day in shown for line in run_table(list(of_day), calendar_of(day))]
+        lines += [Line(f"  and {hidden} more; isp results DAY has them all")] if hidden else []
+        if len(lines) <= rows:
+            break
+    return lines
+
+
+def _rejections(status: Status, calendar: Calendar) -> list[Line]:
+    lines = []
+    for rejection in status.rejections:
+        receipt, at = rejection.receipt, rejection.at.astimezone(calendar.zone)
+        sender = f"{receipt.event_source or '?'} {(receipt.event_id or '?')[:12]}"
+        lines.append(Line(f"  {at:%H:%M} {sender}: {receipt.code} at {receipt.path}: {receipt.message}", "warning"))
+    return lines
