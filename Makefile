@@ -23,6 +23,7 @@ chaos: $(READY)
 	$(BIN)/pytest -q -s -m chaos
 
 bench: $(READY)
+	$(BIN)/python -c "import matplotlib" 2>/dev/null || $(BIN)/pip install -q -c requirements.lock -e '.[bench]'
 	$(BIN)/python -m benchmarks.solve $(ARGS)
 
 bench-load: $(READY)
