@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint test-browser chaos bench bench-load lock
+.PHONY: demo test test-install test-lowest lint test-browser chaos bench bench-load lock
 
 demo: $(READY)
 	$(BIN)/isp demo --out demo-output
@@ -18,6 +18,14 @@ lint: $(READY)
 
 test-browser: $(READY)
 	$(BIN)/pytest -q -m browser
+
+test-install: $(READY)
+	$(BIN)/pip install -q uv
+	tests/installation/fresh_installs.sh $(abspath $(BIN))
+
+test-lowest: $(READY)
+	$(BIN)/pip install -q uv
+	tests/installation/lowest_bounds.sh $(abspath $(BIN))
 
 chaos: $(READY)
 	$(BIN)/pytest -q -s -m chaos
