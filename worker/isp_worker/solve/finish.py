@@ -8,6 +8,7 @@ from isp_contracts.results import Prices
 from isp_worker.model.levels import COST, ENERGY_LIMIT_EXCESS, RELAXATIONS
 from isp_worker.model.matrix import Floats
 from isp_worker.solve.crew import Crew, Interrupted
+from isp_worker.solve.previous_commitment import keep_previous_commitment
 from isp_worker.solve.prices import marginal_costs
 from isp_worker.solve.program import Program
 from isp_worker.solve.read_back import Schedule, read_prices, read_schedule
@@ -31,9 +32,11 @@ def settle_choices(crew: Crew, candidate: Candidate, *, proven: bool) -> Floats:
     """The tie-break among binaries, as far as time allows."""
     search = _search_at(crew, candidate)
     search.proven = proven
+    values = candidate.values
     with contextlib.suppress(Interrupted):
-        return break_ties_in_choices(search, candidate.values)
-    return candidate.values
+        values = keep_previous_commitment(search, values)
+        values = break_ties_in_choices(search, values)
+    return values
 
 
 def price_schedule(crew: Crew, candidate: Candidate) -> tuple[Schedule, Prices]:

@@ -38,6 +38,7 @@ class Solved:
     values: Floats | None
     bound: float  # infinite if there is no solution, minus infinite if nothing is known
     duals: Floats | None = None
+    basis: Any = None
 
     @property
     def infeasible(self) -> bool:
@@ -155,5 +156,5 @@ def _read_lp(highs: Any, program: Program, part: Part) -> Solved:
         return Solved(None, -math.inf)
     duals = np.zeros_like(program.row_lower)
     duals[part.rows] = solution.row_dual
-    values = _values(part, solution.col_value)
-    return Solved(values, program.bound_from_duals(duals), duals)
+    values, basis = _values(part, solution.col_value), highs.getBasis()
+    return Solved(values, program.bound_from_duals(duals), duals, basis if basis.valid else None)

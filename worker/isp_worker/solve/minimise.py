@@ -2,85 +2,105 @@
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from itertools import cycle
 
+from isp_worker.solve.highs import Solved
 from isp_worker.solve.search import Search
+from isp_worker.solve.steps.fleet_groups import needs_groups, relax_in_groups
 from isp_worker.solve.steps.known_schedule import start_from_known_schedule
-from isp_worker.solve.steps.minor_rules import restore_minor_rules
+from isp_worker.solve.steps.minor_rules import publish_draft
+from isp_worker.solve.steps.period_bound import bound_by_periods
 from isp_worker.solve.steps.proof import Proof
 from isp_worker.solve.steps.relaxation import begin_relaxation, finish_relaxation
+from isp_worker.solve.steps.repair import windows_around_relaxations
 from isp_worker.solve.steps.rounding import round_relaxation
-from isp_worker.solve.steps.windows import improve_windows
+from isp_worker.solve.steps.windows import improve_windows, windows_of
 
-_WINDOW_MINUTES = (120, 180, 240)
+# Each pass: the length of its windows in minutes, and by what part of that they are shifted.
+_PASSES = ((120, 0.0), (180, 0.0), (180, 0.5), (120, 0.5), (240, 0.25), (240, 0.75))
+_REPAIR_MINUTES = (120, 240)
+# The search has stalled when this many passes in a row gain less than this part of the cost, and of the allowed gap.
+_STALL_PASSES = 4
+_STALL_PART_OF_COST = 2e-4
+_STALL_PART_OF_GAP = 0.05
 
 
 def find_first_schedule(search: Search) -> None:
     """For a program in which anything may be relaxed at a price, so that every commitment has a schedule."""
-    relaxation = begin_relaxation(search) if search.crew.cores > 1 else None
+    relaxation = begin_relaxation(search) if search.crew.cores > 1 and not needs_groups(search) else None
     start_from_known_schedule(search)
-    _publish_draft(search)
-    search.begin("x")
-    finish_relaxation(search, relaxation or begin_relaxation(search))
-    draft = search.draft
-    round_relaxation(search)
-    if search.draft is not draft:
-        _publish_draft(search)
+    publish_draft(search)
+    known = search.draft
+    _relax(search, relaxation)
+    if not search.closed:
+        round_relaxation(search)
+    if search.draft is not known:
+        publish_draft(search)
     if search.best is None:
         Proof(search, search.program, {"mip_max_improving_sols": 1}).follow()
 
 
+def repair(search: Search, until: Callable[[], bool]) -> None:
+    """Where a first schedule relaxes more than the relaxation does."""
+    for minutes in () if search.is_small else _REPAIR_MINUTES:
+        if search.draft is not None and not until():
+            search.begin("repair")
+            periods = minutes // search.model.problem.horizon.minutes
+            _search_windows(search, windows_around_relaxations(search, search.draft, periods))
+
+
 def improve(search: Search, until: Callable[[], bool] = lambda: False) -> None:
-    """Until no step finds anything more."""
     if search.is_small:
         return
-    for _ in _improvements(search):
+    for minutes, shift in _passes_until_stalled(search):
         if search.closed or until():
             return
-
-
-def _improvements(search: Search) -> Iterator[None]:
-    yield
-    minutes = search.model.problem.horizon.minutes
-    for turn in range(100):
-        before = search.value_of(search.draft)
-        for width in _WINDOW_MINUTES:
-            assert search.draft is not None
-            periods = width // minutes
-            search.begin(f"windows of {width} minutes")
-            if search.offer_draft(improve_windows(search, search.core, search.draft, periods, turn % 2 * periods // 2)):
-                _publish_draft(search)
-            yield
-        if turn and before - search.value_of(search.draft) < search.gap.allowed(before) / 10:
-            break
-
-
-def _publish_draft(search: Search) -> None:
-    if search.draft is not None and search.value_of(search.draft) < search.value:
-        search.offer(restore_minor_rules(search, search.draft))
+        search.begin(f"windows of {minutes} minutes")
+        periods = minutes // search.model.problem.horizon.minutes
+        _search_windows(search, windows_of(search, periods, int(shift * periods)))
 
 
 def minimise(search: Search, *, prove: bool, prove_until: float = math.inf) -> None:
     """From a schedule that the search already has."""
     if search.relaxation is None and not search.is_small:
-        finish_relaxation(search, begin_relaxation(search))
-    if search.closed:
-        return
-    if not prove and not search.is_small:
+        _relax(search)
+    first = search.program if search.is_small else search.core
+    proof = Proof(search, first)
+    try:
+        if prove and search.crew.cores > 1 and not search.closed:
+            proof.begin()
+        if not (search.closed or search.is_small):
+            bound_by_periods(search)
         improve(search)
-        return
-    programs = [search.program] if search.is_small or search.core is search.program else [search.core, search.program]
-    for program in programs:
-        proof = Proof(search, program)
-        try:
-            if search.crew.cores > 1:
-                proof.begin()
-            if program is programs[0]:
-                improve(search)
-            search.begin("proof")
+        if prove or search.is_small:
             proof.follow(prove_until)
-        finally:
+        if prove and first is not search.program:
             proof.end()
-            if not search.closed:
-                search.raise_bound(proof.bound)
-        if search.closed:
+            proof = Proof(search, search.program)
+            proof.follow(prove_until)
+    finally:
+        proof.end()
+
+
+def _relax(search: Search, pending: Future[Solved] | None = None) -> None:
+    if needs_groups(search) and search.draft is not None:
+        relax_in_groups(search, search.draft)
+    else:
+        finish_relaxation(search, pending)
+
+
+def _search_windows(search: Search, windows: list[range]) -> None:
+    assert search.draft is not None
+    if search.offer_draft(improve_windows(search, search.draft, windows)):
+        publish_draft(search)
+
+
+def _passes_until_stalled(search: Search) -> Iterator[tuple[int, float]]:
+    values: list[float] = []
+    for window_pass in cycle(_PASSES):
+        values.append(value := search.value_of(search.draft))
+        worthwhile = max(_STALL_PART_OF_COST * abs(value), _STALL_PART_OF_GAP * search.gap.allowed(value))
+        if len(values) > _STALL_PASSES and values[-1 - _STALL_PASSES] - value < worthwhile:
             return
+        yield window_pass

@@ -10,11 +10,11 @@ from isp_worker.model.levels import ALWAYS_ALLOWED, COST, ENERGY_LIMIT_EXCESS, R
 from isp_worker.model.matrix import Floats, Linear
 from isp_worker.solve.crew import Crew, Interrupted
 from isp_worker.solve.highs import LEAN, solve
-from isp_worker.solve.minimise import find_first_schedule, improve, minimise
+from isp_worker.solve.minimise import find_first_schedule, improve, minimise, repair
 from isp_worker.solve.program import Program
 from isp_worker.solve.search import Gap, Search
 from isp_worker.solve.standing import NEGLIGIBLE, Standing, level_of
-from isp_worker.solve.steps.relaxation import begin_relaxation, finish_relaxation
+from isp_worker.solve.steps.relaxation import finish_relaxation
 from isp_worker.solve.steps.windows import polish
 
 _LEVELS = (ENERGY_LIMIT_EXCESS, *RELAXATIONS)
@@ -111,17 +111,18 @@ class Objectives:
         return any(level_of(self._model.matrix, level, self._schedule) for level in levels)
 
     def _relaxation_uses(self, *levels: str) -> bool:
-        relaxation = self._priced.relaxation
+        relaxation = self._priced.relaxation and self._priced.relaxation.values
         return relaxation is not None and any(self._sums[level].at(relaxation) > 1e-3 for level in levels)
 
     def _seek_without(self, *levels: str) -> None:
         if self._uses(*levels):
+            repair(self._priced, until=lambda: not self._uses(*levels))
             improve(self._priced, until=lambda: not self._uses(*levels))
 
     def _lp_needs(self, *levels: str) -> bool:
         amount = Linear(sum(self._sums[level].coefficients for level in levels))
         search = self._search(amount, Gap())
-        finish_relaxation(search, begin_relaxation(search))
+        finish_relaxation(search)
         return search.bound > 100 * NEGLIGIBLE
 
     def _mip_finds_one_without(self, *levels: str) -> bool:

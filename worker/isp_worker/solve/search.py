@@ -11,6 +11,7 @@ from isp_worker.model.assemble import Model
 from isp_worker.model.builder import Kind
 from isp_worker.model.matrix import Floats, Mask
 from isp_worker.solve.crew import Crew
+from isp_worker.solve.highs import Solved
 from isp_worker.solve.program import FEASIBILITY, Program
 
 # Up to this many binaries, HiGHS alone is quicker than any search around it.
@@ -37,7 +38,7 @@ class Search:
     best: Floats | None = None
     # The best solution of `core`. It may break the rules that need minor binaries.
     draft: Floats | None = None
-    relaxation: Floats | None = None
+    relaxation: Solved | None = None
     bound: float = -math.inf
     proven: bool = False
     step: str = ""

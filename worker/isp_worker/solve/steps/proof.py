@@ -7,7 +7,6 @@ the two was quicker.
 import math
 import threading
 import time
-from collections.abc import Callable
 from concurrent.futures import Future, wait
 
 from isp_worker.model.matrix import Floats
@@ -16,6 +15,7 @@ from isp_worker.solve.highs import LEAN, Options, Solved, solve
 from isp_worker.solve.program import Program
 from isp_worker.solve.search import Search
 from isp_worker.solve.steps.minor_rules import restore_minor_rules
+from isp_worker.solve.steps.relaxation import suits_simplex
 from isp_worker.solve.steps.windows import polish
 
 
@@ -32,29 +32,31 @@ class Proof:
         self._ended = threading.Event()
         self._pending: Future[Solved] | None = None
 
-    def begin(self) -> None:
+    def begin(self) -> Future[Solved]:
         self._pending = self._pending or self.search.crew.begin(self._solve)
+        return self._pending
 
     def end(self) -> None:
+        """A run that ends with its gap open has no order left to keep, and takes the latest bound."""
         self._ended.set()
+        if not self.search.closed:
+            self.search.raise_bound(self.bound)
 
-    def follow(self, until: float = math.inf, meanwhile: Callable[[], bool] = lambda: False) -> None:
-        """Takes up the findings until the gap is closed, HiGHS has finished, or it is `until` on the monotonic clock.
-
-        `meanwhile` may do a little work whenever there is nothing to take up, and says whether it did.
-        """
-        self.begin()
-        assert self._pending is not None
+    def follow(self, until: float = math.inf) -> None:
+        """Takes up the findings until the gap is closed, HiGHS has finished, or the monotonic clock shows `until`."""
         while not self.search.closed and time.monotonic() < until:
-            finished = self._pending.done()
+            if self.search.step != "proof":
+                self.search.begin("proof")
+            pending = self.begin()
+            finished = pending.done()
             if self._taken < len(self._findings):
                 self._taken += 1
                 self._take(self._findings[self._taken - 1])
             elif finished:
-                self._conclude(self._pending.result())
+                self._conclude(pending.result())
                 return
-            elif not meanwhile():
-                wait([self._pending], POLL_S)
+            else:
+                wait([pending], POLL_S)
                 self.search.crew.check()
 
     def _solve(self) -> Solved:
@@ -65,7 +67,7 @@ class Proof:
             **LEAN,
             "mip_rel_gap": gap.relative * margin,
             "mip_abs_gap": gap.allowed(0.0) * margin,
-            **({} if self.search.is_small else {"mip_lp_solver": "ipx"}),
+            **({} if suits_simplex(self.search) else {"mip_lp_solver": "ipx"}),
             **self._options,
         }
         return solve(

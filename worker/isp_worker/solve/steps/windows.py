@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from isp_worker.model.levels import COST
 from isp_worker.model.matrix import Floats, Mask
 from isp_worker.solve.highs import SMALL, Options, solve_part, solve_with_binaries_fixed
 from isp_worker.solve.program import FEASIBILITY, Program
@@ -14,6 +15,7 @@ Resolve = Callable[[range, Floats], Floats | None]
 """New values for a window, or None to leave it as it is."""
 
 _NODES = 100
+_WORTHWHILE = 1e-4
 # Each window is solved to its share of this part of the gap that the run allows.
 _PART_OF_GAP = 0.5
 _LOOSEST_GAP = 0.002
@@ -31,11 +33,14 @@ def windows_of(search: Search, periods: int, shift: int = 0) -> list[range]:
     return [range(max(start, 0), min(start + periods, length)) for start in range(-shift, length, periods)]
 
 
-def window_options(search: Search, window: range, values: Floats) -> Options:
-    size = min(abs(search.value_of(values)), abs(search.model.matrix.sums["cost"].at(values)))
+def window_gap(search: Search, window: range, values: Floats) -> float:
+    size = min(abs(search.value_of(values)), abs(search.model.matrix.sums[COST].at(values)))
     allowed = min(search.gap.allowed(size), _LOOSEST_GAP * size) * _PART_OF_GAP
-    share = len(window) / search.model.problem.horizon.length
-    return {**SMALL, "mip_max_nodes": _NODES, "mip_abs_gap": max(allowed * share, FEASIBILITY)}
+    return max(allowed * len(window) / search.model.problem.horizon.length, FEASIBILITY)
+
+
+def window_options(search: Search, window: range, values: Floats) -> Options:
+    return {**SMALL, "mip_max_nodes": _NODES, "mip_abs_gap": window_gap(search, window, values)}
 
 
 def sweep(search: Search, program: Program, values: Floats, windows: list[range], resolve: Resolve) -> Floats:
@@ -63,30 +68,30 @@ def polish(search: Search, program: Program, values: Floats) -> Floats | None:
     return search.crew.do(lambda: solve_with_binaries_fixed(search.crew, program, values)).values
 
 
-def settle_periods(search: Search, program: Program, values: Floats, times: list[int] | None = None) -> Floats | None:
+def settle_periods(search: Search, program: Program, values: Floats) -> Floats | None:
     """Makes each period's binaries whole, starting from values that need not be feasible for them."""
 
     def resolve(window: range, values: Floats) -> Floats | None:
         part = program.part(in_window(search, window), values)
         return solve_part(search.crew, part, window_options(search, window, values), from_start=False)
 
-    windows = windows_of(search, 1) if times is None else [range(t, t + 1) for t in times]
-    return polish(search, program, sweep(search, program, values, windows, resolve))
+    return polish(search, program, sweep(search, program, values, windows_of(search, 1), resolve))
 
 
-def improve_windows(search: Search, program: Program, values: Floats, periods: int, shift: int) -> Floats:
+def improve_windows(search: Search, draft: Floats, windows: list[range]) -> Floats | None:
+    core = search.core
+
     def resolve(window: range, values: Floats) -> Floats | None:
-        around = in_window(search, range(window.start - 1, window.stop + 1)) & program.integer
-        state = (program is search.program, window, hash(values[around].astype(bool).tobytes()))
+        around = in_window(search, range(window.start - 1, window.stop + 1)) & core.integer
+        state = (window, np.packbits(values[around] > 0.5).tobytes())
         if state in search.exhausted:
             return None
-        part = program.part(in_window(search, window), values)
+        part = core.part(in_window(search, window), values)
         found = solve_part(search.crew, part, window_options(search, window, values))
-        if search.value_of(found) < search.value_of(values) - 1e-4:
+        if search.value_of(found) < search.value_of(values) - _WORTHWHILE:
             return found
         search.exhausted.add(state)
         return None
 
-    swept = sweep(search, program, values, windows_of(search, periods, shift), resolve)
-    polished = None if swept is values else polish(search, program, swept)
-    return values if polished is None else polished
+    swept = sweep(search, core, draft, windows, resolve)
+    return None if swept is draft else polish(search, core, swept)
