@@ -1,0 +1,110 @@
+"""`isp model`: a run's model as a file for another solver."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from isp_worker.cli.log_options import EncodingOption, open_events, open_log, parse_until, usage_error
+from isp_worker.cli.run_source import UntilOption
+
+if TYPE_CHECKING:
+    from isp_contracts.results import RunCompleted
+    from isp_worker.cli.result_pairing import LoadedRuns
+    from isp_worker.day.run_input import RunInput
+
+
+def register(app: typer.Typer) -> None:
+    app.command("model")(export_model)
+
+
+def export_model(
+    log: Annotated[str, typer.Argument(metavar="LOG", help="A file of events; - reads standard input.")],
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The file to write: .mps or .lp.")],
+    run: Annotated[
+        str | None, typer.Option(metavar="ID", help="A run's id, or a gate such as ISP2. Default: the last run.")
+    ] = None,
+    results: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The log's results, as isp replay prints them.")
+    ] = None,
+    plain: Annotated[bool, typer.Option("--plain", help="Leave out the rows that only tighten the model.")] = False,
+    until: UntilOption = None,
+    encoding: EncodingOption = None,
+) -> None:
+    """Write a run's model as an MPS or LP file with readable names, for another solver.
+
+    It minimises cost. Each relaxation is capped at what the run's result reached, or at zero without --results.
+
+    Example: isp model day.jsonl --results results.jsonl -o day.lp
+    """
+    if out.suffix.lower() not in (".mps", ".lp"):
+        usage_error(f"--out expects a name that ends in .mps or .lp; got {out.name!r}")
+    if log == results == "-":
+        usage_error("only one of LOG and --results can be standard input")
+    from isp_worker.cli.result_pairing import pair_results
+
+    events, published = open_events(log, encoding), () if results is None else open_log(results, encoding)
+    loaded = pair_results(events, published, parse_until(until), later_gates=True)
+    run_input = _pick(loaded, run)
+    _write(run_input, None if results is None else _result_of(run_input, loaded), out, tighten=not plain)
+
+
+def _pick(loaded: "LoadedRuns", wanted: str | None) -> "RunInput":
+    from isp_contracts.refusal import one_of
+
+    # Where there are results, a run that has one comes first.
+    inputs = [*loaded.without_result, *(run_input for run_input, _ in loaded.runs)]
+    if not inputs:
+        usage_error("LOG triggers no run (a gate may need --until)")
+    found = [
+        run
+        for run in inputs
+        if wanted is None or wanted.lower() in map(str.lower, (run.run_id, run.run_id.partition("/")[2], run.kind))
+    ]
+    if not found:
+        usage_error(f"no such run: {one_of([run.run_id for run in inputs], str(wanted))}")
+    return found[-1]
+
+
+def _result_of(run_input: "RunInput", loaded: "LoadedRuns") -> "RunCompleted":
+    from isp_contracts.results import RunCompleted
+    from isp_worker.audit import shape_findings
+    from isp_worker.explain.wording import escaped
+
+    result = next((result for paired, result in loaded.runs if paired is run_input), None)
+    if not isinstance(result, RunCompleted):
+        usage_error(escaped(f"--results holds no schedule for {run_input.run_id}"))
+    if findings := shape_findings(run_input, result):
+        usage_error(escaped(f"the result of {run_input.run_id} does not fit LOG: {findings[0].message}"))
+    return result
+
+
+def _write(run_input: "RunInput", result: "RunCompleted | None", out: Path, *, tighten: bool) -> None:
+    from isp_worker.explain.wording import escaped
+    from isp_worker.problem.system import build_problem, periods_without_load_forecast
+    from isp_worker.solve.model_file import cost_program, levels_reached, write_model
+
+    if missing := periods_without_load_forecast(run_input):
+        usage_error(escaped(f"{run_input.run_id} has no model: a load forecast is missing for {', '.join(missing)}"))
+    problem = build_problem(run_input)
+    caps = {} if result is None else levels_reached(problem, result)
+    whole = cost_program(problem, "none" if result is None else result.relaxation_stage, caps, tighten=tighten)
+    try:
+        write_model(whole, out)
+    except OSError as error:
+        usage_error(escaped(f"cannot write {out}: {error.strerror or error}"))
+    rows, columns = whole.program.rows.shape
+    size = f"{rows:,} rows, {columns:,} columns, {int(whole.program.integer.sum()):,} of them binary"
+    notes = [f"Wrote {run_input.run_id} to {out}: {size}. It minimises cost in EUR."]
+    if result is None:
+        notes.append(
+            "Every relaxation is held at zero, and no earlier run of LOG is seen. "
+            "If the run needed a relaxation or a contracted unit, the model is infeasible: pass --results."
+        )
+    else:
+        reached = "".join(f"{level} {amount:.3f}, " for level, amount in caps.items())
+        notes.append(f"Relaxations are capped at what the result reached: {reached}{'others' if caps else 'all'} 0.")
+    if whole.in_conflict:
+        notes.append(f"Held at baseline, since their own rules conflict: {', '.join(whole.in_conflict)}.")
+    for note in notes:
+        typer.echo(escaped(note), err=True)
