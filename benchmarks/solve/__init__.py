@@ -1,0 +1,1 @@
+"""How soon a day is solved: ours beside the plain model in HiGHS, and beside Egret."""

@@ -1,0 +1,92 @@
+"""Runs our solver on a log's run, and on the cases derived from it."""
+
+import time
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+
+import msgspec
+
+from benchmarks.solve.cases import BenchmarkError, Source, first_run
+from benchmarks.solve.derived import larger_fleet, read_events, with_rerun, write_events
+from benchmarks.solve.jobs import OursAnswer, OursJob, PartsJob
+from benchmarks.solve.measure import measure
+from benchmarks.solve.records import FORMAT, Case, Record, Records
+from isp_contracts.results import RunCompleted
+from isp_worker.day.run_input import RunInput
+from isp_worker.problem.system import build_problem
+from isp_worker.reading.log import read_log
+from isp_worker.replay.engine import Overrides
+from isp_worker.replay.inputs import frozen_inputs
+from isp_worker.solve.model_file import levels_reached
+
+REFERENCE = "longer solve"
+
+
+@dataclass(frozen=True)
+class Ours:
+    label: str
+    overrides: Overrides
+    cores: int
+
+    def solve(
+        self, case: Case, run_input: RunInput, *, only_first_schedule: bool = False
+    ) -> tuple[Record, RunCompleted | None]:
+        run_input = replace(self.overrides, mip_gap=case.gap).applied_to(run_input)
+        raw, usage = measure("ours", OursJob(run_input, self.cores, only_first_schedule))
+        answer, market = msgspec.json.decode(raw, type=OursAnswer), run_input.market
+        levels = {} if answer.result is None else levels_reached(build_problem(run_input), answer.result)
+        record = Record(
+            format=FORMAT,
+            case=case,
+            contender="ours",
+            label=self.label,
+            at=time.time(),
+            settings={
+                "limit": market.time_limit_s,
+                "gap": market.mip_gap,
+                "stalled": market.stop_when_stalled,
+                "cores": self.cores,
+            },
+            versions={name: version(name) for name in ("isp-worker", "highspy")},
+            outcome=msgspec.structs.replace(answer.outcome, levels=levels),
+            usage=usage,
+        )
+        return record, answer.result
+
+
+def run_rerun(ours: Ours, source: Source, records: Records, folder: Path, reference_limit: float) -> None:
+    log = write_events(with_rerun(source.log), folder / "derived" / f"{source.case.name}-rerun.jsonl")
+    case = msgspec.structs.replace(source.case, kind="rerun", known_cost=None)
+    results: list[RunCompleted] = []
+    for number in range(len(list(frozen_inputs(read_log(log))))):
+        run_input = list(frozen_inputs(read_log(log), results=results))[number]
+        record, result = ours.solve(case if number else source.case, run_input)
+        if result is None:
+            raise BenchmarkError(f"{log}: {run_input.run_id} failed with {record.outcome.ended}")
+        if number == 0:
+            records.keep(record)
+        results.append(result)
+    changed = changed_thermal_units(run_input, *results[-2:])
+    records.keep(msgspec.structs.replace(record, figures={"units_changed": changed}))
+    references = (kept for kept in records.of(case, "ours") if kept.label == REFERENCE)
+    if not any(kept.settings["limit"] >= reference_limit for kept in references):
+        longer = Ours(REFERENCE, Overrides(time_limit_s=reference_limit, stop_when_stalled=False), ours.cores)
+        records.keep(longer.solve(case, run_input)[0])
+
+
+def changed_thermal_units(run_input: RunInput, before: RunCompleted, after: RunCompleted) -> int:
+    thermal = (name for name, entity in run_input.entities.items() if entity.registration.category == "thermal")
+    pairs = ((before.entities[name], after.entities[name]) for name in thermal)
+    return sum((old.status, old.mode) != (new.status, new.mode) for old, new in pairs)
+
+
+def run_fleet(ours: Ours, source: Source, records: Records, folder: Path, times: int) -> None:
+    """Both sizes stop at their first audited schedule."""
+    events = larger_fleet(read_events(source.log), times)
+    log = write_events(events, folder / "derived" / f"{source.case.name}-x{times}.jsonl")
+    for fleet, run_input in ((1, source.run_input), (times, first_run(log))):
+        case = msgspec.structs.replace(source.case, kind="fleet", fleet=fleet, known_cost=None)
+        record, result = ours.solve(case, run_input, only_first_schedule=True)
+        figures = msgspec.json.decode(measure("parts", PartsJob(run_input, result))[0], type=dict[str, float])
+        records.keep(msgspec.structs.replace(record, figures=figures | {"entities": len(run_input.entities)}))

@@ -1,0 +1,1 @@
+"""What runs inside each measured process. See `measure` for their arguments."""
