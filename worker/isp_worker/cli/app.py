@@ -9,7 +9,7 @@ import typer
 _PANELS = {
     "Try it": ("demo",),
     "On shift": ("status", "run", "stop", "results", "publish"),
-    "Study a day": ("replay", "explain", "audit", "report", "export", "validate", "import_files"),
+    "Study a day": ("replay", "explain", "audit", "report", "export", "validate", "export_model", "import_files"),
     "Run the service": ("up", "worker", "health", "prune"),
 }
 

@@ -46,7 +46,7 @@ def changed_instruction_lines(before: RunCompleted, after: RunCompleted, clock: 
         )
         parts = [
             f"{label} {_worded(differing, clock)}"
-            for label, own, other in (("now", new, old), ("no longer", old, new))
+            for label, own, other in (("new", new, old), ("cancelled", old, new))
             if (differing := [each for each in own if each not in other])
         ]
         was, now = (_status_in(result, name, first) for result in (before, after))

@@ -40,7 +40,7 @@ def status_screen(status: Status, calendar_of: CalendarOf, height: int) -> list[
         rows[max(range(3), key=lambda n: (rows[n] > _FEWEST_ROWS, rows[n] / (2 if n == 1 else 1)))] -= 1
     return [
         *top,
-        *_section("Missing", "nothing", at_most(missing, rows[0], _MORE)),
+        *_section("Missing or doubtful", "nothing", at_most(missing, rows[0], _MORE)),
         *_section(f"Runs{_tally(status.runs)}", "none yet", _runs(status.runs, calendar_of, rows[1])),
         *_section("Recent rejections", "none", at_most(rejections, rows[2], _MORE)),
     ]
@@ -128,5 +128,10 @@ def _rejections(status: Status, calendar: Calendar) -> list[Line]:
     for rejection in status.rejections:
         receipt, at = rejection.receipt, rejection.at.astimezone(calendar.zone)
         sender = f"{receipt.event_source or '?'} {(receipt.event_id or '?')[:12]}"
-        lines.append(Line(f"  {at:%H:%M} {sender}: {receipt.code} at {receipt.path}: {receipt.message}", "warning"))
+        fault = f"  {at:%H:%M} {sender}: {receipt.code} at {receipt.path}"
+        if lines:
+            lines.append(Line(f"{fault}: {receipt.message}", "warning"))
+        else:
+            # The newest gets a row for its message.
+            lines += [Line(fault, "warning"), Line(f"    {receipt.message}")]
     return lines

@@ -20,6 +20,7 @@ _REMEDIES: dict[FailureCode, str] = {
     "audit_failed": "Keep the log from isp export {day}, and ask again with isp run {day}.",
     "attempts_exhausted": "Read 'attempt failed' in the worker's log, then ask again with isp run {day}.",
 }
+_BRIEF_SHORTFALL = 4
 _BRIEF_CHANGES = 8
 _BRIEF_WARNINGS = 4
 
@@ -36,8 +37,8 @@ def result_summary(run_input: RunInput, result: RunResult, *, brief: bool) -> li
     lines += _verdict(result)
     if not brief:
         lines += _energy(result, clock)
-    lines += _shortfall(result)
     more = f"  and {{}} more: isp results {result.day} {short_name(result.run_id)}"
+    lines += _shortfall(result, _BRIEF_SHORTFALL if brief else None, more)
     previous = next((run for run in reversed(run_input.earlier) if run.day == result.day), None)
     lists = []
     if previous is not None:
@@ -91,10 +92,11 @@ def _energy(result: RunCompleted, clock: Clock) -> list[Line]:
     return lines
 
 
-def _shortfall(result: RunCompleted) -> list[Line]:
+def _shortfall(result: RunCompleted, most: int | None, more: str) -> list[Line]:
     if not result.explanation:
         return [Line("Shortfall: none")]
-    return [Line(), Line("Shortfall", "warning"), *(Line(f"  {line}") for line in result.explanation)]
+    lines = [Line(f"  {line}") for line in result.explanation]
+    return [Line(), Line("Shortfall", "warning"), *at_most(lines, most or len(lines), more)]
 
 
 def _warnings(result: RunCompleted, brief: bool) -> list[str]:

@@ -44,7 +44,7 @@ def status(
             typer.echo(_json(view, day))
         elif console.is_terminal:
             # The command and the next prompt take a row each.
-            console.print(clipped(_screen(view, day, console.height - 2)))
+            console.print(clipped(_screen(view, day, console.height - 2)), no_wrap=True, overflow="ellipsis")
         else:
             show(_screen(view, day, console.height - 2))
 

@@ -1,0 +1,34 @@
+import pkgutil
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pytest
+from typer.testing import CliRunner
+
+from isp_worker.cli import app, commands
+from tests.support.commands import all_commands, check_command_line
+
+
+def test_every_module_of_commands_is_listed():
+    listed = [module for modules in app._PANELS.values() for module in modules]
+    assert sorted(listed) == sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+
+@pytest.mark.parametrize("name", all_commands())
+def test_each_help_has_an_example_with_real_options(name):
+    _, _, example = all_commands()[name].help.partition("Example: ")
+    assert name in example
+    check_command_line(example)
+
+
+def test_help_loads_no_heavy_library():
+    program = "import sys; from isp_worker.cli.app import build_app; build_app(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
+    assert "typer" in loaded
+    assert not {"pyomo", "numpy", "celery", "redis", "highspy", "jinja2", "openpyxl"} & set(loaded)
+
+
+def test_version_and_a_mistyped_command():
+    assert CliRunner().invoke(app.build_app(), ["--version"]).stdout == f"isp-worker {version('isp-worker')}\n"
+    assert "'status'" in CliRunner().invoke(app.build_app(), ["stauts"]).stderr
