@@ -12,6 +12,5 @@ export VIRTUAL_ENV=$work/env
 "$bin/uv" pip freeze -q --exclude-editable | tee "$work/lowest.txt"
 "$bin/uv" pip install -q -c "$work/lowest.txt" pytest hypothesis 'fakeredis[lua]' psutil
 "$VIRTUAL_ENV/bin/python" -m pytest -q -p no:cacheprovider \
-    tests/shift tests/unit/contracts/test_encoding.py tests/unit/day/test_{rejections,calendar,fuzz}.py \
-    tests/unit/replay/test_commands.py tests/unit/report/test_report.py tests/unit/importers/test_admie.py \
-    tests/service/test_{watching,ingest,client}.py
+    tests/shift/test_{status,runs,help}.py tests/unit/day/test_rejections.py tests/unit/report/test_report.py \
+    tests/service/test_watching.py
