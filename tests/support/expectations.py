@@ -60,7 +60,9 @@ def assert_replays_as_expected(log, overrides=None):
     assert len(results) == len(expected["runs"])
     for result, wanted in zip(results, expected["runs"], strict=True):
         assert ("code" in result) == ("code" in wanted), result.get("message")
-        assert set(wanted.pop("warned", [])) <= {warning["code"] for warning in result.get("warnings", [])}
+        warned = {warning["code"] for warning in result.get("warnings", [])}
+        assert set(wanted.pop("warned", [])) <= warned
+        assert "schedule_refused" not in warned
         for path, value in wanted.items():
             found = {**result, "total": relaxation_totals(result)}
             for key in path.split("."):

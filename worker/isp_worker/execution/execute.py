@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from isp_contracts.results import EndedBy, RunCompleted, RunResult
+from isp_contracts.results import EndedBy, Finding, RunCompleted, RunResult
 from isp_worker.audit import audit_result
 from isp_worker.day.run_input import RunInput
-from isp_worker.execution.results import completed, failed, with_explanation
+from isp_worker.execution.results import completed, failed, noting_refusal, with_explanation
 from isp_worker.problem.input_warnings import name_periods
 from isp_worker.problem.system import build_problem, periods_without_load_forecast
 from isp_worker.solve.control import RunControl
@@ -46,7 +46,7 @@ class _Run:
         try:
             with Crew(self._control.cores, self._search_deadline) as crew:
                 climb_ladder(crew, build_problem(self._input), standing)
-            stalled = self._input.market.stop_when_stalled
+            stalled = self._input.market.stop_when_stalled and not standing.out_of_time
             ended_by = "gap" if standing.optimal else "stalled" if stalled else "time_limit"
         except Interrupted:
             ended_by = "operator" if self._control.stop.is_set() else "time_limit"
@@ -75,15 +75,14 @@ class _Run:
 
         with Crew(self._control.cores, deadline) as crew:
             settled = replace(best, values=settle_choices(crew, best, proven=self._standing.optimal))
-        first_findings = None
+        refused: list[Finding] = []
         for candidate in (settled, *reversed(self._standing.candidates)):
             result = self._result(candidate, ended_by, optimal=self._standing.optimal and candidate in (settled, best))
             if not (findings := audit_result(self._input, result)):
-                return with_explanation(self._input, result, self._control.began)
-            first_findings = first_findings or findings
-        assert first_findings
-        message = f"No schedule passed the audit. In the best: {first_findings[0].message}"
-        return failed(self._input, "audit_failed", message, first_findings)
+                return with_explanation(self._input, noting_refusal(result, refused), self._control.began)
+            refused = refused or findings
+        message = f"No schedule passed the audit. In the best: {refused[0].message}"
+        return failed(self._input, "audit_failed", message, refused)
 
     def _result(self, candidate: Candidate, ended_by: EndedBy, *, optimal: bool) -> RunCompleted:
         with Crew(self._control.cores, lambda: math.inf) as crew:

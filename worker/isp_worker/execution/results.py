@@ -72,6 +72,13 @@ def completed(
     )
 
 
+def noting_refusal(result: RunCompleted, findings: list[Finding]) -> RunCompleted:
+    if not findings:
+        return result
+    message = f"The best schedule failed the audit, and this is the best that passed: {findings[0].message}"
+    return replace(result, warnings=[*result.warnings, RunWarning(code="schedule_refused", message=message)])
+
+
 def with_explanation(run_input: RunInput, result: RunCompleted, began: float) -> RunCompleted:
     explanation = explain_stage(run_input, result) or None
     solver = replace(result.solver, seconds=round(time.monotonic() - began, 3))

@@ -19,6 +19,7 @@ STAGE_THAT_ALLOWS: dict[str, Stage] = {
 }
 ALWAYS_ALLOWED = ("surplus", *(f"{service}_limitation" for service in _SERVICES))
 RELAXATIONS = (*STAGE_THAT_ALLOWS, *ALWAYS_ALLOWED)
+LEVELS = (ENERGY_LIMIT_EXCESS, *RELAXATIONS)
 
 
 def lifted_level(requirement: Requirement) -> str:

@@ -12,7 +12,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from scipy import sparse
 
 from isp_worker.model.builder import Builder, Expr, Kind, Tag, is_constant, total
-from isp_worker.model.levels import COST, COST_PARTS, ENERGY_LIMIT_EXCESS, RELAXATIONS, TIE_BREAK
+from isp_worker.model.levels import COST, COST_PARTS, LEVELS, TIE_BREAK
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -21,7 +21,7 @@ Sparse = Any
 
 WHOLE_RUN = -1
 NO_ENTITY = -1
-_SUMS = (*COST_PARTS, TIE_BREAK, ENERGY_LIMIT_EXCESS, *RELAXATIONS)
+_SUMS = (*COST_PARTS, TIE_BREAK, *LEVELS)
 
 
 @dataclass(frozen=True)

@@ -5,26 +5,25 @@ import contextlib
 import numpy as np
 
 from isp_contracts.results import Prices
-from isp_worker.model.levels import COST, ENERGY_LIMIT_EXCESS, RELAXATIONS
+from isp_worker.model.levels import COST, LEVELS
 from isp_worker.model.matrix import Floats
 from isp_worker.solve.crew import Crew, Interrupted
 from isp_worker.solve.previous_commitment import keep_previous_commitment
 from isp_worker.solve.prices import marginal_costs
 from isp_worker.solve.program import Program
+from isp_worker.solve.quantities import settle_quantities
 from isp_worker.solve.read_back import Schedule, read_prices, read_schedule
 from isp_worker.solve.search import Gap, Search
-from isp_worker.solve.standing import Candidate, level_of
-from isp_worker.solve.tie_break import break_ties_in_choices, break_ties_in_quantities
-
-_LEVELS = (ENERGY_LIMIT_EXCESS, *RELAXATIONS)
+from isp_worker.solve.standing import Candidate
+from isp_worker.solve.tie_break import break_ties_in_choices
 
 
 def _search_at(crew: Crew, candidate: Candidate) -> Search:
     """Over the schedules that relax no more than the candidate."""
     matrix, market = candidate.model.matrix, candidate.model.problem.run_input.market
     program = Program.of(matrix, matrix.sums[COST])
-    for level in _LEVELS:
-        program = program.capping(matrix.sums[level], level_of(matrix, level, candidate.values))
+    for level in LEVELS:
+        program = program.capping_level(matrix.sums[level], candidate.reached(level))
     return Search(crew, candidate.model, program, Gap(market.mip_gap, market.mip_gap_eur), lambda *_: None)
 
 
@@ -41,9 +40,9 @@ def settle_choices(crew: Crew, candidate: Candidate, *, proven: bool) -> Floats:
 
 def price_schedule(crew: Crew, candidate: Candidate) -> tuple[Schedule, Prices]:
     model, matrix = candidate.model, candidate.model.matrix
-    values = break_ties_in_quantities(_search_at(crew, candidate), candidate.values)
+    values = crew.do(lambda: settle_quantities(crew, matrix, candidate.values, candidate.caps))
     schedule = read_schedule(model, values)
-    relaxed = np.any([matrix.sums[level].coefficients > 0 for level in _LEVELS], axis=0)
+    relaxed = np.any([matrix.sums[level].coefficients > 0 for level in LEVELS], axis=0)
     whole = Program.of(matrix, matrix.sums[COST])
     costs = marginal_costs(crew, matrix, whole.fixing(whole.integer | relaxed, values).relaxed(), values)
     return schedule, read_prices(model, schedule, costs)

@@ -127,11 +127,6 @@ def solve_mostly_integral(crew: Crew, program: Program) -> Solved:
     return solve(crew, program, SMALL)
 
 
-def solve_part(crew: Crew, part: Part, options: Options, *, from_start: bool = True) -> Floats | None:
-    values = solve(crew, part.program, options, part.start if from_start else None).values
-    return None if values is None else part.whole(values)
-
-
 def _values(part: Part, found: Any) -> Floats:
     values = np.clip(np.asarray(found, dtype=float), part.program.lower, part.program.upper)
     return part.whole(np.where(part.program.integer, np.round(values), values))

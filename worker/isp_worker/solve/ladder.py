@@ -21,7 +21,7 @@ def climb_ladder(crew: Crew, problem: Problem, standing: Standing) -> None:
         if all(entity.has_fixed_schedule for entity in contracted) or objectives.can_do_without(*STAGE_THAT_ALLOWS):
             objectives.minimise_all()
             return
-    standing.stage, standing.least_excess_mwh = "contracted_units", 0.0
+    standing.stage, standing.caps = "contracted_units", {}
     _open(crew, problem, standing, with_contracted=True).minimise_all()
 
 

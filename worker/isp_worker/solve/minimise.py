@@ -1,13 +1,12 @@
 """The search for one objective, as a short list of steps."""
 
-import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from itertools import cycle
 
 from isp_worker.solve.highs import Solved
 from isp_worker.solve.search import Search
-from isp_worker.solve.steps.fleet_groups import needs_groups, relax_in_groups
+from isp_worker.solve.steps.fleet_groups import relax_in_groups
 from isp_worker.solve.steps.known_schedule import start_from_known_schedule
 from isp_worker.solve.steps.minor_rules import publish_draft
 from isp_worker.solve.steps.period_bound import bound_by_periods
@@ -28,7 +27,7 @@ _STALL_PART_OF_GAP = 0.05
 
 def find_first_schedule(search: Search) -> None:
     """For a program in which anything may be relaxed at a price, so that every commitment has a schedule."""
-    relaxation = begin_relaxation(search) if search.crew.cores > 1 and not needs_groups(search) else None
+    relaxation = begin_relaxation(search) if search.crew.cores > 1 and not search.is_huge else None
     start_from_known_schedule(search)
     publish_draft(search)
     known = search.draft
@@ -61,7 +60,7 @@ def improve(search: Search, until: Callable[[], bool] = lambda: False) -> None:
         _search_windows(search, windows_of(search, periods, int(shift * periods)))
 
 
-def minimise(search: Search, *, prove: bool, prove_until: float = math.inf) -> None:
+def minimise(search: Search, *, prove: bool) -> None:
     """From a schedule that the search already has."""
     if search.relaxation is None and not search.is_small:
         _relax(search)
@@ -74,17 +73,17 @@ def minimise(search: Search, *, prove: bool, prove_until: float = math.inf) -> N
             bound_by_periods(search)
         improve(search)
         if prove or search.is_small:
-            proof.follow(prove_until)
+            proof.follow()
         if prove and first is not search.program:
             proof.end()
             proof = Proof(search, search.program)
-            proof.follow(prove_until)
+            proof.follow()
     finally:
         proof.end()
 
 
 def _relax(search: Search, pending: Future[Solved] | None = None) -> None:
-    if needs_groups(search) and search.draft is not None:
+    if search.is_huge and search.draft is not None:
         relax_in_groups(search, search.draft)
     else:
         finish_relaxation(search, pending)

@@ -21,7 +21,6 @@ from isp_worker.solve.ladder import model_at_stage
 from isp_worker.solve.model_names import Names
 from isp_worker.solve.program import Program
 
-LEVELS = (levels.ENERGY_LIMIT_EXCESS, *levels.RELAXATIONS)
 # Published numbers are rounded, and a cap must not cut off the schedule that it was read from.
 _ROUNDING = 1e-6
 _NO_EXCESS_MWH = 1e-3
@@ -51,7 +50,9 @@ def levels_reached(problem: Problem, result: RunCompleted) -> dict[str, float]:
         excess = before + problem.horizon.hours * sum(injected) - limit.max_mwh
         if excess > _NO_EXCESS_MWH:
             amounts[levels.ENERGY_LIMIT_EXCESS].append(excess + _ROUNDING * len(injected))
-    reached = {level: sum(amount + _ROUNDING for amount in amounts[level] if amount > _ROUNDING) for level in LEVELS}
+    reached = {
+        level: sum(amount + _ROUNDING for amount in amounts[level] if amount > _ROUNDING) for level in levels.LEVELS
+    }
     return {level: amount for level, amount in reached.items() if amount}
 
 
@@ -64,7 +65,7 @@ def cost_program(problem: Problem, stage: Stage, caps: Mapping[str, float], *, t
         )
     matrix = model.matrix
     program, row_tags = Program.of(matrix, matrix.sums[levels.COST]), list(matrix.row_tags)
-    for level in LEVELS:
+    for level in levels.LEVELS:
         program = program.capping(matrix.sums[level], caps.get(level, 0.0))
         if len(program.row_lower) > len(row_tags):
             row_tags.append(Tag("cap", detail=(level,)))

@@ -1,26 +1,26 @@
 """The strict order of objectives (rules, section 6), for one model."""
 
-import time
+import contextlib
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from isp_worker.model.assemble import Model
-from isp_worker.model.levels import ALWAYS_ALLOWED, COST, ENERGY_LIMIT_EXCESS, RELAXATIONS, STAGE_THAT_ALLOWS
+from isp_worker.model.levels import ALWAYS_ALLOWED, COST, ENERGY_LIMIT_EXCESS, LEVELS, RELAXATIONS, STAGE_THAT_ALLOWS
 from isp_worker.model.matrix import Floats, Linear
 from isp_worker.solve.crew import Crew, Interrupted
 from isp_worker.solve.highs import LEAN, solve
 from isp_worker.solve.minimise import find_first_schedule, improve, minimise, repair
 from isp_worker.solve.program import Program
+from isp_worker.solve.quantities import settle_quantities
 from isp_worker.solve.search import Gap, Search
 from isp_worker.solve.standing import NEGLIGIBLE, Standing, level_of
 from isp_worker.solve.steps.relaxation import finish_relaxation
-from isp_worker.solve.steps.windows import polish
+from isp_worker.solve.steps.windows import polish, polish_or_keep
 
-_LEVELS = (ENERGY_LIMIT_EXCESS, *RELAXATIONS)
-# A level that cannot be proven may use this share of the time that is left; the later ones need the rest.
+# Each relaxation that is hard to settle may use this share of the time that is left; the later ones need the rest.
 _SHARE_OF_TIME = 1 / 3
-_CAP_MARGIN = 1e-7
 _CHEAP_TO_CONFIRM_BINARIES = 3000
 
 
@@ -61,7 +61,7 @@ class Objectives:
         if self._uses(*levels) and not self._mip_finds_one_without(*levels):
             return False
         for level in levels:
-            self._program = self._program.capping(self._sums[level], 0.0)
+            self._program = self._program.capping_level(self._sums[level], 0.0)
         return True
 
     def minimise_all(self) -> None:
@@ -71,7 +71,8 @@ class Objectives:
         if levels:
             self._standing.stage = STAGE_THAT_ALLOWS[levels[0]]
         self._standing.consider(self._model, self._schedule)
-        self._seek_without(*RELAXATIONS)
+        with self._share_of_time(self._priced):
+            self._seek_without(*RELAXATIONS)
         for level in (*levels, *ALWAYS_ALLOWED):
             self._settle(level)
         self._minimise_cost()
@@ -86,7 +87,7 @@ class Objectives:
         continuous = ~self._program.integer
         dearest = max(float(np.abs(self._sums[COST].coefficients[continuous]).max(initial=0.0)), 100.0)
         penalty = Linear(np.zeros_like(self._program.lower))
-        for place, level in enumerate(reversed(_LEVELS)):
+        for place, level in enumerate(reversed(LEVELS)):
             penalty = penalty.plus(5 * dearest * 1.5**place, self._sums[level])
         return penalty
 
@@ -100,12 +101,9 @@ class Objectives:
 
     def _adopt(self, values: Floats) -> None:
         self._standing.consider(self._model, values)
-        if self._best is None or (self._program.admits(values) and self._order(values) <= self._order(self._best)):
+        order = partial(self._standing.order, self._model.matrix)
+        if self._best is None or (self._program.admits(values) and order(values) <= order(self._best)):
             self._best = values
-
-    def _order(self, values: Floats) -> tuple[float, ...]:
-        levels = (round(level_of(self._model.matrix, level, values), 4) for level in _LEVELS)
-        return (*levels, self._sums[COST].at(values))
 
     def _uses(self, *levels: str) -> bool:
         return any(level_of(self._model.matrix, level, self._schedule) for level in levels)
@@ -129,14 +127,13 @@ class Objectives:
         self._standing.report("proof of the stage")
         program = self._program.minimising(self._priced.program.objective)
         for level in levels:
-            program = program.capping(self._sums[level], 0.0)
+            program = program.capping_level(self._sums[level], 0.0)
         # Presolve has been wrong, so where it is cheap its "infeasible" is confirmed without it.
         for presolve in ("on", "off") if program.integer.sum() <= _CHEAP_TO_CONFIRM_BINARIES else ("on",):
             options = {**LEAN, "mip_max_improving_sols": 1, "presolve": presolve}
             solved = self._crew.do(partial(solve, self._crew, program, options))
             if solved.values is not None:
-                polished = polish(self._priced, program, solved.values)
-                self._best = solved.values if polished is None else polished
+                self._best = polish_or_keep(self._priced, program, solved.values)
                 self._priced.offer(self._best)
                 return True
             if not solved.infeasible:
@@ -145,26 +142,40 @@ class Objectives:
 
     def _settle(self, level: str) -> None:
         amount = self._sums[level]
-        if self._uses(level):
-            is_excess = level == ENERGY_LIMIT_EXCESS
-            search = self._search(amount, Gap() if is_excess else Gap(self._gap.relative))
-            search.offer(self._schedule)
-            if is_excess:
-                minimise(search, prove=True)
-                self._standing.least_excess_mwh = search.value
-            else:
-                until = time.monotonic() + self._crew.seconds_left() * _SHARE_OF_TIME
-                minimise(search, prove=self._prove, prove_until=until)
+        if self._uses(level) and level == ENERGY_LIMIT_EXCESS:
+            # Nothing may be published above the least excess, so this one has all the time and no gap.
+            self._minimise(self._search(amount, Gap()), prove=True)
+        elif self._uses(level):
+            search = self._search(amount, Gap(self._gap.relative))
+            with self._share_of_time(search):
+                self._minimise(search, prove=self._prove)
             self._all_closed &= search.closed
-            self._best = search.best
-        reached = level_of(self._model.matrix, level, self._schedule)
-        self._program = self._program.capping(amount, reached and reached + _CAP_MARGIN)
+        if self._uses(level) and any(self._standing.caps.values()):
+            # A level that took the margin under an earlier cap would cap itself too low.
+            exact = partial(settle_quantities, self._crew, self._model.matrix, self._schedule, self._standing.caps)
+            self._best = self._crew.do(exact)
+        reached = self._standing.caps[level] = level_of(self._model.matrix, level, self._schedule)
+        self._program = self._program.capping_level(amount, reached)
         self._standing.consider(self._model, self._schedule)
+
+    def _minimise(self, search: Search, *, prove: bool) -> None:
+        search.offer(self._schedule)
+        minimise(search, prove=prove)
+
+    @contextlib.contextmanager
+    def _share_of_time(self, search: Search) -> Iterator[None]:
+        with self._crew.for_share_of_time(_SHARE_OF_TIME) as search.crew:
+            try:
+                yield
+            except Interrupted:
+                self._crew.check()
+                self._standing.out_of_time = True
+        search.crew = self._crew
 
     def _minimise_cost(self) -> None:
         search = self._search(self._sums[COST], self._gap)
         search.offer(self._schedule)
-        if not self._uses(*_LEVELS):
+        if not self._uses(*LEVELS):
             # With nothing relaxed, the priced search was this one, and its relaxation a relaxation of this one.
             search.relaxation, search.bound, search.exhausted = (
                 self._priced.relaxation,

@@ -11,6 +11,8 @@ from isp_worker.model.builder import Kind
 from isp_worker.model.matrix import Floats, Indices, Linear, Mask, Matrix, Sparse
 
 FEASIBILITY = 1e-6
+# Under a cap that leaves less room than its tolerance, HiGHS throws good solutions away. The last LP takes it back.
+CAP_MARGIN = 2e-5
 _CAPACITY_COLUMNS = frozenset((*PRODUCTS, "under_agc"))
 
 
@@ -55,12 +57,18 @@ class Program:
         return self.with_rows(~self.rows_holding(columns)).fixing(columns, np.zeros_like(self.lower))
 
     def capping(self, amount: Linear, most: float) -> "Program":
-        if most <= 0 and amount.constant == 0 and (amount.coefficients >= 0).all():
-            return self.fixing(amount.coefficients > 0, np.zeros_like(self.lower))
+        return self.keeping(amount, -np.inf, most)
+
+    def capping_level(self, level: Linear, reached: float) -> "Program":
+        if reached == 0:
+            return self.fixing(level.coefficients > 0, np.zeros_like(self.lower))
+        return self.capping(level, reached + CAP_MARGIN)
+
+    def keeping(self, amount: Linear, least: float, most: float) -> "Program":
         return replace(
             self,
             rows=sparse.vstack([self.rows, sparse.csr_array(amount.coefficients[np.newaxis])], format="csr"),
-            row_lower=np.append(self.row_lower, -np.inf),
+            row_lower=np.append(self.row_lower, least - amount.constant),
             row_upper=np.append(self.row_upper, most - amount.constant),
         )
 

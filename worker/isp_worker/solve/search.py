@@ -15,7 +15,10 @@ from isp_worker.solve.highs import Solved
 from isp_worker.solve.program import FEASIBILITY, Program
 
 # Up to this many binaries, HiGHS alone is quicker than any search around it.
-SMALL_BINARIES = 400
+_SMALL_BINARIES = 400
+# Beyond this many columns the LP takes too long, as its time grows with about the square of its size. A Greek day in
+# quarter-hours has 80,000.
+_HUGE_COLUMNS = 130_000
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,11 @@ class Search:
 
     @property
     def is_small(self) -> bool:
-        return int(self.program.integer.sum()) <= SMALL_BINARIES
+        return int(self.program.integer.sum()) <= _SMALL_BINARIES
+
+    @property
+    def is_huge(self) -> bool:
+        return len(self.program.lower) > _HUGE_COLUMNS
 
     @property
     def value(self) -> float:

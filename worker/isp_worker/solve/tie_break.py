@@ -1,19 +1,16 @@
 """Among schedules of equal cost, the one with the least sum of rank × MW (rules, section 6, ties)."""
 
-from dataclasses import replace
 from functools import partial
-
-import numpy as np
 
 from isp_worker.model.levels import COST, TIE_BREAK
 from isp_worker.model.matrix import Floats, Linear
-from isp_worker.solve.highs import LEAN, SMALL, Options, solve, solve_part, solve_with_binaries_fixed
+from isp_worker.solve.highs import LEAN, SMALL, Options, solve
 from isp_worker.solve.program import Program
 from isp_worker.solve.search import Search
-from isp_worker.solve.steps.windows import in_window, polish, sweep, windows_of
+from isp_worker.solve.steps.windows import polish, polish_or_keep, solve_window, sweep, windows_of
 
 _EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-6}
-_EQUAL_EUR = 1e-6
+_EQUAL_EUR = 1e-4
 _NODES = 1000
 
 
@@ -24,13 +21,15 @@ def break_ties_in_choices(search: Search, values: Floats) -> Floats:
     if not (program.integer & (program.lower < program.upper)).any():
         return values
     weighted = program.minimising(_cost_then_rank(search))
+    # Costs are compared under the same caps, margins included.
+    values = polish_or_keep(search, program, values)
     if not across_commitments:
         values = _period_by_period(search, weighted, values)
     if across_commitments or search.is_small:
         options = {**LEAN, **_EXACT, **({} if across_commitments else {"mip_max_nodes": _NODES})}
         found = search.crew.do(partial(_best_rank, search, weighted, options, values))
         polished = None if found is None else polish(search, program, found)
-        if polished is not None and search.value_of(polished) <= search.value_of(values) + 100 * _EQUAL_EUR:
+        if polished is not None and search.value_of(polished) <= search.value_of(values) + 10 * _EQUAL_EUR:
             return polished
     return values
 
@@ -53,28 +52,7 @@ def _best_rank(search: Search, weighted: Program, options: Options, values: Floa
 
 def _period_by_period(search: Search, weighted: Program, values: Floats) -> Floats:
     def resolve(window: range, values: Floats) -> Floats | None:
-        part = weighted.part(in_window(search, window), values)
-        found = solve_part(search.crew, part, {**SMALL, **_EXACT, "mip_max_nodes": _NODES})
+        found = solve_window(search, weighted, window, values, {**SMALL, **_EXACT, "mip_max_nodes": _NODES})
         return found if search.value_of(found) <= search.value_of(values) + _EQUAL_EUR else None
 
-    polished = polish(search, search.program, sweep(search, weighted, values, windows_of(search, 1), resolve))
-    return values if polished is None else polished
-
-
-def break_ties_in_quantities(search: Search, values: Floats) -> Floats:
-    """With all binaries fixed: the least cost, then the best rank among all that reach it."""
-    fixed = search.program.fixing(search.program.integer, values).relaxed()
-    cheapest = search.crew.do(lambda: solve_with_binaries_fixed(search.crew, fixed, values))
-    if cheapest.values is None or cheapest.duals is None:
-        return values
-    # A solution is optimal exactly if it stays at each bound and row that has a price.
-    reduced = fixed.objective.coefficients - fixed.rows.T @ cheapest.duals
-    priced, activity = np.abs(cheapest.duals) > 1e-7, fixed.rows @ cheapest.values
-    optimal = replace(
-        fixed.fixing(np.abs(reduced) > 1e-7, cheapest.values),
-        row_lower=np.where(priced, activity, fixed.row_lower),
-        row_upper=np.where(priced, activity, fixed.row_upper),
-        objective=search.model.matrix.sums[TIE_BREAK],
-    )
-    ranked = search.crew.do(lambda: solve_with_binaries_fixed(search.crew, optimal, values)).values
-    return cheapest.values if ranked is None else ranked
+    return polish_or_keep(search, search.program, sweep(search, weighted, values, windows_of(search, 1), resolve))

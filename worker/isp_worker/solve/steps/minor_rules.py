@@ -1,9 +1,8 @@
 """Turns a draft into a schedule: restores the minimum awards and what counts towards the aFRR ramp."""
 
 from isp_worker.model.matrix import Floats
-from isp_worker.solve.highs import solve_part
 from isp_worker.solve.search import Search
-from isp_worker.solve.steps.windows import in_window, polish, sweep, window_gap, window_options, windows_of
+from isp_worker.solve.steps.windows import polish, solve_window, sweep, window_gap, window_options, windows_of
 
 # A period whose minor rules cost more than this many of its gaps chooses anew who is under AGC.
 _DEAR_GAPS = 20
@@ -18,8 +17,9 @@ def restore_minor_rules(search: Search, draft: Floats) -> Floats | None:
     def resolve(window: range, values: Floats) -> Floats | None:
         found = None
         for attempt in attempts:
-            part = attempt.part(in_window(search, window), values)
-            found = solve_part(search.crew, part, window_options(search, window, values), from_start=False)
+            found = solve_window(
+                search, attempt, window, values, window_options(search, window, values), from_start=False
+            )
             if search.value_of(found) < search.value_of(values) + _DEAR_GAPS * window_gap(search, window, values):
                 break
         return found

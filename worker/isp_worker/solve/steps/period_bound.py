@@ -18,6 +18,8 @@ def bound_by_periods(search: Search) -> None:
     matrix, core = search.model.matrix, search.core
     if search.relaxation is None or search.relaxation.duals is None or not matrix.of_kind(Kind.CHOICE).any():
         return
+    if search.is_huge:
+        return
     search.begin("bound by periods")
     duals = search.relaxation.duals
     duals = np.where(np.isfinite(np.where(duals > 0, core.row_lower, core.row_upper)), duals, 0.0)

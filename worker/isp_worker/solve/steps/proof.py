@@ -6,7 +6,6 @@ the two was quicker.
 
 import math
 import threading
-import time
 from concurrent.futures import Future, wait
 
 from isp_worker.model.matrix import Floats
@@ -42,9 +41,9 @@ class Proof:
         if not self.search.closed:
             self.search.raise_bound(self.bound)
 
-    def follow(self, until: float = math.inf) -> None:
-        """Takes up the findings until the gap is closed, HiGHS has finished, or the monotonic clock shows `until`."""
-        while not self.search.closed and time.monotonic() < until:
+    def follow(self) -> None:
+        """Takes up the findings until the gap is closed or HiGHS has finished."""
+        while not self.search.closed:
             if self.search.step != "proof":
                 self.search.begin("proof")
             pending = self.begin()

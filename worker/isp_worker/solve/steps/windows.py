@@ -7,7 +7,7 @@ import numpy as np
 
 from isp_worker.model.levels import COST
 from isp_worker.model.matrix import Floats, Mask
-from isp_worker.solve.highs import SMALL, Options, solve_part, solve_with_binaries_fixed
+from isp_worker.solve.highs import SMALL, Options, solve, solve_with_binaries_fixed
 from isp_worker.solve.program import FEASIBILITY, Program
 from isp_worker.solve.search import Search
 
@@ -43,6 +43,19 @@ def window_options(search: Search, window: range, values: Floats) -> Options:
     return {**SMALL, "mip_max_nodes": _NODES, "mip_abs_gap": window_gap(search, window, values)}
 
 
+def solve_window(
+    search: Search, program: Program, window: range, values: Floats, options: Options, *, from_start: bool = True
+) -> Floats | None:
+    part = program.part(in_window(search, window), values)
+    inner = part.program
+    if search.is_huge and (relaxed := solve(search.crew, inner.relaxed(), {}).values) is not None:
+        # Among so many entities few choices are close calls. Only those are left open.
+        settled = part.start if from_start else np.round(relaxed)
+        inner = inner.fixing(inner.integer & (np.abs(relaxed - settled) < FEASIBILITY), settled)
+    found = solve(search.crew, inner, options, part.start if from_start else None).values
+    return None if found is None else part.whole(found)
+
+
 def sweep(search: Search, program: Program, values: Floats, windows: list[range], resolve: Resolve) -> Floats:
     """Every other window at once, then the rest, so that the outcome does not depend on the number of cores."""
     for half in (windows[::2], windows[1::2]):
@@ -68,12 +81,16 @@ def polish(search: Search, program: Program, values: Floats) -> Floats | None:
     return search.crew.do(lambda: solve_with_binaries_fixed(search.crew, program, values)).values
 
 
+def polish_or_keep(search: Search, program: Program, values: Floats) -> Floats:
+    polished = polish(search, program, values)
+    return values if polished is None else polished
+
+
 def settle_periods(search: Search, program: Program, values: Floats) -> Floats | None:
     """Makes each period's binaries whole, starting from values that need not be feasible for them."""
 
     def resolve(window: range, values: Floats) -> Floats | None:
-        part = program.part(in_window(search, window), values)
-        return solve_part(search.crew, part, window_options(search, window, values), from_start=False)
+        return solve_window(search, program, window, values, window_options(search, window, values), from_start=False)
 
     return polish(search, program, sweep(search, program, values, windows_of(search, 1), resolve))
 
@@ -86,8 +103,7 @@ def improve_windows(search: Search, draft: Floats, windows: list[range]) -> Floa
         state = (window, np.packbits(values[around] > 0.5).tobytes())
         if state in search.exhausted:
             return None
-        part = core.part(in_window(search, window), values)
-        found = solve_part(search.crew, part, window_options(search, window, values))
+        found = solve_window(search, core, window, values, window_options(search, window, values))
         if search.value_of(found) < search.value_of(values) - _WORTHWHILE:
             return found
         search.exhausted.add(state)
