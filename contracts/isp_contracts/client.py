@@ -8,17 +8,15 @@ from typing import Any, Self
 import msgspec
 import redis
 
-from isp_contracts.catalogue import OUTPUT_TYPES
+from isp_contracts.catalogue import EVENT_FIELD, EVENTS_STREAM, OUTPUT_TYPES, RECEIPTS_STREAM, RESULTS_STREAM
 from isp_contracts.encoding import decode_output
 from isp_contracts.receipts import Receipt
 from isp_contracts.results import RequestReference, RunResult
 
-EVENTS = "isp:events"
-RECEIPTS = "isp:receipts"
-RESULTS = "isp:results"
+EVENTS, RECEIPTS, RESULTS = EVENTS_STREAM, RECEIPTS_STREAM, RESULTS_STREAM
 # The id of the last entry of EVENTS that was handled. A repeat gets no receipt, so this is how one is told.
 CURSOR = "isp:cursor"
-FIELD = b"event"
+FIELD = EVENT_FIELD.encode()
 
 Event = bytes | str | Mapping[str, Any]
 

@@ -113,13 +113,16 @@ def test_a_worker_runs_over_tls_with_a_password_that_no_log_shows(tmp_path):
         untrusting = f"rediss://:{SECRET}%2F%40%23@127.0.0.1:{proxy.port}/3"
         url = f"{untrusting}?ssl_ca_certs={tmp_path / 'ca.pem'}"
         with running_worker(url, log, with_faults(ISP_LOG_LEVEL="debug")), connect(url) as client:
-            eventually(lambda: "worker ready" in log.read_text())
+            eventually(lambda: "brpop" in [connection["cmd"] for connection in client.client_list()])
             proxy.cut_all()
+            client.connection_pool.disconnect()
             eventually(lambda: "Connection to broker lost" in log.read_text())
             Client(client).publish(e.small_day(id="r"))
             assert Client(client).await_result(source="test", id="r", timeout=30).kind == "ad_hoc"
         with pytest.raises(ServiceError, match="CERTIFICATE_VERIFY_FAILED"), explained(untrusting):
             connect(untrusting).ping()
+        with pytest.raises(ServiceError, match="ssl_ca_certs"):
+            connect(f"{url}.missing")
         wrong = isp("worker", url=url.replace("%23", ""))
     assert (wrong.returncode, "refused the login" in wrong.stderr) == (2, True)
     assert SECRET not in json.dumps(log_entries_of(log)) + wrong.stderr

@@ -1,10 +1,11 @@
 import datetime as dt
+from typing import get_args
 
 import pytest
 import redis
 
 from isp_contracts.limits import MAX_EVENT_BYTES
-from isp_contracts.receipts import EventAccepted
+from isp_contracts.receipts import EventAccepted, RejectionCode
 from isp_worker.day import fold
 from isp_worker.service.ingest import BATCH_EVENTS, Ingester
 from isp_worker.store import cached_state, keys
@@ -42,6 +43,26 @@ def test_unreadable_entries_get_a_receipt_and_the_next_is_handled(store):
     ingest(store)
     assert codes(store) == ["malformed", "malformed", "too_large", "too_large", "accepted"]
     assert outputs(store, keys.RECEIPTS)[2].event_id == "long"
+
+
+def test_each_kind_of_bad_event_is_rejected_and_changes_nothing(store):
+    closed = e.configure(gates=[], offer_closure={"day_offset": -1, "at": "12:00"})
+    good, last = [closed, e.register(), e.schedule(revision=2, id="taken"), e.forecast()], e.request(from_period=1)
+    bad = {
+        "malformed": b"{",
+        "too_large": e.register("x" * 1000),
+        "unknown_type": e.event("isp.run.completed"),
+        "invalid": e.schedule(mw=[1, 2]),
+        "unknown_reference": e.schedule("nobody"),
+        "id_conflict": e.schedule(mw=1, id="taken"),
+        "stale": e.schedule(mw=2, revision=1),
+        "too_late": e.energy_offer(),
+    }
+    append(store, [*good, *bad.values(), last])
+    ingest(store)
+    assert codes(store) == ["accepted"] * 4 + list(get_args(RejectionCode)) + ["accepted"]
+    assert all(receipt.path and "expected" in receipt.message for receipt in outputs(store, keys.RECEIPTS)[4:-1])
+    assert [run_input for run_input, _ in ServerView(store).day_runs(DAY)] == e.run_inputs([*good, last])
 
 
 def test_a_huge_entry_is_cut_on_the_server(store):

@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -130,6 +131,18 @@ def test_sigterm_lets_a_run_finish_within_the_grace(server, client, log):
         worker.terminate()
         assert worker.wait(20) == 0
     assert [run.state for run in ServerView(client).runs(dt.date.fromisoformat(e.DAY))] == ["done", "waiting"]
+
+
+def test_a_wake_up_that_meets_a_stopping_worker_is_dropped_quietly(client, worker, log):
+    eventually(lambda: "brpop" in [connection["cmd"] for connection in client.client_list()])
+    wake_up = json.dumps({"headers": {"task": "isp.solve", "id": "1"}, "properties": {"delivery_tag": "1"}})
+    worker.terminate()
+    eventually(lambda: "worker stopping" in log.read_text())
+    # Celery has cancelled its consumer by now, and waits for the end of its last read.
+    time.sleep(0.2)
+    client.lpush(keys.SOLVE_QUEUE, wake_up)
+    assert worker.wait(20) == 0
+    assert {entry["level"] for entry in log_entries_of(log)} == {"info"}
 
 
 def test_a_worker_stops_cleanly_while_the_server_is_away(server, client, worker):

@@ -35,6 +35,9 @@ class _WakeUp(msgspec.Struct):
 
 
 class Channel(redis_transport.Channel):  # type: ignore[misc]
+    # A wake-up that was not acted on need not be put back: the sweep sends another.
+    do_restore = False
+
     def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
         """redis-py reads the URL, not kombu: the two differ on sockets and TLS, and Celery logs the URL it is given."""
         options = self.connection.client.transport_options["connection_options"]()
@@ -59,6 +62,9 @@ class Transport(redis_transport.Transport):  # type: ignore[misc]
     def _deliver(self, message: object, queue: str) -> None:
         """Passes on only what a wake-up needs, so that no other task, callback or content type reaches Celery."""
         wake_up = msgspec.convert(message, _WakeUp)
+        if queue not in self._callbacks:
+            # It answers a read that was still open when the worker began to stop.
+            return
         properties = {"delivery_tag": wake_up.properties.delivery_tag, "delivery_info": {}, "body_encoding": "base64"}
         plain = {"content-type": "application/json", "content-encoding": "utf-8", "properties": properties}
         body = base64.b64encode(b"[[], {}, {}]").decode()

@@ -1,6 +1,7 @@
 """Connects to the server, and says what went wrong without showing a password."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import parse_qsl, quote, unquote, urlsplit
@@ -22,6 +23,7 @@ def connection_options(url: str) -> dict[str, Any]:
             options = {"socket_timeout": 10, "socket_connect_timeout": 5, **given}
             options |= {"protocol": 2, "decode_responses": False, "retry_on_timeout": False}
             redis.ConnectionPool(**options).make_connection()
+            _check_tls_files(options)
             return options
     except (ValueError, TypeError, redis.RedisError):
         pass
@@ -30,6 +32,13 @@ def connection_options(url: str) -> dict[str, Any]:
         "ISP_REDIS_URL is not understood. Expected redis://USER:PASSWORD@HOST:PORT/DB, rediss://... or unix:///PATH, "
         "with any of / ? # @ in the password percent-encoded, and only options that redis-py knows."
     )
+
+
+def _check_tls_files(options: dict[str, Any]) -> None:
+    """redis-py would report a missing one as a server that cannot be reached."""
+    for name in ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile"):
+        if name in options and not os.access(options[name], os.R_OK):
+            raise ServiceError(f"Cannot read {options[name]}, the {name} of ISP_REDIS_URL.")
 
 
 def connect(url: str) -> redis.Redis:

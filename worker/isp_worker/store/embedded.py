@@ -25,6 +25,8 @@ _SETTINGS = {
     "appendfsync": "always",
     "maxmemory-policy": "noeviction",
     "save": "",
+    # Reading a larger entry could outlast a worker's patience with the server, again and again.
+    "proto-max-bulk-len": "128mb",
 }
 
 
