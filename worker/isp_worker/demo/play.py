@@ -32,7 +32,7 @@ LOG, RESULTS, REPORT, WORKER_LOG = "log.jsonl", "results.jsonl", "report.html", 
 
 # The time limit stays generous, so that a slow machine still gets its schedules. A stop request ends each run sooner.
 _CONFIGURATION = {"stop_when_stalled": True, "time_limit_s": 600}
-_POLL_S = 0.1
+_POLL_S = 0.2
 
 Say = Callable[[str], None]
 
