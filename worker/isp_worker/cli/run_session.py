@@ -110,7 +110,8 @@ def show_result(view: ServerView, record: RunRecord, *, as_json: bool, brief: bo
     if as_json:
         typer.echo(view.result_event(record.run_id))
     else:
-        show(result_summary(view.run_input(record), result, brief=brief))
+        rest_in = f"isp results {record.day} {short_name(record.run_id)}" if brief else None
+        show(result_summary(view.run_input(record), result, rest_in=rest_in))
     if isinstance(result, RunFailed):
         raise typer.Exit(1)
 

@@ -14,9 +14,10 @@ from isp_contracts.client import EVENTS, FIELD, Client, Sent
 from isp_contracts.day_events import StopRequested
 from isp_contracts.encoding import encode_event
 from isp_contracts.receipts import EventRejected
-from isp_contracts.results import RunCompleted
+from isp_contracts.results import RunResult
 from isp_contracts.standing import MarketConfigured
 from isp_worker.day.calendar import Calendar
+from isp_worker.day.run_input import RunInput
 from isp_worker.demo.scenario import Scenario
 from isp_worker.report.write import write_report
 from isp_worker.service.export import export_day
@@ -41,8 +42,7 @@ Say = Callable[[str], None]
 class Played:
     runs: list[RunStatus]
     calendar: Calendar
-    # The results that needed a relaxation.
-    shortfalls: list[RunCompleted]
+    last: tuple[RunInput, RunResult]
 
 
 def play(scenario: Scenario, out: Path, say: Say, update: Say) -> Played:
@@ -68,8 +68,7 @@ def play(scenario: Scenario, out: Path, say: Say, update: Say) -> Played:
         pairs = [(run_input, result) for run_input, result in view.day_runs(day) if result is not None]
         calendar = view.fold().calendar(day)
     write_report(pairs, out / REPORT, note=scenario.data_note)
-    completed = [result for _, result in pairs if isinstance(result, RunCompleted)]
-    return Played(runs, calendar, [result for result in completed if result.relaxation_stage != "none"])
+    return Played(runs, calendar, pairs[-1])
 
 
 def _send_events(view: ServerView, scenario: Scenario) -> dt.date:

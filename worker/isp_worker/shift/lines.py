@@ -37,7 +37,7 @@ def short_name(run_id: str) -> str:
 
 
 def at_most(lines: list[Line], count: int, rest: str) -> list[Line]:
-    """The first lines; if some are left out, the last one says `rest` with their number."""
+    """The first lines; if some are left out, the last one is `rest`, with their number for its `{}`."""
     if len(lines) <= count:
         return lines
-    return [*lines[: count - 1], Line(rest.format(len(lines) - count + 1))]
+    return [*lines[: count - 1], Line(rest.replace("{}", str(len(lines) - count + 1), 1))]

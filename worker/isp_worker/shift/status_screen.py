@@ -124,7 +124,7 @@ def _runs(runs: list[RunStatus], calendar_of: CalendarOf, rows: int) -> list[Lin
 
 
 def _rejections(status: Status, calendar: Calendar) -> list[Line]:
-    lines = []
+    lines: list[Line] = []
     for rejection in status.rejections:
         receipt, at = rejection.receipt, rejection.at.astimezone(calendar.zone)
         sender = f"{receipt.event_source or '?'} {(receipt.event_id or '?')[:12]}"

@@ -25,8 +25,9 @@ _BRIEF_CHANGES = 8
 _BRIEF_WARNINGS = 4
 
 
-def result_summary(run_input: RunInput, result: RunResult, *, brief: bool) -> list[Line]:
-    """In brief, it leaves out the energy and the starts and stops that have not changed."""
+def result_summary(run_input: RunInput, result: RunResult, *, rest_in: str | None = None) -> list[Line]:
+    """With `rest_in`, where the whole can be found, it is brief: short lists, and only what has changed."""
+    brief = rest_in is not None
     clock = Clock(run_input)
     periods = clock.periods(range(run_input.first_period, run_input.period_count + 1))
     lines = [Line(f"{result.run_id}, {periods}", "heading")]
@@ -37,7 +38,7 @@ def result_summary(run_input: RunInput, result: RunResult, *, brief: bool) -> li
     lines += _verdict(result)
     if not brief:
         lines += _energy(result, clock)
-    more = f"  and {{}} more: isp results {result.day} {short_name(result.run_id)}"
+    more = f"  and {{}} more in {rest_in}"
     lines += _shortfall(result, _BRIEF_SHORTFALL if brief else None, more)
     previous = next((run for run in reversed(run_input.earlier) if run.day == result.day), None)
     lists = []

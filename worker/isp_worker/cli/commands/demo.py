@@ -33,6 +33,7 @@ def demo(
     from isp_worker.demo.scenario import greek_day
     from isp_worker.shift.lines import Line
     from isp_worker.shift.runs import run_table
+    from isp_worker.shift.summary import result_summary
     from isp_worker.store.embedded import server_program
 
     scenario = greek_day()
@@ -45,10 +46,8 @@ def demo(
         except OSError as error:
             usage_error(f"cannot write {error.filename or out}: {error.strerror}")
     files = " ".join(shlex.quote(str(out / name)) for name in (LOG, RESULTS))
+    show([Line(), *result_summary(*played.last, rest_in="the report")])
     show([Line(), *run_table(played.runs, played.calendar), Line()])
-    for result in played.shortfalls:
-        show([Line(f"Why {result.run_id} fell short", "heading")])
-        show([*(Line(f"  {line}") for line in result.explanation or ()), Line()])
     show([Line(scenario.data_note), Line(), Line(f"Open {out / REPORT} in a browser, or try:", "heading")])
     for command in (f"explain {files}", f"audit {files}", f"report {files} -o day.xlsx"):
         typer.echo(f"  isp {command}")
