@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-install test-lowest lint test-browser chaos bench bench-load lock
+.PHONY: demo check-asyncapi test test-install test-lowest lint test-browser chaos bench bench-load lock
 
 demo: $(READY)
 	$(BIN)/isp demo --out demo-output
@@ -26,6 +26,10 @@ test-install: $(READY)
 test-lowest: $(READY)
 	$(BIN)/pip install -q uv
 	tests/installation/lowest_bounds.sh $(abspath $(BIN))
+
+check-asyncapi:
+	npm install --silent --no-audit --no-fund --prefix build/asyncapi @asyncapi/parser@3.6.3
+	NODE_PATH=build/asyncapi/node_modules node contracts/check_asyncapi.cjs contracts/asyncapi.yaml
 
 chaos: $(READY)
 	$(BIN)/pytest -q -s -m chaos
