@@ -6,7 +6,7 @@ import os
 import signal
 import time
 
-from isp_worker.service.submissions import submitted_event
+from isp_worker.service.submit_message import submitted_event
 from isp_worker.store import keys
 from tests.support import events as e
 from tests.support.service import JUNK_MESSAGES, eventually, gate_at, is_alive

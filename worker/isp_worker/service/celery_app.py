@@ -86,6 +86,8 @@ class PromptConsumer(Consumer):  # type: ignore[misc]
 
 def build_app(connection_options: dict[str, Any], solve: Callable[[], None]) -> Celery:
     app = Celery("isp", set_as_current=False, fixups=[])
+    # Only this overrides a CELERY_RESULT_BACKEND meant for another program, which each wake-up would call.
+    app.backend_cls = "disabled"
     app.conf.update(
         broker_transport=f"{__name__}:Transport",
         # Placeholders, which keep a CELERY_BROKER_URL meant for another program out of it.
