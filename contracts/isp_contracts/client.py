@@ -1,5 +1,7 @@
 """A small client for producers and consumers: send events, await their receipts, follow results."""
 
+import decimal
+import json
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -21,6 +23,7 @@ FIELD = EVENT_FIELD.encode()
 Event = bytes | str | Mapping[str, Any]
 
 _EVENTS_PER_TRANSACTION = 1000
+_TIGHT = (",", ":")
 
 
 class Sent(msgspec.Struct, frozen=True):
@@ -43,7 +46,7 @@ class Client:
     def __init__(self, server: str | redis.Redis) -> None:
         """`server` is a URL, or a connection that does not decode its responses."""
         self._owned = isinstance(server, str)
-        self._redis = redis.Redis.from_url(server, protocol=2) if isinstance(server, str) else server
+        self._redis = _connect(server) if isinstance(server, str) else server
 
     def __enter__(self) -> Self:
         return self
@@ -58,7 +61,9 @@ class Client:
 
     def send(self, events: Iterable[Event]) -> Sent:
         """Appends CloudEvents in order. It needs no worker."""
-        encoded = [event if isinstance(event, bytes | str) else msgspec.json.encode(dict(event)) for event in events]
+        if isinstance(events, bytes | str | Mapping):
+            raise TypeError("expected a list of events: put a single one in brackets")
+        encoded = list(map(_encoded, events))
         sent = Sent([], self._last_id(RECEIPTS))
         for start in range(0, len(encoded), _EVENTS_PER_TRANSACTION):
             with self._redis.pipeline() as transaction:
@@ -121,7 +126,45 @@ class Client:
         self, stream: str, after: str, count: int, wait_ms: int | None
     ) -> list[tuple[str, Receipt | RunResult | None]]:
         reply: Any = self._redis.xread({stream: after}, count=count, block=wait_ms)
-        return [(entry_id.decode(), _output(fields)) for _, entries in reply or () for entry_id, fields in entries]
+        return [(entry_id.decode(), _output(fields)) for entry_id, fields in _entries(reply)]
+
+
+def _connect(url: str) -> redis.Redis:
+    try:
+        return redis.Redis.from_url(url, protocol=2)
+    except ValueError:
+        # The parser's own message could quote the password.
+        raise ValueError(
+            "expected a URL such as redis://USER:PASSWORD@HOST:PORT/DB, with / ? # @ in the password percent-encoded"
+        ) from None
+
+
+def _encoded(event: Event) -> bytes:
+    if isinstance(event, bytes):
+        return event
+    # The standard encoder writes NaN as NaN, which is then rejected. As null it could withdraw a declaration.
+    text = event if isinstance(event, str) else json.dumps(event, default=_plain, ensure_ascii=False, separators=_TIGHT)
+    return text.encode(errors="surrogatepass")
+
+
+def _plain(value: Any) -> object:
+    if hasattr(value, "tolist"):
+        # The arrays and numbers of NumPy and pandas.
+        return value.tolist()
+    if isinstance(value, decimal.Decimal):
+        number = float(value)
+        return int(number) if number.is_integer() else number
+    return dict(value) if isinstance(value, Mapping) else msgspec.to_builtins(value)
+
+
+def _entries(reply: Any) -> Any:
+    """Of an XREAD of one stream, whose shape depends on the connection's `protocol` and `legacy_responses`."""
+    if not reply:
+        return []
+    if not isinstance(reply, dict):
+        return reply[0][1]
+    (entries,) = reply.values()
+    return entries[0] if entries and isinstance(entries[0], list) else entries
 
 
 def _output(fields: dict[bytes, bytes]) -> Receipt | RunResult | None:
