@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 import threading
 
@@ -70,6 +71,15 @@ def test_the_memory_cap_is_what_stops_a_hoarder():
     with pytest.raises(SolverDied, match="out of memory") as raised:
         execute_isolated(frozen, memory_mb=256)
     assert "bytes(64 << 20)" in raised.value.output
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the cap")
+def test_a_memory_cap_above_the_workers_own_limit_yields_to_it():
+    program = (
+        "import resource as r; from isp_worker.execution.child import _limit_memory; "
+        "r.setrlimit(r.RLIMIT_DATA, (1 << 30, 1 << 30)); _limit_memory(4096); print(r.getrlimit(r.RLIMIT_DATA)[0])"
+    )
+    assert int(subprocess.check_output([sys.executable, "-c", program])) == 1 << 30
 
 
 def test_a_crash_keeps_the_best_schedule():

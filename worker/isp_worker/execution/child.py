@@ -31,7 +31,10 @@ def _limit_memory(memory_mb: int | None) -> None:
     if memory_mb and sys.platform == "linux":
         import resource
 
-        resource.setrlimit(resource.RLIMIT_DATA, (memory_mb << 20, memory_mb << 20))
+        # A limit that the worker was started with cannot be raised.
+        _, ceiling = resource.getrlimit(resource.RLIMIT_DATA)
+        limit = memory_mb << 20 if ceiling == resource.RLIM_INFINITY else min(memory_mb << 20, ceiling)
+        resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
 
 
 def _serve(pipe: BinaryIO) -> None:

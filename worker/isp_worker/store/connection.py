@@ -2,9 +2,10 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from typing import Any
-from urllib.parse import parse_qsl, quote, unquote, urlsplit
+from urllib.parse import SplitResult, parse_qsl, quote, unquote, urlsplit
 
 import redis
 from redis import exceptions
@@ -16,12 +17,11 @@ from isp_worker.store.errors import ServiceError
 def connection_options(url: str) -> dict[str, Any]:
     """Arguments for a `redis.ConnectionPool`. No command is ever retried behind our back."""
     try:
-        parts = urlsplit(url)
-        # An `@` further on means that a character of the password has ended the address early.
-        if "@" not in parts.path + parts.query + parts.fragment or url.startswith("unix:///"):
+        if _is_unambiguous(urlsplit(url)):
             given: dict[str, Any] = parse_url(url)  # type: ignore[no-untyped-call]
             options = {"socket_timeout": 10, "socket_connect_timeout": 5, **given}
-            options |= {"protocol": 2, "decode_responses": False, "retry_on_timeout": False}
+            options |= {"protocol": 2, "decode_responses": False}
+            options |= {"retry": None, "retry_on_timeout": False, "retry_on_error": []}
             redis.ConnectionPool(**options).make_connection()
             _check_tls_files(options)
             return options
@@ -32,6 +32,15 @@ def connection_options(url: str) -> dict[str, Any]:
         "ISP_REDIS_URL is not understood. Expected redis://USER:PASSWORD@HOST:PORT/DB, rediss://... or unix:///PATH, "
         "with any of / ? # @ in the password percent-encoded, and only options that redis-py knows."
     )
+
+
+def _is_unambiguous(parts: SplitResult) -> bool:
+    """redis-py reads `/one` as database 0, `/1/2` as 12, and `unix://run/socket` as `/socket`."""
+    # An `@` further on means that a character of the password has ended the address early.
+    cut_short = bool(parts.netloc) and "@" in parts.path + parts.query + parts.fragment
+    if parts.scheme == "unix":
+        return bool(parts.path) and parts.hostname in (None, "localhost") and not cut_short
+    return re.fullmatch(r"(/[0-9]*/?)?", parts.path) is not None and not cut_short
 
 
 def _check_tls_files(options: dict[str, Any]) -> None:

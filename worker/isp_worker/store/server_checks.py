@@ -37,9 +37,11 @@ def server_risks(client: redis.Redis) -> list[str]:
     if not info.get("aof_enabled"):
         return [*risks, "appendonly is off, so the server is not persistent: set it to yes, and appendfsync to always"]
     try:
-        fsync = client.config_get("appendfsync").get("appendfsync")
+        settings = client.config_get("*appendfsync*")
     except redis.ResponseError:
         return [*risks, "CONFIG GET is not allowed, so appendfsync was not checked: it should be always"]
-    if fsync != "always":
+    if (fsync := settings.get("appendfsync")) != "always":
         risks.append(f"appendfsync is {fsync}, so a power cut can lose the last writes: set it to always")
+    if settings.get("no-appendfsync-on-rewrite") == "yes":
+        risks.append("no-appendfsync-on-rewrite is yes, so a power cut can lose the last writes: set it to no")
     return risks
