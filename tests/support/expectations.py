@@ -16,16 +16,8 @@ from isp_contracts.receipts import EventRejected
 from isp_worker.execution.execute import execute_run
 from isp_worker.reading.log import read_log
 from isp_worker.replay.engine import replay
-from tests.support.events import log_entries
 
 LOGS = Path(__file__).parents[1] / "replays" / "logs"
-
-
-def solved(events):
-    """The results of a list of events."""
-    outputs = list(replay(log_entries(events), execute_run))
-    assert not [output for output in outputs if isinstance(output, EventRejected)]
-    return outputs
 
 
 def relaxation_totals(result):

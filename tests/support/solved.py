@@ -65,3 +65,7 @@ def as_from_elsewhere(result):
         return round(value, decimals) if isinstance(value, float) else value
 
     return msgspec.convert(plain(msgspec.json.decode(msgspec.json.encode(result))), RunCompleted)
+
+
+def solved(events):
+    return [result for _, result in solve_events(events)]

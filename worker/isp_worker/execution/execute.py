@@ -19,6 +19,9 @@ from isp_worker.solve.standing import Candidate, Standing
 
 # A better schedule is priced, audited and handed out at most once in this many times the time that this takes.
 _HANDOUT_SPACING = 20
+# Kept back from the search, so that the result is out by the limit: for all that follows, and for prices and audit.
+_FINISHING_S_PER_COLUMN = 1.2e-4
+_PRICING_S_PER_COLUMN = 3e-5
 
 
 def execute_run(
@@ -62,13 +65,12 @@ class _Run:
             return self._limit
         if self._control.stop.is_set():
             return -math.inf
-        # What is left to do afterwards grows with the model.
         columns = len(self._standing.candidates[-1].values)
-        return self._limit - min(columns * 1e-4, self._input.market.time_limit_s / 10)
+        return self._limit - min(columns * _FINISHING_S_PER_COLUMN, self._input.market.time_limit_s / 8)
 
     def _best_that_passes(self, ended_by: EndedBy) -> RunResult:
         best = self._standing.candidates[-1]
-        reserve = len(best.values) * 1e-5
+        reserve = len(best.values) * _PRICING_S_PER_COLUMN
 
         def deadline() -> float:
             return -math.inf if self._control.stop.is_set() else self._limit - reserve

@@ -1,7 +1,8 @@
 """The search for one objective, as a short list of steps."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from itertools import cycle
 
 from isp_worker.solve.highs import Solved
@@ -13,14 +14,13 @@ from isp_worker.solve.steps.period_bound import bound_by_periods
 from isp_worker.solve.steps.proof import Proof
 from isp_worker.solve.steps.relaxation import begin_relaxation, finish_relaxation
 from isp_worker.solve.steps.repair import windows_around_relaxations
+from isp_worker.solve.steps.replan import entities_to_replan, replan
 from isp_worker.solve.steps.rounding import round_relaxation
 from isp_worker.solve.steps.windows import improve_windows, windows_of
 
-# Each pass: the length of its windows in minutes, and by what part of that they are shifted.
-_PASSES = ((120, 0.0), (180, 0.0), (180, 0.5), (120, 0.5), (240, 0.25), (240, 0.75))
 _REPAIR_MINUTES = (120, 240)
-# The search has stalled when this many passes in a row gain less than this part of the cost, and of the allowed gap.
-_STALL_PASSES = 4
+# The search has stalled when this many steps in a row gain less than this part of the cost, and of the allowed gap.
+_STALL_STEPS = 4
 _STALL_PART_OF_COST = 2e-4
 _STALL_PART_OF_GAP = 0.05
 
@@ -50,14 +50,15 @@ def repair(search: Search, until: Callable[[], bool]) -> None:
 
 
 def improve(search: Search, until: Callable[[], bool] = lambda: False) -> None:
-    if search.is_small:
-        return
-    for minutes, shift in _passes_until_stalled(search):
-        if search.closed or until():
+    """Until the search has stalled."""
+    values: list[float] = []
+    for step in () if search.is_small else cycle(_IMPROVEMENTS):
+        values.append(value := search.value_of(search.draft))
+        worthwhile = max(_STALL_PART_OF_COST * abs(value), _STALL_PART_OF_GAP * search.gap.allowed(value))
+        stalled = len(values) > _STALL_STEPS and values[-1 - _STALL_STEPS] - value < worthwhile
+        if stalled or search.closed or until():
             return
-        search.begin(f"windows of {minutes} minutes")
-        periods = minutes // search.model.problem.horizon.minutes
-        _search_windows(search, windows_of(search, periods, int(shift * periods)))
+        step(search)
 
 
 def minimise(search: Search, *, prove: bool) -> None:
@@ -95,11 +96,27 @@ def _search_windows(search: Search, windows: list[range]) -> None:
         publish_draft(search)
 
 
-def _passes_until_stalled(search: Search) -> Iterator[tuple[int, float]]:
-    values: list[float] = []
-    for window_pass in cycle(_PASSES):
-        values.append(value := search.value_of(search.draft))
-        worthwhile = max(_STALL_PART_OF_COST * abs(value), _STALL_PART_OF_GAP * search.gap.allowed(value))
-        if len(values) > _STALL_PASSES and values[-1 - _STALL_PASSES] - value < worthwhile:
-            return
-        yield window_pass
+def _windows(minutes: int, shift: float, search: Search) -> None:
+    search.begin(f"windows of {minutes} minutes")
+    periods = minutes // search.model.problem.horizon.minutes
+    _search_windows(search, windows_of(search, periods, int(shift * periods)))
+
+
+def _replan(search: Search) -> None:
+    search.begin("replanning")
+    before = search.draft
+    for name in [] if search.is_huge else entities_to_replan(search):
+        assert search.draft is not None
+        search.offer_draft(replan(search, search.draft, name))
+    if search.draft is not before:
+        publish_draft(search)
+
+
+_IMPROVEMENTS: tuple[Callable[[Search], None], ...] = (
+    partial(_windows, 120, 0.0),
+    partial(_windows, 180, 0.0),
+    _replan,
+    partial(_windows, 120, 0.5),
+    partial(_windows, 180, 0.5),
+    partial(_windows, 240, 0.25),
+)

@@ -44,7 +44,7 @@ class Search:
     relaxation: Solved | None = None
     bound: float = -math.inf
     proven: bool = False
-    step: str = ""
+    step: str = "next objective"
     # Neighbourhoods that were searched in vain, each with the state that it was in.
     exhausted: set[tuple[object, ...]] = field(default_factory=set)
 

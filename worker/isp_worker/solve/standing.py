@@ -72,10 +72,9 @@ class Standing:
             self.candidates.append(candidate)
             self.on_candidate(candidate)
 
-    def report(self, step: str, bound: float = -math.inf) -> None:
+    def report(self, step: str) -> None:
         best = self.candidates[-1] if self.candidates else None
-        if best is not None:
-            bound = min(max(bound, self.bound_for(best.values)), best.cost)
+        bound = -math.inf if best is None else min(self.bound_for(best.values), best.cost)
         self.control.on_progress(
             Progress(
                 stage=self.stage,

@@ -22,7 +22,7 @@ def previous_run(model: Model) -> RunCompleted | None:
 
 
 def known_statuses(model: Model) -> Floats:
-    """1 for each status column that the previous run, or else the baseline, was in; one half where either will do."""
+    """1 for each status column that the previous run, or else the baseline, was in."""
     matrix, problem, previous = model.matrix, model.problem, previous_run(model)
     guess = np.zeros_like(matrix.lower)
     for column in np.flatnonzero(matrix.of_kind(Kind.STATUS)):

@@ -44,9 +44,17 @@ def window_options(search: Search, window: range, values: Floats) -> Options:
 
 
 def solve_window(
-    search: Search, program: Program, window: range, values: Floats, options: Options, *, from_start: bool = True
+    search: Search,
+    program: Program,
+    window: range,
+    values: Floats,
+    options: Options,
+    *,
+    from_start: bool = True,
+    kept: Mask | None = None,
 ) -> Floats | None:
-    part = program.part(in_window(search, window), values)
+    free = in_window(search, window)
+    part = program.part(free if kept is None else free & ~kept, values)
     inner = part.program
     if search.is_huge and (relaxed := solve(search.crew, inner.relaxed(), {}).values) is not None:
         # Among so many entities few choices are close calls. Only those are left open.
