@@ -1,6 +1,7 @@
 """Writes messages as CloudEvents, and reads the worker's output back."""
 
 import datetime as dt
+import math
 from typing import Any
 
 import msgspec
@@ -77,6 +78,9 @@ def _without_defaults(value: Any) -> Any:
         return {key: _without_defaults(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_without_defaults(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        # JSON would get null, which withdraws a declaration.
+        raise ValueError(f"an event cannot hold the number {value}")
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return int(value)
     return value

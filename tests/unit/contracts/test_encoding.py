@@ -9,6 +9,7 @@ import pytest
 from cloudevents.core.formats.json import JSONFormat
 from cloudevents.core.v1.event import CloudEvent
 
+from isp_contracts.day_events import EnergyLimitDeclared
 from isp_contracts.decoding import decode_event
 from isp_contracts.encoding import decode_output, encode_event, encode_output, with_received_time
 from isp_contracts.receipts import EventRejected
@@ -72,3 +73,10 @@ for module in pkgutil.iter_modules(isp_contracts.__path__):
 print(sorted({'pyomo', 'celery', 'isp_worker'} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
+
+
+@pytest.mark.parametrize("number", [float("nan"), float("inf")])
+def test_a_number_that_json_cannot_hold_is_refused_rather_than_sent_as_null(number):
+    limit = EnergyLimitDeclared(day=dt.date(2024, 1, 15), declaration="fuel", entities=("A",), max_mwh=number)
+    with pytest.raises(ValueError, match="cannot hold the number"):
+        encode_event(limit, source="test")

@@ -162,8 +162,15 @@ def test_if_no_schedule_passes_the_audit_the_run_fails_with_the_findings(monkeyp
 
 
 def test_if_the_best_schedule_fails_the_audit_the_best_that_passes_is_published(monkeypatch):
-    monkeypatch.setattr(execute, "audit_result", lambda _, result: [FINDING] * (result.cost_eur.total < optimum() + 1))
-    result = execute_run(fleet_input(mip_gap=1e-6))
-    assert result.cost_eur.total >= optimum() + 1
+    # The search begins with A alone, as scheduled, and then finds that B is cheaper.
+    events = [e.configure(gates=[])]
+    for name, price in (("A", 90), ("B", 50)):
+        events += [
+            e.register(name, modes=[e.mode(40, 100)]),
+            e.energy_offer(name, up=[(100, price)], down=[(0, price)]),
+        ]
+    monkeypatch.setattr(execute, "audit_result", lambda _, result: [FINDING] * any(result.entities["B"].mw))
+    (result,) = solved([*events, e.schedule("A", 60), e.forecast(0), e.request(from_period=48)])
+    assert (result.entities["A"].mw, result.cost_eur.total) == ([60], 0)
     assert result.solver.status == "time_limit"
     assert "schedule_refused" in [warning.code for warning in result.warnings]

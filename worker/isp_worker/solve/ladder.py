@@ -34,9 +34,11 @@ def model_at_stage(
         for name, entity in problem.entities.items()
         if entity.has_fixed_schedule or (entity.registration.contracted and not with_contracted)
     }
-    model = build_model(problem, held, tighten=tighten)
-    in_conflict = entities_in_conflict(crew, model)
-    return build_model(problem, held.union(in_conflict), tighten=tighten) if in_conflict else model, in_conflict
+    # In one of the crew's threads, so that the time limit holds however long building takes.
+    model = crew.do(lambda: build_model(problem, held, tighten=tighten))
+    if in_conflict := entities_in_conflict(crew, model):
+        model = crew.do(lambda: build_model(problem, held.union(in_conflict), tighten=tighten))
+    return model, in_conflict
 
 
 def _open(crew: Crew, problem: Problem, standing: Standing, *, with_contracted: bool) -> Objectives:
