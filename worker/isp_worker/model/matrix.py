@@ -37,6 +37,10 @@ class Linear:
         return Linear(self.coefficients + weight * other.coefficients, self.constant + weight * other.constant)
 
 
+def sum_of(terms: list[Linear]) -> Linear:
+    return Linear(np.sum([term.coefficients for term in terms], axis=0), sum(term.constant for term in terms))
+
+
 @dataclass(frozen=True)
 class Matrix:
     rows: Sparse  # CSR
@@ -82,10 +86,10 @@ def compile_matrix(builder: Builder) -> Matrix:
     ours = np.array([column_of[id(variable)] for variable in form.columns], dtype=np.intp)
     rows, costs = _in_our_columns(form.A, ours, len(tags)), _in_our_columns(form.c, ours, len(tags)).toarray()
     sums = {name: Linear(costs[i], float(form.c_offset[i])) for i, name in enumerate(_SUMS)}
-    sums[COST] = Linear(sum(sums[part].coefficients for part in COST_PARTS), sum(sums[p].constant for p in COST_PARTS))
+    sums[COST] = sum_of([sums[part] for part in COST_PARTS])
     sense, rhs = np.array([int(row.bound_type) for row in form.rows]), np.array(form.rhs, dtype=float)
     entities = list(dict.fromkeys(tag.entity for tag in tags if tag.entity is not None))
-    number_of = {None: NO_ENTITY, **{name: number for number, name in enumerate(entities)}}
+    number_of = {name: number for number, name in enumerate(entities)}
     return Matrix(
         rows=rows,
         row_lower=np.where(sense <= 0, rhs, -np.inf),
@@ -98,7 +102,7 @@ def compile_matrix(builder: Builder) -> Matrix:
         entities=entities,
         kind=np.array([kind for _, _, kind in builder.variables], dtype=np.intp),
         time=np.array([WHOLE_RUN if tag.t is None else tag.t for tag in tags], dtype=np.intp),
-        entity=np.array([number_of[tag.entity] for tag in tags], dtype=np.intp),
+        entity=np.array([NO_ENTITY if tag.entity is None else number_of[tag.entity] for tag in tags], dtype=np.intp),
         column_of=column_of,
     )
 

@@ -2,11 +2,9 @@
 
 import contextlib
 
-import numpy as np
-
 from isp_contracts.results import Prices
 from isp_worker.model.levels import COST, LEVELS
-from isp_worker.model.matrix import Floats
+from isp_worker.model.matrix import Floats, sum_of
 from isp_worker.solve.crew import Crew, Interrupted
 from isp_worker.solve.previous_commitment import keep_previous_commitment
 from isp_worker.solve.prices import marginal_costs
@@ -42,7 +40,7 @@ def price_schedule(crew: Crew, candidate: Candidate) -> tuple[Schedule, Prices]:
     model, matrix = candidate.model, candidate.model.matrix
     values = crew.do(lambda: settle_quantities(crew, matrix, candidate.values, candidate.caps))
     schedule = read_schedule(model, values)
-    relaxed = np.any([matrix.sums[level].coefficients > 0 for level in LEVELS], axis=0)
+    relaxed = sum_of([matrix.sums[level] for level in LEVELS]).coefficients > 0
     whole = Program.of(matrix, matrix.sums[COST])
     costs = marginal_costs(crew, matrix, whole.fixing(whole.integer | relaxed, values).relaxed(), values)
     return schedule, read_prices(model, schedule, costs)

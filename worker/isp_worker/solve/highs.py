@@ -17,14 +17,13 @@ Status = highspy.HighsModelStatus
 
 # These cost more than they give on unit commitment.
 LEAN: Options = {"mip_find_analytic_centre": False, "mip_heuristic_run_feasibility_jump": False}
+NO_SUB_MIPS: Options = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 # For the thousands of small MIPs, which branching solves sooner than any heuristic.
 SMALL: Options = {
     **LEAN,
+    **NO_SUB_MIPS,
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
     "mip_rel_gap": 0.0,
 }
 # A callback needs Python's lock, which is not worth taking for a solve that ends in a moment.

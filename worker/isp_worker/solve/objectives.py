@@ -8,7 +8,7 @@ import numpy as np
 
 from isp_worker.model.assemble import Model
 from isp_worker.model.levels import ALWAYS_ALLOWED, COST, ENERGY_LIMIT_EXCESS, LEVELS, RELAXATIONS, STAGE_THAT_ALLOWS
-from isp_worker.model.matrix import Floats, Linear
+from isp_worker.model.matrix import Floats, Linear, sum_of
 from isp_worker.solve.crew import Crew, Interrupted
 from isp_worker.solve.highs import LEAN, solve
 from isp_worker.solve.minimise import find_first_schedule, improve, minimise, repair
@@ -109,7 +109,7 @@ class Objectives:
         return any(level_of(self._model.matrix, level, self._schedule) for level in levels)
 
     def _relaxation_uses(self, *levels: str) -> bool:
-        relaxation = self._priced.relaxation and self._priced.relaxation.values
+        relaxation = self._priced.relaxed_values
         return relaxation is not None and any(self._sums[level].at(relaxation) > 1e-3 for level in levels)
 
     def _seek_without(self, *levels: str) -> None:
@@ -118,7 +118,7 @@ class Objectives:
             improve(self._priced, until=lambda: not self._uses(*levels))
 
     def _lp_needs(self, *levels: str) -> bool:
-        amount = Linear(sum(self._sums[level].coefficients for level in levels))
+        amount = sum_of([self._sums[level] for level in levels])
         search = self._search(amount, Gap())
         finish_relaxation(search)
         return search.bound > 100 * NEGLIGIBLE

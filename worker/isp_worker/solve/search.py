@@ -70,6 +70,10 @@ class Search:
         return len(self.program.lower) > _HUGE_COLUMNS
 
     @property
+    def relaxed_values(self) -> Floats | None:
+        return None if self.relaxation is None else self.relaxation.values
+
+    @property
     def value(self) -> float:
         return self.value_of(self.best)
 

@@ -10,12 +10,15 @@ from concurrent.futures import Future, wait
 
 from isp_worker.model.matrix import Floats
 from isp_worker.solve.crew import POLL_S
-from isp_worker.solve.highs import LEAN, Options, Solved, solve
+from isp_worker.solve.highs import LEAN, NO_SUB_MIPS, Options, Solved, solve
 from isp_worker.solve.program import Program
 from isp_worker.solve.search import Search
 from isp_worker.solve.steps.minor_rules import restore_minor_rules
 from isp_worker.solve.steps.relaxation import suits_simplex
 from isp_worker.solve.steps.windows import polish
+
+# On a large model HiGHS's sub-MIPs take minutes and much memory to find what the windows find in seconds.
+_LARGE: Options = {"mip_lp_solver": "ipx", **NO_SUB_MIPS}
 
 
 class Proof:
@@ -66,7 +69,7 @@ class Proof:
             **LEAN,
             "mip_rel_gap": gap.relative * margin,
             "mip_abs_gap": gap.allowed(0.0) * margin,
-            **({} if suits_simplex(self.search) else {"mip_lp_solver": "ipx"}),
+            **({} if suits_simplex(self.search) else _LARGE),
             **self._options,
         }
         return solve(

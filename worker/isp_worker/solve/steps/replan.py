@@ -38,20 +38,20 @@ def replan(search: Search, draft: Floats, name: str) -> Floats | None:
         options = window_options(search, window, draft)
         return solve_window(search, unlinked, window, values, options, from_start=False, kept=search.commitment)
 
-    columns = np.flatnonzero(statuses & (draft < 0.5))
-    found = dict(zip(columns, search.crew.map(in_state, columns), strict=True))
-    change, impossible = np.where(moves, core.objective.coefficients, 0.0), np.zeros_like(own)
+    columns = np.flatnonzero(statuses & (draft < 0.5)).tolist()
+    solved = zip(columns, search.crew.map(in_state, columns), strict=True)
+    found = {column: values for column, values in solved if values is not None}
+    change, impossible = np.where(moves, core.objective.coefficients, 0.0), statuses & (draft < 0.5)
+    # A saving within the tolerance of a period's solve is no reason to change.
+    unchanged = search.value_of(still) - window_gap(search, range(1), draft)
     for column, values in found.items():
-        if values is None:
-            impossible[column] = True
-        else:
-            # A saving within the tolerance of the period's solve is no reason to change.
-            change[column] = search.value_of(values) - search.value_of(still) + window_gap(search, range(1), draft)
+        change[column], impossible[column] = search.value_of(values) - unchanged, False
     part = entity_rules(matrix).fixing(impossible, np.zeros_like(draft)).minimising(Linear(change)).part(own, draft)
-    path = search.crew.do(lambda: solve_mostly_integral(search.crew, part.program)).values
-    if path is None or not (taken := [column for column in columns if part.whole(path)[column] > 0.5]):
+    solution = search.crew.do(lambda: solve_mostly_integral(search.crew, part.program)).values
+    if solution is None:
         return None
-    trial = np.where(moves, part.whole(path), draft)
-    for column in taken:
-        trial = np.where(matrix.time == matrix.time[column], np.where(moves, trial, found[column]), trial)
-    return polish(search, core, trial)
+    path, trial = part.whole(solution), draft
+    for column, values in found.items():
+        if path[column] > 0.5:
+            trial = np.where(matrix.time == matrix.time[column], values, trial)
+    return None if trial is draft else polish(search, core, np.where(moves, path, trial))
