@@ -15,20 +15,20 @@ from isp_worker.demo import scenario
 from tests.support import events as e
 from tests.support.service import eventually, is_alive, with_faults
 
-# `isp demo` with the events of a file, and the seconds after which a run is stopped.
+# `isp demo` with the events of a file.
 DEMO = """
 import dataclasses, pathlib, sys
 from isp_worker.cli.app import build_app
 from isp_worker.demo import scenario
 events = pathlib.Path(sys.argv[1]).read_bytes().splitlines()
-tiny = dataclasses.replace(scenario.greek_day(), events=events, run_seconds=float(sys.argv[2]))
+tiny = dataclasses.replace(scenario.greek_day(), events=events)
 scenario.greek_day = lambda: tiny
 build_app()(["demo", "--out", "out"])
 """
 
 
-def start_demo(folder, events, run_seconds, **variables):
-    command = [sys.executable, "-c", DEMO, e.write_log(folder / "tiny.jsonl", events), str(run_seconds)]
+def start_demo(folder, events, **variables):
+    command = [sys.executable, "-c", DEMO, e.write_log(folder / "tiny.jsonl", events)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen(command, cwd=folder, env=os.environ | variables, text=True, **pipes)
 
@@ -43,10 +43,10 @@ def test_the_shipped_day_is_accepted_and_triggers_four_runs():
     assert all(isinstance(step, Trigger | EventAccepted) for step in played)
 
 
-def test_runs_that_are_stopped_before_they_have_a_schedule_still_publish_one(tmp_path):
+def test_a_day_is_played_and_the_suggested_commands_work(tmp_path):
     gate = {"name": "G", "day_offset": 0, "at": "12:00", "from_time": "00:00"}
     before = at("10:00", e.configure(gates=[gate]), e.register(), e.energy_offer(), e.forecast(60))
-    demo = start_demo(tmp_path, [*before, *at("13:00", e.forecast(120), e.request(from_period=47))], run_seconds=0)
+    demo = start_demo(tmp_path, [*before, *at("13:00", e.forecast(120), e.request(from_period=47))])
     output, errors = demo.communicate(timeout=240)
     assert demo.returncode == 0, errors
     # The gate saw only the first forecast.
@@ -55,7 +55,7 @@ def test_runs_that_are_stopped_before_they_have_a_schedule_still_publish_one(tmp
     assert "modelled" in output
     assert "modelled" in (tmp_path / "out/report.html").read_text("utf-8")
     log = [json.loads(line) for line in (tmp_path / "out/log.jsonl").read_text().splitlines()]
-    assert sum(event["type"] == "isp.run.stop_requested" for event in log) == 2
+    assert log[0]["data"]["mip_gap_eur"] == scenario.GAP_EUR
     suggested = [line.split()[1:] for line in output.splitlines() if line.startswith("  isp ")]
     assert len(suggested) == 3
     with pytest.MonkeyPatch.context() as patch:
@@ -65,7 +65,7 @@ def test_runs_that_are_stopped_before_they_have_a_schedule_still_publish_one(tmp
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_no_process_behind(tmp_path, number):
-    demo = start_demo(tmp_path, at("10:00", *e.small_day(reason="hang")), 600, **with_faults())
+    demo = start_demo(tmp_path, at("10:00", *e.small_day(reason="hang")), **with_faults())
 
     def server_worker_and_solver():
         family = psutil.Process(demo.pid).children(recursive=True)

@@ -11,14 +11,12 @@ from pathlib import Path
 
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.client import EVENTS, FIELD, Client, Sent
-from isp_contracts.day_events import StopRequested
-from isp_contracts.encoding import encode_event
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunResult
 from isp_contracts.standing import MarketConfigured
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
-from isp_worker.demo.scenario import Scenario
+from isp_worker.demo.scenario import GAP_EUR, Scenario
 from isp_worker.report.write import write_report
 from isp_worker.service.export import export_day
 from isp_worker.service.launch import running_worker
@@ -31,8 +29,8 @@ from isp_worker.store.view import ServerView
 
 LOG, RESULTS, REPORT, WORKER_LOG = "log.jsonl", "results.jsonl", "report.html", "worker.log"
 
-# The time limit stays generous, so that a slow machine still gets its schedules. A stop request ends each run sooner.
-_CONFIGURATION = {"stop_when_stalled": True, "time_limit_s": 600}
+# A wide gap, not a short time limit, so that every machine gets the same schedules.
+_CONFIGURATION = {"mip_gap_eur": GAP_EUR, "stop_when_stalled": True}
 _POLL_S = 0.2
 
 Say = Callable[[str], None]
@@ -61,7 +59,7 @@ def play(scenario: Scenario, out: Path, say: Say, update: Say) -> Played:
         view = ServerView(client)
         day = _send_events(view, scenario)
         say(f"{counted(len(scenario.events), 'event')} accepted.")
-        runs = _follow_runs(view, day, scenario.run_seconds, worker, say, update)
+        runs = _follow_runs(view, day, worker, say, update)
         update("writing the report")
         _write_lines(out / LOG, export_day(view, day))
         _write_lines(out / RESULTS, [event for run in runs if (event := view.result_event(run.run_id))])
@@ -94,10 +92,9 @@ def _send_events(view: ServerView, scenario: Scenario) -> dt.date:
 
 
 def _follow_runs(
-    view: ServerView, day: dt.date, run_seconds: float, worker: subprocess.Popen[bytes], say: Say, update: Say
+    view: ServerView, day: dt.date, worker: subprocess.Popen[bytes], say: Say, update: Say
 ) -> list[RunStatus]:
     zone = view.fold().calendar(day).zone
-    stopped: set[str] = set()
     reported = 0
     while worker.poll() is None:
         # Read first: a gate that fires between the two reads is then among the runs.
@@ -110,10 +107,6 @@ def _follow_runs(
         if reported < len(runs):
             run = runs[reported]
             update(f"{run.kind} ({reported + 1} of {len(runs)}): {progress_text(run)}")
-            if (run.seconds or 0) >= run_seconds and run.run_id not in stopped:
-                stopped.add(run.run_id)
-                request = StopRequested(day=day, run_id=run.run_id, reason=f"the demo allows {run_seconds:g} s a run")
-                Client(view.client).send([encode_event(request, source="isp-demo")])
         elif not gates_to_come:
             return runs
         time.sleep(_POLL_S)

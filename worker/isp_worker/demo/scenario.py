@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 
-# After this long a run is told to publish its best schedule, or its first if it has none yet.
-RUN_SECONDS = 18.0
+GAP_EUR = 35_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     # Of one day, in order, each with its `time`. The first configures the market.
     events: Sequence[bytes]
-    run_seconds: float
     story: str
     data_note: str
 
@@ -20,11 +18,10 @@ class Scenario:
 def greek_day() -> Scenario:
     return Scenario(
         events=(resources.files("isp_worker.demo") / "2021-11-11-whole-day.jsonl").read_bytes().splitlines(),
-        run_seconds=RUN_SECONDS,
         story=(
             "Greece, 11 November 2021: offers and forecasts arrive, and three gates each trigger a run. "
             "Then an invented gas fault trips five plants before the evening peak, and an operator asks for a fourth. "
-            f"Each run is stopped after {RUN_SECONDS:g} s; in service it has ten minutes to close its gap."
+            f"Each run ends once it is proven within {GAP_EUR:,} EUR of the least cost; in service it goes on."
         ),
         data_note=(
             "Load, losses, RES, mandatory hydro, reserve requirements and unit availabilities are figures published "

@@ -88,7 +88,7 @@ class _Run:
 
     def _result(self, candidate: Candidate, ended_by: EndedBy, *, optimal: bool) -> RunCompleted:
         with Crew(self._control.cores, lambda: math.inf) as crew:
-            schedule, prices = price_schedule(crew, candidate)
+            candidate, schedule, prices = price_schedule(crew, candidate)
         return completed(candidate, self._standing, schedule, prices, ended_by, optimal=optimal)
 
     def _hand_out(self, candidate: Candidate) -> None:

@@ -91,7 +91,7 @@ def _call_of_version_2(body: bytes) -> _Call:
 
 
 def _event(call: _Call) -> bytes:
-    (argument,) = *(call.args or ()), *(call.kwargs or {}).values()
+    (argument,) = *(call.args or []), *(call.kwargs or {}).values()
     with contextlib.suppress(*_UNREADABLE):
         text = msgspec.json.decode(argument, type=str | _Bytes)
         return (text if isinstance(text, str) else text.value).encode()

@@ -1,6 +1,7 @@
 """From a candidate to a schedule with its prices."""
 
 import contextlib
+from dataclasses import replace
 
 from isp_contracts.results import Prices
 from isp_worker.model.levels import COST, LEVELS
@@ -36,11 +37,11 @@ def settle_choices(crew: Crew, candidate: Candidate, *, proven: bool) -> Floats:
     return values
 
 
-def price_schedule(crew: Crew, candidate: Candidate) -> tuple[Schedule, Prices]:
+def price_schedule(crew: Crew, candidate: Candidate) -> tuple[Candidate, Schedule, Prices]:
     model, matrix = candidate.model, candidate.model.matrix
     values = crew.do(lambda: settle_quantities(crew, matrix, candidate.values, candidate.caps))
     schedule = read_schedule(model, values)
     relaxed = sum_of([matrix.sums[level] for level in LEVELS]).coefficients > 0
     whole = Program.of(matrix, matrix.sums[COST])
     costs = marginal_costs(crew, matrix, whole.fixing(whole.integer | relaxed, values).relaxed(), values)
-    return schedule, read_prices(model, schedule, costs)
+    return replace(candidate, values=values), schedule, read_prices(model, schedule, costs)
