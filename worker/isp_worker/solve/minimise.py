@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from functools import partial
 from itertools import cycle
 
+from isp_worker.model.levels import RELAXATIONS
 from isp_worker.solve.highs import Solved
 from isp_worker.solve.search import Search
 from isp_worker.solve.steps.fleet_groups import relax_in_groups
@@ -13,7 +14,7 @@ from isp_worker.solve.steps.minor_rules import publish_draft
 from isp_worker.solve.steps.period_bound import bound_by_periods
 from isp_worker.solve.steps.proof import Proof
 from isp_worker.solve.steps.relaxation import begin_relaxation, finish_relaxation
-from isp_worker.solve.steps.repair import windows_around_relaxations
+from isp_worker.solve.steps.repair import lower_level
 from isp_worker.solve.steps.replan import entities_to_replan, replan
 from isp_worker.solve.steps.rounding import round_relaxation
 from isp_worker.solve.steps.windows import improve_windows, windows_of
@@ -42,11 +43,17 @@ def find_first_schedule(search: Search) -> None:
 
 def repair(search: Search, until: Callable[[], bool]) -> None:
     """Where a first schedule relaxes more than the relaxation does."""
+    sums = search.model.matrix.sums
     for minutes in () if search.is_small else _REPAIR_MINUTES:
-        if search.draft is not None and not until():
-            search.begin("repair")
-            periods = minutes // search.model.problem.horizon.minutes
-            _search_windows(search, windows_around_relaxations(search, search.draft, periods))
+        if search.draft is None or until():
+            return
+        search.begin("repair")
+        before, periods = search.draft, minutes // search.model.problem.horizon.minutes
+        for name in RELAXATIONS:
+            above = [sums[level] for level in RELAXATIONS[: RELAXATIONS.index(name)]]
+            search.offer_draft(lower_level(search, search.draft, sums[name], above, periods))
+        if search.draft is not before:
+            publish_draft(search)
 
 
 def improve(search: Search, until: Callable[[], bool] = lambda: False) -> None:

@@ -40,5 +40,5 @@ def known_statuses(model: Model) -> Floats:
 
 
 def start_from_known_schedule(search: Search) -> None:
-    search.begin("known schedule")
+    search.begin("first schedule")
     search.offer_draft(complete(search, nearest_commitment(search, known_statuses(search.model))))

@@ -1,6 +1,8 @@
 """Turns a draft into a schedule: restores the minimum awards and what counts towards the aFRR ramp."""
 
+from isp_worker.model.levels import STAGE_THAT_ALLOWS
 from isp_worker.model.matrix import Floats
+from isp_worker.solve.program import FEASIBILITY, Program
 from isp_worker.solve.search import Search
 from isp_worker.solve.steps.windows import polish, solve_window, sweep, window_gap, window_options, windows_of
 
@@ -9,17 +11,22 @@ _DEAR_GAPS = 20
 
 
 def restore_minor_rules(search: Search, draft: Floats) -> Floats | None:
+    """At the draft's own stage if it can be, however dear, as a schedule of a later stage may not be published."""
     if not search.minor.any():
         return draft
-    program = search.program
-    attempts = [program.fixing(program.integer & ~search.minor, draft), program.fixing(search.commitment, draft)]
+    same_stage = search.program
+    for level in (search.model.matrix.sums[name] for name in STAGE_THAT_ALLOWS):
+        if level.at(draft) <= FEASIBILITY:
+            same_stage = same_stage.capping_level(level, 0.0)
+    restored = _restore(search, same_stage, draft)
+    return _restore(search, search.program, draft) if restored is None else restored
 
+
+def _restore(search: Search, program: Program, draft: Floats) -> Floats | None:
     def resolve(window: range, values: Floats) -> Floats | None:
-        found = None
-        for attempt in attempts:
-            found = solve_window(
-                search, attempt, window, values, window_options(search, window, values), from_start=False
-            )
+        found, options = None, window_options(search, window, values)
+        for kept in (program.integer & ~search.minor, search.commitment):
+            found = solve_window(search, program, window, values, options, from_start=False, kept=kept)
             if search.value_of(found) < search.value_of(values) + _DEAR_GAPS * window_gap(search, window, values):
                 break
         return found

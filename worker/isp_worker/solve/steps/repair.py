@@ -1,21 +1,57 @@
-"""Windows around the periods in which a schedule still relaxes something."""
+"""Windows around the periods in which a schedule relaxes more than the LP does.
+
+The amount is first lowered with no regard to cost, which HiGHS does many times sooner. The cost is then won back.
+"""
 
 import numpy as np
 
-from isp_worker.model.levels import RELAXATIONS
-from isp_worker.model.matrix import Floats, sum_of
-from isp_worker.solve.program import FEASIBILITY
+from isp_worker.model.builder import Kind
+from isp_worker.model.matrix import Floats, Linear
+from isp_worker.solve.program import FEASIBILITY, Program
 from isp_worker.solve.search import Search
+from isp_worker.solve.steps.windows import polish, solve_window, sweep, window_options
+
+_NOTICEABLE = 100 * FEASIBILITY
+# Without a small charge on each change of status, units would be started at random.
+_MW_PER_CHANGE = 0.02
+_GAP_MW = 0.1
 
 
-def windows_around_relaxations(search: Search, values: Floats, periods: int) -> list[range]:
-    """Those that the LP needs too are left alone: no other commitment would mend them."""
-    matrix = search.model.matrix
-    amounts = sum_of([matrix.sums[level] for level in RELAXATIONS]).coefficients
+def lower_level(search: Search, draft: Floats, level: Linear, above: list[Linear], periods: int) -> Floats | None:
+    """No window raises the levels `above`. One may overdraw an energy limit, for the other periods to make good."""
+    statuses = search.model.matrix.of_kind(Kind.STATUS)
+
+    def resolve(window: range, values: Floats) -> Floats | None:
+        program, options = _capped(search.core, above, values), window_options(search, window, values)
+        changes = Linear(np.where(statuses, 1 - 2 * values, 0.0))
+        lowering = program.minimising(level.plus(_MW_PER_CHANGE, changes))
+        lowered = solve_window(search, lowering, window, values, {**options, "mip_abs_gap": _GAP_MW})
+        if lowered is None or level.at(lowered) > level.at(values) - _NOTICEABLE:
+            return None
+        program = _capped(program, [level], lowered)
+        cheaper = solve_window(search, program, window, lowered, options, kept=search.commitment)
+        return lowered if cheaper is None else cheaper
+
+    swept = sweep(search, search.core, draft, _windows_around_excess(search, draft, level, periods), resolve)
+    return None if swept is draft else polish(search, search.core, swept)
+
+
+def _capped(program: Program, levels: list[Linear], values: Floats) -> Program:
+    for level in levels:
+        amount = level.at(values)
+        program = program.capping_level(level, amount if amount > FEASIBILITY else 0.0)
+    return program
+
+
+def _windows_around_excess(search: Search, values: Floats, level: Linear, periods: int) -> list[range]:
+    """What the LP needs too is left alone: no other commitment would mend it."""
+    time, length = search.model.matrix.time, search.model.problem.horizon.length
     needed = 0.0 if search.relaxed_values is None else search.relaxed_values
+    in_periods = time >= 0
+    excess = np.bincount(time[in_periods], (level.coefficients * (values - needed))[in_periods], length)
     windows: list[range] = []
-    for t in np.unique(matrix.time[amounts * (values - needed) > 100 * FEASIBILITY]):
+    for t in map(int, np.flatnonzero(excess > _NOTICEABLE)):
         if not windows or t >= windows[-1].stop:
             start = max(t - (periods - 1) // 2, windows[-1].stop if windows else 0)
-            windows.append(range(start, min(start + periods, search.model.problem.horizon.length)))
+            windows.append(range(start, min(start + periods, length)))
     return windows
