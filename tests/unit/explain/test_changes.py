@@ -49,6 +49,7 @@ def test_compares_commitment_output_and_cost_over_the_periods_that_both_cover():
     assert explain_changes(RunView(*first), RunView(*second)) == [
         "Inputs that differ:",
         "  A availability: undeclared → 0 MW in period 48 (00:30–01:00).",
+        "The fleet has 100 MW less available in period 48 (00:30–01:00).",
         "Energy price in GR: 50 → 80 EUR/MWh in period 48 (00:30).",
         "Cost of period 48 (00:30–01:00): 1,500 → 2,400 EUR; most of all B +2,400 and A -1,500.",
         "Commitment:",
@@ -59,6 +60,23 @@ def test_compares_commitment_output_and_cost_over_the_periods_that_both_cover():
         "  B: 0 → 60 MW in period 48 (00:30).",
         "Awards: no change.",
     ]
+
+
+def test_a_changed_imbalance_names_its_peak_too_and_a_start_is_told_from_running():
+    slow = [ev.register("B", modes=[ev.mode(10, starts=[{"sync_minutes": 30}])]), ev.energy_offer("B")]
+    day = [ev.configure(gates=[]), ev.register(), ev.energy_offer(), *slow, ev.forecast([10, 90], from_period=47)]
+    again = [ev.forecast([95, 150], from_period=47), ev.request(from_period=47)]
+    first, second = solve_events([*day, ev.request(from_period=47), *again])
+    lines = explain_changes(RunView(*first), RunView(*second))
+    assert (
+        f"Imbalance of GR (positive: short): 10 → 95 MW in period 47 (00:00), the largest change {WHEN} "
+        "It is now 95 to 150 MW, highest in period 48 (00:30)."
+    ) in lines
+    assert "  B is now starting in period 47 (00:00–00:30); now running in period 48 (00:30–01:00)." in lines
+
+
+def test_a_peak_names_every_period_that_reaches_it():
+    assert clock_of(ev.DAY).peak({35: 30.0, 36: 370.0, 37: 370.0}) == "periods 36–37 (18:30–19:30)"
 
 
 def clock_of(day):

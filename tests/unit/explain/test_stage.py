@@ -69,6 +69,12 @@ def test_a_deficit_is_accounted_for_by_cause():
     assert "Declared unavailable: 100 MW, 80 MW of it in Market Schedules: tripped 100." in text
 
 
+def test_reserve_held_beside_a_deficit_is_put_down_to_the_energy_limit():
+    hydro = [*unit("H", "hydro"), ev.capacity_offer("H"), ev.energy_limit(["H"], 80)]
+    text = explained(last_periods(*hydro, ev.forecast(100), ev.requirements(required={"mfrr_up": 10})))
+    assert "10 MW of the reserve cannot give energy, as daily energy limits are used up: H 10." in text
+
+
 def test_a_full_corridor_is_named_for_the_zone_behind_it():
     run = last_periods(
         *unit("north", zone="N"),

@@ -4,10 +4,18 @@ from isp_contracts.common import PRODUCTS
 from isp_worker.audit.rules.cost import charges
 from isp_worker.explain.input_changes import input_changes
 from isp_worker.explain.run_view import RunView
-from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, figure, listed, money, reserve_name
+from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, between, figure, listed, money, reserve_name
 
 _MOST_INPUTS = 12
 _MOST_CHANGES = 5
+_NOW = {
+    "off": "now off",
+    "sync": "now starting",
+    "soak": "now starting",
+    "on": "now running",
+    "transition": "now changing configuration",
+    "desync": "now stopping",
+}
 
 
 def explain_changes(before: RunView, after: RunView) -> list[str]:
@@ -25,6 +33,7 @@ def explain_changes(before: RunView, after: RunView) -> list[str]:
     names = [name for name in after.walk.entities if name in before.walk.entities]
     return [
         *lines,
+        *_capacity_lost(before, after, names, periods),
         *_zones(before, after, periods),
         _cost(before, after, periods),
         *_largest("Commitment", _commitment(before, after, names, periods)),
@@ -33,11 +42,21 @@ def explain_changes(before: RunView, after: RunView) -> list[str]:
     ]
 
 
+def _capacity_lost(before: RunView, after: RunView, names: list[str], periods: range) -> list[str]:
+    def available(view: RunView, period: int) -> float:
+        return sum(view.walk.entities[name].period(period).declared.span.high for name in names)
+
+    lost = {n: mw for n in periods if (mw := available(before, n) - available(after, n)) > NOTICEABLE_MW}
+    return [f"The fleet has {between(lost.values())} MW less available in {after.clock.periods(lost)}."] if lost else []
+
+
 def _zones(before: RunView, after: RunView, periods: range) -> list[str]:
     lines = []
     for zone in (zone for zone in after.result.imbalance_mw if zone in before.result.imbalance_mw):
         old, new = ({n: view.result.imbalance_mw[zone][view.index(n)] for n in periods} for view in (before, after))
-        lines += [line for _, line in _moved(after, f"Imbalance of {zone} (positive: short)", old, new)]
+        for _, line in _moved(after, f"Imbalance of {zone} (positive: short)", old, new):
+            varies = figure(min(new.values())) != figure(max(new.values()))
+            lines.append(line + f" It is now {between(new.values())} MW, highest in {after.clock.peak(new)}." * varies)
         prices = {n: (before.energy_price(zone, n), after.energy_price(zone, n)) for n in periods}
         known = {n: (was, now) for n, (was, now) in prices.items() if was is not None and now is not None}
         old, new = ({n: pair[side] for n, pair in known.items()} for side in (0, 1))
@@ -65,7 +84,7 @@ def _commitment(before: RunView, after: RunView, names: list[str], periods: rang
         kinds: dict[str, list[int]] = {}
         for was, now in differing:
             if "off" in (was.status, now.status):
-                kind = "now off" if now.status == "off" else "now running"
+                kind = _NOW[now.status]
             else:
                 kind = "in another mode" if was.after.mode != now.after.mode else "at another point of a start or stop"
             kinds.setdefault(kind, []).append(now.number)

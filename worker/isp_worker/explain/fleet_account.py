@@ -35,7 +35,8 @@ def account_briefly(view: RunView, shortfall: Shortfall, period: int) -> list[st
     rest = "; and smaller parts" if parts[_MOST_CAUSES_IN_BRIEF:] else ""
     held_back = [f"Held back: {'; '.join(parts[:_MOST_CAUSES_IN_BRIEF])}{rest}."] if parts else []
     corridors = view.full_corridors(period, shortfall.area)
-    return [account.totals, *held_back, *_outages(view, shortfall, period, most=3), *corridors]
+    limits = _spent_limits(view, shortfall, period)
+    return [account.totals, *held_back, *limits, *_outages(view, shortfall, period, most=3), *corridors]
 
 
 def account_fully(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
@@ -44,6 +45,7 @@ def account_fully(view: RunView, shortfall: Shortfall, period: int) -> list[str]
         f"Held back: {figure(sum(each.values()))} {shortfall.unit} {why}: {largest(each)}."
         for why, each in account.held_back.items()
     ]
+    details += _spent_limits(view, shortfall, period)
     details += _outages(view, shortfall, period, most=8) + view.full_corridors(period, shortfall.area)
     return [account.totals, *(f"  {line}" for line in details)]
 
@@ -123,6 +125,18 @@ def _of_reserve(view: RunView, shortfall: Shortfall, period: int) -> _Account:
         f"ranges and ramp rates{too_little}. It holds {figure(given)} {shortfall.unit}."
     )
     return _Account(totals, _by_cause(parts))
+
+
+def _spent_limits(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
+    """Why a fleet that lacks energy still holds reserve."""
+    if shortfall.requirement is not None or not shortfall.upward:
+        return []
+    walks = (walk for walk in entities_in(view.walk, shortfall.area) if walk.name in view.spent_limits)
+    held = {walk.name: mw for walk in walks if (mw := walk.period(period).upward) > NOTICEABLE_MW}
+    if not held:
+        return []
+    total = figure(sum(held.values()))
+    return [f"{total} MW of the reserve cannot give energy, as daily energy limits are used up: {largest(held)}."]
 
 
 def _outages(view: RunView, shortfall: Shortfall, period: int, most: int) -> list[str]:

@@ -64,7 +64,8 @@ def describe(run_input: RunInput, shortfall: Shortfall) -> str:
     varies = len(set(map(figure, shortfall.amounts.values()))) > 1
     if shortfall.requirement is None:
         mwh = sum(shortfall.amounts.values()) * run_input.period_minutes / 60
-        kind, most = "deficit" if shortfall.upward else "surplus", f", most in {clock.period(worst)}" if varies else ""
+        kind = "deficit" if shortfall.upward else "surplus"
+        most = f", most in {clock.peak(shortfall.amounts)}" if varies else ""
         return f"Energy {kind} in {shortfall.area} in {when}: {amount}{most}; {figure(mwh)} MWh in all."
     sent = run_input.requirements.get(shortfall.area)
     required = sent.required.get(shortfall.requirement) if sent else None

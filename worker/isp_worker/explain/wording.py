@@ -84,6 +84,12 @@ class Clock:
         noun = "period" if len(ordered) == 1 else "periods"
         return f"{noun} {listed([self._stretch(stretch[0], stretch[-1]) for stretch in stretches])}"
 
+    def peak(self, amounts: Mapping[int, float]) -> str:
+        """Every period that has the largest amount."""
+        most = figure(max(amounts.values()))
+        numbers = [number for number, amount in amounts.items() if figure(amount) == most]
+        return self.period(numbers[0]) if len(numbers) == 1 else self.periods(numbers)
+
     def _stretch(self, first: int, last: int) -> str:
         numbers = str(first) if first == last else f"{first}–{last}"
         return f"{numbers} ({self._times[first - 1]}–{self._times[last]})"
