@@ -12,6 +12,9 @@ from isp_worker.shift.lines import Line, counted, duration, period_at, short_nam
 from isp_worker.store.records import Heartbeat, RunRecord
 from isp_worker.store.view import ServerView
 
+# Such a gap says nothing: the cost is near zero, or there is no real bound yet.
+_HUGE_GAP = 9.99
+
 
 class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     run_id: str
@@ -49,9 +52,11 @@ def progress_text(run: RunStatus) -> str:
     """One line for a run that has no result yet."""
     if run.state == "waiting":
         return str(run.detail)
-    parts = [duration(run.seconds or 0), *([f"stage {run.stage}"] if run.stage else [])]
+    parts = [duration(run.seconds or 0), *([] if run.stage in (None, "none") else [f"stage {run.stage}"])]
     parts.append("no schedule yet" if run.cost_eur is None else f"best {run.cost_eur:,.0f} EUR")
-    return ", ".join([*parts, *([] if run.gap is None else [f"gap {_percent(run.gap)}"]), str(run.detail)])
+    if run.gap is not None and run.gap < _HUGE_GAP:
+        parts.append(f"gap {_percent(run.gap)}")
+    return f"{', '.join(parts)} ({run.detail})"
 
 
 def run_table(runs: Sequence[RunStatus], calendar: Calendar, *, with_reasons: bool = False) -> list[Line]:
@@ -84,8 +89,7 @@ def run_table(runs: Sequence[RunStatus], calendar: Calendar, *, with_reasons: bo
 
 
 def _percent(gap: float) -> str:
-    """A cost near zero makes any gap huge."""
-    return f"{gap:.2%}" if gap < 9.99 else ">999%"
+    return f"{gap:.2%}" if gap < _HUGE_GAP else ">999%"
 
 
 def _status(record: RunRecord, now: dt.datetime, workers: Sequence[Heartbeat], under_way: Sequence[str]) -> RunStatus:

@@ -40,7 +40,7 @@ def status_screen(status: Status, calendar_of: CalendarOf, height: int) -> list[
         rows[max(range(3), key=lambda n: (rows[n] > _FEWEST_ROWS, rows[n] / (2 if n == 1 else 1)))] -= 1
     return [
         *top,
-        *_section("Missing or doubtful", "nothing", at_most(missing, rows[0], _MORE)),
+        *_section(f"Missing or doubtful for {calendar.day}", "nothing", at_most(missing, rows[0], _MORE)),
         *_section(f"Runs{_tally(status.runs)}", "none yet", _runs(status.runs, calendar_of, rows[1])),
         *_section("Recent rejections", "none", at_most(rejections, rows[2], _MORE)),
     ]

@@ -63,7 +63,7 @@ def table(
     minutes = int(period_minutes) if period_minutes else None
     _print(lambda: import_tables(files, given, encoding=encoding, period_minutes=minutes), source, revision, run)
     if revision is None:
-        _say("A log or server that has seen an event skips it. To go back to an earlier version, add --revision N.")
+        _say("Tip: an event that was sent before is skipped. To send an earlier version again, add --revision N.")
 
 
 def templates(

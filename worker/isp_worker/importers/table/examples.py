@@ -21,7 +21,7 @@ def write_templates(target: Path) -> list[Path]:
     is_workbook = target.suffix.lower() == ".xlsx"
     paths = [target] if is_workbook else [target / f"{name}.csv" for name in texts]
     if taken := [path for path in paths if path.exists()]:
-        raise FileExistsError(0, "already exists, so nothing was written", str(taken[0]))
+        raise FileExistsError(0, "already exists, so nothing was written; use it, or give another name", str(taken[0]))
     paths[0].parent.mkdir(parents=True, exist_ok=True)
     if is_workbook:
         _workbook(texts).save(target)
