@@ -23,7 +23,7 @@ from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.view import ServerView
 
-ENTITIES, DAYS, ROUNDS = 50, 3, 3
+ENTITIES, DAYS, ROUNDS = 50, 3, 7
 
 
 class Service:
@@ -107,19 +107,29 @@ def measure(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
         yield f"{ENTITIES} entities, {DAYS} days, events of {size:,.0f} bytes", f"{rate:,.0f} events/s", "2,000 or more"
         baseline = baseline_rate(running, workload.updates(count // 5))
         yield "a Celery task per event", f"{baseline:,.0f} events/s, {rate / baseline:.1f} times slower", "5 or more"
-        running.seconds_to_handle(workload.updates(9 * running.client.xlen(keys.RECEIPTS)))
-        yield _growth("ten times the stored events", running.rate(workload, count), rate)
         times = receipt_times_ms(running, workload, count // 4)
         median, slow = statistics.median(times), statistics.quantiles(times, n=100)[98]
         figures = f"median {median:.0f} ms, 99th percentile {slow:.0f} ms"
         yield f"receipts during a solve, {len(times):,} events", figures, "100 ms or less"
-    for name, larger in (("entities", Workload(10 * ENTITIES, DAYS)), ("stored days", Workload(ENTITIES, 10 * DAYS))):
-        with service(larger, scratch) as running:
-            yield _growth(f"ten times the {name}", running.rate(larger, count), rate)
+    for name, larger, stored in (
+        ("entities", Workload(10 * ENTITIES, DAYS), 0),
+        ("stored days", Workload(ENTITIES, 10 * DAYS), 0),
+        ("stored events", Workload(ENTITIES, DAYS), 9 * ROUNDS * count),
+    ):
+        yield f"ten times the {name}", _growth(larger, stored, count, scratch), "no growth"
 
 
-def _growth(name: str, rate: float, base: float) -> tuple[str, str, str]:
-    return name, f"{rate:,.0f} events/s, {base / rate:.2f} times the cost", "no growth"
+def _growth(larger: Workload, stored: int, count: int, scratch: Path) -> str:
+    """Two servers take turns, since a disk's speed drifts by more than what is looked for."""
+    usual = Workload(ENTITIES, DAYS)
+    with service(usual, scratch) as small, service(larger, scratch) as large:
+        if stored:
+            large.seconds_to_handle(larger.updates(stored))
+        ratios = [
+            large.seconds_to_handle(larger.updates(count)) / small.seconds_to_handle(usual.updates(count))
+            for _ in range(ROUNDS)
+        ]
+    return f"{statistics.median(ratios):.2f} times the cost of an event ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def main() -> None:
