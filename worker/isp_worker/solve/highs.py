@@ -10,6 +10,7 @@ import numpy as np
 
 from isp_worker.model.matrix import Floats
 from isp_worker.solve.crew import Crew
+from isp_worker.solve.free_memory import hand_back_free_memory
 from isp_worker.solve.program import FEASIBILITY, Part, Program
 
 Options = Mapping[str, bool | int | float | str]
@@ -28,6 +29,7 @@ SMALL: Options = {
 }
 # A callback needs Python's lock, which is not worth taking for a solve that ends in a moment.
 _INTERRUPTIBLE_COLUMNS = 3000
+_LARGE_COLUMNS = 20_000
 # No objective here is unbounded below.
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 
@@ -104,6 +106,8 @@ def solve(
     # The callbacks refer back to it, so its memory would otherwise wait for the garbage collector.
     highs.clearCallbacks()
     highs.releaseMemory()
+    if len(part.columns) > _LARGE_COLUMNS:
+        hand_back_free_memory()
     return solved
 
 
