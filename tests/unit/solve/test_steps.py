@@ -68,7 +68,7 @@ def test_repair_starts_no_more_units_than_it_needs_and_wins_the_cost_back():
         events += [e.register(name, modes=[e.mode(10, 100)]), e.energy_offer(name, up=[(100, 80)])]
     with drafted(events, penalty=10_000) as (search, sums):
         assert sums["deficit"].at(search.draft) == pytest.approx(2 * 50)
-        repaired = lower_level(search, search.draft, sums["deficit"], [], periods=4)
+        repaired = lower_level(search, search.draft, "deficit", periods=4)
         assert sums["deficit"].at(repaired) == 0
         assert sums[COST].at(repaired) == pytest.approx(50 * 50 + 50 * 80)
         on = np.array([tag.name == "on" and tag.entity != "A" for tag in search.model.matrix.column_tags])

@@ -4,7 +4,16 @@ from isp_contracts.common import PRODUCTS
 from isp_worker.audit.rules.cost import charges
 from isp_worker.explain.input_changes import input_changes
 from isp_worker.explain.run_view import RunView
-from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, between, figure, listed, money, reserve_name
+from isp_worker.explain.wording import (
+    NOTICEABLE_EUR,
+    NOTICEABLE_MW,
+    between,
+    figure,
+    listed,
+    money,
+    reserve_name,
+    varies,
+)
 
 _MOST_INPUTS = 12
 _MOST_CHANGES = 5
@@ -55,8 +64,9 @@ def _zones(before: RunView, after: RunView, periods: range) -> list[str]:
     for zone in (zone for zone in after.result.imbalance_mw if zone in before.result.imbalance_mw):
         old, new = ({n: view.result.imbalance_mw[zone][view.index(n)] for n in periods} for view in (before, after))
         for _, line in _moved(after, f"Imbalance of {zone} (positive: short)", old, new):
-            varies = figure(min(new.values())) != figure(max(new.values()))
-            lines.append(line + f" It is now {between(new.values())} MW, highest in {after.clock.peak(new)}." * varies)
+            if varies(new.values()):
+                line += f" It is now {between(new.values())} MW, highest in {after.clock.peak(new)}."
+            lines.append(line)
         prices = {n: (before.energy_price(zone, n), after.energy_price(zone, n)) for n in periods}
         known = {n: (was, now) for n, (was, now) in prices.items() if was is not None and now is not None}
         old, new = ({n: pair[side] for n, pair in known.items()} for side in (0, 1))

@@ -7,7 +7,7 @@ from isp_contracts.results import RunCompleted
 from isp_worker.audit.rules.stage import permitted_limitation
 from isp_worker.audit.rules.system import RAMP_PRODUCTS
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import NOTICEABLE_MW, Clock, between, figure, reserve_name
+from isp_worker.explain.wording import NOTICEABLE_MW, Clock, between, figure, reserve_name, varies
 
 _GRAVITY = ("afrr", "fcr", "mfrr")
 
@@ -61,16 +61,16 @@ def shortfalls_of(run_input: RunInput, result: RunCompleted) -> list[Shortfall]:
 def describe(run_input: RunInput, shortfall: Shortfall) -> str:
     clock, worst, unit = Clock(run_input), shortfall.worst_period, shortfall.unit
     when, amount = clock.periods(shortfall.amounts), f"{between(shortfall.amounts.values())} {unit}"
-    varies = len(set(map(figure, shortfall.amounts.values()))) > 1
+    uneven = varies(shortfall.amounts.values())
     if shortfall.requirement is None:
         mwh = sum(shortfall.amounts.values()) * run_input.period_minutes / 60
         kind = "deficit" if shortfall.upward else "surplus"
-        most = f", most in {clock.peak(shortfall.amounts)}" if varies else ""
+        most = f", most in {clock.peak(shortfall.amounts)}" if uneven else ""
         return f"Energy {kind} in {shortfall.area} in {when}: {amount}{most}; {figure(mwh)} MWh in all."
     sent = run_input.requirements.get(shortfall.area)
     required = sent.required.get(shortfall.requirement) if sent else None
     asked = f"{figure(required[worst - 1] if required else 0)} required"
-    if varies:
+    if uneven:
         amount += f", at worst {figure(shortfall.amounts[worst])} of the {asked} in {clock.period(worst)}"
     else:
         amount += f" of the {between(required[period - 1] if required else 0 for period in shortfall.amounts)} required"

@@ -52,6 +52,11 @@ def between(values: Iterable[float]) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def varies(values: Iterable[float]) -> bool:
+    """As the reader sees them."""
+    return len(set(map(figure, values))) > 1
+
+
 class Clock:
     """Period numbers with their local times."""
 

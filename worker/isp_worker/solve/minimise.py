@@ -43,15 +43,13 @@ def find_first_schedule(search: Search) -> None:
 
 def repair(search: Search, until: Callable[[], bool]) -> None:
     """Where a first schedule relaxes more than the relaxation does."""
-    sums = search.model.matrix.sums
     for minutes in () if search.is_small else _REPAIR_MINUTES:
         if search.draft is None or until():
             return
         search.begin("repair")
         before, periods = search.draft, minutes // search.model.problem.horizon.minutes
         for name in RELAXATIONS:
-            above = [sums[level] for level in RELAXATIONS[: RELAXATIONS.index(name)]]
-            search.offer_draft(lower_level(search, search.draft, sums[name], above, periods))
+            search.offer_draft(lower_level(search, search.draft, name, periods))
         if search.draft is not before:
             publish_draft(search)
 
@@ -97,16 +95,12 @@ def _relax(search: Search, pending: Future[Solved] | None = None) -> None:
         finish_relaxation(search, pending)
 
 
-def _search_windows(search: Search, windows: list[range]) -> None:
-    assert search.draft is not None
-    if search.offer_draft(improve_windows(search, search.draft, windows)):
-        publish_draft(search)
-
-
 def _windows(minutes: int, shift: float, search: Search) -> None:
     search.begin(f"windows of {minutes} minutes")
     periods = minutes // search.model.problem.horizon.minutes
-    _search_windows(search, windows_of(search, periods, int(shift * periods)))
+    assert search.draft is not None
+    if search.offer_draft(improve_windows(search, search.draft, windows_of(search, periods, int(shift * periods)))):
+        publish_draft(search)
 
 
 def _replan(search: Search) -> None:

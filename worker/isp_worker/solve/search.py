@@ -9,7 +9,7 @@ import numpy as np
 
 from isp_worker.model.assemble import Model
 from isp_worker.model.builder import Kind
-from isp_worker.model.matrix import Floats, Mask
+from isp_worker.model.matrix import Floats, Linear, Mask
 from isp_worker.solve.crew import Crew
 from isp_worker.solve.highs import Solved
 from isp_worker.solve.program import FEASIBILITY, Program
@@ -83,6 +83,10 @@ class Search:
 
     def value_of(self, values: Floats | None) -> float:
         return math.inf if values is None else self.program.objective.at(values)
+
+    def distance_from(self, values: Floats) -> Linear:
+        """How many statuses differ from these, less a constant."""
+        return Linear(np.where(self.model.matrix.of_kind(Kind.STATUS), 1 - 2 * values, 0.0))
 
     def begin(self, step: str) -> None:
         self.step = step

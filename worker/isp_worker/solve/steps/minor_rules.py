@@ -2,8 +2,9 @@
 
 from isp_worker.model.levels import STAGE_THAT_ALLOWS
 from isp_worker.model.matrix import Floats
-from isp_worker.solve.program import FEASIBILITY, Program
+from isp_worker.solve.program import Program
 from isp_worker.solve.search import Search
+from isp_worker.solve.standing import level_of
 from isp_worker.solve.steps.windows import polish, solve_window, sweep, window_gap, window_options, windows_of
 
 # A period whose minor rules cost more than this many of its gaps chooses anew who is under AGC.
@@ -14,10 +15,10 @@ def restore_minor_rules(search: Search, draft: Floats) -> Floats | None:
     """At the draft's own stage if it can be, however dear, as a schedule of a later stage may not be published."""
     if not search.minor.any():
         return draft
-    same_stage = search.program
-    for level in (search.model.matrix.sums[name] for name in STAGE_THAT_ALLOWS):
-        if level.at(draft) <= FEASIBILITY:
-            same_stage = same_stage.capping_level(level, 0.0)
+    matrix, same_stage = search.model.matrix, search.program
+    for level in STAGE_THAT_ALLOWS:
+        if not level_of(matrix, level, draft):
+            same_stage = same_stage.capping_level(matrix.sums[level], 0.0)
     restored = _restore(search, same_stage, draft)
     return _restore(search, search.program, draft) if restored is None else restored
 

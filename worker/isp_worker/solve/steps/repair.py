@@ -5,10 +5,11 @@ The amount is first lowered with no regard to cost, which HiGHS does many times 
 
 import numpy as np
 
-from isp_worker.model.builder import Kind
+from isp_worker.model.levels import RELAXATIONS
 from isp_worker.model.matrix import Floats, Linear
-from isp_worker.solve.program import FEASIBILITY, Program
+from isp_worker.solve.program import FEASIBILITY
 from isp_worker.solve.search import Search
+from isp_worker.solve.standing import level_of
 from isp_worker.solve.steps.windows import polish, solve_window, sweep, window_options
 
 _NOTICEABLE = 100 * FEASIBILITY
@@ -17,30 +18,25 @@ _MW_PER_CHANGE = 0.02
 _GAP_MW = 0.1
 
 
-def lower_level(search: Search, draft: Floats, level: Linear, above: list[Linear], periods: int) -> Floats | None:
-    """No window raises the levels `above`. One may overdraw an energy limit, for the other periods to make good."""
-    statuses = search.model.matrix.of_kind(Kind.STATUS)
+def lower_level(search: Search, draft: Floats, name: str, periods: int) -> Floats | None:
+    """No window raises an earlier relaxation. One may overdraw an energy limit, for the other periods to make good."""
+    matrix = search.model.matrix
+    level = matrix.sums[name]
 
     def resolve(window: range, values: Floats) -> Floats | None:
-        program, options = _capped(search.core, above, values), window_options(search, window, values)
-        changes = Linear(np.where(statuses, 1 - 2 * values, 0.0))
-        lowering = program.minimising(level.plus(_MW_PER_CHANGE, changes))
+        program, options = search.core, window_options(search, window, values)
+        for earlier in RELAXATIONS[: RELAXATIONS.index(name)]:
+            program = program.capping_level(matrix.sums[earlier], level_of(matrix, earlier, values))
+        lowering = program.minimising(level.plus(_MW_PER_CHANGE, search.distance_from(values)))
         lowered = solve_window(search, lowering, window, values, {**options, "mip_abs_gap": _GAP_MW})
         if lowered is None or level.at(lowered) > level.at(values) - _NOTICEABLE:
             return None
-        program = _capped(program, [level], lowered)
+        program = program.capping_level(level, level_of(matrix, name, lowered))
         cheaper = solve_window(search, program, window, lowered, options, kept=search.commitment)
         return lowered if cheaper is None else cheaper
 
     swept = sweep(search, search.core, draft, _windows_around_excess(search, draft, level, periods), resolve)
     return None if swept is draft else polish(search, search.core, swept)
-
-
-def _capped(program: Program, levels: list[Linear], values: Floats) -> Program:
-    for level in levels:
-        amount = level.at(values)
-        program = program.capping_level(level, amount if amount > FEASIBILITY else 0.0)
-    return program
 
 
 def _windows_around_excess(search: Search, values: Floats, level: Linear, periods: int) -> list[range]:

@@ -1,9 +1,6 @@
 """A first schedule from a guess at the statuses: each entity takes its nearest path, and the rest follows."""
 
-import numpy as np
-
-from isp_worker.model.builder import Kind
-from isp_worker.model.matrix import Floats, Indices, Linear
+from isp_worker.model.matrix import Floats, Indices
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.solve.highs import solve, solve_mostly_integral
 from isp_worker.solve.program import entity_rules
@@ -17,8 +14,7 @@ _SLOW_MINUTES = 120
 def nearest_commitment(search: Search, guess: Floats, names: list[str] | None = None) -> Floats:
     """The guess with each entity's columns replaced by a schedule that keeps its own rules."""
     matrix = search.model.matrix
-    distance = Linear(np.where(matrix.of_kind(Kind.STATUS), 1 - 2 * guess, 0.0))
-    own_rules = entity_rules(matrix).minimising(distance)
+    own_rules = entity_rules(matrix).minimising(search.distance_from(guess))
     names = matrix.entities if names is None else names
 
     def nearest(name: str) -> tuple[Indices, Floats]:
