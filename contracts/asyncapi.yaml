@@ -43,6 +43,10 @@ channels:
         $ref: '#/components/messages/isp.fixed_schedule.declared'
       isp.energy_limit.declared:
         $ref: '#/components/messages/isp.energy_limit.declared'
+      isp.stored_energy_limit.declared:
+        $ref: '#/components/messages/isp.stored_energy_limit.declared'
+      isp.constraint.declared:
+        $ref: '#/components/messages/isp.constraint.declared'
       isp.status.reported:
         $ref: '#/components/messages/isp.status.reported'
       isp.run.requested:
@@ -780,6 +784,120 @@ components:
             entities:
             - LAKE
             max_mwh: 500
+    isp.stored_energy_limit.declared:
+      name: isp.stored_energy_limit.declared
+      summary: Bounds on a storage entity's energy at each period's end. A series left out keeps its values.
+      payload:
+        title: isp.stored_energy_limit.declared
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.stored_energy_limit.declared
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when the event arrived. The live stream ignores it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          data:
+            $ref: '#/components/schemas/StoredEnergyLimitDeclared'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        - data
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: reserve-battery
+          source: provider/battery
+          type: isp.stored_energy_limit.declared
+          time: '2024-01-14T09:00:00Z'
+          data:
+            day: '2024-01-15'
+            entity: BATTERY
+            from_period: 48
+            min_mwh: 10
+    isp.constraint.declared:
+      name: isp.constraint.declared
+      summary: 'A generic constraint: limits on a sum of terms in each period. It replaces the day''s constraint of that name.'
+      payload:
+        title: isp.constraint.declared
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.constraint.declared
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when the event arrived. The live stream ignores it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          data:
+            $ref: '#/components/schemas/ConstraintDeclared'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        - data
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: voltage
+          source: platform
+          type: isp.constraint.declared
+          time: '2024-01-14T09:00:00Z'
+          data:
+            day: '2024-01-15'
+            constraint: voltage-south
+            first_period: 47
+            at_least: 150
+            terms:
+            - entity: GAS
+              mw: 1
+            reason: voltage support in the south
     isp.status.reported:
       name: isp.status.reported
       summary: An entity's state at the start of a period.
@@ -1524,6 +1642,20 @@ components:
           description: End a run when its schedule no longer improves.
           type: boolean
           default: false
+        surplus_price:
+          description: 'What surplus costs, in EUR/MWh. Default: it is avoided at any cost.'
+          anyOf:
+          - type: number
+            minimum: 0
+            maximum: 1000000
+          - type: 'null'
+          default: null
+        sustain_minutes:
+          $ref: '#/components/schemas/SustainMinutes'
+          default:
+            fcr: 30.0
+            afrr: 30.0
+            mfrr: 30.0
       required: []
       additionalProperties: false
     Gate:
@@ -1572,6 +1704,28 @@ components:
       - day_offset
       - at
       additionalProperties: false
+    SustainMinutes:
+      title: SustainMinutes
+      description: How long a storage entity must be able to deliver each service's award in full.
+      type: object
+      properties:
+        fcr:
+          type: number
+          minimum: 0
+          maximum: 10080
+          default: 30.0
+        afrr:
+          type: number
+          minimum: 0
+          maximum: 10080
+          default: 30.0
+        mfrr:
+          type: number
+          minimum: 0
+          maximum: 10080
+          default: 30.0
+      required: []
+      additionalProperties: false
     EntityRegistered:
       title: EntityRegistered
       description: A Balancing Service Entity's characteristics. It replaces its predecessor whole.
@@ -1601,6 +1755,7 @@ components:
           - hydro
           - load
           - res
+          - storage
           - thermal
         zone:
           description: 'Default: the only zone.'
@@ -1659,6 +1814,12 @@ components:
             $ref: '#/components/schemas/Transition'
           maxItems: 400
           default: []
+        storage:
+          description: For the category `storage`, and only for it.
+          anyOf:
+          - $ref: '#/components/schemas/Storage'
+          - type: 'null'
+          default: null
       required:
       - entity
       - category
@@ -1873,6 +2034,35 @@ components:
       required:
       - from
       - to
+      additionalProperties: false
+    Storage:
+      title: Storage
+      description: A battery's usable range of stored energy, and its losses.
+      type: object
+      properties:
+        max_mwh:
+          type: number
+          minimum: 0
+          maximum: 1000000000
+        min_mwh:
+          type: number
+          minimum: 0
+          maximum: 1000000000
+          default: 0.0
+        charge_efficiency:
+          description: 'A fraction: 0.94 for 94%.'
+          type: number
+          minimum: 0.0001
+          maximum: 1
+          default: 1.0
+        discharge_efficiency:
+          description: 'A fraction: 0.94 for 94%.'
+          type: number
+          minimum: 0.0001
+          maximum: 1
+          default: 1.0
+      required:
+      - max_mwh
       additionalProperties: false
     MarketScheduleUpdated:
       title: MarketScheduleUpdated
@@ -2509,6 +2699,193 @@ components:
       - entities
       - max_mwh
       additionalProperties: false
+    StoredEnergyLimitDeclared:
+      title: StoredEnergyLimitDeclared
+      description: Bounds on a storage entity's energy at each period's end. A series left out keeps its values.
+      type: object
+      properties:
+        day:
+          description: The Dispatch Day.
+          type: string
+          format: date
+        revision:
+          description: Rejected if a higher one was accepted for the same type and subject.
+          anyOf:
+          - type: integer
+            minimum: -9223372036854775807
+            maximum: 9223372036854775807
+          - type: 'null'
+          default: null
+        from_period:
+          description: The series cover this period to the end of the day. Earlier ones keep their values.
+          type: integer
+          minimum: 1
+          maximum: 1000
+          default: 1
+        entity:
+          type: string
+          maxLength: 200
+          minLength: 1
+        min_mwh:
+          anyOf:
+          - type: number
+            minimum: 0
+            maximum: 1000000000
+          - type: array
+            items:
+              type: number
+              minimum: 0
+              maximum: 1000000000
+            maxItems: 1000
+          - type: 'null'
+          default: null
+        max_mwh:
+          anyOf:
+          - type: number
+            minimum: 0
+            maximum: 1000000000
+          - type: array
+            items:
+              type: number
+              minimum: 0
+              maximum: 1000000000
+            maxItems: 1000
+          - type: 'null'
+          default: null
+      required:
+      - day
+      - entity
+      additionalProperties: false
+    ConstraintDeclared:
+      title: ConstraintDeclared
+      description: 'A generic constraint: limits on a sum of terms in each period. It replaces the day''s constraint of that
+        name.'
+      type: object
+      properties:
+        day:
+          description: The Dispatch Day.
+          type: string
+          format: date
+        revision:
+          description: Rejected if a higher one was accepted for the same type and subject.
+          anyOf:
+          - type: integer
+            minimum: -9223372036854775807
+            maximum: 9223372036854775807
+          - type: 'null'
+          default: null
+        constraint:
+          type: string
+          maxLength: 200
+          minLength: 1
+        first_period:
+          type: integer
+          minimum: 1
+          maximum: 1000
+          default: 1
+        last_period:
+          description: 'Default: the day''s last.'
+          anyOf:
+          - type: integer
+            minimum: 1
+            maximum: 1000
+          - type: 'null'
+          default: null
+        at_least:
+          anyOf:
+          - type: number
+            minimum: -1000000000
+            maximum: 1000000000
+          - type: 'null'
+          default: null
+        at_most:
+          anyOf:
+          - type: number
+            minimum: -1000000000
+            maximum: 1000000000
+          - type: 'null'
+          default: null
+        terms:
+          description: '`null` withdraws the constraint.'
+          anyOf:
+          - type: array
+            items:
+              $ref: '#/components/schemas/Term'
+            maxItems: 1000
+          - type: 'null'
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
+      required:
+      - day
+      - constraint
+      - terms
+      additionalProperties: false
+    Term:
+      title: Term
+      description: One entity's part in a generic constraint. Each number is a coefficient; that of a product counts its award.
+      type: object
+      properties:
+        entity:
+          type: string
+          maxLength: 200
+          minLength: 1
+        mode:
+          description: The term counts only while the entity is on in this mode.
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          default: null
+        mw:
+          description: Counts the output, in any status.
+          type: number
+          minimum: -1000000
+          maximum: 1000000
+          default: 0.0
+        'on':
+          description: Counts 1 while on in a mode whose technical minimum is not 0.
+          type: number
+          minimum: -1000000
+          maximum: 1000000
+          default: 0.0
+        fcr_up:
+          type: number
+          minimum: -1000000
+          maximum: 1000000
+          default: 0.0
+        fcr_down:
+          type: number
+          minimum: -1000000
+          maximum: 1000000
+          default: 0.0
+        afrr_up:
+          type: number
+          minimum: -1000000
+          maximum: 1000000
+          default: 0.0
+        afrr_down:
+          type: number
+          minimum: -1000000
+          maximum: 1000000
+          default: 0.0
+        mfrr_up:
+          type: number
+          minimum: -1000000
+          maximum: 1000000
+          default: 0.0
+        mfrr_down:
+          type: number
+          minimum: -1000000
+          maximum: 1000000
+          default: 0.0
+      required:
+      - entity
+      additionalProperties: false
     StatusReported:
       title: StatusReported
       description: An entity's state at the start of a period.
@@ -2571,6 +2948,14 @@ components:
           - type: integer
             minimum: 0
             maximum: 1000000
+          - type: 'null'
+          default: null
+        stored_mwh:
+          description: A storage entity's energy at that moment.
+          anyOf:
+          - type: number
+            minimum: 0
+            maximum: 1000000000
           - type: 'null'
           default: null
       required:
@@ -2823,6 +3208,17 @@ components:
               type: string
           - type: 'null'
           default: null
+        constraints:
+          anyOf:
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                anyOf:
+                - type: number
+                - type: 'null'
+          - type: 'null'
+          default: null
       required:
       - run_id
       - day
@@ -2867,6 +3263,11 @@ components:
           type: number
         commitment:
           type: number
+        surplus:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
       required:
       - total
       - energy
@@ -2924,6 +3325,25 @@ components:
           - $ref: '#/components/schemas/InitialState'
           - type: 'null'
           default: null
+        stored_mwh:
+          anyOf:
+          - type: array
+            items:
+              type: number
+          - type: 'null'
+          default: null
+        baseline_mw:
+          anyOf:
+          - type: array
+            items:
+              type: number
+          - type: 'null'
+          default: null
+        cost_eur:
+          anyOf:
+          - $ref: '#/components/schemas/Cost'
+          - type: 'null'
+          default: null
       required:
       - status
       - mode
@@ -2971,6 +3391,11 @@ components:
           - type: 'null'
           default: null
         off_minutes:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+        stored_mwh:
           anyOf:
           - type: number
           - type: 'null'
@@ -3032,6 +3457,17 @@ components:
                 anyOf:
                 - type: number
                 - type: 'null'
+        constraints:
+          anyOf:
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                anyOf:
+                - type: number
+                - type: 'null'
+          - type: 'null'
+          default: null
       required:
       - energy
       - capacity
@@ -3049,6 +3485,11 @@ components:
           - type: 'null'
           default: null
         declaration:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+        constraint:
           anyOf:
           - type: string
           - type: 'null'

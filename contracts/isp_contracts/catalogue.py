@@ -25,6 +25,8 @@ INPUT_TYPES: dict[str, type[Data]] = {
     "isp.mandatory_output.declared": day.MandatoryOutputDeclared,
     "isp.fixed_schedule.declared": day.FixedScheduleDeclared,
     "isp.energy_limit.declared": day.EnergyLimitDeclared,
+    "isp.stored_energy_limit.declared": day.StoredEnergyLimitDeclared,
+    "isp.constraint.declared": day.ConstraintDeclared,
     "isp.status.reported": day.StatusReported,
     "isp.run.requested": day.RunRequested,
     "isp.run.stop_requested": day.StopRequested,

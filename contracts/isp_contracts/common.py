@@ -11,7 +11,7 @@ Product = Literal["fcr_up", "fcr_down", "afrr_up", "afrr_down", "mfrr_up", "mfrr
 Requirement = Literal[
     "fcr_up", "fcr_down", "afrr_up", "afrr_down", "mfrr_up", "mfrr_down", "afrr_ramp_up", "afrr_ramp_down"
 ]
-Category = Literal["res", "hydro", "load", "thermal"]
+Category = Literal["res", "hydro", "load", "thermal", "storage"]
 ForecastKind = Literal["load", "losses", "res", "net_import"]
 
 PRODUCTS: tuple[Product, ...] = get_args(Product)
@@ -40,6 +40,7 @@ TimeLimit = Annotated[float, Meta(gt=0, le=limits.MAX_TIME_LIMIT_S)]
 # One number for all periods, or a list with one number per period.
 Series = Mw | Annotated[list[Mw], Meta(max_length=limits.MAX_SERIES_VALUES)]
 UnsignedSeries = UnsignedMw | Annotated[list[UnsignedMw], Meta(max_length=limits.MAX_SERIES_VALUES)]
+MwhSeries = Mwh | Annotated[list[Mwh], Meta(max_length=limits.MAX_SERIES_VALUES)]
 
 Revision = Annotated[
     Integer | None, Meta(description="Rejected if a higher one was accepted for the same type and subject.")

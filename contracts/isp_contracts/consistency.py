@@ -30,6 +30,10 @@ def check_consistency(data: Data) -> None:
             raise _invalid("to", f"expected a zone other than `from`, got {shown(data.to_zone)} for both")
         case day.EnergyLimitDeclared():
             _check_energy_limit(data)
+        case day.StoredEnergyLimitDeclared():
+            _check_stored_energy_limit(data)
+        case day.ConstraintDeclared():
+            _check_constraint(data)
         case EntityRegistered():
             _check_entity(data)
         case MarketConfigured():
@@ -108,11 +112,60 @@ def _check_energy_limit(limit: day.EnergyLimitDeclared) -> None:
         raise _invalid("entities", "expected at least one entity")
 
 
+def _check_stored_energy_limit(limit: day.StoredEnergyLimitDeclared) -> None:
+    least, most = limit.min_mwh, limit.max_mwh
+    if least is None and most is None:
+        raise _invalid("min_mwh", "missing field: expected min_mwh, max_mwh or both")
+    if least is None or most is None:
+        return
+    length = max(len(series) if isinstance(series, list) else 1 for series in (least, most))
+    lows, highs = (series if isinstance(series, list) else [series] * length for series in (least, most))
+    for index, (low, high) in enumerate(zip(lows, highs, strict=False)):
+        if low > high:
+            field = f"min_mwh[{index}]" if isinstance(least, list) else "min_mwh"
+            period = limit.from_period + index
+            raise _invalid(field, f"expected at most max_mwh, {shown(high)} in period {period}, got {shown(low)}")
+
+
+def _check_constraint(constraint: day.ConstraintDeclared) -> None:
+    _check_text(constraint.constraint, "constraint")
+    first, last = constraint.first_period, constraint.last_period
+    if last is not None and last < first:
+        raise _invalid("last_period", f"expected at least first_period, {first}, got {last}")
+    if constraint.terms is None:
+        return
+    if not constraint.terms:
+        raise _invalid("terms", "expected at least one term, or null to withdraw the constraint")
+    least, most = constraint.at_least, constraint.at_most
+    if least is None and most is None:
+        raise _invalid("at_least", "missing field: expected at_least, at_most or both")
+    if least is not None and most is not None and least > most:
+        raise _invalid("at_least", f"expected no more than at_most, {shown(most)}, got {shown(least)}")
+
+
+def _check_storage(entity: EntityRegistered) -> None:
+    storage, mode = entity.storage, entity.modes[0]
+    if entity.category != "storage":
+        if storage is not None:
+            raise _invalid("storage", f'expected only in the category "storage", not in {shown(entity.category)}')
+        return
+    if storage is None:
+        raise _invalid("storage", "missing field: expected an object with max_mwh for a storage entity")
+    if storage.min_mwh > storage.max_mwh:
+        message = f"expected at most max_mwh, {shown(storage.max_mwh)}, got {shown(storage.min_mwh)}"
+        raise _invalid("storage.min_mwh", message)
+    if mode.min_mw >= 0:
+        raise _invalid("modes[0].min_mw", f"expected below 0, since charging is negative, got {shown(mode.min_mw)}")
+    if mode.max_mw <= 0:
+        raise _invalid("modes[0].max_mw", f"expected above 0, since discharging is positive, got {shown(mode.max_mw)}")
+
+
 def _check_entity(entity: EntityRegistered) -> None:
     _check_text(entity.entity, "entity")
     _check_text(entity.fuel, "fuel")
-    if entity.category in ("res", "load") and len(entity.modes) > 1:
+    if entity.category in ("res", "load", "storage") and len(entity.modes) > 1:
         raise _invalid("modes", f"expected exactly one mode for a {entity.category} entity, got {len(entity.modes)}")
+    _check_storage(entity)
     names = [mode.name for mode in entity.modes]
     _check_distinct(names, "modes[{}].name", "mode name")
     for index, mode in enumerate(entity.modes):

@@ -18,6 +18,7 @@ from isp_contracts.common import (
     Minutes,
     Mw,
     Mwh,
+    MwhSeries,
     Name,
     Period,
     Product,
@@ -32,6 +33,8 @@ from isp_contracts.common import (
 )
 
 Steps = Annotated[tuple[Step, ...], Meta(max_length=limits.MAX_STEPS)]
+Coefficient = Annotated[float, Meta(ge=-limits.MAX_COEFFICIENT, le=limits.MAX_COEFFICIENT)]
+ConstraintLimit = Annotated[float, Meta(ge=-limits.MAX_CONSTRAINT_LIMIT, le=limits.MAX_CONSTRAINT_LIMIT)]
 
 
 class DayEvent(Data, frozen=True, kw_only=True):
@@ -161,6 +164,48 @@ class EnergyLimitDeclared(Declaration, frozen=True, kw_only=True):
     max_mwh: Annotated[Mwh | None, Meta(description="`null` withdraws the limit.")]
 
 
+class StoredEnergyLimitDeclared(SeriesDeclaration, frozen=True, kw_only=True):
+    """Bounds on a storage entity's energy at each period's end. A series left out keeps its values."""
+
+    entity: Name
+    min_mwh: MwhSeries | None = None
+    max_mwh: MwhSeries | None = None
+
+
+class Term(Data, frozen=True, kw_only=True):
+    """One entity's part in a generic constraint. Each number is a coefficient; that of a product counts its award."""
+
+    entity: Name
+    mode: Annotated[Name | None, Meta(description="The term counts only while the entity is on in this mode.")] = None
+    mw: Annotated[Coefficient, Meta(description="Counts the output, in any status.")] = 0.0
+    on: Annotated[Coefficient, Meta(description="Counts 1 while on in a mode whose technical minimum is not 0.")] = 0.0
+    fcr_up: Coefficient = 0.0
+    fcr_down: Coefficient = 0.0
+    afrr_up: Coefficient = 0.0
+    afrr_down: Coefficient = 0.0
+    mfrr_up: Coefficient = 0.0
+    mfrr_down: Coefficient = 0.0
+
+    def award_coefficients(self) -> dict[Product, float]:
+        """Returns the coefficient of each product that has one."""
+        return {product: coefficient for product in PRODUCTS if (coefficient := getattr(self, product))}
+
+
+class ConstraintDeclared(Declaration, frozen=True, kw_only=True):
+    """A generic constraint: limits on a sum of terms in each period. It replaces the day's constraint of that name."""
+
+    constraint: Name
+    first_period: Period = 1
+    last_period: Annotated[Period | None, Meta(description="Default: the day's last.")] = None
+    at_least: ConstraintLimit | None = None
+    at_most: ConstraintLimit | None = None
+    terms: Annotated[
+        Annotated[tuple[Term, ...], Meta(max_length=limits.MAX_TERMS)] | None,
+        Meta(description="`null` withdraws the constraint."),
+    ]
+    reason: Reason | None = None
+
+
 class StatusReported(Declaration, frozen=True, kw_only=True):
     """An entity's state at the start of a period."""
 
@@ -172,6 +217,7 @@ class StatusReported(Declaration, frozen=True, kw_only=True):
     mw: Mw = 0.0
     energy_mwh: Annotated[Mwh | None, Meta(description="Injected so far that day.")] = None
     activations: Annotated[Activations | None, Meta(description="Starts so far that day.")] = None
+    stored_mwh: Annotated[Mwh | None, Meta(description="A storage entity's energy at that moment.")] = None
 
 
 class RunRequested(DayEvent, frozen=True, kw_only=True):

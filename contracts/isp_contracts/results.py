@@ -30,6 +30,8 @@ class Cost(Output, frozen=True, kw_only=True):
     capacity: float
     activation: float
     commitment: float
+    # Only where the market has a `surplus_price`.
+    surplus: float | None = None
 
 
 class InitialState(Output, frozen=True, kw_only=True):
@@ -49,6 +51,8 @@ class InitialState(Output, frozen=True, kw_only=True):
     from_mode: str | None = None
     # In `sync` or `soak`: the time `off` before this start, which decides its type. None: since long ago.
     off_minutes: float | None = None
+    # Of a storage entity.
+    stored_mwh: float | None = None
 
 
 class EntitySchedule(Output, frozen=True, kw_only=True):
@@ -59,6 +63,11 @@ class EntitySchedule(Output, frozen=True, kw_only=True):
     energy_down_mw: list[float]
     capacity_mw: dict[Product, list[float]]
     initial: InitialState | None = None
+    # A storage entity's energy at each period's end.
+    stored_mwh: list[float] | None = None
+    baseline_mw: list[float] | None = None
+    # What this entity is paid over the run. It has no `surplus`.
+    cost_eur: Cost | None = None
 
 
 class Flow(Output, frozen=True, kw_only=True):
@@ -70,6 +79,8 @@ class Flow(Output, frozen=True, kw_only=True):
 class Prices(Output, frozen=True, kw_only=True):
     energy: dict[str, list[float | None]]
     capacity: dict[str, dict[Requirement, list[float | None]]]
+    # By generic constraint: what making it one unit tighter would cost per hour.
+    constraints: dict[str, list[float | None]] | None = None
 
 
 class RunWarning(Output, frozen=True, kw_only=True):
@@ -77,6 +88,7 @@ class RunWarning(Output, frozen=True, kw_only=True):
     message: str
     entity: str | None = None
     declaration: str | None = None
+    constraint: str | None = None
 
 
 class SolverReport(Output, frozen=True, kw_only=True):
@@ -122,6 +134,8 @@ class RunCompleted(Output, frozen=True, kw_only=True):
     input_digest: str
     # Why the run reached its stage, in a few plain lines; absent when nothing fell short.
     explanation: list[str] | None = None
+    # Each generic constraint's sum per period, None outside its periods; absent when the day has none.
+    constraints: dict[str, list[float | None]] | None = None
 
 
 class RunFailed(Output, frozen=True, kw_only=True):

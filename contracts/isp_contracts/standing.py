@@ -15,6 +15,7 @@ from isp_contracts.common import (
     Minutes,
     MoveMinutes,
     Mw,
+    Mwh,
     Name,
     Price,
     Product,
@@ -31,6 +32,7 @@ DayOffset = Annotated[
     Meta(ge=-limits.MAX_DAY_OFFSET, le=limits.MAX_DAY_OFFSET, description="Days from the Dispatch Day's date."),
 ]
 ActivationMinutes = Annotated[float, Meta(gt=0, le=limits.MAX_MOVE_MINUTES, description="Full activation time.")]
+Efficiency = Annotated[float, Meta(ge=limits.MIN_EFFICIENCY, le=1, description="A fraction: 0.94 for 94%.")]
 EffectiveFrom = Annotated[dt.date | None, Meta(description="The first Dispatch Day of this version. Default: always.")]
 
 
@@ -50,6 +52,14 @@ class OfferClosure(Data, frozen=True, kw_only=True):
 
     day_offset: DayOffset
     at: LocalTime
+
+
+class SustainMinutes(Data, frozen=True, kw_only=True):
+    """How long a storage entity must be able to deliver each service's award in full."""
+
+    fcr: MoveMinutes = 30.0
+    afrr: MoveMinutes = 30.0
+    mfrr: MoveMinutes = 30.0
 
 
 DEFAULT_GATES = (
@@ -87,6 +97,11 @@ class MarketConfigured(Data, frozen=True, kw_only=True):
     mip_gap_eur: Annotated[CostEur, Meta(description="A run also ends once it has proven this absolute gap.")] = 0.0
     time_limit_s: Annotated[TimeLimit, Meta(description="For a whole run.")] = 600.0
     stop_when_stalled: Annotated[bool, Meta(description="End a run when its schedule no longer improves.")] = False
+    surplus_price: Annotated[
+        Annotated[float, Meta(ge=0, le=limits.MAX_PRICE)] | None,
+        Meta(description="What surplus costs, in EUR/MWh. Default: it is avoided at any cost."),
+    ] = None
+    sustain_minutes: SustainMinutes = SustainMinutes()
 
 
 class ProfileStep(Data, frozen=True, kw_only=True):
@@ -150,6 +165,15 @@ class Transition(Data, frozen=True, kw_only=True):
     cost_eur: CostEur = 0.0
 
 
+class Storage(Data, frozen=True, kw_only=True):
+    """A battery's usable range of stored energy, and its losses."""
+
+    max_mwh: Mwh
+    min_mwh: Mwh = 0.0
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+
+
 class EntityRegistered(Data, frozen=True, kw_only=True):
     """A Balancing Service Entity's characteristics. It replaces its predecessor whole."""
 
@@ -166,3 +190,4 @@ class EntityRegistered(Data, frozen=True, kw_only=True):
     max_activations: Annotated[Activations | None, Meta(description="Per Dispatch Day.")] = None
     modes: Annotated[tuple[Mode, ...], Meta(min_length=1, max_length=limits.MAX_MODES)]
     transitions: Annotated[tuple[Transition, ...], Meta(max_length=limits.MAX_TRANSITIONS)] = ()
+    storage: Annotated[Storage | None, Meta(description="For the category `storage`, and only for it.")] = None

@@ -86,6 +86,18 @@ def energy_limit(entities=("A",), max_mwh=100, declaration="fuel", **fields):
     return day_event("isp.energy_limit.declared", **data)
 
 
+def battery(entity="S", mw=100, max_mwh=100, modes=None, **storage):
+    return register(entity, "storage", modes=modes or [mode(-mw, mw)], storage={"max_mwh": max_mwh, **storage})
+
+
+def stored_energy_limit(entity="S", **fields):
+    return day_event("isp.stored_energy_limit.declared", entity=entity, **fields)
+
+
+def constraint(terms=({"entity": "A", "mw": 1},), constraint="voltage", **fields):
+    return day_event("isp.constraint.declared", constraint=constraint, terms=terms and list(terms), **fields)
+
+
 def status(entity="A", status="on", minutes=600, **fields):
     return day_event("isp.status.reported", entity=entity, status=status, minutes=minutes, **fields)
 

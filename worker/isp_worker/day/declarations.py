@@ -7,10 +7,12 @@ from isp_contracts import day_events as events
 from isp_contracts import limits
 from isp_contracts.common import SYSTEM
 from isp_contracts.refusal import Refusal, shown
+from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
+from isp_worker.day.constraints import declare_constraint
 from isp_worker.day.offers import submit_capacity_offer, submit_energy_offer
 from isp_worker.day.open_day import OpenDay
-from isp_worker.day.run_input import Corridor, EnergyLimit, Forecast
+from isp_worker.day.run_input import Corridor, EnergyLimit, Forecast, StoredEnergyLimit
 from isp_worker.day.standing_data import takes_energy_limit
 
 
@@ -98,21 +100,36 @@ def declare_energy_limit(day: OpenDay, event: events.EnergyLimitDeclared) -> Non
         if event.max_mwh is not None and not takes_energy_limit(entity):
             raise Refusal("invalid", path, f"expected a hydro or thermal entity; {shown(name)} is {entity.category}")
     day.records.take_revision(records.ENERGY_LIMITS, event.revision, event.declaration)
-    existed = day.records.get(records.ENERGY_LIMITS, event.declaration) is not None
-    count = (day.records.get(records.ENERGY_LIMIT_COUNT) or 0) - existed + (event.max_mwh is not None)
+    members = tuple(sorted(event.entities))
+    limit = None if event.max_mwh is None else EnergyLimit(entities=members, max_mwh=event.max_mwh)
+    count = day.records.put_counted(records.ENERGY_LIMITS, records.ENERGY_LIMIT_COUNT, limit, event.declaration)
     if count > limits.MAX_ENERGY_LIMITS_PER_DAY:
         message = f"expected at most {limits.MAX_ENERGY_LIMITS_PER_DAY:,} energy limits in a day"
         raise Refusal("too_large", "data.declaration", message)
-    day.records.put(records.ENERGY_LIMIT_COUNT, count)
-    if event.max_mwh is None:
-        day.records.delete(records.ENERGY_LIMITS, event.declaration)
-    else:
-        limit = EnergyLimit(entities=tuple(sorted(event.entities)), max_mwh=event.max_mwh)
-        day.records.put(records.ENERGY_LIMITS, limit, event.declaration)
+
+
+def declare_stored_energy_limit(day: OpenDay, event: events.StoredEnergyLimitDeclared) -> None:
+    _require_storage(day.entity(event.entity), "entity")
+    earlier = day.records.get(records.STORED_ENERGY_LIMITS, event.entity)
+    series: dict[str, list[float | None]] = {}
+    for field in ("min_mwh", "max_mwh"):
+        kept, sent = getattr(earlier, field, None) or [None] * day.period_count, getattr(event, field)
+        series[field] = kept if sent is None else day.overlay(kept, None, sent, event.from_period, field)
+    day.records.take_revision(records.STORED_ENERGY_LIMITS, event.revision, event.entity)
+    day.records.put(records.STORED_ENERGY_LIMITS, StoredEnergyLimit(**series), event.entity)
+
+
+def _require_storage(entity: EntityRegistered, field: str) -> None:
+    if entity.storage is None:
+        message = f"expected stored energy only for a storage entity; {shown(entity.entity)} is {entity.category}"
+        raise Refusal("invalid", f"data.{field}", message)
 
 
 def report_status(day: OpenDay, event: events.StatusReported) -> None:
-    day.mode(day.entity(event.entity), event.mode)
+    entity = day.entity(event.entity)
+    day.mode(entity, event.mode)
+    if event.stored_mwh is not None:
+        _require_storage(entity, "stored_mwh")
     reports = day.records.get(records.REPORTS, event.entity) or {}
     reports[day.period(event.period, "period")] = records.Report(
         on=event.status == "on",
@@ -122,6 +139,7 @@ def report_status(day: OpenDay, event: events.StatusReported) -> None:
         energy_mwh=event.energy_mwh,
         activations=event.activations,
         runs_before=day.records.get(records.RUN_COUNT) or 0,
+        stored_mwh=event.stored_mwh,
     )
     day.records.take_revision(records.REPORTS, event.revision, event.entity)
     day.records.put(records.REPORTS, reports, event.entity)
@@ -139,5 +157,7 @@ HANDLERS: dict[type, Callable[[OpenDay, Any], None]] = {
     events.MandatoryOutputDeclared: declare_mandatory_output,
     events.FixedScheduleDeclared: declare_fixed_schedule,
     events.EnergyLimitDeclared: declare_energy_limit,
+    events.StoredEnergyLimitDeclared: declare_stored_energy_limit,
+    events.ConstraintDeclared: declare_constraint,
     events.StatusReported: report_status,
 }

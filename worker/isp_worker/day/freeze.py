@@ -14,6 +14,7 @@ from isp_contracts.refusal import shown
 from isp_contracts.results import RunWarning
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
+from isp_worker.day.constraints import freeze_constraints
 from isp_worker.day.run_input import (
     CapacityOffer,
     EnergyLimit,
@@ -46,6 +47,7 @@ def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: 
         else:
             entities[registration.entity] = freezer.entity(registration, zone)
     energy_limits = freezer.energy_limits(entities)
+    constraints = freeze_constraints(stored, entities, freezer.left_out)
     zones = sorted(terms.market.zones)
     requirements = {
         zone: Requirements(
@@ -72,6 +74,7 @@ def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: 
         corridors=[corridor for zone in zones for corridor in stored.under(records.CORRIDORS, zone).values()],
         energy_limits=energy_limits,
         left_out=tuple(freezer.left_out),
+        constraints=constraints,
     )
 
 
@@ -98,6 +101,10 @@ class _Freezer:
         }
         available = self._known(entity, stored.under(records.AVAILABILITY, name), "availability")
         fixed = stored.get(records.FIXED_SCHEDULES, name)
+        stored_energy_limit = stored.get(records.STORED_ENERGY_LIMITS, name)
+        if stored_energy_limit is not None and entity.storage is None:
+            self.leave_out(entity, "is no longer a storage entity, so its stored-energy limit is left out")
+            stored_energy_limit = None
         return EntityInput(
             registration=entity,
             zone=zone,
@@ -112,6 +119,7 @@ class _Freezer:
             fixed_schedule_mw=fixed.mw if fixed else None,
             fixed_schedule_reason=fixed.reason if fixed else None,
             reports=self._reports(entity),
+            stored_energy_limit=stored_energy_limit,
         )
 
     def energy_limits(self, entities: dict[str, EntityInput]) -> dict[str, EnergyLimit]:
@@ -163,6 +171,7 @@ class _Freezer:
                 energy_mwh=report.energy_mwh,
                 activations=report.activations,
                 since_previous_run=report.runs_before == self._runs_so_far,
+                stored_mwh=report.stored_mwh if entity.storage else None,
             )
             for period, report in sorted((self._stored.get(records.REPORTS, entity.entity) or {}).items())
             if not report.on or self._has_mode(entity, report.mode or records.NO_MODE, f"report for period {period}")

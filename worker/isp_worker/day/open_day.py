@@ -28,13 +28,13 @@ class OpenDay:
     def entity(self, name: str, path: str = "data.entity") -> EntityRegistered:
         return entity_on(self.state, name, self.terms, path)
 
-    def mode(self, entity: EntityRegistered, name: str | None) -> str:
+    def mode(self, entity: EntityRegistered, name: str | None, path: str = "data.mode") -> str:
         if name is None:
             return NO_MODE
         names = [mode.name for mode in entity.modes]
         if name not in names:
             message = f"not a mode of {shown(entity.entity)} on {self.day}: {one_of(names, name)}"
-            raise Refusal("unknown_reference", "data.mode", message)
+            raise Refusal("unknown_reference", path, message)
         return name
 
     def zone(self, name: str | None, field: str = "zone") -> str:

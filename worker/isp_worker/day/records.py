@@ -8,7 +8,7 @@ import msgspec
 
 from isp_contracts.common import Requirement, Step
 from isp_contracts.refusal import Refusal
-from isp_worker.day.run_input import CapacityOffer, Corridor, EnergyLimit, Forecast
+from isp_worker.day.run_input import CapacityOffer, Constraint, Corridor, EnergyLimit, Forecast, StoredEnergyLimit
 from isp_worker.day.state import State, day_section
 
 T = TypeVar("T")
@@ -59,6 +59,7 @@ class Report(msgspec.Struct):
     activations: int | None
     # How many runs of the day had been triggered when it came.
     runs_before: int
+    stored_mwh: float | None = None
 
 
 class Table(Generic[T]):
@@ -89,6 +90,9 @@ MAX_LIMITATION = Table("max_limitation", dict[Requirement, list[float]])  # zone
 CORRIDORS = Table("corridor", Corridor)  # from, to
 ENERGY_LIMITS = Table("energy_limit", EnergyLimit)  # declaration
 ENERGY_LIMIT_COUNT = Table("energy_limit_count", int)
+STORED_ENERGY_LIMITS = Table("stored_energy_limit", StoredEnergyLimit)  # entity
+CONSTRAINTS = Table("constraint", Constraint)  # name
+CONSTRAINT_COUNT = Table("constraint_count", int)
 RUN_IDS = Table("runs", list[str])  # in the order of their triggers
 RUN_COUNT = Table("run_count", int)
 REVISIONS = Table("revision", int)  # table, subject
@@ -116,6 +120,16 @@ class DayRecords:
 
     def delete(self, table: Table[T], *subject: str) -> None:
         self._state.delete(self._section, table.key(subject))
+
+    def put_counted(self, table: Table[T], counter: Table[int], value: T | None, name: str) -> int:
+        """Stores a named value, or deletes it for None, and returns how many the table then has."""
+        count = (self.get(counter) or 0) - (self.get(table, name) is not None) + (value is not None)
+        self.put(counter, count)
+        if value is None:
+            self.delete(table, name)
+        else:
+            self.put(table, value, name)
+        return count
 
     def take_revision(self, table: Table[T], revision: int | None, *subject: str) -> None:
         if revision is not None:

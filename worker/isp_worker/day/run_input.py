@@ -5,13 +5,14 @@ of their keys, so that the order in which events arrived leaves no trace.
 """
 
 import datetime as dt
-import hashlib
 
 import msgspec
 
 from isp_contracts.common import ForecastKind, Product, Requirement, Step
+from isp_contracts.day_events import Term
 from isp_contracts.results import RequestReference, RunCompleted, RunWarning
 from isp_contracts.standing import EntityRegistered, MarketConfigured
+from isp_worker.day.digest import digest
 
 
 class Frozen(msgspec.Struct, frozen=True, kw_only=True):
@@ -41,6 +42,14 @@ class StatusReport(Frozen, frozen=True, kw_only=True):
     activations: int | None
     # True unless a run of this day was triggered between the report and this run.
     since_previous_run: bool
+    stored_mwh: float | None = None
+
+
+class StoredEnergyLimit(Frozen, frozen=True, kw_only=True):
+    """Bounds on the energy at each period's end; None where none was declared."""
+
+    min_mwh: list[float | None]
+    max_mwh: list[float | None]
 
 
 class EntityInput(Frozen, frozen=True, kw_only=True):
@@ -61,6 +70,7 @@ class EntityInput(Frozen, frozen=True, kw_only=True):
     fixed_schedule_reason: str | None
     # The latest report for each period, in period order.
     reports: list[StatusReport]
+    stored_energy_limit: StoredEnergyLimit | None = None
 
 
 class Forecast(Frozen, frozen=True, kw_only=True):
@@ -85,6 +95,20 @@ class Corridor(Frozen, frozen=True, kw_only=True):
 class EnergyLimit(Frozen, frozen=True, kw_only=True):
     entities: tuple[str, ...]
     max_mwh: float
+
+
+class Constraint(Frozen, frozen=True, kw_only=True):
+    """A generic constraint. It holds from its first period to its last, both included."""
+
+    first_period: int
+    last_period: int
+    at_least: float | None
+    at_most: float | None
+    terms: tuple[Term, ...]
+    reason: str | None
+
+    def holds_in(self, period: int) -> bool:
+        return self.first_period <= period <= self.last_period
 
 
 class RunInput(Frozen, frozen=True, kw_only=True):
@@ -112,9 +136,9 @@ class RunInput(Frozen, frozen=True, kw_only=True):
     # Completed runs that were triggered earlier: the previous day's and then this day's, each oldest first. They may
     # still be under way at the trigger, so they are attached just before the solve.
     earlier: tuple[RunCompleted, ...] = ()
+    constraints: dict[str, Constraint] = msgspec.field(default_factory=dict)
 
     def digest(self) -> str:
-        """A hash of everything that the run sees; of earlier runs, that is their schedules."""
-        own = msgspec.structs.replace(self, earlier=())
+        """Hashes everything that the run sees; of earlier runs, that is their schedules."""
         schedules = [(run.run_id, run.entities) for run in self.earlier]
-        return "sha256:" + hashlib.sha256(msgspec.json.encode((own, schedules), order="deterministic")).hexdigest()
+        return digest((msgspec.structs.replace(self, earlier=()), schedules))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Protocol
 
 # The version of the sections, keys and values. A store records it, and refuses a newer one.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Small sections that most events read.
 CLOCK = "clock"

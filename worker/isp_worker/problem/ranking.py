@@ -4,7 +4,7 @@ import hashlib
 
 from isp_worker.day.run_input import RunInput
 
-_CATEGORY_ORDER = ("res", "hydro", "load", "thermal")
+_CATEGORY_ORDER = ("res", "hydro", "storage", "load", "thermal")
 
 
 def tie_break_ranks(run_input: RunInput) -> dict[str, int]:
