@@ -7,16 +7,10 @@ import pytest
 
 from tests.support.analyst import data_of, imported, isp, refused
 from tests.support.events import register, run_inputs
+from tests.unit.importers.helpers import save
 
 HALF_HOURS = [f"{hour:02}:{minute}" for hour in range(24) for minute in ("00", "30")]
-
-
-def save(path, rows):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    book.save(path)
-    return path
+QUARTERS = [f"{hour:02}:{minute:02}" for hour in range(24) for minute in range(0, 60, 15)]
 
 
 def requirements(tmp_path, day=dt.datetime(2021, 11, 11), times=HALF_HOURS, commissioning=(), **figures):
@@ -94,6 +88,45 @@ def test_the_clocks_change_at_two_in_the_headings(tmp_path, day, times, count):
     (run,) = run_inputs(imported("admie", requirements(tmp_path, day, times), "--skip", "*", "--run"))
     assert run.forecasts["GR"]["load"].forecast_mw == list(range(4000, 4000 + count))
     assert f"48 periods, but {day:%Y-%m-%d} has {count}" in refused("admie", requirements(tmp_path, day))
+
+
+@pytest.mark.parametrize(
+    ("day", "times", "first"),
+    [
+        ("2026-11-17", QUARTERS, 1),
+        ("2026-03-29", QUARTERS[:8] + QUARTERS[12:], 1),
+        ("2026-10-25", QUARTERS[:12] + QUARTERS[8:], 1),
+        ("2026-11-17", QUARTERS[48:], 49),
+        ("2026-03-29", QUARTERS[48:], 45),
+        ("2026-10-25", QUARTERS[48:], 53),
+        ("2021-11-11", HALF_HOURS[24:], 25),
+    ],
+)
+def test_quarter_hours_and_part_days(tmp_path, day, times, first):
+    events = imported("admie", requirements(tmp_path, dt.datetime.fromisoformat(day), times), "--skip", "*", "--run")
+    (run,) = run_inputs(events)
+    assert run.first_period == first
+    assert run.forecasts["GR"]["load"].forecast_mw[-len(times) :] == list(range(4000, 4000 + len(times)))
+    assert {data.get("from_period", 1) for data in data_of(events, "")} == {first}
+
+
+def test_a_part_day_updates_the_whole_day_in_a_log_of_hours(tmp_path):
+    day = dt.datetime(2026, 11, 17)
+    afternoon = requirements(tmp_path, day, QUARTERS, load=[None] * 48 + [5000, 5002] * 24)
+    assert "row 7, column C: expected MW" in refused("admie", afternoon)
+    afternoon = requirements(tmp_path, day, QUARTERS[48:], load=[5000, 5002] * 24).rename(tmp_path / "ISP3.xlsx")
+    files = afternoon, requirements(tmp_path, day, QUARTERS, load=4000)
+    (run,) = run_inputs(imported("admie", *files, "--period-minutes", 60, "--skip", "*", "--run"))
+    assert run.forecasts["GR"]["load"].forecast_mw == [4000] * 12 + [5001] * 12
+    assert "must reach 24:00" in refused("admie", requirements(tmp_path, day, QUARTERS[48:-4]))
+
+
+def test_a_part_day_may_keep_the_mornings_columns_empty(tmp_path):
+    rows = list(map(list, openpyxl.load_workbook(requirements(tmp_path)).active.values))
+    for row in (row for row in rows if isinstance(row[2], int)):
+        row[2:26] = [None] * 24
+    forecast = data_of(imported("admie", save(tmp_path / "ISP3.xlsx", rows)), "forecast")[1]
+    assert (forecast["from_period"], forecast["forecast_mw"]) == (25, list(range(4024, 4048)))
 
 
 def test_headings_in_greek_time_are_refused(tmp_path):

@@ -1,5 +1,7 @@
 """What the tables say is what the events say."""
 
+import pytest
+
 from tests.support.analyst import data_of, imported, isp, refused
 from tests.support.events import run_inputs, steps
 
@@ -109,3 +111,57 @@ def test_the_day_may_come_from_an_option(tmp_path):
     assert "needs the column day (or pass --day)" in refused("table", folder)
     (forecast,) = data_of(imported("table", folder, "--day", "2025-03-30"), "forecast")
     assert forecast == {"day": "2025-03-30", "kind": "net_import", "forecast_mw": -200}
+
+
+def test_another_period_length_gives_a_log_that_replays(tmp_path):
+    folder = tables(tmp_path, forecasts="day,zone,kind,first_period,last_period,mw\n2025-01-15,North,load,1,24,100")
+    (run,) = run_inputs(imported("table", folder, "--period-minutes", 60, "--run"))
+    assert run.forecasts["North"]["load"].forecast_mw == [100] * 24
+    assert data_of(imported("table", folder, "--period-minutes", 60, "--no-market"), "market") == []
+    events = imported("table", tables(tmp_path, market="zones\nNorth + South"), "--period-minutes", 60)
+    assert data_of(events, "market") == [{"period_minutes": 60, "zones": ["North", "South"]}]
+
+
+def test_the_usual_period_length_leaves_the_market_alone(tmp_path):
+    folder = tables(tmp_path, forecasts="day,kind,mw\n2025-01-15,load,100")
+    assert imported("table", folder, "--period-minutes", 30) == imported("table", folder)
+
+
+def test_storage_constraints_and_the_markets_prices(tmp_path):
+    folder = tables(
+        tmp_path,
+        market="surplus_price,sustain_minutes,fcr_sustain_minutes\n250,60,15",
+        entities="entity,category,min_mw,max_mw,ramp_up_mw_per_min,ramp_down_mw_per_min,max_mwh,min_mwh\n"
+        "B,storage,-40,40,80,80,80,8\nG,thermal,50,100,5,5",
+        statuses="day,entity,status,minutes,stored_mwh\n2025-01-15,B,on,60,30",
+        limits="day,entity,period,min_mwh\n2025-01-15,B,48,40",
+        constraints="day,constraint,from_time,to_time,at_least,entity,on,afrr_up,withdraw\n"
+        "2025-01-15,north,11:00,15:00,60,B\n2025-01-15,north,,,,G,10,0.5\n2025-01-15,old,,,,,,,yes",
+    )
+    events, day = imported("table", folder, "--run"), {"day": "2025-01-15"}
+    assert len(run_inputs(events)) == 1
+    assert data_of(events, "market.") == [
+        {"surplus_price": 250, "sustain_minutes": {"fcr": 15, "afrr": 60, "mfrr": 60}}
+    ]
+    assert [data.get("storage") for data in data_of(events, "entity")] == [{"max_mwh": 80, "min_mwh": 8}, None]
+    assert data_of(events, "status")[0]["stored_mwh"] == 30
+    assert data_of(events, "stored") == [{**day, "from_period": 48, "entity": "B", "min_mwh": 40}]
+    terms = [{"entity": "B", "mw": 1}, {"entity": "G", "on": 10, "afrr_up": 0.5}]
+    assert data_of(events, "constraint") == [
+        {**day, "constraint": "north", "first_period": 21, "last_period": 28, "at_least": 60, "terms": terms},
+        {**day, "constraint": "old", "terms": None},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (["1,8,50,A", "1,8,60,B"], "row 3, column E (at_least): differs from"),
+        (["1,8,50,A", "9,16,50,B"], "row 3: its periods differ from those of row 2"),
+        (["1,8,50,A", ",,,A"], "row 3, column F (entity): repeats row 2"),
+        (["1,8,,A"], "row 2, column E (at_least): missing field"),
+    ],
+)
+def test_a_constraint_that_contradicts_itself_is_refused(tmp_path, rows, message):
+    lines = ["day,constraint,first_period,last_period,at_least,entity", *(f"2025-01-15,north,{row}" for row in rows)]
+    assert message in refused("table", tables(tmp_path, constraints="\n".join(lines)))

@@ -25,6 +25,11 @@ def test_one_greek_name_is_never_misread(name, encoding):
         assert "--encoding" in str(error)
 
 
+@pytest.mark.parametrize("text", ["1\u00a0200,50 €", "6:30 μ.μ.", "αΕΑΣ άνω"])
+def test_a_greek_spreadsheet_with_hardly_a_greek_word(text):
+    assert decode_text(text.encode("cp1253")) == text
+
+
 def test_files_joined_end_to_end():
     assert decode_text((codecs.BOM_UTF8 + b"a\r\n") * 2) == "a\na\n"
 
@@ -41,14 +46,16 @@ def test_another_code_page_is_not_guessed_but_can_be_named():
     [
         (b"PK\x03\x04rest", None, "xlsx"),
         (b"\x1f\x8b\x08", None, "gzip"),
+        (b"\n<!DOCTYPE html>", None, "web page"),
         (bytes(100) + b"\x01\x02\x03", None, "binary"),
         ("text".encode("utf-16")[:-1], None, "not valid utf-16"),
         (b"text", "greek-ish", "unknown encoding"),
     ],
 )
-def test_what_is_not_text_is_named(raw, encoding, cause):
-    with pytest.raises(UnreadableFile, match=cause):
-        decode_text(raw, encoding)
+def test_what_is_not_text_is_named(tmp_path, raw, encoding, cause):
+    (tmp_path / "file").write_bytes(raw)
+    with pytest.raises(UnreadableFile, match=f"file: .*{cause}"):
+        read_text(tmp_path / "file", encoding)
 
 
 def test_a_missing_file_is_named(tmp_path):

@@ -28,16 +28,19 @@ _check_syntax = msgspec.json.Decoder(msgspec.Raw).decode
 
 
 class LogEntry(NamedTuple):
+    """One event of a log, not yet decoded."""
+
     position: int  # the line on which it begins
     raw: bytes
 
 
 def read_log(path: Path | str, encoding: str | None = None) -> Iterator[LogEntry]:
-    """Raises `UnreadableFile` at once, not while iterating."""
+    """Returns a log file's entries. Raises `UnreadableFile` at once, not while iterating."""
     return split_log(read_text(path, encoding, keep_bad_bytes=True))
 
 
 def split_log(text: str) -> Iterator[LogEntry]:
+    """Yields each event of a log's text, without decoding it."""
     at, line, counted_to = 0, 1, 0
     in_array, after_lines = False, False
     while (at := _after_gap(text, at)) < len(text):
@@ -86,7 +89,7 @@ def _end_of_entry(text: str, at: int, in_array: bool) -> int:
 
 
 def _end_of_object(text: str, at: int, in_array: bool) -> int:
-    """Where its brackets balance or, if it is damaged, at the last line that is laid out as part of it."""
+    """Finds an object's end: where its brackets balance or, if it is damaged, where its indentation ends."""
     followers = _AFTER_ITEM if in_array else _AFTER_EVENT
     depth = 0
     layout: _Layout | None = None
@@ -106,7 +109,7 @@ def _end_of_object(text: str, at: int, in_array: bool) -> int:
 
 
 class _Layout(NamedTuple):
-    """How an event that spans lines is indented."""
+    """The indentation of an event that spans lines."""
 
     indent: int
     # Pretty-printed with no indentation at all.

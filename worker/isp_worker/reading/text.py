@@ -1,13 +1,16 @@
-"""The one place where a file's bytes become text."""
+"""Reads a file's bytes and decodes them as text. Every file that a user gives is read here."""
 
 import codecs
 import re
 import sys
-import unicodedata
 from pathlib import Path
 
+from isp_worker.reading.code_pages import NOT_ASCII, could_be_western, greek_readings
+
 STANDARD_INPUT = "-"
-MAX_FILE_BYTES = 1024**3
+MAX_LOG_BYTES = 1024**3
+MAX_IMPORT_BYTES = 64 * 1024**2
+ZIP_SIGNATURE = b"PK\x03\x04"
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -17,55 +20,72 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_GREEK_CODE_PAGES = ("cp1253", "iso8859-7", "cp737")
-_NOT_TEXT = {
-    b"PK\x03\x04": "a ZIP archive or an .xlsx workbook",
-    b"\x1f\x8b": "a gzip archive",
-    b"%PDF": "a PDF document",
-    b"\xd0\xcf\x11\xe0": "an .xls workbook or another old Office file",
+_WEB_PAGE = "a web page (HTML), which is what a failed download leaves; download it again"
+# How files begin that no command reads, in lower case.
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook or one with a password; save it as a plain .xlsx",
+    b"%pdf": "a PDF document",
+    b"\x1f\x8b": "a gzip archive; unpack it first",
+    b"<!doctype html": _WEB_PAGE,
+    b"<html": _WEB_PAGE,
+    b"<?xml": "an XML document",
 }
-_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_WORD = re.compile(r"[^\W\d_]+")
-_GREEK_WORD = re.compile("[\u0386\u0388-\u03ce]+")
-_GREEK_PUNCTUATION = "€«»–—‘’“”…·°±²³§\u00a0"
 
 
 class UnreadableFile(Exception):
-    """The message names the cause and, where there is one, the fix."""
+    """A file cannot be read. The message names the cause and, where there is one, the fix."""
 
 
-def read_text(path: Path | str, encoding: str | None = None, *, keep_bad_bytes: bool = False) -> str:
-    """A file's text, or that of standard input for `-`."""
+def display_name(path: Path | str) -> str:
+    """Returns what a message calls the file."""
+    return "standard input" if str(path) == STANDARD_INPUT else str(path)
+
+
+def read_bytes(path: Path | str, *, limit: int = MAX_IMPORT_BYTES, may_be_empty: bool = False) -> bytes:
+    """Reads a whole file, or standard input for `-`. Refuses one that is too large or in another format."""
     name = display_name(path)
     try:
         if str(path) == STANDARD_INPUT:
-            raw = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+            raw = sys.stdin.buffer.read(limit + 1)
         else:
             with Path(path).open("rb") as file:
-                raw = file.read(MAX_FILE_BYTES + 1)
-        if len(raw) > MAX_FILE_BYTES:
-            raise UnreadableFile(f"larger than {MAX_FILE_BYTES // 1024**2} MiB; split it")
-        return decode_text(raw, encoding, keep_bad_bytes=keep_bad_bytes)
+                raw = file.read(limit + 1)
     except OSError as error:
         raise UnreadableFile(f"{name}: {error.strerror or error}") from None
+    if len(raw) > limit:
+        raise UnreadableFile(f"{name}: larger than the limit of {limit // 1024**2} MiB; split it")
+    if not may_be_empty and not raw.strip():
+        raise UnreadableFile(f"{name}: the file is empty")
+    head = raw[:1024].removeprefix(codecs.BOM_UTF8).lstrip().lower()
+    for signature, what in _OTHER_FORMATS.items():
+        if head.startswith(signature):
+            raise UnreadableFile(f"{name}: this is {what}")
+    return raw
+
+
+def read_text(path: Path | str, encoding: str | None = None, *, keep_bad_bytes: bool = False) -> str:
+    """Reads and decodes a text file of up to a log's size. It may be empty."""
+    raw = read_bytes(path, limit=MAX_LOG_BYTES, may_be_empty=True)
+    return decode_file(raw, display_name(path), encoding, keep_bad_bytes=keep_bad_bytes)
+
+
+def decode_file(raw: bytes, name: str, encoding: str | None = None, *, keep_bad_bytes: bool = False) -> str:
+    """Does what `decode_text` does, and puts the file's name in front of an error."""
+    try:
+        return decode_text(raw, encoding, keep_bad_bytes=keep_bad_bytes)
     except UnreadableFile as error:
         raise UnreadableFile(f"{name}: {error}") from None
 
 
-def display_name(path: Path | str) -> str:
-    return "standard input" if str(path) == STANDARD_INPUT else str(path)
-
-
 def decode_text(raw: bytes, encoding: str | None = None, *, keep_bad_bytes: bool = False) -> str:
-    """Text with `\\n` line ends and no byte-order marks.
+    """Decodes bytes as text with `\\n` line ends and no byte-order marks.
 
     With `keep_bad_bytes`, a file that is in no other encoding is taken as damaged UTF-8, and its bad bytes are kept as
     surrogate escapes, so that the caller can refuse only the lines that hold them.
     """
-    for signature, kind in _NOT_TEXT.items():
-        if raw.startswith(signature):
-            raise UnreadableFile(f"expected text, but this is {kind}")
+    if raw.startswith(ZIP_SIGNATURE):
+        raise UnreadableFile("expected text, but this is a ZIP archive or an .xlsx workbook")
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     known = marked or encoding or _unmarked_wide_encoding(raw)
     if known is None:
@@ -92,7 +112,7 @@ def _decode_as(raw: bytes, encoding: str, errors: str) -> str:
 
 
 def _unmarked_wide_encoding(raw: bytes) -> str | None:
-    """Digits and punctuation leave zero bytes in UTF-16 and UTF-32, always on the same side."""
+    """Detects UTF-16 and UTF-32 by the zero bytes of digits and punctuation, which are always on the same side."""
     head = raw[:4096]
     if len(head) < 4 or head.count(0) < len(head) // 16 + 1:
         return None
@@ -115,61 +135,15 @@ def _decode_narrow(raw: bytes, keep_bad_bytes: bool) -> str:
         where = f"line {line} is not UTF-8 (byte 0x{raw[error.start]:02X})"
     escaped = raw.decode(errors="surrogateescape")
     bad_bytes = len(_UNDECODED.findall(escaped))
-    mostly_utf8 = len(_NOT_ASCII.findall(escaped)) > 2 * bad_bytes
-    readings = {} if mostly_utf8 else _greek_readings(raw)
+    mostly_utf8 = len(NOT_ASCII.findall(escaped)) > 2 * bad_bytes
+    readings = {} if mostly_utf8 else greek_readings(raw)
     if len(readings) == 1:
         return next(iter(readings))
     if readings:
         choices = " or ".join(f"--encoding {name}" for name in readings.values())
         raise UnreadableFile(f"{where}, and it reads as Greek in more than one way; pass {choices}")
-    if keep_bad_bytes and (mostly_utf8 or not _could_be_western(raw)):
+    if keep_bad_bytes and (mostly_utf8 or not could_be_western(raw)):
         return escaped
     raise UnreadableFile(
         f"{where}, nor clearly Greek; save it as UTF-8, or name its code page, as in --encoding cp1252"
-    )
-
-
-def _greek_readings(raw: bytes) -> dict[str, str]:
-    """The distinct texts that Greek code pages give, where these look like Greek, each with its code page."""
-    readings: dict[str, str] = {}
-    for code_page in _GREEK_CODE_PAGES:
-        try:
-            text = raw.decode(code_page)
-        except UnicodeDecodeError:
-            continue
-        if _looks_greek(text):
-            readings.setdefault(text, code_page)
-    # Windows and ISO differ in one letter, Ά, which the other shows as a quotation mark or a pilcrow.
-    most_letters = max((_greek_letters(text) for text in readings), default=0)
-    return {text: code_page for text, code_page in readings.items() if _greek_letters(text) == most_letters}
-
-
-def _greek_letters(text: str) -> int:
-    return sum(map(len, _GREEK_WORD.findall(text)))
-
-
-def _looks_greek(text: str) -> bool:
-    """Western accents read as Greek letters too, but then singly and inside Latin words."""
-    others = {char for char in _NOT_ASCII.findall(text) if not _GREEK_WORD.match(char)}
-    if not others <= set(_GREEK_PUNCTUATION):
-        return False
-    words = [word for word in _WORD.findall(text) if _GREEK_WORD.search(word)]
-    if not words:
-        return others == {"€"}
-    plausible = [word for word in words if _is_greek_word(word)]
-    return any(len(word) > 1 for word in plausible) and len(plausible) >= 0.8 * len(words)
-
-
-def _is_greek_word(word: str) -> bool:
-    # Greek and Latin capitals look alike, and typists mix them, so most of the letters is enough.
-    cased = word.isupper() or word.islower() or word.istitle() or word[:-1].isupper()
-    return cased and 2 * _greek_letters(word) > len(word) and "ς" not in word[:-1]
-
-
-def _could_be_western(raw: bytes) -> bool:
-    """Whether each byte beyond ASCII is, in Windows-1252, a letter or common punctuation, and not a run of them."""
-    text = raw.decode("cp1252", errors="replace")
-    return all(
-        char in _GREEK_PUNCTUATION or (unicodedata.category(char) in ("Ll", "Lu") and char not in "ÿþ")
-        for char in set(_NOT_ASCII.findall(text))
     )

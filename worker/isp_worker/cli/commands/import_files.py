@@ -1,4 +1,4 @@
-"""`isp import`: other files as events."""
+"""Defines `isp import`, which prints other files as events."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -10,9 +10,7 @@ import typer
 from isp_worker.cli.log_options import EncodingOption, usage_error
 
 if TYPE_CHECKING:
-    from isp_worker.importers.drafts import Imported
-
-_FAULTS_SHOWN = 20
+    from isp_worker.importers.events import ImportResult
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE", help="- reads standard input.")]
 RunOption = Annotated[bool, typer.Option("--run", help="Also ask for a run of each day.")]
@@ -23,13 +21,19 @@ RevisionOption = Annotated[
 ]
 PeriodMinutesOption = Annotated[
     Literal["15", "30", "60"] | None,
-    typer.Option(help="The market's period length, if it is not 30 minutes before 2025-10-01 and 15 since."),
+    typer.Option(
+        help="The market's period length, if it is not 30 minutes before 2025-10-01 and 15 since."
+        " The log then begins by configuring the market."
+    ),
+]
+NoMarketOption = Annotated[
+    bool, typer.Option("--no-market", help="With --period-minutes: the market is configured already, so leave it be.")
 ]
 
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(no_args_is_help=True)
-    for command in (table, templates, admie, pglib):
+    for command in (table, templates, columns, admie, pglib):
         group.command()(command)
     app.add_typer(
         group,
@@ -45,23 +49,38 @@ def table(
     run: RunOption = False,
     revision: RevisionOption = None,
     period_minutes: PeriodMinutesOption = None,
+    no_market: NoMarketOption = False,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The zone of times that state none, such as CET. Default: local.")
+    ] = None,
     decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="How to read 1.234 and 1,234.")] = None,
     dates: Annotated[Literal["day-first", "month-first"] | None, typer.Option(help="How to read 01/02/2025.")] = None,
     encoding: EncodingOption = None,
     source: SourceOption = "import/table",
 ) -> None:
-    """Print tables of entities, schedules, offers, forecasts, requirements and availabilities as events.
+    """Print tables of entities, schedules, offers, forecasts, constraints and more as events.
 
-    Ids come from content, so sending an import twice changes nothing. To go back to a version that was sent before, add --revision. Exits 1, printing no event, if a cell is at fault.
+    Sending an import twice changes nothing. To go back to a version that was sent before, add --revision. Exits 1, printing no event, if a cell is at fault.
 
     Example: isp import table day > day.jsonl
     """  # noqa: E501
-    from isp_worker.importers.table.importer import import_tables
-    from isp_worker.importers.table.rows import Conventions
+    from isp_worker.importers.table.api import import_tables
 
-    given = Conventions(decimal, dates, _parse_day(day) if day else None)
-    minutes = int(period_minutes) if period_minutes else None
-    _print(lambda: import_tables(files, given, encoding=encoding, period_minutes=minutes), source, revision, run)
+    _print(
+        lambda: import_tables(
+            files,
+            day=_parse_day(day) if day else None,
+            run=run,
+            revision=revision,
+            period_minutes=int(period_minutes) if period_minutes else None,
+            configure_market=not no_market,
+            timezone=timezone,
+            decimal=decimal,
+            dates=dates,
+            encoding=encoding,
+            source=source,
+        )
+    )
     if revision is None:
         _say("Tip: an event that was sent before is skipped. To send an earlier version again, add --revision N.")
 
@@ -84,6 +103,16 @@ def templates(
     _say(f"Wrote {', '.join(map(str, written))}. Next: isp import table {target} > day.jsonl")
 
 
+def columns() -> None:
+    """List each table's columns, with their units and their other headings, English and Greek.
+
+    Example: isp import columns
+    """
+    from isp_worker.importers.table.listing import describe_columns
+
+    typer.echo("\n".join(describe_columns()))
+
+
 def admie(
     files: Files,
     run: RunOption = False,
@@ -92,21 +121,24 @@ def admie(
     zone: Annotated[str | None, typer.Option(metavar="NAME", help="The forecasts' zone, if there are several.")] = None,
     revision: RevisionOption = None,
     period_minutes: PeriodMinutesOption = None,
+    no_market: NoMarketOption = False,
     source: SourceOption = "import/admie",
 ) -> None:
-    """Print ADMIE's ISP requirements and unit availabilities workbooks as events.
+    """Print ADMIE's ISP requirements, unit availabilities and generic constraints as events.
 
     Example: isp import admie 20211111_ISP1Requirements_01.xlsx 20211111_ISP1UnitAvailabilities_02.xlsx > admie.jsonl
     """
-    from isp_worker.importers.admie.importer import Choices, import_admie
+    from isp_worker.importers.admie.choices import Choices
+    from isp_worker.importers.admie.importer import import_admie
+    from isp_worker.importers.events import make_events
 
     renames = {}
     for pair in rename or ():
         unit, _, renames[unit] = pair.partition("=")
         if not (unit and renames[unit]):
             usage_error(f"--rename expects UNIT=ENTITY, got {pair!r}")
-    choices = Choices(int(period_minutes) if period_minutes else None, zone, renames, skip or ())
-    _print(lambda: import_admie(files, choices), source, revision, run)
+    choices = Choices(int(period_minutes) if period_minutes else None, zone, renames, skip or (), not no_market, run)
+    _print(lambda: make_events(import_admie(files, choices), source=source, revision=revision))
 
 
 def pglib(
@@ -119,10 +151,11 @@ def pglib(
 
     Example: isp import pglib 2020-07-06.json | isp replay - --mip-gap 0.01
     """
+    from isp_worker.importers.events import make_events
     from isp_worker.importers.pglib.importer import import_pglib
 
     first_day = _parse_day(day)
-    _print(lambda: import_pglib(files, first_day, encoding), source, revision=None, run=False)
+    _print(lambda: make_events(import_pglib(files, first_day, encoding), source=source))
 
 
 def _parse_day(text: str) -> dt.date:
@@ -137,36 +170,28 @@ def _parse_day(text: str) -> dt.date:
     return day
 
 
-def _print(read: Callable[[], "Imported"], source: str, revision: int | None, run: bool) -> None:
-    """All events or none, so that a pipe never carries half an import."""
-    from isp_contracts.limits import MAX_ATTRIBUTE_LENGTH
-    from isp_worker.importers.drafts import encode_drafts
+def _print(read: Callable[[], "ImportResult"]) -> None:
+    """Prints all events or none, so that a pipe never carries half an import."""
+    import msgspec
+
+    from isp_worker.importers.errors import FAULTS_SHOWN, BadOption, ImportFailed
     from isp_worker.reading.text import UnreadableFile
 
-    if not (0 < len(source) <= MAX_ATTRIBUTE_LENGTH and source.isprintable()):
-        usage_error(f"--source expects a name of 1 to {MAX_ATTRIBUTE_LENGTH} printable characters")
     try:
-        imported = read()
-    except UnreadableFile as error:
+        result = read()
+    except (UnreadableFile, BadOption) as error:
         _say(f"isp: {error}")
         raise typer.Exit(2) from None
-    if run:
-        imported.request_runs()
-    events = encode_drafts(imported, source=source, revision=revision)
-    for warning in dict.fromkeys(imported.warnings):
-        _say(f"warning: {warning}")
-    if (faults := list(dict.fromkeys(imported.faults))) or not events:
-        shown = f" The first {_FAULTS_SHOWN} of {len(faults):,} errors:" * (len(faults) > _FAULTS_SHOWN)
-        _say(f"Nothing was imported.{shown}")
-        for fault in faults[:_FAULTS_SHOWN] or ["the files hold no data"]:
-            _say(f"error: {fault}")
-        raise typer.Exit(1)
-    typer.echo(b"\n".join(events))
-    for note in dict.fromkeys(imported.notes):
-        _say(note)
-    _say(f"{len(events):,} event{'s' * (len(events) != 1)}.")
+    except ImportFailed as failure:
+        _say(*(f"warning: {warning}" for warning in failure.warnings), failure.headline)
+        _say(*(f"error: {fault}" for fault in failure.faults[:FAULTS_SHOWN]))
+        raise typer.Exit(1) from None
+    _say(*(f"warning: {warning}" for warning in result.warnings))
+    typer.echo(b"\n".join(map(msgspec.json.encode, result.events)))
+    _say(*result.notes, f"{len(result.events):,} event{'s' * (len(result.events) != 1)}.")
 
 
-def _say(line: str) -> None:
-    """Names and cells come from files, so they must not steer the terminal."""
-    typer.echo("".join(char if char.isprintable() else ascii(char)[1:-1] for char in line), err=True)
+def _say(*lines: str) -> None:
+    """Prints lines on standard error. It escapes control characters, so that a file cannot steer the terminal."""
+    for line in lines:
+        typer.echo("".join(char if char.isprintable() else ascii(char)[1:-1] for char in line), err=True)

@@ -9,11 +9,13 @@ from isp_worker.importers.admie.cells import Cells
 from isp_worker.importers.admie.plausibility import MAX_UNIT_MW
 from isp_worker.importers.admie.requirements import Line
 from isp_worker.importers.drafts import Fault
-from isp_worker.importers.spelling import as_text, folded
+from isp_worker.importers.spelling.text import as_text, folded
 
 
 @dataclass(frozen=True)
 class Availabilities:
+    """The units of one workbook, each with one value."""
+
     day: dt.date
     units: list[Line]
 
@@ -24,10 +26,12 @@ def _name_heading(cells: Cells) -> tuple[int, int] | None:
 
 
 def is_availabilities(cells: Cells) -> bool:
+    """Tells the sheet by its heading `Unit Name`."""
     return _name_heading(cells) is not None
 
 
 def read_availabilities(cells: Cells, warnings: list[str]) -> Availabilities:
+    """Returns each unit's estimate for the delivery day."""
     rows = cells.sheet.rows
     heading, names = _name_heading(cells) or (0, 0)
     # The column beside it is the availability at publication, the day before.
@@ -39,11 +43,11 @@ def read_availabilities(cells: Cells, warnings: list[str]) -> Availabilities:
         raise Fault(f'{cells.at(heading)}: no column is headed "for" and the delivery day')
     day = cells.delivery_day([for_day[1]], warnings)
     units: dict[str, Line] = {}
-    for index, row in enumerate(rows[heading + 1 :], heading + 1):
-        name, place = as_text(row[names]), cells.at(index, estimates)
+    for index in range(heading + 1, len(rows)):
+        name, place = as_text(cells.cell(index, names)), cells.at(index, estimates)
         if folded(name) in ("", "unitname", "total"):
             continue
-        if not as_text(row[estimates]):
+        if not as_text(cells.cell(index, estimates)):
             warnings.append(f"{place}: no estimate for {shown(name)}, so nothing is declared for it")
             continue
         line = Line(place, name, [cells.number(index, estimates)])

@@ -1,89 +1,94 @@
 """Turns ADMIE's workbooks into drafts of events."""
 
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
 
 from isp_contracts import day_events
-from isp_contracts.refusal import printable
-from isp_contracts.standing import MarketConfigured
-from isp_worker.day.calendar import Calendar
 from isp_worker.importers.admie.availabilities import is_availabilities, read_availabilities
 from isp_worker.importers.admie.cells import Cells
+from isp_worker.importers.admie.choices import Choices
+from isp_worker.importers.admie.constraint_drafts import constraint_drafts
+from isp_worker.importers.admie.constraints import is_constraints, read_floors, results_day
 from isp_worker.importers.admie.plausibility import implausible
-from isp_worker.importers.admie.requirements import Line, Requirements, is_requirements, read_requirements, summed
-from isp_worker.importers.drafts import Draft, Fault, Imported, digest, series
-from isp_worker.importers.files import read_file, shown_name
-from isp_worker.importers.spelling import folded
-from isp_worker.importers.workbook import read_workbook
-
-# A commissioning row names a unit's fuel (gas or oil) and perhaps its configuration after the unit itself.
-_CONFIGURATION = re.compile(r"_[GO](_\dGT.*)?$")
-_SHORTENED = {"ELPEDISON_THES": "ELPEDISON_THESS"}
-
-
-@dataclass(frozen=True)
-class Choices:
-    period_minutes: int | None = None
-    zone: str | None = None
-    renames: dict[str, str] = field(default_factory=dict)
-    # Shell-style patterns of units to leave out.
-    skips: Sequence[str] = ()
+from isp_worker.importers.admie.requirement_drafts import requirement_drafts
+from isp_worker.importers.admie.requirements import is_requirements, read_requirements
+from isp_worker.importers.admie.units import Units
+from isp_worker.importers.drafts import Draft, Fault, Imported
+from isp_worker.importers.ids import digest
+from isp_worker.importers.period_length import configure_period_length
+from isp_worker.importers.spelling.text import folded
+from isp_worker.reading.text import display_name, read_bytes
+from isp_worker.reading.workbook import read_workbook
 
 
 def import_admie(paths: list[Path], choices: Choices) -> Imported:
+    """Reads the workbooks. Of two for the same periods, the later one in the list wins."""
     imported = Imported()
+    units = Units(choices, imported)
     for path in paths:
         with imported.collecting_faults():
-            imported.drafts += _workbook(path, choices, imported)
-    entities = sorted({draft.fields["entity"] for draft in imported.drafts if "entity" in draft.fields})
-    skipped = {name for name in entities if any(fnmatchcase(name.upper(), skip.upper()) for skip in choices.skips)}
-    imported.drafts = [draft for draft in imported.drafts if draft.fields.get("entity") not in skipped]
-    if skipped:
-        imported.notes.append(f"Left out by --skip: {', '.join(map(printable, sorted(skipped)))}")
-    if needed := [printable(name) for name in entities if name not in skipped]:
-        imported.notes.append(f"These entities must be registered first (or left out with --skip): {', '.join(needed)}")
+            for cells, own in _sheets(path, choices, units, imported):
+                publication = digest(([draft.fields for draft in own], cells.publication_time()))
+                imported.drafts += [
+                    replace(draft, publication=publication)
+                    for draft in own
+                    if "entity" not in draft.fields or not units.is_skipped(draft.fields["entity"])
+                ]
+    # A part day updates the whole day, so it comes after it.
+    imported.drafts.sort(key=lambda draft: draft.fields.get("from_period", 1))
+    if not imported.faults:
+        units.report()
     if any(draft.kind is day_events.ForecastUpdated for draft in imported.drafts):
         imported.notes.append(
             "The workbooks hold no Market Schedules, scheduled load or offers. Until those are sent, for instance"
             " with `isp import table`, the whole load counts as imbalance."
         )
+    if choices.configure_market:
+        configure_period_length(imported, choices.period_minutes)
+    if choices.run:
+        _request_runs(imported)
     return imported
 
 
-def _workbook(path: Path, choices: Choices, imported: Imported) -> list[Draft]:
-    name = shown_name(path)
-    sheets = [Cells.of(name, sheet) for sheet in read_workbook(read_file(path), name)]
-    drafts: list[Draft] = []
-    for cells in sheets:
+def _request_runs(imported: Imported) -> None:
+    """Asks for a run of each day. A day of which only a part has a forecast is run from that part's start."""
+    forecasts = [draft.fields for draft in imported.drafts if draft.kind is day_events.ForecastUpdated]
+    for day in sorted({fields["day"] for fields in forecasts}):
+        if (first := min(fields.get("from_period", 1) for fields in forecasts if fields["day"] == day)) > 1:
+            imported.drafts.append(Draft(day_events.RunRequested, {"day": day, "from_period": first}, "--run"))
+    imported.request_runs()
+
+
+def _sheets(path: Path, choices: Choices, units: Units, imported: Imported) -> Iterator[tuple[Cells, list[Draft]]]:
+    """Yields each sheet that can be imported, with its drafts."""
+    name = display_name(path)
+    sheets = [Cells.of(name, sheet) for sheet in read_workbook(read_bytes(path), name)]
+    # The other sheets of a results workbook are the outcome of a run, though some labels are those of the inputs.
+    if constraints := [cells for cells in sheets if is_constraints(cells)]:
+        for cells in constraints:
+            day = results_day(sheets, cells, imported.warnings)
+            own = list(constraint_drafts(read_floors(cells, day, imported), choices.calendar(day), units, imported))
+            imported.notes.append(f"{name}: only its generic constraints are read, and it gives {len(own)}")
+            yield cells, own
+        return
+    known = [cells for cells in sheets if is_requirements(cells) or is_availabilities(cells)]
+    if not known:
+        raise Fault(f"{name}: {_what_else(sheets)}")
+    for cells in known:
         if is_requirements(cells):
             found = read_requirements(cells, imported.warnings)
             imported.warnings += implausible(found)
-            own = list(_requirement_drafts(found, choices, imported))
-        elif is_availabilities(cells):
-            listed = read_availabilities(cells, imported.warnings)
-            own = [
-                Draft(
-                    day_events.AvailabilityDeclared,
-                    {
-                        "day": listed.day,
-                        "entity": choices.renames.get(unit.label, unit.label),
-                        "available_mw": unit.mw[0],
-                    },
-                    unit.place,
-                )
-                for unit in listed.units
-            ]
+            yield cells, list(requirement_drafts(found, choices, units, imported))
         else:
-            continue
-        publication = digest(([draft.fields for draft in own], cells.publication_time()))
-        drafts += [replace(draft, publication=publication) for draft in own]
-    if not drafts:
-        raise Fault(f"{name}: {_what_else(sheets)}")
-    return drafts
+            yield cells, list(_availability_drafts(cells, units, imported.warnings))
+
+
+def _availability_drafts(cells: Cells, units: Units, warnings: list[str]) -> Iterator[Draft]:
+    listed = read_availabilities(cells, warnings)
+    for unit in listed.units:
+        fields = {"day": listed.day, "entity": units.entity(unit.label), "available_mw": unit.mw[0]}
+        yield Draft(day_events.AvailabilityDeclared, fields, unit.place)
 
 
 def _what_else(sheets: list[Cells]) -> str:
@@ -94,52 +99,6 @@ def _what_else(sheets: list[Cells]) -> str:
             f"these are ADMIE's anonymous {kind}. They name no unit, and an offer needs one, so they cannot be imported"
         )
     return (
-        "this workbook is neither ADMIE's ISP requirements nor its unit availabilities, the two kinds that can be"
-        " imported. For your own tables use `isp import table`"
+        "this workbook has none of ADMIE's ISP requirements, unit availabilities or generic constraints, the three"
+        " kinds of sheet that can be imported. For your own tables use `isp import table`"
     )
-
-
-def _requirement_drafts(found: Requirements, choices: Choices, imported: Imported) -> Iterator[Draft]:
-    minutes = choices.period_minutes or Calendar.of(MarketConfigured(), found.day).period_minutes
-    if minutes != found.period_minutes:
-        how = "repeated" if minutes < found.period_minutes else "averaged"
-        imported.notes.append(
-            f"{found.day}: {found.period_minutes}-minute values are {how} for {minutes}-minute periods"
-        )
-
-    def values(lines: list[Line]) -> float | list[float]:
-        quarters = [mw for mw in summed(lines) for _ in range(found.period_minutes // 15)]
-        width = minutes // 15
-        return series([round(fmean(quarters[start : start + width]), 6) for start in range(0, len(quarters), width)])
-
-    day, zone = {"day": found.day}, {"zone": choices.zone} if choices.zone else {}
-    for kind, lines in found.forecasts.items():
-        yield Draft(
-            day_events.ForecastUpdated, {**day, **zone, "kind": kind, "forecast_mw": values(lines)}, lines[0].place
-        )
-    if found.reserves:
-        required = {product: values([line]) for product, line in found.reserves.items()}
-        places = {f"required.{product}": line.place for product, line in found.reserves.items()}
-        yield Draft(day_events.RequirementsUpdated, {**day, "required": required}, min(places.values()), places)
-    for entity, lines in _by_entity(found.mandatory, choices, imported).items():
-        yield Draft(
-            day_events.MandatoryOutputDeclared, {**day, "entity": entity, "min_mw": values(lines)}, lines[0].place
-        )
-    for entity, lines in _by_entity(found.commissioning, choices, imported).items():
-        fields = {**day, "entity": entity, "reason": "commissioning", "mw": values(lines)}
-        yield Draft(day_events.FixedScheduleDeclared, fields, lines[0].place)
-
-
-def _by_entity(lines: list[Line], choices: Choices, imported: Imported) -> dict[str, list[Line]]:
-    """Under the names that the availabilities use. A unit's configurations add up."""
-    entities: dict[str, list[Line]] = {}
-    for line in lines:
-        unit = _CONFIGURATION.sub("", line.label)
-        unit = _SHORTENED.get(unit, unit)
-        entity = choices.renames.get(line.label) or choices.renames.get(unit, unit)
-        if unit != line.label and line.label not in choices.renames:
-            imported.notes.append(
-                f"{line.place}: {printable(line.label)} is imported as {printable(entity)} (see --rename)"
-            )
-        entities.setdefault(entity, []).append(line)
-    return entities

@@ -12,6 +12,7 @@ MAX_UNIT_MW = 1500
 
 
 def implausible(found: Requirements) -> Iterator[str]:
+    """Yields a warning for each figure that is far from anything the Greek system has seen."""
     load = summed(found.forecasts["load"])
     lowest, highest = LOAD_RANGE_MW
     if not any(load):

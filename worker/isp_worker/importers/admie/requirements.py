@@ -1,8 +1,9 @@
 """Reads an ISP requirements workbook. Rows are found by label, since each commissioning unit pushes later ones down."""
 
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo
+from itertools import takewhile
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.refusal import shown
@@ -10,10 +11,9 @@ from isp_contracts.standing import MarketConfigured
 from isp_worker.day.calendar import Calendar
 from isp_worker.importers.admie.cells import Cells
 from isp_worker.importers.drafts import Fault
-from isp_worker.importers.spelling import as_text, as_time, folded
+from isp_worker.importers.spelling.text import as_text, folded
+from isp_worker.importers.spelling.times import CET, MINUTES_PER_DAY, Time, as_time, is_time
 
-# The sheet does not say so, but its headings are Central European time: its 00:00 is 01:00 in Athens.
-HEADINGS_ZONE = ZoneInfo("Europe/Brussels")
 _FIRST_VALUE_COLUMN = 2
 _BLOCKS = {
     "resforecast": "res",
@@ -26,6 +26,8 @@ _BLOCKS = {
 
 @dataclass(frozen=True)
 class Line:
+    """One row of figures."""
+
     place: str
     label: str
     mw: list[float]
@@ -33,8 +35,11 @@ class Line:
 
 @dataclass
 class Requirements:
+    """The figures of one workbook, from `first_period` to the end of the day."""
+
     day: dt.date
     period_minutes: int
+    first_period: int
     # By kind; a kind is the sum of its lines.
     forecasts: dict[str, list[Line]] = field(default_factory=dict)
     reserves: dict[str, Line] = field(default_factory=dict)
@@ -43,29 +48,35 @@ class Requirements:
 
 
 def is_requirements(cells: Cells) -> bool:
+    """Tells the sheet by the labels of its blocks."""
     return any(folded(row[0]) in ("resforecast", "reserverequirements") for row in cells.sheet.rows if row)
 
 
 def read_requirements(cells: Cells, warnings: list[str]) -> Requirements:
+    """Returns the sheet's figures, and warns of rows that are missing or have no place in a run."""
     rows = cells.sheet.rows
     headings = {index: times for index, row in enumerate(rows) if (times := _times(row))}
     if not headings:
-        raise Fault(f"{cells.file}: no row heads the periods with their times, from 00:00 in column C")
+        raise Fault(f"{cells.file}: no row heads the periods with their times, from column C on")
     top = min(headings)
     day = cells.delivery_day([cell for row in rows[:top] for cell in row], warnings)
-    found = Requirements(day, _period_minutes(cells, day, top, headings[top]))
+    minutes, first_period = _periods(cells, day, top, headings[top])
+    columns = _filled_columns(cells, headings, len(headings[top]))
+    found = Requirements(day, minutes, first_period + columns[0] - _FIRST_VALUE_COLUMN)
     block = group = ""
     for index, row in enumerate(rows[top:], top):
+        if not row:
+            continue
         if index in headings:
             if headings[index] != headings[top]:
                 raise Fault(f"{cells.at(index)}: these times differ from those of row {top + 1}")
             block, group = next((name for key, name in _BLOCKS.items() if key in folded(row[0])), ""), ""
             continue
         # A merged label is stored in its first row only.
-        group, label = as_text(row[0]) or group, as_text(row[1])
+        group, label = as_text(cells.cell(index, 0)) or group, as_text(cells.cell(index, 1))
         if folded(group).startswith("total") or not (label or (as_text(row[0]) and block in ("res", "load"))):
             continue
-        line = _line(cells, index, label, len(headings[top]), warnings)
+        line = _line(cells, index, label, columns, warnings)
         if not _file_line(found, block, folded(group), line) and any(line.mw):
             warnings.append(f"{line.place}: {shown(f'{group} / {label}')} has no place in an ISP run and is left out")
     if "load" not in found.forecasts:
@@ -76,44 +87,54 @@ def read_requirements(cells: Cells, warnings: list[str]) -> Requirements:
 
 
 def _times(row: list[object]) -> list[str]:
-    times = []
-    for cell in row[_FIRST_VALUE_COLUMN:]:
-        try:
-            times.append(as_time(cell))
-        except ValueError:
-            break
-    return times
+    """Returns the row's headings as HH:MM, or nothing if it does not head the periods."""
+    cells = takewhile(is_time, row[_FIRST_VALUE_COLUMN:])
+    times = [str(Time(as_time(cell, "day-first").minutes % MINUTES_PER_DAY)) for cell in cells]
+    # One time alone may be that of the publication.
+    return times if len(times) > 1 else []
 
 
-def _period_minutes(cells: Cells, day: dt.date, row: int, times: list[str]) -> int:
-    """Periods count by position; the times only confirm that they are those of the day."""
-    counts = []
+def _periods(cells: Cells, day: dt.date, row: int, times: list[str]) -> tuple[int, int]:
+    """Returns the length of the periods and the number of the first. They may begin late, as those of ISP3 do.
+
+    The sheet does not say so, but its headings are Central European time: its 00:00 is 01:00 in Athens.
+    """
+    starts = {}
     for minutes in (60, 30, 15):
         calendar = Calendar.of(MarketConfigured(period_minutes=minutes), day)
-        counts.append(calendar.period_count)
-        if calendar.period_count == len(times):
-            for period, time in enumerate(times, 1):
-                if time != (expected := f"{calendar.period_start(period).astimezone(HEADINGS_ZONE):%H:%M}"):
-                    place = cells.at(row, _FIRST_VALUE_COLUMN + period - 1)
-                    raise Fault(
-                        f"{place}: expected period {period} of {day} to start at {expected} CET/CEST, got {time}"
-                    )
-            return minutes
+        periods = range(1, calendar.period_count + 1)
+        starts[minutes] = [f"{calendar.period_start(period).astimezone(CET):%H:%M}" for period in periods]
+        if starts[minutes][-len(times) :] == times:
+            return minutes, calendar.period_count - len(times) + 1
+    step = (dt.datetime.strptime(times[1], "%H:%M") - dt.datetime.strptime(times[0], "%H:%M")).seconds // 60
+    for position, (time, expected) in enumerate(zip(times, starts.get(step, []), strict=False)):
+        if time != expected and len(times) == len(starts[step]):
+            place = cells.at(row, _FIRST_VALUE_COLUMN + position)
+            raise Fault(f"{place}: expected period {position + 1} of {day} to start at {expected} CET/CEST, got {time}")
     raise Fault(
-        f"{cells.at(row)}: {len(times)} periods, but {day} has {counts[1]} half-hours or {counts[2]} quarter-hours"
+        f"{cells.at(row)}: {len(times)} periods, but {day} has {len(starts[30])} half-hours or {len(starts[15])}"
+        f" quarter-hours. These run from {times[0]} to {times[-1]}; a part day must reach 24:00 CET/CEST without a gap"
     )
 
 
-def _line(cells: Cells, row: int, label: str, count: int, warnings: list[str]) -> Line:
+def _filled_columns(cells: Cells, headings: Collection[int], count: int) -> range:
+    """Returns the periods' columns without those at the start that are empty in every row, as in a part day."""
     columns = range(_FIRST_VALUE_COLUMN, _FIRST_VALUE_COLUMN + count)
-    if not any(as_text(cells.sheet.rows[row][column]) for column in columns):
+    rows = [index for index, row in enumerate(cells.sheet.rows) if row and index > min(headings)]
+    labelled = [index for index in rows if index not in headings and as_text(cells.cell(index, 1))]
+    filled = (column for column in columns if any(as_text(cells.cell(row, column)) for row in labelled))
+    return range(next(filled, columns.start), columns.stop)
+
+
+def _line(cells: Cells, row: int, label: str, columns: range, warnings: list[str]) -> Line:
+    if not any(as_text(cells.cell(row, column)) for column in columns):
         warnings.append(f"{cells.at(row)}: has no numbers and is read as 0")
-        return Line(cells.at(row), label, [0.0] * count)
+        return Line(cells.at(row), label, [0.0] * len(columns))
     return Line(cells.at(row), label, [cells.number(row, column) for column in columns])
 
 
 def _file_line(found: Requirements, block: str, group: str, line: Line) -> bool:
-    """False for a line that no event takes."""
+    """Adds the line to what was found. Returns False for one that no event takes."""
     if block == "res" or (block == "load" and ("loss" in group or "load" in group)):
         found.forecasts.setdefault("losses" if "loss" in group else block, []).append(line)
     elif block in ("hydro", "commissioning"):
@@ -127,4 +148,5 @@ def _file_line(found: Requirements, block: str, group: str, line: Line) -> bool:
 
 
 def summed(lines: list[Line]) -> list[float]:
+    """Adds the lines up, period by period."""
     return [round(sum(values), 6) for values in zip(*(line.mw for line in lines), strict=True)]

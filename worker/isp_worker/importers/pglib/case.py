@@ -1,4 +1,4 @@
-"""The JSON format of a pglib-uc case. Times are in hours, costs per hour or per start."""
+"""Reads and checks the JSON of a pglib-uc case. Times are in hours, costs per hour or per start."""
 
 import json
 import re
@@ -59,6 +59,7 @@ class Case(msgspec.Struct):
 
 
 def read_case(text: str, name: str, warnings: list[str]) -> Case:
+    """Returns the case in a file's text, or raises `Fault`. Fields that pglib-uc does not define get a warning."""
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats, parse_float=_number)
     except (ValueError, RecursionError) as error:
@@ -78,7 +79,7 @@ def read_case(text: str, name: str, warnings: list[str]) -> Case:
 
 
 def _number(text: str) -> float:
-    """Some programs write every number with a point, also flags and counts."""
+    """Reads 1.0 as 1, since some programs write flags and counts with a point."""
     return int(value) if (value := float(text)).is_integer() and abs(value) < 2**53 else value
 
 

@@ -1,4 +1,4 @@
-"""A generator's piecewise production cost as at most ten steps of rising price."""
+"""Turns a generator's piecewise production cost into at most ten steps of rising price."""
 
 from itertools import pairwise
 
@@ -7,7 +7,7 @@ from isp_worker.importers.pglib.case import Point
 
 
 def _excess(left: Point, middle: Point, right: Point) -> float:
-    """How far the middle point's cost is above the line between its neighbours."""
+    """Returns how far the middle point's cost is above the line between its neighbours."""
     return middle.cost - left.cost - slope(left, right) * (middle.mw - left.mw)
 
 
@@ -16,7 +16,7 @@ def slope(left: Point, right: Point) -> float:
 
 
 def convex_envelope(points: list[Point]) -> list[Point]:
-    """pglib-uc's own model mixes the points freely, so this is the cost that it charges, whatever their shape."""
+    """Returns the lower convex envelope. pglib-uc's own model mixes the points freely, so it charges this cost."""
     envelope: list[Point] = []
     for point in sorted(points, key=lambda point: (point.mw, point.cost)):
         if envelope and point.mw == envelope[-1].mw:
@@ -28,7 +28,7 @@ def convex_envelope(points: list[Point]) -> list[Point]:
 
 
 def within_step_limit(envelope: list[Point]) -> list[Point]:
-    """Drops the corners that matter least."""
+    """Drops the corners that change the cost least, until the curve fits in an offer."""
     kept = list(envelope)
     while len(kept) > MAX_STEPS + 1:
         del kept[max(range(1, len(kept) - 1), key=lambda index: _excess(*kept[index - 1 : index + 2]))]
@@ -36,6 +36,7 @@ def within_step_limit(envelope: list[Point]) -> list[Point]:
 
 
 def largest_difference(points: list[Point], curve: list[Point]) -> float:
+    """Returns the largest difference in cost between the points and the curve."""
     return max(
         (
             abs(_excess(left, point, right))

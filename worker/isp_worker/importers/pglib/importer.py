@@ -10,24 +10,20 @@ from isp_contracts.common import Data
 from isp_contracts.refusal import printable
 from isp_contracts.standing import EntityRegistered, MarketConfigured
 from isp_worker.importers.drafts import Draft, Fault, Fields, Imported, series
-from isp_worker.importers.files import read_file, shown_name
 from isp_worker.importers.pglib.case import Case, read_case
 from isp_worker.importers.pglib.thermal import Scale, departures, thermal_events
-from isp_worker.reading.text import UnreadableFile, decode_text
+from isp_worker.reading.text import decode_file, display_name, read_bytes
 
 MINUTES_PER_DAY = 1440
 _UNITS_NAMED = 5
 
 
 def import_pglib(paths: list[Path], first_day: dt.date, encoding: str | None = None) -> Imported:
-    """Cases take every other day, so that none starts from the state in which another ends."""
+    """Reads each case as one day. They take every other day, so that none starts from another's last state."""
     imported = Imported()
     for index, path in enumerate(paths):
-        name, content = shown_name(path), read_file(path)
-        try:
-            text = decode_text(content, encoding)
-        except UnreadableFile as error:
-            raise UnreadableFile(f"{name}: {error}") from None
+        name = display_name(path)
+        text = decode_file(read_bytes(path), name, encoding)
         with imported.collecting_faults():
             case = read_case(text, name, imported.warnings)
             _add_case(case, name, first_day + dt.timedelta(days=2 * index), imported)
@@ -91,7 +87,7 @@ def _renewable_events(case: Case, scale: Scale) -> Iterator[tuple[type[Data], Fi
 
 
 def _market(case: Case, scale: Scale, events: list[tuple[type[Data], Fields, str]]) -> Fields:
-    """Settings under which no rule that the case lacks can bind."""
+    """Returns market settings under which no rule that the case lacks can bind."""
     # The case's ramping rows allow a reserve of at most one hour's ramp up plus one hour's ramp down.
     ramping = [unit for unit in case.thermal_generators.values() if unit.ramp_up_limit]
     hours = max([20, *(1 + unit.ramp_down_limit / unit.ramp_up_limit for unit in ramping)])

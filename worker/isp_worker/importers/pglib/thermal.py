@@ -1,4 +1,4 @@
-"""One thermal generator of a case as an entity with its offers and initial state."""
+"""Restates one thermal generator of a case as an entity with its offers and initial state."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,11 +27,12 @@ class Scale:
 
     @property
     def per_hour(self) -> float:
-        """What keeps a period's cost equal to the hour's."""
+        """The factor on prices that makes a period cost what the case's hour costs."""
         return 60 / self.period_minutes
 
 
 def thermal_events(unit: Thermal, scale: Scale) -> Iterator[tuple[type[Data], Fields]]:
+    """Yields the type and fields of each event that describes the unit."""
     lowest, highest, minutes = unit.power_output_minimum, unit.power_output_maximum, scale.period_minutes
     curve = within_step_limit(convex_envelope(unit.piecewise_production))
     # The case's model measures the curve from its first point.
@@ -73,14 +74,14 @@ def thermal_events(unit: Thermal, scale: Scale) -> Iterator[tuple[type[Data], Fi
 
 
 def _floor(unit: Thermal) -> float:
-    """A must-run unit that is on at a minimum of 0 needs none: its minimum up time holds it."""
+    """Returns the mandatory output. A must-run unit that is on at a minimum of 0 is held by its minimum up time."""
     if not unit.must_run:
         return 0.0
     return unit.power_output_minimum or (0.0 if unit.unit_on_t0 else _LEAST_FLOOR_MW)
 
 
 def departures(unit: Thermal) -> Iterator[tuple[str, str]]:
-    """What the ISP's rules cannot state as the case does: each kind, and this unit's figure for it."""
+    """Yields each way in which the unit's events differ from the case, with the size of the difference."""
     envelope = convex_envelope(unit.piecewise_production)
     if (difference := largest_difference(unit.piecewise_production, envelope)) > _CENT:
         yield (

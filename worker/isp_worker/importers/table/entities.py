@@ -1,4 +1,4 @@
-"""The table of entities, which has one mode in each row, and that of their transitions."""
+"""Turns the table of entities, which has one mode in each row, and that of their transitions into registrations."""
 
 from collections import defaultdict
 
@@ -6,8 +6,9 @@ from isp_contracts.common import PRODUCTS
 from isp_contracts.refusal import shown
 from isp_contracts.standing import EntityRegistered
 from isp_worker.importers.drafts import Draft, Fault, Fields, Imported
-from isp_worker.importers.table.layouts import AGC_FIELDS, START_PREFIXES
-from isp_worker.importers.table.rows import Row
+from isp_worker.importers.spelling.text import suggestion
+from isp_worker.importers.table.layouts import AGC_FIELDS, START_PREFIXES, STORAGE_FIELDS
+from isp_worker.importers.table.row import Row
 
 _ENTITY_COLUMNS = (
     *("effective_from", "entity", "category", "zone", "fuel", "intermittent", "contracted"),
@@ -24,6 +25,7 @@ _TRANSITION_COLUMNS = {"from": "from_mode", "to": "to_mode", "minutes": "minutes
 
 
 def add_entities(rows: list[Row], transitions: list[Row], imported: Imported) -> None:
+    """Adds a registration for each entity and each day from which a version of it holds."""
     versions, moves = defaultdict(list), defaultdict(list)
     for row in rows:
         versions[row.values["entity"], row.values.get("effective_from")].append(row)
@@ -34,7 +36,8 @@ def add_entities(rows: list[Row], transitions: list[Row], imported: Imported) ->
             imported.drafts.append(_entity(own, moves.get(name, [])))
     for name in sorted(moves.keys() - {name for name, _ in versions}):
         message = f"{shown(name)} is not in a table of entities; transitions are imported together with their entity"
-        imported.faults.append(f"{moves[name][0].at('entity')}: {message}")
+        near = suggestion(name, (known for known, _ in versions))
+        imported.faults.append(f"{moves[name][0].at('entity')}: {message}{near}")
 
 
 def _entity(rows: list[Row], transitions: list[Row]) -> Draft:
@@ -47,6 +50,7 @@ def _entity(rows: list[Row], transitions: list[Row]) -> Draft:
                 raise Fault(f"{row.at(column)}: this holds for the whole entity, but differs from {place}")
     if "category" not in draft.fields:
         rows[0].need("category")
+    draft.fields["storage"] = _storage(rows, draft)
     draft.fields["modes"] = [_mode(row, f"modes[{index}]", draft.places) for index, row in enumerate(rows)]
     draft.fields["transitions"] = [
         _renamed(row, _TRANSITION_COLUMNS, f"transitions[{index}]", draft.places)
@@ -55,8 +59,17 @@ def _entity(rows: list[Row], transitions: list[Row]) -> Draft:
     return draft
 
 
+def _storage(rows: list[Row], draft: Draft) -> Fields | None:
+    row = next((row for row in rows if row.fields(*STORAGE_FIELDS)), rows[0])
+    if draft.fields["category"] == "storage":
+        row.need("max_mwh")
+    elif filled := list(row.fields(*STORAGE_FIELDS)):
+        raise Fault(f'{row.at(filled[0])}: expected only in the category "storage"')
+    return _renamed(row, {name: name for name in STORAGE_FIELDS}, "storage", draft.places) or None
+
+
 def _renamed(row: Row, columns: dict[str, str], path: str, places: dict[str, str]) -> Fields:
-    """The filled cells under their fields' names, noting where each is."""
+    """Returns the filled cells under their fields' names, and records in `places` where each is."""
     filled = {field: column for field, column in columns.items() if column in row.values}
     places[path] = row.at(next(iter(filled.values()))) if filled else row.place
     places.update({f"{path}.{field}": row.at(column) for field, column in columns.items()})

@@ -14,7 +14,7 @@ from isp_worker.importers.table.layouts import LAYOUTS
 
 
 def write_templates(target: Path) -> list[Path]:
-    """Raises `FileExistsError` rather than overwrite someone's work."""
+    """Writes the templates and returns their paths. Raises `FileExistsError` rather than overwrite a file."""
     folder = files("isp_worker.importers.table") / "templates"
     sources = {layout.name: folder / f"{layout.name}.csv" for layout in LAYOUTS}
     texts = {name: source.read_text("utf-8") for name, source in sources.items() if source.is_file()}

@@ -1,31 +1,64 @@
-"""The tables that can be imported, and their columns."""
+"""Lists the tables that can be imported, with the type and unit of each column."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, get_args
 
 from isp_contracts.common import PRODUCTS, REQUIREMENTS, Category, ForecastKind
 
-# A tuple lists the words that a column takes.
-CellType = Literal["text", "names", "number", "integer", "flag", "date", "time", "profile"] | tuple[str, ...]
+# A `time` is a clock time or a timestamp, and a `period` is that or a period's number. A tuple lists the words allowed.
+CellType = (
+    Literal["text", "names", "number", "integer", "flag", "date", "time", "period", "zone", "profile"] | tuple[str, ...]
+)
 
 OFFER_PRODUCTS = ("energy_up", "energy_down", "pumping_up", "pumping_down", *PRODUCTS)
 START_PREFIXES = ("", "warm_", "cold_")
 AGC_FIELDS = ("min_mw", "max_mw", "ramp_up_mw_per_min", "ramp_down_mw_per_min")
+STORAGE_FIELDS = ("max_mwh", "min_mwh", "charge_efficiency", "discharge_efficiency")
+COEFFICIENTS = ("mw", "on", *PRODUCTS)
+SERVICES = ("fcr", "afrr", "mfrr")
+# By how a column's name ends. The first is the column's unit; the others are accepted as ways to write it.
+_UNITS = {
+    "mw_per_min": ("MW/min",),
+    "mw": ("MW",),
+    "mwh": ("MWh",),
+    "minutes": ("min",),
+    "eur_per_h": ("EUR/h", "EUR"),
+    "eur": ("EUR",),
+    "surplus_price": ("EUR/MWh", "EUR"),
+    "price": ("EUR/MWh", "EUR/MW/h", "EUR/MW", "EUR"),
+    "time_limit_s": ("s",),
+    **dict.fromkeys(("required", "max_limitation"), ("MW", "MW/min")),
+    **dict.fromkeys(("at_least", "at_most"), ("MW",)),
+    **dict.fromkeys(("efficiency", "mip_gap"), ("fraction",)),
+}
 
 
 @dataclass(frozen=True)
 class Layout:
+    """One kind of table."""
+
     name: str
-    # Any one of these columns tells the table from all others.
+    # Any one of these columns suggests this table. Among several tables, the one with most columns present wins.
     marks: tuple[str, ...]
     required: dict[str, CellType]
     optional: dict[str, CellType]
     # The column that a plain `mw` heading, or one column per period, stands for.
     value: str | None = None
 
-    @property
+    @cached_property
     def columns(self) -> dict[str, CellType]:
         return self.required | self.optional
+
+    @property
+    def has_periods(self) -> bool:
+        return "period" in self.columns.values()
+
+    def units(self, column: str) -> tuple[str, ...]:
+        """Returns the column's unit and the other ways to write it, or nothing if it has none."""
+        if self.name == "constraints" and column in COEFFICIENTS:
+            return ()
+        return next((units for ending, units in _UNITS.items() if column.endswith(ending)), ())
 
 
 def _numbers(*names: str) -> dict[str, CellType]:
@@ -35,8 +68,10 @@ def _numbers(*names: str) -> dict[str, CellType]:
 _DAY: dict[str, CellType] = {"day": "date"}
 _ENTITY_DAY: dict[str, CellType] = {**_DAY, "entity": "text"}
 PERIOD_COLUMNS: dict[str, CellType] = {
-    **dict.fromkeys(("period", "first_period", "last_period"), "integer"),
+    **dict.fromkeys(("period", "first_period", "from", "to"), "period"),
+    "last_period": "integer",
     **dict.fromkeys(("time", "from_time", "to_time"), "time"),
+    "timezone": "zone",
 }
 _ENTITY_OPTIONS: dict[str, CellType] = {
     **dict.fromkeys(("zone", "fuel", "mode"), "text"),
@@ -48,6 +83,7 @@ _ENTITY_OPTIONS: dict[str, CellType] = {
     **_numbers("running_cost_eur_per_h", "warm_after_off_minutes", "cold_after_off_minutes"),
     **_numbers(*(f"{prefix}{name}" for prefix in START_PREFIXES for name in ("sync_minutes", "start_cost_eur"))),
     **_numbers(*(f"{product}_max_mw" for product in PRODUCTS), *(f"agc_{name}" for name in AGC_FIELDS)),
+    **_numbers(*STORAGE_FIELDS),
 }
 
 LAYOUTS = (
@@ -109,7 +145,10 @@ LAYOUTS = (
         "statuses",
         ("status",),
         {**_ENTITY_DAY, "status": ("on", "off"), "minutes": "number"},
-        {"period": "integer", "mode": "text", "activations": "integer", **_numbers("mw", "energy_mwh")},
+        {
+            **{"period": "period", "time": "time", "timezone": "zone", "mode": "text", "activations": "integer"},
+            **_numbers("mw", "energy_mwh", "stored_mwh"),
+        },
     ),
     Layout(
         "energy_limits",
@@ -118,38 +157,36 @@ LAYOUTS = (
         {},
     ),
     Layout(
+        "stored_energy_limits", ("min_mwh", "max_mwh"), _ENTITY_DAY, PERIOD_COLUMNS | _numbers("min_mwh", "max_mwh")
+    ),
+    Layout(
+        "constraints",
+        ("constraint", "at_least", "at_most"),
+        {**_DAY, "constraint": "text", "entity": "text"},
+        {
+            **PERIOD_COLUMNS,
+            **_numbers("at_least", "at_most", *COEFFICIENTS),
+            **{"mode": "text", "reason": "text", "withdraw": "flag"},
+        },
+    ),
+    Layout(
         "market",
-        ("period_minutes", "zones"),
+        ("period_minutes", "zones", "surplus_price", "sustain_minutes", *(f"{s}_sustain_minutes" for s in SERVICES)),
         {},
         {
             **{"period_minutes": "integer", "zones": "names", "timezone": "text", "day_starts_at": "time"},
             **{"minimum_award": "flag", "effective_from": "date"},
-            **_numbers("afrr_minutes", "mfrr_minutes", "mip_gap", "time_limit_s"),
+            **_numbers("afrr_minutes", "mfrr_minutes", "mip_gap", "time_limit_s", "surplus_price", "sustain_minutes"),
+            **_numbers(*(f"{service}_sustain_minutes" for service in SERVICES)),
         },
     ),
     Layout(
         "runs",
         (),
         _DAY,
-        {"from_period": "integer", "reason": "text", "seed": "integer", **_numbers("mip_gap", "time_limit_s")},
+        {
+            **{"from_period": "period", "from_time": "time", "timezone": "zone", "reason": "text", "seed": "integer"},
+            **_numbers("mip_gap", "time_limit_s"),
+        },
     ),
 )
-
-# Other headings that people use, where the table has no column of that name.
-SYNONYMS = {
-    "date": "day",
-    "dispatch_day": "day",
-    "ημέρα": "day",
-    "ημερομηνία": "day",
-    "name": "entity",
-    "μονάδα": "entity",
-    "περίοδος": "period",
-    "from_period": "first_period",
-    "to_period": "last_period",
-    "requirement": "product",
-    "direction": "product",
-    "required_mw": "required",
-    "max_limitation_mw": "max_limitation",
-    "scheduled_mw": "schedule_mw",
-    "τιμή": "price",
-}

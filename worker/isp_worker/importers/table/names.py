@@ -1,18 +1,16 @@
 """Gives each entity, mode and zone one spelling across the tables."""
 
-import difflib
 from collections.abc import Iterable
 
 from isp_contracts.common import SYSTEM
 from isp_contracts.refusal import printable, shown
 from isp_worker.importers.drafts import Imported
-from isp_worker.importers.table.rows import Row
-
-Tables = dict[str, list[Row]]
+from isp_worker.importers.spelling.text import name_key, suggestion
+from isp_worker.importers.table.row import Row, Tables
 
 
 def unify_names(tables: Tables, zones: Iterable[str], imported: Imported) -> None:
-    """A name in other letter case takes the spelling under which these tables register it."""
+    """Respells a name as these tables register it, if it differs only in case, accents or look-alike letters."""
     rows = [row for own in tables.values() for row in own]
     registered = {row.values["entity"] for row in tables["entities"]}
     unknown = _unify(rows, ("entity", "entities"), registered, imported)
@@ -26,7 +24,7 @@ def unify_names(tables: Tables, zones: Iterable[str], imported: Imported) -> Non
     if not registered and unknown:
         imported.notes.append(f"These entities must be registered first: {', '.join(map(printable, unknown))}")
     for name, place in unknown.items() if registered else ():
-        near = "".join(f". Did you mean {shown(one)}?" for one in difflib.get_close_matches(name, registered, n=1))
+        near = suggestion(name, registered)
         imported.warnings.append(
             f"{place}: {shown(name)} is not in the table of entities, so it must be registered already{near}"
         )
@@ -36,15 +34,15 @@ def _unify(rows: list[Row], columns: tuple[str, ...], registered: set[str], impo
     """Returns the names that are not registered, each with the place of its first use."""
     spellings: dict[str, list[str]] = {}
     for name in registered:
-        spellings.setdefault(name.casefold(), []).append(name)
+        spellings.setdefault(name_key(name), []).append(name)
     unknown: dict[str, tuple[str, str]] = {}
 
     def unified(name: str, place: str) -> str:
         if name in registered:
             return name
-        if len(known := spellings.get(name.casefold(), [])) == 1:
+        if len(known := spellings.get(name_key(name), [])) == 1:
             return known[0]
-        first, first_place = unknown.setdefault(name.casefold(), (name, place))
+        first, first_place = unknown.setdefault(name_key(name), (name, place))
         if first != name:
             imported.faults.append(f"{place}: {shown(name)} is spelt {shown(first)} in {first_place}; use one spelling")
         return name

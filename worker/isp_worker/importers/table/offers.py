@@ -1,18 +1,19 @@
-"""The table of offers, which has one step in each row."""
+"""Turns the table of offers, which has one step in each row, into energy and capacity offers."""
 
 from collections import defaultdict
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from isp_contracts.day_events import CapacityOfferSubmitted, EnergyOfferSubmitted
 from isp_worker.importers.drafts import Draft, Fault, Fields, Imported
-from isp_worker.importers.table.periods import Days
-from isp_worker.importers.table.rows import Row
+from isp_worker.importers.table.periods.days import Days
+from isp_worker.importers.table.row import Row
 
 _SIDES = ("energy", "pumping")
 
 
 def add_offers(rows: list[Row], days: Days, imported: Imported) -> None:
-    offers: dict[tuple[object, ...], list[tuple[Row, range]]] = defaultdict(list)
+    """Adds one offer for each day, entity and side or mode."""
+    offers: dict[tuple[object, ...], list[Row]] = defaultdict(list)
     for row in rows:
         with imported.collecting_faults():
             side = _side(row)
@@ -20,24 +21,36 @@ def add_offers(rows: list[Row], days: Days, imported: Imported) -> None:
                 raise Fault(
                     f"{row.at('mode')}: only a capacity offer names a mode; for a pump use pumping_up or pumping_down"
                 )
-            offers[row.need("day"), row.need("entity"), side, row.values.get("mode")].append((row, days.covered(row)))
+            offers[row.need("day"), row.need("entity"), side, row.values.get("mode")].append(row)
     for own in offers.values():
         with imported.collecting_faults():
             imported.drafts.append(_offer(own, days))
+        _warn_of_longer_periods(own, imported)
+
+
+def _warn_of_longer_periods(rows: list[Row], imported: Imported) -> None:
+    """Warns where hourly rows on a day of shorter periods leave most periods without an offer."""
+    periods = sorted({period for row in rows for period in row.periods})
+    steps = {later - earlier for earlier, later in pairwise(periods)}
+    if len(periods) > 3 and steps in ({2}, {4}):
+        imported.warnings.append(
+            f"{rows[0].place}: this offer covers only one period in {steps.pop()}. For longer rows give from_time and"
+            " to_time, or for another period length pass --period-minutes"
+        )
 
 
 def _side(row: Row) -> str | None:
-    """None for capacity."""
+    """Returns `energy` or `pumping`, or None for a capacity offer."""
     side = row.need("product").split("_")[0]
     return side if side in _SIDES else None
 
 
-def _offer(rows: list[tuple[Row, range]], days: Days) -> Draft:
-    head, side = rows[0][0], _side(rows[0][0])
-    count, blocks = len(days.starts(head)), list[Fields]()
+def _offer(rows: list[Row], days: Days) -> Draft:
+    head, side = rows[0], _side(rows[0])
+    count, blocks = days.calendar(head.values["day"]).period_count, list[Fields]()
     places = head.places("day", "entity", "mode")
     # Rows may cover different periods, but blocks may not overlap: a block lasts as long as the same rows apply.
-    for steps, stretch in groupby(range(1, count + 1), lambda p: [row for row, periods in rows if p in periods]):
+    for steps, stretch in groupby(range(1, count + 1), lambda p: [row for row in rows if p in row.periods]):
         if not steps:
             continue
         periods = list(stretch)
@@ -56,7 +69,7 @@ def _offer(rows: list[tuple[Row, range]], days: Days) -> Draft:
 
 
 def _steps_by_product(rows: list[Row]) -> dict[str, list[Row]]:
-    """In the order of their levels, so that sorting the table changes nothing."""
+    """Groups the steps by product, in the order of their levels, so that sorting the table changes nothing."""
     products = defaultdict(list)
     for row in rows:
         if not row.values.get("withdraw"):

@@ -1,4 +1,4 @@
-"""Tables whose rows give a value for some periods: schedules, forecasts, requirements and the like."""
+"""Turns tables whose rows give a value for some periods into events: schedules, forecasts and the like."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from isp_contracts import day_events
 from isp_contracts.common import Data
 from isp_worker.importers.drafts import Draft, Fault, Fields, Imported, series
-from isp_worker.importers.table.periods import Days
-from isp_worker.importers.table.rows import Row
+from isp_worker.importers.table.periods.days import Days
+from isp_worker.importers.table.row import Row
 
 
 @dataclass(frozen=True)
 class SeriesTable:
+    """Which event a table becomes, and which of its columns are the subject and the series."""
+
     kind: type[Data]
     # Each from its column to its field in the event.
     subject: dict[str, str]
@@ -41,10 +43,14 @@ SERIES_TABLES = {
         {"day": "day", "from_zone": "from", "to_zone": "to"},
         _same("max_mw", "max_reverse_mw", "scheduled_mw"),
     ),
+    "stored_energy_limits": SeriesTable(
+        day_events.StoredEnergyLimitDeclared, _same("day", "entity"), _same("min_mwh", "max_mwh")
+    ),
 }
 
 
 def add_series(table: SeriesTable, rows: list[Row], days: Days, imported: Imported) -> None:
+    """Adds the events of each subject, such as one entity's schedule for one day."""
     subjects = defaultdict(list)
     for row in rows:
         subjects[tuple(row.fields(*table.subject).items())].append(row)
@@ -53,14 +59,15 @@ def add_series(table: SeriesTable, rows: list[Row], days: Days, imported: Import
             drafts = list(_drafts(table, own, days))
             imported.drafts += drafts
             imported.notes += [
-                f"{draft.place}: a series begins at period {first}; earlier periods keep what was sent before"
+                f"{draft.place}: a series begins at {days.describe(draft.fields['day'], first)}; earlier periods"
+                " keep what was sent before"
                 for draft in drafts
                 if (first := draft.fields["from_period"]) > 1
             ]
 
 
 def _drafts(table: SeriesTable, rows: list[Row], days: Days) -> Iterator[Draft]:
-    """One event, or several where the columns begin at different periods."""
+    """Yields one event, or several where the columns begin at different periods."""
     for row in rows:
         if not row.fields(*table.values):
             row.need(next(iter(table.values)))
@@ -85,17 +92,19 @@ def _drafts(table: SeriesTable, rows: list[Row], days: Days) -> Iterator[Draft]:
 def _rows_by_period(rows: list[Row], column: str, days: Days) -> dict[int, Row]:
     by_period: dict[int, Row] = {}
     for row in (row for row in rows if column in row.values):
-        for period in days.covered(row):
+        for period in row.periods:
             if by_period.setdefault(period, row).values[column] != row.values[column]:
                 raise Fault(f"{row.at(column)}: period {period} has another value in {by_period[period].place}")
-    count = len(days.starts(rows[0]))
+    day = rows[0].values["day"]
+    count = days.calendar(day).period_count
     if missing := [period for period in range(min(by_period, default=count + 1), count + 1) if period not in by_period]:
         end = min((period - 1 for period in by_period if period > missing[0]), default=count)
         which = f"period {end}" if end == missing[0] else f"periods {missing[0]} to {end}"
+        has_longer_periods = count in (2 * len(by_period), 4 * len(by_period))
         raise Fault(
-            f"{by_period[missing[0] - 1].at(column)}: no value follows for {which}."
-            f" A series runs to the end of the day, and {rows[0].values['day']} has {count} periods"
+            f"{by_period[missing[0] - 1].at(column)}: no value follows for {which}, from {days.clock(day, missing[0])}."
+            f" A series runs to the end of the day, at {days.clock(day, count + 1)}, and {day} has {count} periods"
             + " (for another period length pass --period-minutes)"
-            * (count in (2 * missing[0] - 2, 4 * missing[0] - 4))
+            * has_longer_periods
         )
     return by_period

@@ -1,0 +1,126 @@
+"""Reads clock times, timestamps and the names of time zones."""
+
+import datetime as dt
+import re
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from isp_contracts.refusal import shown
+from isp_worker.importers.spelling.dates import SPREADSHEET_EPOCH, DateOrder, as_date, date_readings
+from isp_worker.importers.spelling.text import as_text, folded, folded_set
+
+MINUTES_PER_DAY = 1440
+# As in the market's documents, CET and EET mean those clocks all year, summer time included.
+CET = ZoneInfo("Europe/Brussels")
+_GREEK_TIME = ZoneInfo("Europe/Athens")
+_ZONES: dict[str, dt.tzinfo] = {
+    **dict.fromkeys(folded_set("CET, CEST, CET/CEST, ΩΚΕ, ώρα Κεντρικής Ευρώπης"), CET),
+    **dict.fromkeys(folded_set("EET, EEST, EET/EEST, Greek time, Athens, ώρα Ελλάδας, ώρα Ελλάδος"), _GREEK_TIME),
+    **dict.fromkeys(folded_set("UTC, GMT, Z"), dt.UTC),
+}
+_OFFSET = r"(?:utc|gmt)? ?([+-])([01]?\d)(?::?([0-5]\d))?"
+_TIME = re.compile(
+    r"(?:(?P<date>.{6,40}?)(?:,? |t))?(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::00(?:[.,]0+)?)?)?"
+    rf" ?(?:(?P<half>[apπμ])\.? ?[mμ]\.?)? ?\(?(?P<zone>z|utc|gmt|[ce]es?t|{_OFFSET})?\)?"
+)
+_DOTTED_TIME = re.compile(r"(^|(?<= ))(\d\d?)\.(00|15|30|45)(?= ?[apπμ]|$)")
+_DAY_FRACTION = re.compile(r"(0|[3-7]\d{4})[.,]\d+")
+_RANGE_MARK = re.compile(" ?[-–—] ?| (?:to|έως|εως) ")
+_LONGEST_RANGE = 100
+
+
+class Time(NamedTuple):
+    """A time as a cell gives it: by the clock, perhaps with a date and a zone."""
+
+    # Since midnight, so 24:00 is 1440.
+    minutes: int
+    date: dt.date | None = None
+    zone: dt.tzinfo | None = None
+    # Set where the cell says which of a repeated hour it means: 0 for summer time, 1 for winter time.
+    fold: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.date or ''} {self.minutes // 60:02}:{self.minutes % 60:02}".strip()
+
+
+def as_zone(text: str) -> dt.tzinfo | None:
+    """Reads CET, EET, UTC, an offset or an IANA name. Returns None for any other text."""
+    if found := re.fullmatch(_OFFSET, text.lower()):
+        offset = dt.timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        return dt.timezone(-offset if found[1] == "-" else offset)
+    if folded(text) in _ZONES or not re.fullmatch(r"[A-Za-z]+(/[\w+-]+)+", text):
+        return _ZONES.get(folded(text))
+    try:
+        return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def as_time(cell: object, order: DateOrder | None = None) -> Time:
+    """Reads a clock time or a timestamp. `order` settles a date such as 01/02/2025."""
+    found = _match(cell)
+    if not found:
+        raise ValueError(f"expected a time such as 18:30 or 2025-01-15 18:30, got {shown(as_text(cell))}")
+    hour = int(found["hour"]) % 12 + 12 * (found["half"] in "pμ") if found["half"] else int(found["hour"])
+    zone = found["zone"] or ""
+    fold = int("s" not in zone) if zone in ("cet", "cest", "eet", "eest") else None
+    date = as_date(found["date"], order) if found["date"] else None
+    return Time(60 * hour + int(found["minute"] or 0), date, as_zone(zone), fold)
+
+
+def is_time(cell: object) -> bool:
+    """Tells whether a cell can only be a clock time or a timestamp, and not a number."""
+    return not re.fullmatch(r"[\d.,]*", as_text(cell)) and _match(cell) is not None
+
+
+def date_part(cell: object) -> str:
+    """Returns the text of a timestamp's date, or nothing for any other cell."""
+    found = _match(cell)
+    return (found and found["date"]) or ""
+
+
+def split_range(cell: object) -> tuple[str, str] | None:
+    """Splits `01:00-01:30` or `36-48` into its two ends. Returns None for any other cell."""
+    text = as_text(cell)
+    for mark in _RANGE_MARK.finditer(text) if len(text) <= _LONGEST_RANGE else ():
+        first, last = text[: mark.start()], text[mark.end() :]
+        if first.isdecimal() and last.isdecimal() and max(len(first), len(last)) <= 3:
+            return first, last
+        if not re.search(r"[:.mμ]", first, re.I):
+            continue
+        # In `2025-01-15 01:00-05:00` the second part is an offset.
+        is_offset = mark[0] == "-" and date_part(first) and not date_part(last)
+        if _match(first) and _match(last) and not is_offset:
+            return first, last
+    return None
+
+
+def _match(cell: object) -> re.Match[str] | None:
+    found = _TIME.fullmatch(_time_text(cell))
+    if not found or not (found["minute"] or found["half"]) or int(found["hour"]) > (12 if found["half"] else 24):
+        return None
+    if found["date"]:
+        return found if date_readings(found["date"]) else None
+    # Without a date, `01:00-02:00` is a range and has no offset.
+    return None if (found["zone"] or "").startswith("-") else found
+
+
+def _time_text(cell: object) -> str:
+    """Returns the cell in lower case, with a spreadsheet's own kinds of time written out."""
+    if isinstance(cell, str):
+        cell = _DOTTED_TIME.sub(r"\2:\3", as_text(cell).lower())
+    if isinstance(cell, str | float) and _DAY_FRACTION.fullmatch(text := str(cell)):
+        days = dt.timedelta(minutes=round(float(text.replace(",", ".")) * MINUTES_PER_DAY))
+        cell = SPREADSHEET_EPOCH + days if days.days > 1 else days
+    if isinstance(cell, dt.time) and cell.tzinfo is None:
+        cell = dt.datetime.combine(dt.date.min, cell) - dt.datetime.min
+    # A spreadsheet stores 24:00 as the first day of its calendar.
+    if isinstance(cell, dt.datetime) and cell.date() == dt.date(1900, 1, 1):
+        cell = cell.replace(tzinfo=None) - dt.datetime(1899, 12, 31)
+    # Times that were made by adding 1/96 again and again are a little off.
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(cell, dt.datetime) and cell.microsecond and cell.year < dt.MAXYEAR:
+        cell = (cell + dt.timedelta(seconds=0.5)).replace(microsecond=0)
+    return as_text(cell).lower()
