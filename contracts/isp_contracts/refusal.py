@@ -4,13 +4,14 @@ import difflib
 import json
 from collections.abc import Collection
 
+from isp_contracts.errors import IspError
 from isp_contracts.receipts import RejectionCode
 
 _SHOWN_CHARACTERS = 60
 _SHOWN_CHOICES = 16
 
 
-class Refusal(Exception):
+class Refusal(IspError):
     """The first fault found in an event."""
 
     def __init__(self, code: RejectionCode, path: str, message: str) -> None:

@@ -1,13 +1,15 @@
 """Defines the errors with which an import ends. A file that cannot be read raises `UnreadableFile` instead."""
 
+from isp_contracts.errors import IspError
+
 FAULTS_SHOWN = 20
 
 
-class BadOption(ValueError):
+class BadOption(IspError, ValueError):
     """An option or a setting of an import has a value that cannot be used."""
 
 
-class ImportFailed(Exception):
+class ImportFailed(IspError):
     """The files' content is at fault, so nothing was imported. Each fault names its file, row and column."""
 
     def __init__(self, faults: list[str], warnings: list[str]) -> None:

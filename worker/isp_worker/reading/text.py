@@ -5,6 +5,7 @@ import re
 import sys
 from pathlib import Path
 
+from isp_contracts.errors import IspError
 from isp_worker.reading.code_pages import NOT_ASCII, could_be_western, greek_readings
 
 STANDARD_INPUT = "-"
@@ -33,7 +34,7 @@ _OTHER_FORMATS = {
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-class UnreadableFile(Exception):
+class UnreadableFile(IspError):
     """A file cannot be read. The message names the cause and, where there is one, the fix."""
 
 

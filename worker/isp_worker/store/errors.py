@@ -1,7 +1,9 @@
 """Faults that the user can mend. Their text says how, and never holds a password."""
 
+from isp_contracts.errors import IspError
 
-class ServiceError(Exception):
+
+class ServiceError(IspError):
     """A command shows it as one line and exits with status 2."""
 
 
