@@ -53,6 +53,8 @@ channels:
         $ref: '#/components/messages/isp.run.requested'
       isp.run.stop_requested:
         $ref: '#/components/messages/isp.run.stop_requested'
+      isp.loss.acknowledged:
+        $ref: '#/components/messages/isp.loss.acknowledged'
   receipts:
     address: isp:receipts
     description: One receipt per event, but for repeats.
@@ -121,12 +123,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/MarketConfigured'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -178,12 +190,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/EntityRegistered'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -255,12 +277,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/MarketScheduleUpdated'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -309,12 +341,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/EnergyOfferSubmitted'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -372,12 +414,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/CapacityOfferSubmitted'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -431,12 +483,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/ForecastUpdated'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -487,12 +549,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/RequirementsUpdated'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -543,12 +615,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/CorridorUpdated'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -600,12 +682,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/AvailabilityDeclared'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -654,12 +746,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/MandatoryOutputDeclared'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -709,12 +811,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/FixedScheduleDeclared'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -765,12 +877,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/EnergyLimitDeclared'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -821,12 +943,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/StoredEnergyLimitDeclared'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -876,12 +1008,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/ConstraintDeclared'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -935,12 +1077,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/StatusReported'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -992,12 +1144,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/RunRequested'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -1046,12 +1208,22 @@ components:
             default: null
           data:
             $ref: '#/components/schemas/StopRequested'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
         required:
         - specversion
         - id
         - source
         - type
-        - data
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
       examples:
       - payload:
           specversion: '1.0'
@@ -1062,6 +1234,68 @@ components:
           data:
             day: '2024-01-15'
             reason: good enough
+    isp.loss.acknowledged:
+      name: isp.loss.acknowledged
+      summary: An operator has dealt with the lost events, which ends the alarm and the warning `events_lost`.
+      payload:
+        title: isp.loss.acknowledged
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.loss.acknowledged
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when the event arrived. The live stream ignores it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          data:
+            $ref: '#/components/schemas/LossAcknowledged'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: loss-1
+          source: ops
+          type: isp.loss.acknowledged
+          time: '2024-01-15T21:50:00Z'
+          data:
+            reason: the producers have sent the day again
     isp.event.accepted:
       name: isp.event.accepted
       summary: The event took effect.
@@ -3048,6 +3282,27 @@ components:
           default: null
       required:
       - day
+      additionalProperties: false
+    LossAcknowledged:
+      title: LossAcknowledged
+      description: An operator has dealt with the lost events, which ends the alarm and the warning `events_lost`.
+      type: object
+      properties:
+        number:
+          description: The loss that is meant. Rejected if a later one has been noticed.
+          anyOf:
+          - type: integer
+            minimum: -9223372036854775807
+            maximum: 9223372036854775807
+          - type: 'null'
+          default: null
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
+      required: []
       additionalProperties: false
     EventAccepted:
       title: EventAccepted

@@ -50,7 +50,13 @@ def _portable(node: Any) -> Any:
 def _event_schema(name: str, data: Json) -> Json:
     envelope = msgspec.json.schema(Envelope)["$defs"]["Envelope"]
     properties = envelope["properties"] | {"type": {"const": name}, "data": data}
-    return {**envelope, "title": name, "properties": properties}
+    schema = {**envelope, "title": name, "properties": properties}
+    if name in catalogue.INPUT_TYPES:
+        encoded = {"type": "string", "contentEncoding": "base64", "description": "In place of `data`: its JSON."}
+        properties["data_base64"] = {"anyOf": [encoded, {"type": "null"}]}
+        schema["required"] = [field for field in envelope["required"] if field != "data"]
+        schema["anyOf"] = [{"required": ["data"]}, {"required": ["data_base64"]}]
+    return schema
 
 
 def _json_schema(name: str) -> Json:

@@ -35,3 +35,34 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Events were rejected as {{ $labels.code }}.
+      - alert: IspEventsLost
+        expr: max(isp_events_lost) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Events have been lost, and nobody has acknowledged it.
+      - alert: IspEventsUnconfirmed
+        expr: max(increase(isp_events_unconfirmed_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A failover lost events that had no receipt yet.
+      - alert: IspReplicasLacking
+        expr: max(isp_replicas_lacking) > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: Receipts and results wait, as too few replicas answer.
+      - alert: IspClockStep
+        expr: max(abs(isp_clock_step_seconds)) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The server's clock has stepped by {{ $value | humanizeDuration }}.
+      - alert: IspGateWithoutData
+        expr: min(isp_gate_without_data_seconds) < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: A gate is due in {{ $value | humanizeDuration }}, and its day has had no event.
+      - alert: IspGateMissed
+        expr: max(increase(isp_gates_missed_total[15m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A gate passed with no event for its day.

@@ -1,12 +1,18 @@
 #!/bin/sh
-# Writes a random password for each role to .env, or to the file named. It never overwrites one.
+# Gives each role that has none a random password in .env, or in the file named. It never changes one.
 set -eu
 file=${1:-.env}
-if [ -e "$file" ]; then
-    echo "$file exists already, and is left as it is" >&2
+umask 077
+touch "$file"
+missing=
+for role in PRODUCER CONSUMER OPERATOR WORKER BACKUP REPLICA SENTINEL; do
+    grep -Eq "^(export +)?ISP_${role}_PASSWORD=" "$file" || missing="$missing $role"
+done
+if [ -z "$missing" ]; then
+    echo "$file has a password for every role already, and is left as it is" >&2
     exit 1
 fi
-umask 077
-for role in PRODUCER CONSUMER OPERATOR WORKER; do
+[ -z "$(tail -c 1 "$file")" ] || echo >>"$file"
+for role in $missing; do
     echo "ISP_${role}_PASSWORD=$(od -An -N24 -tx1 /dev/urandom | tr -d ' \n')"
-done >"$file"
+done >>"$file"

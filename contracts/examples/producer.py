@@ -5,19 +5,29 @@ import os
 import sys
 from pathlib import Path
 
-from isp_contracts.client import Client
+from redis.exceptions import NoPermissionError
+
+from isp_contracts.client import Client, EventsLost
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunCompleted
 
 events = [json.loads(line) for line in Path(sys.argv[1]).read_text(encoding="utf-8").splitlines()]
 
 with Client(os.environ["ISP_REDIS_URL"]) as client:
-    # Sending again is safe: a repeat has no effect, and its receipt is None.
-    for event, receipt in zip(events, client.publish(events), strict=True):
+    try:
+        receipts = client.publish(events)
+    except EventsLost:
+        # Sending again is safe: a repeat has no effect, and its receipt is None.
+        receipts = client.publish(events)
+    for event, receipt in zip(events, receipts, strict=True):
         if isinstance(receipt, EventRejected):
             print(f"{event['id']}: {receipt.code} at {receipt.path}: {receipt.message}")
         elif event["type"] == "isp.run.requested":
-            result = client.await_result(source=event["source"], id=event["id"], timeout=900)
+            try:
+                result = client.await_result(source=event["source"], id=event["id"], timeout=900)
+            except NoPermissionError:
+                print(f"{event['id']}: accepted. This user may not read results; a consumer or an operator may.")
+                continue
             print(
                 result.run_id, f"{result.cost_eur.total:.2f} EUR" if isinstance(result, RunCompleted) else result.code
             )

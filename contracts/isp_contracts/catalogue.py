@@ -2,6 +2,7 @@
 
 from isp_contracts import day_events as day
 from isp_contracts.common import Data
+from isp_contracts.losses import LossAcknowledged
 from isp_contracts.receipts import EventAccepted, EventRejected, Receipt
 from isp_contracts.results import RunCompleted, RunFailed, RunResult
 from isp_contracts.standing import EntityRegistered, MarketConfigured
@@ -9,6 +10,9 @@ from isp_contracts.standing import EntityRegistered, MarketConfigured
 EVENTS_STREAM = "isp:events"
 RECEIPTS_STREAM = "isp:receipts"
 RESULTS_STREAM = "isp:results"
+# For each repeat, an entry with its position as the id, and the fields `source` and `id`.
+REPEATS_STREAM = "isp:repeats"
+CURSOR_KEY = "isp:cursor"
 # The one field of a stream entry.
 EVENT_FIELD = "event"
 
@@ -30,13 +34,16 @@ INPUT_TYPES: dict[str, type[Data]] = {
     "isp.status.reported": day.StatusReported,
     "isp.run.requested": day.RunRequested,
     "isp.run.stop_requested": day.StopRequested,
+    "isp.loss.acknowledged": LossAcknowledged,
 }
 RUN_COMPLETED = "isp.run.completed"
 RECEIPT_TYPES: dict[str, type[Receipt]] = {"isp.event.accepted": EventAccepted, "isp.event.rejected": EventRejected}
 RESULT_TYPES: dict[str, type[RunResult]] = {RUN_COMPLETED: RunCompleted, "isp.run.failed": RunFailed}
 OUTPUT_TYPES: dict[str, type[Receipt | RunResult]] = {**RECEIPT_TYPES, **RESULT_TYPES}
 
-# Only in a log file: moves the clock and does nothing else.
+# Only in a log file: what a worker saw for itself, and a replay cannot learn from the events.
 CLOCK_ADVANCED = "isp.clock.advanced"
+GATE_MISSED = "isp.gate.missed"
+LOSS_NOTICED = "isp.loss.noticed"
 
 TYPE_NAMES: dict[type, str] = {kind: name for name, kind in (*INPUT_TYPES.items(), *OUTPUT_TYPES.items())}

@@ -2,7 +2,6 @@
 
 import decimal
 import json
-import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
@@ -10,14 +9,24 @@ from typing import Any, Self
 import msgspec
 import redis
 
-from isp_contracts.catalogue import EVENT_FIELD, EVENTS_STREAM, OUTPUT_TYPES, RECEIPTS_STREAM, RESULTS_STREAM
-from isp_contracts.encoding import decode_output
+from isp_contracts.catalogue import (
+    CURSOR_KEY,
+    EVENT_FIELD,
+    EVENTS_STREAM,
+    RECEIPTS_STREAM,
+    RESULTS_STREAM,
+)
 from isp_contracts.receipts import Receipt
+from isp_contracts.repeats import Identity, identity_of, proven_repeats
 from isp_contracts.results import RequestReference, RunResult
+from isp_contracts.sentinel import PrimaryPool
+from isp_contracts.sentinel_url import FORM, is_sentinel_url, parse_sentinel_url
+from isp_contracts.streams import collect_receipts, deadline_in, outlasting_failover, read_outputs
+from isp_contracts.streams import entry_order as entry_order
 
 EVENTS, RECEIPTS, RESULTS = EVENTS_STREAM, RECEIPTS_STREAM, RESULTS_STREAM
-# The id of the last entry of EVENTS that was handled. A repeat gets no receipt, so this is how one is told.
-CURSOR = "isp:cursor"
+# The id of the last entry of EVENTS that was handled. An entry up to it that has no receipt is a repeat, or was lost.
+CURSOR = CURSOR_KEY
 FIELD = EVENT_FIELD.encode()
 
 Event = bytes | str | Mapping[str, Any]
@@ -32,16 +41,24 @@ class Sent(msgspec.Struct, frozen=True):
     positions: list[str]
     # Their receipts come after this entry of RECEIPTS.
     receipts_after: str
+    # After a failover, another event may have the position of one that was lost.
+    identities: list[Identity | None] = []
 
 
-def entry_order(entry_id: str | bytes) -> tuple[int, int]:
-    """A stream entry's id as its milliseconds and its number among them, which sort as the stream does."""
-    milliseconds, number = (entry_id.decode() if isinstance(entry_id, bytes) else entry_id).split("-")
-    return int(milliseconds), int(number)
+class EventsLost(redis.ConnectionError):
+    """Events were trimmed from the stream, or lost in a failover, before a worker handled them. Send them again."""
+
+    def __init__(self, receipts: list[Receipt | None], lost: list[int]) -> None:
+        super().__init__(f"{len(lost)} of {len(receipts)} events were lost before a worker handled them")
+        # As `await_receipts` returns them, and the indices in that list of the events that were lost.
+        self.receipts, self.lost = receipts, lost
 
 
 class Client:
-    """Faults of the connection are raised as redis-py raises them. After one, sending again is safe."""
+    """Faults of the connection are raised as redis-py raises them. After one, sending again is safe.
+
+    With a Sentinel URL, a wait for receipts or results goes on across a failover.
+    """
 
     def __init__(self, server: str | redis.Redis) -> None:
         """`server` is a URL, or a connection that does not decode its responses."""
@@ -64,7 +81,7 @@ class Client:
         if isinstance(events, bytes | str | Mapping):
             raise TypeError("expected a list of events: put a single one in brackets")
         encoded = list(map(_encoded, events))
-        sent = Sent([], self._last_id(RECEIPTS))
+        sent = Sent([], self._last_id(RECEIPTS), list(map(identity_of, encoded)))
         for start in range(0, len(encoded), _EVENTS_PER_TRANSACTION):
             with self._redis.pipeline() as transaction:
                 for event in encoded[start : start + _EVENTS_PER_TRANSACTION]:
@@ -73,27 +90,18 @@ class Client:
         return sent
 
     def await_receipts(self, sent: Sent, timeout: float | None = 30) -> list[Receipt | None]:
-        """One for each event, None for a repeat.
+        """One for each event, None for a repeat. Raises `EventsLost` if some will never get one.
 
-        Raises `TimeoutError` once no worker has handled any event for `timeout` seconds. The events stay in the stream.
+        Raises `TimeoutError` once no worker has handled any event for `timeout` seconds. They may yet be handled.
         """
-        receipts: dict[str | int, Receipt | None] = dict.fromkeys(sent.positions)
-        after, cursor, deadline = sent.receipts_after, None, _deadline(timeout)
-        while sent.positions:
-            # Read before the receipts, which are written in the same step as the cursor.
-            previous, cursor = cursor, self._redis.get(CURSOR) or b"0-0"
-            handled = entry_order(cursor) >= entry_order(sent.positions[-1])
-            entries = self._read(RECEIPTS, after, 1000, None if handled else 100)
-            for after, receipt in entries:  # noqa: B007
-                if isinstance(receipt, Receipt) and receipt.position in receipts:
-                    receipts[receipt.position] = receipt
-            if receipts[sent.positions[-1]] is not None or (handled and len(entries) < 1000):
-                break
-            if cursor != previous:
-                deadline = _deadline(timeout)
-            elif time.monotonic() > deadline:
-                raise TimeoutError(f"no worker handled an event for {timeout:g} s")
-        return list(receipts.values())
+        identities = dict(zip(sent.positions, sent.identities or [None] * len(sent.positions), strict=True))
+        found = collect_receipts(self._redis, identities, sent.receipts_after, timeout)
+        receipts = [found.get(position) for position in sent.positions]
+        if unanswered := {position: identity for position, identity in identities.items() if position not in found}:
+            lost = unanswered.keys() - proven_repeats(self._redis, unanswered)
+            if lost:
+                raise EventsLost(receipts, [index for index, position in enumerate(sent.positions) if position in lost])
+        return receipts
 
     def last_result_id(self) -> str:
         """Note this before a request, to follow only the results that come later."""
@@ -101,10 +109,13 @@ class Client:
 
     def results(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, RunResult]]:
         """Each result after that entry, with its own entry's id to resume from. Ends after `timeout` seconds."""
-        deadline = _deadline(timeout)
+        deadline = deadline_in(timeout)
         while True:
             # Each wait is well within redis-py's socket timeout of five seconds.
-            entries = self._read(RESULTS, after, 10, max(1, int(1000 * min(1, deadline - time.monotonic()))))
+            entries = []
+            with outlasting_failover(self._redis, deadline):
+                wait_ms = max(1, int(1000 * min(1, deadline - time.monotonic())))
+                entries = read_outputs(self._redis, RESULTS, after, 10, wait_ms)
             for after, result in entries:
                 if isinstance(result, RunResult):
                     yield after, result
@@ -122,20 +133,18 @@ class Client:
         last: Any = self._redis.xrevrange(stream, count=1)
         return str(last[0][0].decode()) if last else "0-0"
 
-    def _read(
-        self, stream: str, after: str, count: int, wait_ms: int | None
-    ) -> list[tuple[str, Receipt | RunResult | None]]:
-        reply: Any = self._redis.xread({stream: after}, count=count, block=wait_ms)
-        return [(entry_id.decode(), _output(fields)) for entry_id, fields in _entries(reply)]
-
 
 def _connect(url: str) -> redis.Redis:
     try:
+        if is_sentinel_url(url):
+            parsed = parse_sentinel_url(url)
+            return redis.Redis.from_pool(PrimaryPool(parsed, **{**parsed.options, "protocol": 2}))
         return redis.Redis.from_url(url, protocol=2)
     except ValueError:
         # The parser's own message could quote the password.
         raise ValueError(
-            "expected a URL such as redis://USER:PASSWORD@HOST:PORT/DB, with / ? # @ in the password percent-encoded"
+            f"expected a URL such as redis://USER:PASSWORD@HOST:PORT/DB or {FORM}, "
+            "with / ? # @ in the password percent-encoded"
         ) from None
 
 
@@ -155,27 +164,3 @@ def _plain(value: Any) -> object:
         number = float(value)
         return int(number) if number.is_integer() else number
     return dict(value) if isinstance(value, Mapping) else msgspec.to_builtins(value)
-
-
-def _entries(reply: Any) -> Any:
-    """Of an XREAD of one stream, whose shape depends on the connection's `protocol` and `legacy_responses`."""
-    if not reply:
-        return []
-    if not isinstance(reply, dict):
-        return reply[0][1]
-    (entries,) = reply.values()
-    return entries[0] if entries and isinstance(entries[0], list) else entries
-
-
-def _output(fields: dict[bytes, bytes]) -> Receipt | RunResult | None:
-    """None for a kind of message that a later release has added."""
-    raw = fields.get(FIELD, b"")
-    return decode_output(raw) if msgspec.json.decode(raw, type=_Typed).type in OUTPUT_TYPES else None
-
-
-class _Typed(msgspec.Struct):
-    type: str
-
-
-def _deadline(timeout: float | None) -> float:
-    return math.inf if timeout is None else time.monotonic() + timeout

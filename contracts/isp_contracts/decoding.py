@@ -1,5 +1,6 @@
 """From bytes to a typed input event, or to the reason for its rejection."""
 
+import base64
 import contextlib
 import datetime as dt
 import hashlib
@@ -9,11 +10,12 @@ from typing import Any
 import msgspec
 
 from isp_contracts import limits
+from isp_contracts.attributes import attribute_fault, check_characters
+from isp_contracts.attributes import parse_timestamp as parse_timestamp
 from isp_contracts.catalogue import INPUT_TYPES
 from isp_contracts.common import Data
 from isp_contracts.consistency import check_consistency
 from isp_contracts.diagnosis import diagnose
-from isp_contracts.envelope import Timestamp
 from isp_contracts.receipts import WHOLE_EVENT, EventRejected
 from isp_contracts.refusal import Refusal, one_of, printable, shown
 
@@ -87,23 +89,18 @@ def decode_event(raw: bytes, *, from_log: bool = False) -> DecodedEvent:
                 _skim(raw, event, from_log)
             raise
         event_type = _read_attributes(document, event, from_log)
-        if "data" not in document:
-            raise Refusal("malformed", "data", "missing attribute: expected the event's data as an object")
-        event.content_hash = content_hash(event_type, document["data"])
-        event.data = _typed(event_type, document["data"])
+        data = _data_of(document, _was_accepted(document, from_log))
+        event.content_hash = content_hash(event_type, data)
+        event.data = _typed(event_type, data)
     except Refusal as refusal:
         # A fresh one, since a traceback would keep the parsed document alive.
         event.refusal = Refusal(refusal.code, refusal.path, refusal.message)
     return event
 
 
-def parse_timestamp(value: object) -> dt.datetime | None:
-    """An RFC 3339 time in UTC, or None if the value is not one."""
-    try:
-        moment: dt.datetime = msgspec.convert(value, Timestamp)
-        return moment.astimezone(dt.UTC)
-    except (msgspec.ValidationError, OverflowError):
-        return None
+def data_as_sent(accepted: bytes) -> Any:
+    """An accepted event's data as plain JSON values, in which a field that was left out is still absent."""
+    return _data_of(_parse(accepted), was_accepted=True)
 
 
 def _parse_object(raw: bytes, from_log: bool) -> dict[str, Any]:
@@ -112,20 +109,45 @@ def _parse_object(raw: bytes, from_log: bool) -> dict[str, Any]:
         raise Refusal("too_large", WHOLE_EVENT, f"expected an event of at most {limits.MAX_EVENT_BYTES:,} bytes")
     if not raw:
         raise Refusal("malformed", WHOLE_EVENT, "expected a CloudEvent as JSON in the field `event`, got nothing")
+    document = _parse_json(raw, WHOLE_EVENT, "a CloudEvent")
+    if not isinstance(document, dict):
+        raise Refusal("malformed", WHOLE_EVENT, f"expected a CloudEvent as a JSON object, got {shown(document)}")
+    return document
+
+
+def _parse_json(raw: bytes, path: str, what: str) -> Any:
     too_deep = f"expected at most {limits.MAX_NESTING} levels of nesting"
     try:
         document = _parse(raw)
     except RecursionError:
-        raise Refusal("too_large", WHOLE_EVENT, too_deep) from None
+        raise Refusal("too_large", path, too_deep) from None
     except UnicodeDecodeError:
-        raise Refusal("malformed", WHOLE_EVENT, "expected JSON in UTF-8, got bytes that are not UTF-8") from None
+        raise Refusal("malformed", path, "expected JSON in UTF-8, got bytes that are not UTF-8") from None
     except msgspec.DecodeError as error:
-        raise Refusal("malformed", WHOLE_EVENT, f"expected a CloudEvent as JSON: {_cause(error, raw)}") from None
+        raise Refusal("malformed", path, f"expected {what} as JSON: {_cause(error, raw)}") from None
     if _nests_too_deep(raw):
-        raise Refusal("too_large", WHOLE_EVENT, too_deep)
-    if not isinstance(document, dict):
-        raise Refusal("malformed", WHOLE_EVENT, f"expected a CloudEvent as a JSON object, got {shown(document)}")
+        raise Refusal("too_large", path, too_deep)
     return document
+
+
+def _was_accepted(document: dict[str, Any], from_log: bool) -> bool:
+    """Whether this is a line of an export. The first release accepted some envelopes that are refused now."""
+    return from_log and document.get("receivedtime") is not None
+
+
+def _data_of(document: dict[str, Any], was_accepted: bool) -> object:
+    encoded = document.get("data_base64")
+    if encoded is None and "data" not in document:
+        raise Refusal("malformed", "data", "missing attribute: expected the event's data as an object")
+    if encoded is None or (was_accepted and document.get("data") is not None):
+        return document["data"]
+    if document.get("data") is not None:
+        raise Refusal("malformed", "data_base64", "expected either data or data_base64, got both")
+    try:
+        raw = base64.b64decode(encoded, validate=True)
+    except (ValueError, TypeError):
+        raise Refusal("malformed", "data_base64", f"expected text in Base64, got {shown(encoded)}") from None
+    return _parse_json(raw, "data_base64", "the event's data")
 
 
 def _cause(error: msgspec.DecodeError, raw: bytes) -> str:
@@ -155,13 +177,15 @@ def _skim(raw: bytes, event: DecodedEvent, from_log: bool) -> None:
 def _read_attributes(document: dict[str, Any], event: DecodedEvent, from_log: bool) -> str:
     """Fills in the id and source first, so that even a rejection for the envelope can name them."""
     for name in ("id", "source"):
-        if _attribute_fault(document, name) is None:
+        if attribute_fault(document, name) is None:
             setattr(event, name, document[name])
     if (version := document.get("specversion")) != "1.0":
         raise Refusal("malformed", "specversion", f'expected the CloudEvents version "1.0", got {shown(version)}')
     for name in ("id", "source", "type"):
-        if fault := _attribute_fault(document, name):
+        if fault := attribute_fault(document, name):
             raise fault
+        if not _was_accepted(document, from_log):
+            check_characters(name, document[name])
     time = None
     for name in ("time", "receivedtime") if from_log else ("time",):
         if (value := document.get(name)) is not None and (time := parse_timestamp(value)) is None:
@@ -170,17 +194,6 @@ def _read_attributes(document: dict[str, Any], event: DecodedEvent, from_log: bo
     event_type: str = document["type"]
     event.type, event.time = event_type, time
     return event_type
-
-
-def _attribute_fault(document: dict[str, Any], name: str) -> Refusal | None:
-    value = document.get(name)
-    if not isinstance(value, str) or not value:
-        got = shown(value) if name in document else "nothing"
-        return Refusal("malformed", name, f"expected a string that is not empty, got {got}")
-    if len(value) > limits.MAX_ATTRIBUTE_LENGTH:
-        message = f"expected at most {limits.MAX_ATTRIBUTE_LENGTH:,} characters, got {len(value):,}"
-        return Refusal("too_large", name, message)
-    return None
 
 
 def _typed(event_type: str, value: object) -> Data:

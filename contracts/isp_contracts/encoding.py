@@ -32,9 +32,14 @@ def encode_event(data: Data, *, source: str, id: str | None = None, time: dt.dat
     )
 
 
-def encode_output(output: Receipt | RunResult, time: dt.datetime | None = None) -> bytes:
-    """A receipt or result on one line. Its id is that of its stream entry or run, so a consumer can tell a repeat."""
+def encode_output(output: Receipt | RunResult, time: dt.datetime | None = None, *, distinct: bool = False) -> bytes:
+    """A receipt or result on one line. Its id is that of its stream entry or run, so a consumer can tell a repeat.
+
+    `distinct` adds a hash of the content to the id, for a run that may have had another result before.
+    """
     event_id = f"receipt/{output.position}" if isinstance(output, Receipt) else output.run_id
+    if distinct:
+        event_id += f"#{content_hash('', output)[:16]}"
     event_type = TYPE_NAMES[type(output)]
     return msgspec.json.encode(
         Envelope(specversion="1.0", id=event_id, source=WORKER_SOURCE, type=event_type, time=time, data=output)
@@ -55,9 +60,13 @@ def decode_output(raw: bytes | str) -> Receipt | RunResult:
 
 def encode_clock(now: dt.datetime) -> bytes:
     """A log line that only moves the clock, so that the gates up to `now` fire in a replay."""
-    event_id = f"clock/{now.isoformat()}"
+    return encode_log_line(CLOCK_ADVANCED, f"clock/{now.isoformat()}", {}, now)
+
+
+def encode_log_line(line_type: str, line_id: str, data: object, received: dt.datetime | None = None) -> bytes:
+    """One of the lines that only a log may hold."""
     return msgspec.json.encode(
-        Envelope(specversion="1.0", id=event_id, source=WORKER_SOURCE, type=CLOCK_ADVANCED, receivedtime=now, data={})
+        Envelope(specversion="1.0", id=line_id, source=WORKER_SOURCE, type=line_type, receivedtime=received, data=data)
     )
 
 

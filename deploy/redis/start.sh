@@ -1,22 +1,27 @@
 #!/bin/sh
-# Starts Redis with redis.conf and the four roles, whose passwords are in the environment. Arguments go to the server.
+# Starts Redis with redis.conf and the roles, whose passwords are in the environment. Arguments go to the server.
+#   ISP_REDIS_DIR  the folder for the data; by default the current one
+#   ISP_PRIMARY    "HOST PORT" of the server to replicate at the first start; later the sentinels decide
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
-umask 077
-users=$(mktemp)
+template=users.acl.template
+. "$here/prepare.sh"
 
-# A password is limited to characters that mean nothing in a URL or in an ACL rule.
-awk '{
-    while (match($0, /\$[{][A-Z_]+[}]/)) {
-        name = substr($0, RSTART + 2, RLENGTH - 3)
-        password = ENVIRON[name]
-        if (length(password) < 16 || password ~ /[^A-Za-z0-9_-]/) {
-            print name " must be set to at least 16 letters, digits, - or _" > "/dev/stderr"
-            exit 2
-        }
-        $0 = substr($0, 1, RSTART - 1) password substr($0, RSTART + RLENGTH)
-    }
-    print
-}' "$here/users.acl.template" >"$users" || { rm -f "$users"; exit 2; }
+[ -d appendonlydir ] || echo "There is no data in $PWD, so the server starts empty." >&2
 
-exec redis-server "$here/redis.conf" --aclfile "$users" "$@"
+# A sentinel has the server note in this file whom it replicates, and only that line is kept across a restart.
+settings=$PWD/isp-server.conf
+if [ -e "$settings" ]; then
+    role=$(grep '^replicaof ' "$settings" || true)
+else
+    role=${ISP_PRIMARY:+replicaof $ISP_PRIMARY}
+fi
+[ -z "$role" ] || : "${ISP_REPLICA_PASSWORD:?a replica needs it: run deploy/passwords.sh}"
+{
+    grep -v '^dir ' "$here/redis.conf"
+    [ -z "${ISP_REPLICA_PASSWORD:-}" ] || printf 'masteruser replica\nmasterauth %s\n' "$ISP_REPLICA_PASSWORD"
+    echo "$role"
+} >"$settings.new"
+mv "$settings.new" "$settings"
+
+exec redis-server "$settings" --aclfile "$users" "$@"

@@ -34,14 +34,15 @@ def run(*command, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=60, **options)
 
 
-def services(variables):
-    """With variables filled in as Compose does."""
+def services(variables, profile=None):
+    """Those of one profile, with variables filled in as Compose does."""
 
     def fill(match):
         name, operator, word = match.groups()
         return "$" if name is None else variables[name] if operator == "?" else variables.get(name, word)
 
-    return yaml.safe_load(re.sub(r"\$\$|\$\{(\w+):([-?])([^}]*)\}", fill, COMPOSE))["services"]
+    every = yaml.safe_load(re.sub(r"\$\$|\$\{(\w+):([-?])([^}]*)\}", fill, COMPOSE))["services"]
+    return {name: service for name, service in every.items() if service.get("profiles", [None]) == [profile]}
 
 
 def unit_settings():
@@ -108,8 +109,8 @@ def test_only_loopback_is_published_and_a_stopping_worker_is_given_its_time(pass
 
 
 def test_there_is_no_default_password_and_a_weak_one_is_refused(passwords, tmp_path):
-    assert set(re.findall(r"\$\{\w+_PASSWORD(..)", COMPOSE)) == {":?"}
-    assert len(set(passwords.values())) == 4
+    assert set(re.findall(r"\$\{\w+_PASSWORD(:\?|:-.)", COMPOSE)) == {":?", ":-}"}
+    assert len(set(passwords.values())) == 7
     assert (tmp_path / ".env").stat().st_mode & 0o077 == 0
     assert run(ROOT / "deploy/passwords.sh", cwd=tmp_path).returncode == 1
     for bad in ("", "short", "sixteen letters +@all"):

@@ -10,6 +10,12 @@ tests:
       - {series: 'isp_ingest_lag_seconds', values: 0x5 60x5}
       - {series: 'isp_server_up', values: 1x5 0x5}
       - {series: 'isp_events_rejected_total{code="stale"}', values: 4x5 5x5}
+      - {series: 'isp_events_lost', values: 0x5 1x5}
+      - {series: 'isp_events_unconfirmed_total', values: 2x5 3x5}
+      - {series: 'isp_replicas_lacking', values: 0x5 1x5}
+      - {series: 'isp_clock_step_seconds', values: 0x5 -60x5}
+      - {series: 'isp_gate_without_data_seconds', values: 3900-60x11}
+      - {series: 'isp_gates_missed_total', values: 2x5 3x5}
     promql_expr_test:
       - expr: ALERTS
         eval_time: 5m
@@ -23,3 +29,9 @@ tests:
           - {labels: '{alertname="IspIngestStalled"}', value: 1}
           - {labels: '{alertname="IspDown"}', value: 1}
           - {labels: '{alertname="IspEventsRejected"}', value: 1}
+          - {labels: '{alertname="IspEventsLost"}', value: 1}
+          - {labels: '{alertname="IspEventsUnconfirmed"}', value: 1}
+          - {labels: '{alertname="IspReplicasLacking"}', value: 1}
+          - {labels: '{alertname="IspClockStep"}', value: 1}
+          - {labels: '{alertname="IspGateWithoutData"}', value: 1}
+          - {labels: '{alertname="IspGateMissed"}', value: 1}

@@ -20,7 +20,9 @@ GATES = [
 
 
 def three_days(client, solved=None):
-    append(client, [e.configure(gates=GATES), e.register(), e.forecast(day=str(DAYS[2]))], at="2024-01-10T08:00:00Z")
+    # No gate follows the three days, or it would be missed.
+    market = [e.configure(gates=GATES), e.configure(gates=[], effective_from="2024-01-18")]
+    append(client, [*market, e.register(), e.forecast(day=str(DAYS[2]))], at="2024-01-10T08:00:00Z")
     for day in DAYS:
         before = day - dt.timedelta(days=1)
         declared = [e.forecast(day.day, day=str(day)), e.energy_offer(day=str(day)), e.schedule("?", day=str(day))]
@@ -76,7 +78,7 @@ def test_pruning_every_day_leaves_only_standing_data(store, tmp_path):
     prune(view, dt.date(2024, 2, 1), tmp_path / "archive")
     assert not [key for key in store.keys("*") if b"2024" in key]
     assert [store.xlen(stream) for stream in (keys.EVENTS, keys.RECEIPTS, keys.RESULTS)] == [0, 0, 0]
-    assert store.hlen(keys.state("seen")) == len(view.journal(None)) == 5
+    assert store.hlen(keys.state("seen")) == len(view.journal(None)) == 6
 
 
 def test_a_day_with_an_unfinished_run_or_still_under_way_is_kept(store, tmp_path):

@@ -8,9 +8,9 @@ import typer
 # The panels of the help, each with its modules of `commands` in the order shown.
 _PANELS = {
     "Try it": ("demo",),
-    "On shift": ("status", "run", "stop", "results", "publish"),
+    "On shift": ("status", "run", "stop", "results", "publish", "acknowledge"),
     "Study a day": ("replay", "explain", "audit", "report", "export", "validate", "export_model", "import_files"),
-    "Run the service": ("up", "worker", "health", "prune"),
+    "Run the service": ("up", "worker", "health", "prune", "backup"),
 }
 
 

@@ -11,9 +11,10 @@ import msgspec
 import redis
 import typer
 
-from isp_contracts.client import Client
+from isp_contracts.client import EVENTS, Client, Sent
 from isp_contracts.day_events import RunRequested, StopRequested
 from isp_contracts.encoding import encode_event
+from isp_contracts.losses import LossAcknowledged
 from isp_contracts.receipts import EventRejected
 from isp_contracts.refusal import one_of
 from isp_contracts.results import RunFailed
@@ -25,7 +26,7 @@ from isp_worker.shift.summary import result_summary
 from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ServerView
 
-Request = TypeVar("Request", RunRequested, StopRequested)
+Request = TypeVar("Request", RunRequested, StopRequested, LossAcknowledged)
 
 SOURCE = "isp-cli"
 
@@ -71,7 +72,7 @@ def new_event_id() -> str:
     return uuid.uuid4().hex
 
 
-def send_request(view: ServerView, request: RunRequested | StopRequested, event_id: str) -> None:
+def send_request(view: ServerView, request: Request, event_id: str) -> Sent:
     """Returns once it is accepted, or is left in the stream for a worker to come. A rejection ends the command."""
     client = Client(view.client)
     sent = client.send([encode_event(request, source=SOURCE, id=event_id)])
@@ -79,19 +80,22 @@ def send_request(view: ServerView, request: RunRequested | StopRequested, event_
         [receipt] = client.await_receipts(sent, _RECEIPT_S if view.workers() else 0.5)
     except TimeoutError:
         say("No worker has answered. The request stays in the queue until one runs, so do not repeat it.")
-        return
+        return sent
     if isinstance(receipt, EventRejected):
         say(f"isp: rejected, {receipt.code}: {receipt.message}")
         raise typer.Exit(1)
+    return sent
 
 
-def follow_run(view: ServerView, run_id: str, event_id: str) -> RunRecord:
-    """Shows progress until the run has its result, also across a restart of the server."""
+def follow_run(view: ServerView, run_id: str, event_id: str, sent: Sent) -> RunRecord:
+    """Shows progress until the run has its result, also across a restart or a failover."""
     with progress_line() as update:
         while True:
             try:
                 if (record := view.run(run_id)) is None:
                     _check_not_rejected(view, event_id)
+                    if not view.client.xrange(EVENTS, sent.positions[0], sent.positions[0]):
+                        usage_error("the server has lost the request, as it may in a failover; ask again")
                     update("the request waits for a worker")
                 elif record.state == "done":
                     return record

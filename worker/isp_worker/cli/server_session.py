@@ -28,7 +28,7 @@ def service_errors() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def server_session(*, reads_state: bool = True) -> Iterator["ServerView"]:
+def server_session(*, reads_state: bool = True, url: str | None = None) -> Iterator["ServerView"]:
     """A producer may not read the state, so a command that only sends passes `reads_state=False`."""
     from isp_worker.store.connection import connect, explained
     from isp_worker.store.discovery import server_url
@@ -36,7 +36,7 @@ def server_session(*, reads_state: bool = True) -> Iterator["ServerView"]:
     from isp_worker.store.view import ServerView
 
     with service_errors():
-        url = server_url()
+        url = url or server_url()
         with connect(url) as client, explained(url):
             if reads_state:
                 check_stored_format(client)
@@ -64,11 +64,13 @@ def parse_day(text: str, view: "ServerView") -> dt.date:
 
 def known_day(text: str, view: "ServerView") -> dt.date:
     """Like `parse_day`, for a day that must have data. Otherwise it suggests the nearest that has."""
-    day, days = parse_day(text, view), view.fold().days()
+    day, days = parse_day(text, view), view.fold().known_days()
     if day in view.pruned_days():
         usage_error(f"{day} has been pruned; its log and results are in the archive")
     if day not in days:
         nearest = min(days, key=lambda other: abs(other - day), default=None)
         hint = f"did you mean {nearest}?" if nearest else "it has no days yet"
+        if missed := [gate.name for gate in view.fold().missed_gates() if gate.day == day]:
+            hint = f"it missed {', '.join(missed)}"
         usage_error(f"the server has no data for {day}; {hint}")
     return day

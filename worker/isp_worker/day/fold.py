@@ -7,23 +7,34 @@ import msgspec
 
 from isp_contracts.day_events import DayEvent, RunRequested, StopRequested
 from isp_contracts.decoding import DecodedEvent, decode_event
+from isp_contracts.losses import LossAcknowledged, LossNoticed
 from isp_contracts.receipts import EventAccepted, Receipt
 from isp_contracts.refusal import Refusal
 from isp_contracts.results import RequestReference
 from isp_contracts.standing import EntityRegistered, MarketConfigured
-from isp_worker.day import gates
+from isp_worker.day import gates, losses, missed_gates
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.freeze import freeze
+from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.standing_data import DayTerms, day_terms, register_entity, store_configuration
-from isp_worker.day.state import AGENDA, CLOCK, DAYS, SEEN, Draft, State, day_section
-from isp_worker.day.triggers import Trigger, check_stop_request, fire_gate, request_run
+from isp_worker.day.state import AGENDA, CLOCK, DAYS, MISSED, SEEN, Draft, State, day_section
+from isp_worker.day.triggers import (
+    Trigger,
+    check_stop_request,
+    fail_missed_gate,
+    fire_gate,
+    follows_a_run,
+    has_fired,
+    request_run,
+)
 
 __all__ = ["Fold", "Outcome", "Trigger", "day_of_seen", "seen_key"]
 
 _NOW = "now"
+_INSTANT = dt.timedelta(microseconds=1)
 
 
 class Outcome(msgspec.Struct, kw_only=True):
@@ -48,8 +59,12 @@ def day_of_seen(value: bytes) -> dt.date | None:
 
 
 class Fold:
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, *, fails_missed_gates: bool = False) -> None:
+        """A worker fails a missed gate's run. A replay does so only where its log says that a worker did."""
         self._state = state
+        self._fails_missed_gates = fails_missed_gates
+        # The gates that this object has seen pass with no event for their day.
+        self.newly_missed: list[MissedGate] = []
 
     def apply(self, event: bytes | DecodedEvent, position: str | int, arrival: dt.datetime | None) -> Outcome:
         """Moves the clock to `arrival`, if given, and then handles the event."""
@@ -70,7 +85,38 @@ class Fold:
         if clock is not None and now <= clock:
             return []
         self._state.put(CLOCK, _NOW, now.astimezone(dt.UTC).isoformat().encode())
-        return [fire_gate(self._state, day, gate) for day, gate in gates.take_due_gates(self._state, now)]
+        triggers = []
+        for day, gate in gates.take_due_gates(self._state, now):
+            triggers += [*self._pass_missed_gates(gate.at - _INSTANT), fire_gate(self._state, day, gate)]
+        return triggers + self._pass_missed_gates(now)
+
+    def is_due(self, now: dt.datetime) -> bool:
+        """Whether `catch_up` has anything to do."""
+        return any(at is not None and at <= now for at in (self.next_gate_at(), missed_gates.next_look_at(self._state)))
+
+    def catch_up(self, now: dt.datetime) -> list[Trigger]:
+        """Fires the next gate if it is due, else notes those that were missed. Only a gate moves the clock."""
+        gate_at = self.next_gate_at()
+        return self.advance(gate_at) if gate_at is not None and gate_at <= now else self._pass_missed_gates(now)
+
+    def fail_gate(self, gate: MissedGate) -> list[Trigger]:
+        """Triggers a missed gate's run, which has failed already, unless that gate has fired before."""
+        if has_fired(self._state, gate):
+            return []
+        missed_gates.record_missed_gate(self._state, msgspec.structs.replace(gate, failed=True))
+        return [fail_missed_gate(self._state, gate)]
+
+    def missed_gates(self) -> list[MissedGate]:
+        return missed_gates.missed_gates(self._state)
+
+    def next_gate_without_data(self, now: dt.datetime) -> MissedGate | None:
+        return missed_gates.next_gate_without_data(self._state, now)
+
+    def note_loss(self, loss: LossNoticed) -> int:
+        return losses.note_loss(self._state, loss)
+
+    def open_loss(self) -> losses.OpenLoss | None:
+        return losses.open_loss(self._state)
 
     def clock(self) -> dt.datetime | None:
         stored = self._state.get(CLOCK, _NOW)
@@ -82,6 +128,10 @@ class Fold:
     def days(self) -> list[dt.date]:
         """The days that have data, in order."""
         return sorted(map(dt.date.fromisoformat, self._state.items(DAYS)))
+
+    def known_days(self) -> list[dt.date]:
+        """The days that have data, or the failed run of a missed gate."""
+        return sorted({*self.days(), *(gate.day for gate in self.missed_gates() if gate.failed)})
 
     def market(self, day: dt.date) -> MarketConfigured:
         return day_terms(self._state, day).market
@@ -102,9 +152,21 @@ class Fold:
         section = day_section(day)
         for key in list(self._state.items(section)):
             self._state.delete(section, key)
-        self._state.delete(DAYS, day.isoformat())
-        self._state.delete(AGENDA, day.isoformat())
+        for listing in (DAYS, AGENDA, MISSED):
+            self._state.delete(listing, day.isoformat())
         gates.find_next_gate(self._state)
+
+    def _pass_missed_gates(self, now: dt.datetime) -> list[Trigger]:
+        triggers = []
+        for gate in missed_gates.take_missed_gates(self._state, now):
+            if has_fired(self._state, gate):
+                continue
+            self.newly_missed.append(gate)
+            if self._fails_missed_gates and follows_a_run(self._state, gate.day):
+                triggers += self.fail_gate(gate)
+            else:
+                missed_gates.record_missed_gate(self._state, gate)
+        return triggers
 
     def _handle(self, event: DecodedEvent, position: str | int, outcome: Outcome) -> Refusal | None:
         key = seen_key(event)
@@ -123,6 +185,8 @@ class Fold:
             self._enter_day(draft, event.data, sender, outcome)
         elif isinstance(event.data, EntityRegistered):
             register_entity(draft, event.data)
+        elif isinstance(event.data, LossAcknowledged):
+            losses.acknowledge_loss(draft, event.data)
         else:
             self._configure(draft, cast(MarketConfigured, event.data))
         draft.put(SEEN, key, f"{event.content_hash} {outcome.day or ''}".encode())
@@ -154,6 +218,8 @@ class Fold:
                 _check_day_keeps_its_shape(day_terms(self._state, day), terms)
                 gates.plan_gates(draft, terms, clock)
         gates.find_next_gate(draft)
+        if clock is not None:
+            missed_gates.watch_from(draft, clock)
 
 
 def _check_day_keeps_its_shape(before: DayTerms, after: DayTerms) -> None:

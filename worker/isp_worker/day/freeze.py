@@ -15,6 +15,7 @@ from isp_contracts.results import RunWarning
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
 from isp_worker.day.constraints import freeze_constraints
+from isp_worker.day.losses import loss_warnings
 from isp_worker.day.run_input import (
     CapacityOffer,
     EnergyLimit,
@@ -73,7 +74,7 @@ def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: 
         requirements={zone: sent for zone, sent in requirements.items() if sent.required or sent.max_limitation},
         corridors=[corridor for zone in zones for corridor in stored.under(records.CORRIDORS, zone).values()],
         energy_limits=energy_limits,
-        left_out=tuple(freezer.left_out),
+        left_out=(*loss_warnings(state), *freezer.left_out),
         constraints=constraints,
     )
 

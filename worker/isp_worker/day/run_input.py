@@ -131,7 +131,7 @@ class RunInput(Frozen, frozen=True, kw_only=True):
     requirements: dict[str, Requirements]
     corridors: list[Corridor]
     energy_limits: dict[str, EnergyLimit]
-    # What was declared but no longer fits the day's registrations or zones, and is therefore not above.
+    # Warnings of what is not above: lost events, and data that no longer fits the day's registrations or zones.
     left_out: tuple[RunWarning, ...] = ()
     # Completed runs that were triggered earlier: the previous day's and then this day's, each oldest first. They may
     # still be under way at the trigger, so they are attached just before the solve.

@@ -82,6 +82,12 @@ def day_terms(state: State, day: dt.date) -> DayTerms:
     return _day_terms(state.get(MARKET, _CONFIGURATIONS), day)
 
 
+def gate_day_offsets(state: State) -> set[int]:
+    """The `day_offset` of every gate in any version of the configuration."""
+    versions = _configurations(state.get(MARKET, _CONFIGURATIONS)).versions
+    return {gate.day_offset for version in versions for gate in version.gates}
+
+
 def store_configuration(state: State, market: MarketConfigured) -> None:
     known = _configurations(state.get(MARKET, _CONFIGURATIONS))
     check_revision(market.revision, known.revision)

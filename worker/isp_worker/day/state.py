@@ -15,6 +15,10 @@ ENTITIES = "entities"
 # One key per day that has data, `YYYY-MM-DD`; and one per day that still has a gate to come.
 DAYS = "days"
 AGENDA = "agenda"
+# One key per day that had no event at one of its gates.
+MISSED = "missed"
+# The alarm for lost events.
+LOSSES = "losses"
 # One key per accepted event. It is only ever read by key.
 SEEN = "seen"
 

@@ -8,13 +8,14 @@ import msgspec
 from isp_contracts.common import AD_HOC
 from isp_contracts.day_events import RunRequested, StopRequested
 from isp_contracts.refusal import Refusal, one_of, shown
-from isp_contracts.results import RequestReference
+from isp_contracts.results import RequestReference, RunFailed
 from isp_worker.day.freeze import freeze
 from isp_worker.day.gates import DueGate, gate_run_id
+from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.records import RUN_COUNT, RUN_IDS, DayRecords
 from isp_worker.day.run_input import RunInput
-from isp_worker.day.state import State
+from isp_worker.day.state import DAYS, State
 
 _REQUESTED_SETTINGS = ("mip_gap", "mip_gap_eur", "time_limit_s", "stop_when_stalled")
 
@@ -25,6 +26,8 @@ class Trigger(msgspec.Struct, frozen=True, kw_only=True):
     at: dt.datetime | None
     # The runs whose results become `run_input.earlier`, in that order.
     earlier_run_ids: tuple[str, ...]
+    # The result, where it is known at once and nothing is to be solved.
+    failure: RunFailed | None = None
 
 
 def ad_hoc_run_id(day: dt.date, source: str, event_id: str) -> str:
@@ -35,6 +38,25 @@ def ad_hoc_run_id(day: dt.date, source: str, event_id: str) -> str:
 def fire_gate(state: State, day: dt.date, gate: DueGate) -> Trigger:
     run_input = freeze(state, day, run_id=gate_run_id(day, gate.name), kind=gate.name, first_period=gate.first_period)
     return _record(state, run_input, gate.at)
+
+
+def has_fired(state: State, gate: MissedGate) -> bool:
+    return gate_run_id(gate.day, gate.name) in (DayRecords(state, gate.day).get(RUN_IDS) or ())
+
+
+def follows_a_run(state: State, day: dt.date) -> bool:
+    """Whether the service is in use: the day before had data and a run. A missed gate's failure does not count."""
+    before = day - dt.timedelta(days=1)
+    return state.get(DAYS, before.isoformat()) is not None and bool(DayRecords(state, before).get(RUN_COUNT))
+
+
+def fail_missed_gate(state: State, gate: MissedGate) -> Trigger:
+    trigger = fire_gate(state, gate.day, DueGate(gate.name, gate.at, gate.first_period))
+    message = f"No event for {gate.day} had arrived by its gate {gate.name}, so there is no load forecast."
+    failure = RunFailed(
+        run_id=trigger.run_input.run_id, day=gate.day, kind=gate.name, code="input_missing", message=message
+    )
+    return msgspec.structs.replace(trigger, failure=failure)
 
 
 def request_run(day: OpenDay, request: RunRequested, reference: RequestReference) -> Trigger:

@@ -9,11 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.client import EVENTS, FIELD, Client, Sent
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunResult
-from isp_contracts.standing import MarketConfigured
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
 from isp_worker.demo.scenario import GAP_EUR, Scenario
@@ -25,13 +23,15 @@ from isp_worker.shift.runs import RunStatus, progress_text, run_statuses
 from isp_worker.store.connection import connect, explained
 from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.errors import ServiceError
-from isp_worker.store.view import ServerView
+from isp_worker.store.records import milliseconds
+from isp_worker.store.view import ONE_DAY, ServerView
 
 LOG, RESULTS, REPORT, WORKER_LOG = "log.jsonl", "results.jsonl", "report.html", "worker.log"
 
 # A wide gap, not a short time limit, so that every machine gets the same schedules.
 _CONFIGURATION = {"mip_gap_eur": GAP_EUR, "stop_when_stalled": True}
 _POLL_S = 0.2
+_RECEIPTS_S = 30
 
 Say = Callable[[str], None]
 
@@ -43,8 +43,11 @@ class Played:
     last: tuple[RunInput, RunResult]
 
 
-def play(scenario: Scenario, out: Path, say: Say, update: Say) -> Played:
-    """`say` gets lines to keep, and `update` the state of the run under way."""
+def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable[[], None] = lambda: None) -> Played:
+    """`say` gets lines to keep, and `update` the state of the run under way.
+
+    Every wait calls `may_end`, which may raise.
+    """
     out.mkdir(parents=True, exist_ok=True)
     (out / WORKER_LOG).write_bytes(b"")
     update("starting the server and a worker")
@@ -53,46 +56,58 @@ def play(scenario: Scenario, out: Path, say: Say, update: Say) -> Played:
         EmbeddedServer(Path(data)) as server,
         connect(server.url) as client,
         explained(server.url),
-        # The port may be that of the user's own worker.
-        running_worker(server.url, out / WORKER_LOG, {"ISP_METRICS_PORT": ""}) as worker,
+        # These may be set for the user's own worker.
+        running_worker(server.url, out / WORKER_LOG, {"ISP_METRICS_PORT": "", "ISP_REPLICAS": ""}, may_end) as worker,
     ):
         view = ServerView(client)
-        day = _send_events(view, scenario)
+        day = _send_events(view, scenario, may_end)
         say(f"{counted(len(scenario.events), 'event')} accepted.")
-        runs = _follow_runs(view, day, worker, say, update)
+        runs = _follow_runs(view, day, worker, say, update, may_end)
         update("writing the report")
         _write_lines(out / LOG, export_day(view, day))
         _write_lines(out / RESULTS, [event for run in runs if (event := view.result_event(run.run_id))])
         pairs = [(run_input, result) for run_input, result in view.day_runs(day) if result is not None]
         calendar = view.fold().calendar(day)
+    may_end()
     write_report(pairs, out / REPORT, note=scenario.data_note)
     return Played(runs, calendar, pairs[-1])
 
 
-def _send_events(view: ServerView, scenario: Scenario) -> dt.date:
+def _send_events(view: ServerView, scenario: Scenario, may_end: Callable[[], None]) -> dt.date:
     """An entry's id is its event's time, so the gates fall between the events as they did on the day.
 
     One transaction, because a worker that finds the stream drained fires every gate that is past.
     """
+    events = [json.loads(event) for event in scenario.events]
+    market, day = (
+        events[0],
+        dt.date.fromisoformat(next(event["data"]["day"] for event in events if "day" in event["data"])),
+    )
+    market["data"] |= _CONFIGURATION
+    # The scenario ends with its day, and the gates of the next must not be reported as missed.
+    after = market["data"] | {"effective_from": str(day + ONE_DAY), "gates": []}
+    events.insert(1, {**market, "id": "no-gates-after-the-demo", "data": after})
     with view.client.pipeline() as transaction:
-        for event in map(json.loads, scenario.events):
-            if event["type"] == TYPE_NAMES[MarketConfigured]:
-                event["data"] |= _CONFIGURATION
-            milliseconds = round(dt.datetime.fromisoformat(event["time"]).timestamp() * 1000)
-            transaction.xadd(EVENTS, {FIELD: json.dumps(event)}, f"{milliseconds}-*")
+        for event in events:
+            arrival = milliseconds(dt.datetime.fromisoformat(event["time"]))
+            transaction.xadd(EVENTS, {FIELD: json.dumps(event)}, f"{arrival}-*")
         positions = [position.decode() for position in transaction.execute()]
-    try:
-        receipts = Client(view.client).await_receipts(Sent(positions, "0-0"))
-    except TimeoutError as error:
-        raise ServiceError(f"The demo cannot go on: {error}. See {WORKER_LOG} in its folder.") from None
+    deadline, receipts = time.monotonic() + _RECEIPTS_S, None
+    while receipts is None:
+        may_end()
+        try:
+            receipts = Client(view.client).await_receipts(Sent(positions, "0-0"), _POLL_S)
+        except TimeoutError:
+            if time.monotonic() > deadline:
+                raise ServiceError(f"The demo's worker does not answer. See {WORKER_LOG} in its folder.") from None
     for receipt in receipts:
         if isinstance(receipt, EventRejected):
             raise ServiceError(f"The demo's event {receipt.event_id} was rejected: {receipt.message}")
-    return view.fold().days()[0]
+    return day
 
 
 def _follow_runs(
-    view: ServerView, day: dt.date, worker: subprocess.Popen[bytes], say: Say, update: Say
+    view: ServerView, day: dt.date, worker: subprocess.Popen[bytes], say: Say, update: Say, may_end: Callable[[], None]
 ) -> list[RunStatus]:
     zone = view.fold().calendar(day).zone
     reported = 0
@@ -109,6 +124,7 @@ def _follow_runs(
             update(f"{run.kind} ({reported + 1} of {len(runs)}): {progress_text(run)}")
         elif not gates_to_come:
             return runs
+        may_end()
         time.sleep(_POLL_S)
     raise ServiceError(f"The demo's worker has ended. See {WORKER_LOG} in its folder.")
 

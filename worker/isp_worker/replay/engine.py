@@ -58,6 +58,8 @@ def solve_playback(
     for step in playback:
         if isinstance(step, EventRejected):
             yield step
+        elif isinstance(step, Trigger) and step.failure is not None:
+            yield step.failure
         elif isinstance(step, Trigger):
             run_input = playback.run_input(step, completed)
             result = solve(run_input if overrides is None else overrides.applied_to(run_input))

@@ -1,5 +1,6 @@
 """What a replay tells its user as it goes, in plain lines."""
 
+import datetime as dt
 import math
 from collections.abc import Callable
 
@@ -10,6 +11,7 @@ from isp_worker.day.run_input import RunInput
 from isp_worker.solve.control import Progress
 
 _PROGRESS_EVERY_S = 2.0
+_MOST_MISSED_GATES = 6
 
 
 def rejection_line(rejection: EventRejected, file: str) -> str:
@@ -45,6 +47,18 @@ def progress_lines(say: Callable[[str], None]) -> Callable[[Progress], None]:
             say(f"  {progress.seconds:5.0f} s  stage {progress.stage}, {progress.step}{figures}")
 
     return on_progress
+
+
+def missed_gate_lines(fold: Fold) -> list[str]:
+    """The gates that passed with no event for their day. Days before the log's first are not its subject."""
+    first_day = min(fold.known_days(), default=dt.date.min)
+    missed = [gate for gate in fold.newly_missed if gate.day >= first_day]
+    lines = [
+        f"{gate.day}/{gate.name}: gate missed at {gate.at:%Y-%m-%dT%H:%M:%SZ}, as the log had no event for that day"
+        for gate in missed[:_MOST_MISSED_GATES]
+    ]
+    more = len(missed) - len(lines)
+    return [*lines, f"and {_count(more, 'more gate', 'more gates')} missed"] if more else lines
 
 
 def no_run_line(fold: Fold) -> str:

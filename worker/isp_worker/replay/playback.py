@@ -5,12 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import msgspec
 
-from isp_contracts.catalogue import CLOCK_ADVANCED, RUN_COMPLETED
-from isp_contracts.decoding import decode_event
+from isp_contracts import limits
+from isp_contracts.catalogue import CLOCK_ADVANCED, GATE_MISSED, LOSS_NOTICED, RUN_COMPLETED
+from isp_contracts.decoding import DecodedEvent, data_as_sent, decode_event
 from isp_contracts.envelope import Timestamp
+from isp_contracts.losses import LossNoticed
 from isp_contracts.receipts import EventRejected, Receipt
+from isp_contracts.refusal import Refusal
 from isp_contracts.results import RunCompleted
 from isp_worker.day.fold import Fold, Trigger
+from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.state import MemoryState
 from isp_worker.reading.log import LogEntry
@@ -46,6 +50,9 @@ class Playback:
                 yield from self._take_history(line, entry.position)
                 continue
             event = decode_event(entry.raw, from_log=True)
+            if event.type in (GATE_MISSED, LOSS_NOTICED):
+                yield from self._take_note(event, entry)
+                continue
             yield from self._advance(event.time)
             if event.type == CLOCK_ADVANCED:
                 continue
@@ -67,6 +74,20 @@ class Playback:
 
     def _advance(self, now: dt.datetime | None) -> list[Trigger]:
         return [] if now is None else self.fold.advance(now)
+
+    def _take_note(self, event: DecodedEvent, entry: LogEntry) -> Iterator[Receipt | Trigger]:
+        """Repeats what a worker did when it noticed a loss or a missed gate. Neither moves the clock."""
+        try:
+            data = data_as_sent(entry.raw)
+            if event.type == LOSS_NOTICED:
+                self.fold.note_loss(msgspec.convert(data, LossNoticed))
+            elif limits.FIRST_DAY <= (gate := msgspec.convert(data, MissedGate)).day <= limits.LAST_DAY:
+                yield from self.fold.fail_gate(gate)
+            else:
+                raise ValueError(f"its day must be from {limits.FIRST_DAY} to {limits.LAST_DAY}")
+        except (ValueError, OverflowError, Refusal) as error:
+            message = f"expected the line as isp export wrote it: {str(error)[:200]}"
+            yield event.rejected(Refusal("invalid", "data", message), entry.position)
 
     def _take_history(self, line: _HistoryLine, position: int) -> Iterator[Receipt | Trigger]:
         yield from self._advance(line.receivedtime)

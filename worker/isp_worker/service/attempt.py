@@ -12,7 +12,7 @@ from isp_worker.execution.isolated import Abandoned, SolverDied, execute_isolate
 from isp_worker.service.settings import Settings
 from isp_worker.solve.control import Progress, RunControl
 from isp_worker.store.leases import Lease, Leases
-from isp_worker.store.records import RunSummary, RunTrigger
+from isp_worker.store.records import RunSummary
 from isp_worker.store.view import ServerView
 
 T = TypeVar("T")
@@ -23,7 +23,8 @@ _RETRY_AFTER_S = 0.25
 
 
 class Attempt:
-    def __init__(self, run: RunTrigger, lease: Lease, leases: Leases, view: ServerView, settings: Settings) -> None:
+    def __init__(self, lease: Lease, leases: Leases, view: ServerView, settings: Settings) -> None:
+        run = lease.run
         self._run, self._lease, self._leases, self._view, self._settings = run, lease, leases, view, settings
         self._number = lease.failures + lease.takeovers + 1
         self._log = structlog.get_logger(__name__).bind(day=str(run.day), run_id=run.run_id, attempt=self._number)
@@ -49,7 +50,7 @@ class Attempt:
         if self._lease.takeovers >= self._settings.max_takeovers:
             return self._exhausted(f"Its worker was lost {self._lease.takeovers} times.")
         try:
-            run_input = self._insist(lambda: self._view.run_input(self._run))
+            run_input = self._retrying(lambda: self._view.run_input(self._run))
             memory_mb = self._settings.solver_memory_mb
             return execute_isolated(run_input, self._control, memory_mb=memory_mb, abandon=self.abandon)
         except Abandoned:
@@ -64,7 +65,7 @@ class Attempt:
         failures = self._lease.failures + 1
         if failures >= self._settings.max_attempts or (best and self._control.stop.is_set()):
             return best or self._exhausted(f"No result after {failures} attempts. In the last, {cause}.")
-        self._insist(lambda: self._leases.release(self._lease, cause))
+        self._retrying(lambda: self._leases.release(self._lease, cause))
         return None
 
     def _exhausted(self, message: str) -> RunFailed:
@@ -82,7 +83,7 @@ class Attempt:
         # Publishing spends the token, which a further renewal would take for a lost lease.
         self._over.set()
         summary = RunSummary.of(result)
-        if not self._insist(lambda: self._leases.finish(self._lease, result)):
+        if not self._retrying(lambda: self._leases.finish(self._lease, result)):
             self._log.warning("result discarded: another worker has taken the run over")
         elif summary.failure:
             self._log.error("run failed", code=summary.failure, reason=summary.message)
@@ -96,10 +97,10 @@ class Attempt:
         except redis.RedisError:
             self._log.warning("run left: another worker will take it when the lease runs out")
         else:
-            self._log.warning("run handed back" if held else "run given up: another worker has taken it over")
+            self._log.warning("run handed back" if held else "run left: this worker no longer holds it")
 
-    def _insist(self, call: Callable[[], T]) -> T:
-        """Waits out the server's absence, so that a finished solve is not lost to it."""
+    def _retrying(self, call: Callable[[], T]) -> T:
+        """Retries while the server or its replicas are away, so that a finished solve is not lost."""
         reported = False
         while True:
             try:

@@ -2,13 +2,15 @@
 
 import datetime as dt
 
-from isp_contracts.encoding import encode_clock, with_received_time
+from isp_contracts.catalogue import GATE_MISSED
+from isp_contracts.encoding import encode_clock, encode_log_line, with_received_time
+from isp_worker.day.gates import gate_run_id
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.view import ONE_DAY, ServerView
 
 
 def export_day(view: ServerView, day: dt.date) -> list[bytes]:
-    """Accepted events with their arrival times, a clock line for each gate, and the previous day's results.
+    """Accepted events with their arrival times, a line for each gate and each loss, and the previous day's results.
 
     Each line stands where it happened, so a run sees just what it saw live.
     """
@@ -20,7 +22,12 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
         (entry.sequence, with_received_time(entry.raw, entry.clock))
         for entry in (*view.journal(None), *view.journal(day))
     ]
-    lines += [(run.sequence, encode_clock(run.triggered_at)) for run in view.runs(day) if run.request is None]
+    missed = {gate_run_id(gate.day, gate.name): gate for gate in view.fold().missed_gates() if gate.failed}
+    for run in view.runs(day):
+        if run.run_id in missed:
+            lines.append((run.sequence, encode_log_line(GATE_MISSED, f"missed/{run.run_id}", missed[run.run_id])))
+        elif run.request is None:
+            lines.append((run.sequence, encode_clock(run.triggered_at)))
     for run in view.runs(day - ONE_DAY):
         if run.summary and not run.summary.failure and (event := view.result_event(run.run_id)):
             lines.append((run.sequence, event))

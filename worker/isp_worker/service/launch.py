@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from isp_worker.execution.lifetime import death_pact
@@ -42,7 +42,7 @@ def stop_worker(worker: subprocess.Popen[bytes]) -> None:
 
 @contextlib.contextmanager
 def running_worker(
-    url: str, log: Path, environment: Mapping[str, str] | None = None
+    url: str, log: Path, environment: Mapping[str, str] | None = None, while_waiting: Callable[[], None] = lambda: None
 ) -> Iterator[subprocess.Popen[bytes]]:
     """A worker that the server has heard from. It is stopped on leaving."""
     worker = start_worker(url, log, environment)
@@ -52,6 +52,7 @@ def running_worker(
                 if worker.poll() is not None:
                     last_line = log.read_text(errors="replace").strip().rpartition("\n")[2]
                     raise ServiceError(f"The worker did not start: {last_line}")
+                while_waiting()
                 time.sleep(0.05)
         yield worker
     finally:

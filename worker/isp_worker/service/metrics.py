@@ -1,5 +1,6 @@
 """Prometheus metrics. They are read from the server at each scrape, so every worker reports the same figures."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import get_args
 
@@ -11,6 +12,7 @@ from prometheus_client.registry import Collector
 from isp_contracts.receipts import RejectionCode
 from isp_contracts.results import STAGES, FailureCode
 from isp_worker.service.settings import Settings
+from isp_worker.store.alarms import clock_step_s
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.view import ServerView
 
@@ -21,10 +23,12 @@ class ServiceMetrics(Collector):
 
     def collect(self) -> Iterable[Metric]:
         try:
-            metrics = [*self._present(), *self._totals(), *self._last_run()]
+            groups = () if self._view.is_replica() else (self._present, self._alarms, self._totals, self._last_run)
+            metrics = [metric for group in groups for metric in group()]
         except redis.RedisError:
             metrics = []
-        return [GaugeMetricFamily("isp_server_up", "1 if this worker can read the server.", bool(metrics)), *metrics]
+        up = GaugeMetricFamily("isp_server_up", "1 if this worker can read the primary server.", bool(metrics))
+        return [up, *metrics]
 
     def _present(self) -> Iterator[Metric]:
         view = self._view
@@ -40,10 +44,29 @@ class ServiceMetrics(Collector):
         ):
             yield GaugeMetricFamily(name, meaning, value)
 
+    def _alarms(self) -> Iterator[Metric]:
+        view = self._view
+        fold, now, workers = view.fold(), view.now(), view.workers()
+        loss, gate = fold.open_loss(), fold.next_gate_without_data(now)
+        lacking = max([0, *(worker.replicas - worker.replicas_in_step for worker in workers)])
+        until_gate = (gate.at - now).total_seconds() if gate else math.inf
+        for name, meaning, value in (
+            ("isp_events_lost", "Events lost and not acknowledged; at least 1.", max(loss.count, 1) if loss else 0),
+            ("isp_replicas_lacking", "Replicas short of ISP_REPLICAS.", lacking),
+            ("isp_clock_step_seconds", "How far the server's clock has stepped ahead.", clock_step_s(workers)),
+            ("isp_gate_without_data_seconds", "Time to the next gate whose day has no event.", until_gate),
+        ):
+            yield GaugeMetricFamily(name, meaning, value)
+
     def _totals(self) -> Iterator[Metric]:
         counts = self._view.counters()
-        yield CounterMetricFamily("isp_events_accepted", "Events accepted.", counts.get("accepted", 0))
-        yield CounterMetricFamily("isp_events_repeated", "Repeats ignored.", counts.get("repeated", 0))
+        for name, meaning, counter in (
+            ("isp_events_accepted", "Events accepted.", "accepted"),
+            ("isp_events_repeated", "Repeats ignored.", "repeated"),
+            ("isp_events_unconfirmed", "Events that a failover lost before their receipt.", "lost_unconfirmed"),
+            ("isp_gates_missed", "Gates that passed with no event for their day.", "gates_missed"),
+        ):
+            yield CounterMetricFamily(name, meaning, counts.get(counter, 0))
         for name, meaning, counter, label, values in (
             ("isp_events_rejected", "Events rejected.", "rejected", "code", get_args(RejectionCode)),
             ("isp_runs_completed", "Runs completed.", "completed", "stage", STAGES),

@@ -13,11 +13,13 @@ from isp_worker.day.fold import Fold, seen_key
 from isp_worker.day.state import SEEN
 from isp_worker.service.export import export_day
 from isp_worker.store import keys
+from isp_worker.store.alarms import clock_step_s
 from isp_worker.store.cached_state import CachedState
-from isp_worker.store.commit import Committer, Writes
+from isp_worker.store.commit import Committer
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.trimming import trim_streams
 from isp_worker.store.view import ONE_DAY, ServerView
+from isp_worker.store.writes import Writes
 
 _COMMIT_TRIES = 200
 
@@ -31,6 +33,8 @@ class DayPruned(msgspec.Struct, frozen=True):
 
 class Pruner:
     def __init__(self, view: ServerView, before: dt.date, archive: Path) -> None:
+        if clock_step_s(view.workers()):
+            raise ServiceError("The server's clock has stepped, so it cannot tell which days are old. See isp health.")
         self._view, self._before, self._archive = view, before, archive
         # Pruning is the way out of a full server.
         self._committer = Committer(view.client, when_full=True)
@@ -38,7 +42,7 @@ class Pruner:
 
     def plan(self) -> list[DayPruned]:
         fold = self._view.fold()
-        return [DayPruned(day, self._need_of(fold, day)) for day in fold.days() if day < self._before]
+        return [DayPruned(day, self._need_of(fold, day)) for day in fold.known_days() if day < self._before]
 
     def prune_days(self) -> Iterator[DayPruned]:
         for planned in self.plan():
@@ -87,13 +91,14 @@ class Pruner:
             for run in runs:
                 writes.add("HDEL", keys.run(run.run_id), "input")
             if self._committer.commit(batch, writes):
-                self._last_arrival = max(filter(None, (self._last_arrival, *(entry.clock for entry in journal))))
+                arrivals = (self._last_arrival, *(entry.clock for entry in journal))
+                self._last_arrival = max(filter(None, arrivals), default=None)
                 return DayPruned(day, files=files)
         return DayPruned(day, "the workers were too busy; try again", files)
 
     def _drop_history(self) -> None:
         """A pruned day's results stay for as long as the next day can still be run or exported."""
-        kept, pruned = self._view.fold().days(), self._view.pruned_days()
+        kept, pruned = self._view.fold().known_days(), self._view.pruned_days()
         for day in pruned:
             following = day + ONE_DAY
             unneeded = following in pruned or (following < self._before and following not in kept)

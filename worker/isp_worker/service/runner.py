@@ -1,26 +1,31 @@
 """Finds the runs that can start, and makes this worker's attempts at them."""
 
+import datetime as dt
 import threading
 import time
 
 import redis
 
 from isp_worker.service.attempt import Attempt
+from isp_worker.service.server_clock import ServerClock
 from isp_worker.service.settings import Settings
 from isp_worker.store.leases import Leases
 from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ServerView, waits
 
-# After the server has been away, all leases look lost. Their holders get this long to renew them.
-_TRUCE_S = 2.0
+# After the server has been away, all leases look lapsed. Their holders get this long to reconnect and renew them.
+_RENEWAL_GRACE_S = 4.0
 
 
 class Runner:
-    def __init__(self, client: redis.Redis, name: str, settings: Settings) -> None:
+    def __init__(self, client: redis.Redis, name: str, settings: Settings, clock: ServerClock | None = None) -> None:
         self._settings = settings
         self._view = ServerView(client)
-        self._leases = Leases(client, name, settings.lease_s)
-        self._truce_until = 0.0
+        self._leases = Leases(client, name, settings.lease_s, settings.replicas)
+        self._clock = clock or ServerClock()
+        self._no_takeover_until = 0.0
+        # By run: the end of its lease, and since when this worker has seen that unchanged.
+        self._lease_ends: dict[str, tuple[dt.datetime, float]] = {}
         self._attempts: set[Attempt] = set()
         self._changed = threading.Condition()
         self.stopping = False
@@ -29,27 +34,31 @@ class Runner:
     def busy(self) -> int:
         return len(self._attempts)
 
+    @property
+    def has_free_slot(self) -> bool:
+        return not self.stopping and self.busy < self._settings.concurrency
+
     def ready_runs(self) -> list[RunRecord]:
         """Those that wait for no other run, and that no worker holds."""
         try:
             unblocked = [run_id for run_id, other in waits(self._view.open_run_ids()).items() if other is None]
             if not unblocked:
                 return []
-            runs, now = self._view.records(unblocked), self._view.now()
+            runs, asked_at = self._view.records(unblocked), self._clock.steady()
+            now = self._clock.trusted(self._view.now(), asked_at)
         except redis.RedisError:
-            self._truce_until = time.monotonic() + _TRUCE_S
+            self._no_takeover_until = time.monotonic() + _RENEWAL_GRACE_S
             raise
-        truce = time.monotonic() < self._truce_until
-        lapsed = {run.run_id for run in runs if run.lease_until and run.lease_until <= now and not truce}
+        lapsed = self._lapsed(runs, now)
         return [run for run in runs if run.state == "waiting" or run.run_id in lapsed]
 
     def attempt_one(self) -> bool:
         """Whether there was a run to take."""
         for run in self.ready_runs():
             with self._changed:
-                if self.stopping or (lease := self._leases.claim(run.run_id)) is None:
+                if not self.has_free_slot or (lease := self._leases.claim(run.run_id, run.lease_until)) is None:
                     continue
-                attempt = Attempt(run, lease, self._leases, self._view, self._settings)
+                attempt = Attempt(lease, self._leases, self._view, self._settings)
                 self._attempts.add(attempt)
             try:
                 attempt.make()
@@ -68,3 +77,20 @@ class Runner:
             for attempt in self._attempts:
                 attempt.abandon.set()
             self._changed.wait_for(lambda: not self._attempts)
+
+    def _lapsed(self, runs: list[RunRecord], now: dt.datetime) -> set[str]:
+        """The runs whose lease is over. While the server's clock is off, that is told by renewals that do not come."""
+        moment, lease_s, known = time.monotonic(), self._settings.lease_s, self._lease_ends
+        ends = {run.run_id: run.lease_until for run in runs if run.lease_until}
+        self._lease_ends = seen = {
+            run_id: known[run_id] if run_id in known and known[run_id][0] == end else (end, moment)
+            for run_id, end in ends.items()
+        }
+        if moment < self._no_takeover_until:
+            return set()
+        return {
+            run_id
+            for run_id, (end, since) in seen.items()
+            if (end <= now and not self._clock.step_s)
+            or (moment - since > lease_s and (self._clock.step_s or (end - now).total_seconds() > lease_s))
+        }

@@ -12,6 +12,7 @@ from isp_worker.store.errors import ServiceError
 class Settings(msgspec.Struct, frozen=True, kw_only=True):
     """Each field is the variable `ISP_` plus its name in capitals. `ISP_REDIS_URL` is kept apart: it is a secret."""
 
+    replicas: Annotated[int, Meta(ge=0, le=100)] = 0
     concurrency: Annotated[int, Meta(ge=1, le=64)] = 2
     solver_cores: Annotated[int, Meta(ge=1, le=256)] = 2
     solver_memory_mb: Annotated[int, Meta(ge=256)] | None = None

@@ -12,29 +12,34 @@ from collections.abc import Callable
 import msgspec
 import redis
 import structlog
-from kombu.exceptions import OperationalError
 
-from isp_worker.day.state import FORMAT_VERSION
 from isp_worker.service import celery_app
 from isp_worker.service.ingest import Ingester
 from isp_worker.service.logs import configure_logs
 from isp_worker.service.metrics import serve_metrics
 from isp_worker.service.routine import Routine
 from isp_worker.service.runner import Runner
+from isp_worker.service.server_clock import ServerClock
 from isp_worker.service.settings import Settings
 from isp_worker.service.submissions import Submissions
+from isp_worker.service.wake_ups import WakeUps
 from isp_worker.store import keys
+from isp_worker.store.commit import mark_format
 from isp_worker.store.connection import address, connect, connection_options, explained, secrets
 from isp_worker.store.errors import ServiceError
+from isp_worker.store.outbox import Outbox
 from isp_worker.store.records import Heartbeat
 from isp_worker.store.scripts import script
 from isp_worker.store.server_checks import check_stored_format, server_risks
+from isp_worker.store.view import ServerView
 
 log = structlog.get_logger(__name__)
 
 # The stream is polled: a blocking read would hand over a whole entry, however large.
 _POLL_S = 0.02
 _SWEEP_S = 0.5
+# How long a half-open connection or a frozen primary holds up a step. Every step can be repeated.
+_TIMEOUT_S = 3.0
 _HEARTBEAT_S = 2.0
 _FORGET_WORKERS_MS = 600_000
 
@@ -42,17 +47,23 @@ _FORGET_WORKERS_MS = 600_000
 class Worker:
     def __init__(self, url: str, settings: Settings) -> None:
         self._url, self._settings = url, settings
-        self._client = connect(url)
-        self._name = f"{socket.gethostname()}:{os.getpid()}:{uuid.uuid4().hex[:4]}"
-        self._runner = Runner(self._client, self._name, settings)
-        self._app = celery_app.build_app(connection_options(url), self._solve_task())
-        self._beat = script(self._client, "heartbeat", when_full=True)
+        self._client = client = connect(url, _TIMEOUT_S)
+        self._name = name = f"{socket.gethostname()}:{os.getpid()}:{uuid.uuid4().hex[:4]}"
+        self._clock = ServerClock()
+        self._outbox = Outbox(client, settings.replicas)
+        self._runner = Runner(client, name, settings, self._clock)
+        self._wake_ups = WakeUps(client, connection_options(url, _TIMEOUT_S), self._runner, settings)
+        self._beat = script(client, "heartbeat", when_full=True)
         self._fatal: ServiceError | None = None
-        self._sweep = self._routine("sweep", self._wake_solvers, _SWEEP_S)
-        self._ingest = self._routine("ingest", Ingester(self._client, self._name, self._sweep.nudge).step, _POLL_S)
-        self._heartbeat = self._routine("heartbeat", self._send_heartbeat, _HEARTBEAT_S)
-        submit = self._routine("submit", Submissions(self._client).step, 2 * _POLL_S)
-        self._routines = [self._ingest, submit, self._sweep, self._heartbeat]
+        self._replicas_in_step = settings.replicas
+        sweep = self._routine("sweep", self._wake_ups.send, _SWEEP_S)
+        ingester = Ingester(client, name, sweep.nudge, replicas=settings.replicas, clock=self._clock)
+        self._ingest = self._routine("ingest", ingester.step, _POLL_S)
+        heartbeat = self._routine("heartbeat", self._send_heartbeat, _HEARTBEAT_S)
+        self._wake_ups.on_run_ended, self._clock.on_change = sweep.nudge, heartbeat.nudge
+        self._routines = [self._ingest, sweep, heartbeat]
+        self.also_repeat("submit", Submissions(client).step, 2 * _POLL_S)
+        self.also_repeat("overdue runs", self._wake_ups.start_overdue_run, _SWEEP_S)
 
     def also_repeat(self, name: str, step: Callable[[], object], pause_s: float) -> None:
         self._routines.append(self._routine(name, step, pause_s))
@@ -62,9 +73,13 @@ class Worker:
         configure_logs(self._settings.log_level, secrets(self._url))
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
-        self._check_server()
+        with explained(self._url):
+            self._check_server()
+            if not (inspectable := celery_app.may_be_inspected(self._client)):
+                log.warning("celery inspect and Flower cannot see this worker: its role may not use their channels")
         serve_metrics(self._client, self._settings)
-        controller = celery_app.build_controller(self._app, self._name, self._settings.concurrency, self._on_ready)
+        app, slots = self._wake_ups.app, self._settings.concurrency
+        controller = celery_app.build_controller(app, self._name, slots, self._on_ready, inspectable)
         for routine in self._routines:
             routine.start()
         controller.start()
@@ -76,18 +91,22 @@ class Worker:
             raise ServiceError("Celery stopped unasked; the log above says why. Start the worker again.")
 
     def _check_server(self) -> None:
-        with explained(self._url):
-            while not self._runner.stopping:
-                with contextlib.suppress(redis.BusyLoadingError):
-                    check_stored_format(self._client)
-                    break
-                time.sleep(0.2)
-            for risk in server_risks(self._client):
-                log.warning("the server can lose data", risk=risk)
-            # Proves that this user may do a worker's job.
-            self._send_heartbeat()
-            with contextlib.suppress(redis.OutOfMemoryError):
-                self._client.hsetnx(keys.META, "format", FORMAT_VERSION)
+        while not self._runner.stopping:
+            with contextlib.suppress(redis.BusyLoadingError):
+                check_stored_format(self._client)
+                break
+            time.sleep(0.2)
+        for risk in server_risks(self._client, self._settings.replicas):
+            log.warning("the server can lose data", risk=risk)
+        if self._settings.replicas:
+            # A role that may not wait must fail here, before older workers are stopped by the new format.
+            self._client.wait(0, 1)
+        mark_format(self._client)
+        if (skew_s := self._client.hget(keys.META, "clock_skew_s")) is not None:
+            self._clock.expect_skew(float(skew_s))
+        asked_at = self._clock.steady()
+        self._clock.trusted(ServerView(self._client).now(), asked_at)
+        self._send_heartbeat()
 
     def _on_ready(self) -> None:
         log.info("worker ready", worker=self._name, server=address(self._url), concurrency=self._settings.concurrency)
@@ -95,25 +114,14 @@ class Worker:
     def _routine(self, name: str, step: Callable[[], object], pause_s: float) -> Routine:
         return Routine(name, step, pause_s, self._give_up)
 
-    def _solve_task(self) -> Callable[[], None]:
-        def solve() -> None:
-            # The sweep sends another wake-up once the server is back.
-            with contextlib.suppress(redis.RedisError):
-                while self._runner.attempt_one():
-                    self._sweep.nudge()
-
-        return solve
-
-    def _wake_solvers(self) -> None:
-        """Keeps a wake-up on the queue for each run that can start, so that a lost message costs one sweep."""
-        if ready := min(len(self._runner.ready_runs()), self._settings.concurrency):
-            try:
-                for _ in range(ready - self._client.llen(keys.SOLVE_QUEUE)):
-                    self._app.send_task(celery_app.SOLVE_TASK)
-            except OperationalError as error:
-                raise redis.ConnectionError(str(error)) from error
-
     def _send_heartbeat(self) -> None:
+        wanted, in_step = self._settings.replicas, self._outbox.replicas_in_step()
+        if (in_step < wanted) != (self._replicas_in_step < wanted):
+            if in_step < wanted:
+                log.error("too few replicas: receipts and results wait", in_step=in_step, wanted=wanted)
+            else:
+                log.info("enough replicas again", in_step=in_step)
+        self._replicas_in_step = in_step
         heartbeat = Heartbeat(
             name=self._name,
             host=socket.gethostname(),
@@ -122,8 +130,12 @@ class Worker:
             busy=self._runner.busy,
             ingest_silent_s=round(time.monotonic() - self._ingest.succeeded_at, 1),
             stopping=self._runner.stopping,
+            replicas=wanted,
+            replicas_in_step=in_step,
+            clock_step_s=round(self._clock.step_s, 1),
         )
-        self._beat([keys.WORKERS], [self._name, msgspec.json.encode(heartbeat), _FORGET_WORKERS_MS])
+        skew = [] if self._clock.step_s or self._clock.skew_s is None else [f"{self._clock.skew_s:.3f}"]
+        self._beat([keys.WORKERS, keys.META], [self._name, msgspec.json.encode(heartbeat), _FORGET_WORKERS_MS, *skew])
 
     def _on_signal(self, *_: object) -> None:
         self._stop(0 if self._runner.stopping else self._settings.stop_grace_s)

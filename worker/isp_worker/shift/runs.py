@@ -114,6 +114,8 @@ def _status(record: RunRecord, now: dt.datetime, workers: Sequence[Heartbeat], u
             seconds=done.seconds,
             ended_by=done.ended_by,
         )
+    if record.state == "publishing":
+        return msgspec.structs.replace(run, detail="solved; its result waits for the replicas")
     if record.state == "leased" and record.lease_until and record.lease_until > now:
         return _under_way(run, record, now)
     detail = _wait(record, workers, [run_id for run_id in under_way if run_id != record.run_id])
@@ -121,7 +123,7 @@ def _status(record: RunRecord, now: dt.datetime, workers: Sequence[Heartbeat], u
 
 
 def _under_way(run: RunStatus, record: RunRecord, now: dt.datetime) -> RunStatus:
-    seconds = (now - (record.started_at or now)).total_seconds()
+    seconds = max((now - (record.started_at or now)).total_seconds(), 0.0)
     progress = record.progress
     cost, bound = (progress.cost_eur, progress.bound_eur) if progress else (None, None)
     return msgspec.structs.replace(

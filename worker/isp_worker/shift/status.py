@@ -7,9 +7,11 @@ import msgspec
 from isp_worker.day.calendar import Calendar, dispatch_day_at
 from isp_worker.day.fold import Fold
 from isp_worker.day.gates import gate_run_id, gates_after
+from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.standing_data import day_terms
 from isp_worker.shift.inputs import Inputs, inputs_of
 from isp_worker.shift.runs import RunStatus, run_statuses
+from isp_worker.store.alarms import Alarm, read_alarms
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.records import Heartbeat, Rejection
 from isp_worker.store.view import ONE_DAY, ServerView
@@ -25,7 +27,7 @@ class NextGate(msgspec.Struct, frozen=True, kw_only=True):
     at: dt.datetime
     seconds_left: float
     first_period: int
-    # A gate fires only for a day that has had an event.
+    # False while its day has had no event: it would be missed.
     will_fire: bool
 
 
@@ -39,16 +41,23 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     rejections: list[Rejection]
     workers: list[Heartbeat]
     ingest_lag_s: float
+    alarms: list[Alarm]
+    # The first gate to come whose day has had no event. It may lie beyond `next_gate`.
+    gate_without_data: NextGate | None
+    # Oldest first.
+    missed_gates: list[MissedGate]
 
 
 def read_status(view: ServerView, day: dt.date | None) -> Status:
     """With no day: today and the days to come, or else the last day that has data, and every unfinished run."""
-    now, fold = view.now(), view.fold()
+    now, fold, workers = view.now(), view.fold(), view.workers()
+    missed = [gate for gate in fold.missed_gates() if gate.day == day or (day is None and now - gate.at < _RECENT)]
+    empty = fold.next_gate_without_data(now)
     today = dispatch_day_at(fold.market(now.date()), now)
     if day is None:
         days = [known for known in fold.days() if known >= today] or fold.days()[-1:] or [today]
-        gate = _next_gate(view, fold, {*fold.days(), today, today + ONE_DAY}, now)
-        run_days = sorted({*days, *(run.day for run in view.open_runs())})
+        gate = _next_gate(view, fold, {*fold.days(), today, today + ONE_DAY, *([empty.day] if empty else [])}, now)
+        run_days = sorted({*days, *(run.day for run in view.open_runs()), *(gate.day for gate in missed)})
     else:
         days, run_days, gate = [day], [day], _next_gate(view, fold, {day}, now)
     next_run = (gate.day, gate.first_period) if gate else (days[0], _period_to_come(fold.calendar(days[0]), now))
@@ -63,8 +72,11 @@ def read_status(view: ServerView, day: dt.date | None) -> Status:
             if (day is not None and rejection.day == day)
             or (now - rejection.at < _RECENT and (day is None or rejection.day is None))
         ],
-        workers=view.workers(),
+        workers=workers,
         ingest_lag_s=round(view.ingest_lag_s(), 3),
+        alarms=read_alarms(view, workers),
+        gate_without_data=_next_gate(view, fold, {empty.day}, now) if empty and day in (None, empty.day) else None,
+        missed_gates=missed,
     )
 
 

@@ -1,6 +1,7 @@
 """The status as lines that fit one screen."""
 
 import datetime as dt
+import textwrap
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import groupby
@@ -17,6 +18,8 @@ CalendarOf = Callable[[dt.date], Calendar]
 _LAGGING_S = 10
 _FEWEST_ROWS = 3
 _MOST_REJECTIONS = 5
+_MOST_MISSED_GATES = 6
+_WIDTH = 80
 _MORE = "  and {} more; --json has them all"
 _LACKS = {
     "offer_missing": "no energy offer",
@@ -30,7 +33,8 @@ _LACKS = {
 
 def status_screen(status: Status, calendar_of: CalendarOf, height: int) -> list[Line]:
     calendar = calendar_of(status.inputs.day)
-    top = [*_service(status, calendar), Line(), *_next_run(status, calendar), *_arrived(status.inputs)]
+    top = [*_service(status, calendar), *_alarms(status, calendar), Line()]
+    top += [*_next_run(status, calendar), *_arrived(status.inputs), *_later_gate(status)]
     missing, rejections = _missing(status.inputs.missing), _rejections(status, calendar)
     # Three headings, each after an empty line.
     room = height - len(top) - 6
@@ -57,9 +61,25 @@ def _service(status: Status, calendar: Calendar) -> list[Line]:
     slots = f"{sum(worker.busy for worker in workers)} of {sum(worker.concurrency for worker in workers)} slots busy"
     names = listed([f"{worker.host}:{worker.pid}{' (stopping)' * worker.stopping}" for worker in workers], 2)
     lines = [Line(f"{now}. {counted(len(workers), 'worker')} alive, {slots}: {names}")]
-    if status.ingest_lag_s > _LAGGING_S:
+    if status.ingest_lag_s > _LAGGING_S and not any(alarm.code == "clock_step" for alarm in status.alarms):
         lines.append(Line(f"Events or gates have waited {duration(status.ingest_lag_s)}; see isp health.", "alarm"))
     return lines
+
+
+def _alarms(status: Status, calendar: Calendar) -> list[Line]:
+    """An alarm is folded, since a line that is too long for the screen is cut."""
+    texts = [f"{alarm.code}: {alarm.message}." for alarm in status.alarms]
+    if status.missed_gates:
+        gates = [f"{gate.day}/{gate.name} at {gate.at.astimezone(calendar.zone):%H:%M}" for gate in status.missed_gates]
+        texts.append(f"Gates missed, as their day had no event: {', '.join(gates[-_MOST_MISSED_GATES:])}.")
+    rows = (textwrap.wrap(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False) for text in texts)
+    return [Line(row, "alarm") for folded in rows for row in folded]
+
+
+def _later_gate(status: Status) -> list[Line]:
+    if (gate := status.gate_without_data) is None or gate == status.next_gate:
+        return []
+    return [Line(f"  No event yet for {gate.day}, whose {gate.name} is in {duration(gate.seconds_left)}.", "warning")]
 
 
 def _next_run(status: Status, calendar: Calendar) -> list[Line]:

@@ -102,7 +102,7 @@ def _shortfall(result: RunCompleted, most: int | None, more: str) -> list[Line]:
 
 def _warnings(result: RunCompleted, brief: bool) -> list[str]:
     """The gravest first. In brief, those of one code share a line."""
-    grave = ("entity_held", "energy_limit_exceeded")
+    grave = ("events_lost", "entity_held", "energy_limit_exceeded")
     ordered = sorted(result.warnings, key=lambda warning: (warning.code not in grave, warning.code))
     lines = []
     for code, group in groupby(ordered, lambda warning: warning.code):

@@ -11,27 +11,45 @@ import redis
 from redis import exceptions
 from redis.connection import parse_url
 
+from isp_contracts.client import EventsLost
+from isp_contracts.sentinel import FaultAwarePool, PrimaryPool
+from isp_contracts.sentinel_url import FORM, is_sentinel_url, parse_sentinel_url
 from isp_worker.store.errors import ServiceError
 
 
-def connection_options(url: str) -> dict[str, Any]:
-    """Arguments for a `redis.ConnectionPool`. No command is ever retried behind our back."""
+def connection_options(url: str, timeout_s: float = 10) -> dict[str, Any]:
+    """Arguments for a connection pool. No command is ever retried behind our back.
+
+    With sentinels, `sentinel_url` takes the place of the server's address.
+    """
+    given: dict[str, Any] | None
     try:
-        if _is_unambiguous(urlsplit(url)):
-            given: dict[str, Any] = parse_url(url)  # type: ignore[no-untyped-call]
-            options = {"socket_timeout": 10, "socket_connect_timeout": 5, **given}
+        if is_sentinel_url(url):
+            parsed = parse_sentinel_url(url)
+            given = {**parsed.options, "sentinel_url": parsed}
+        else:
+            given = parse_url(url) if _is_unambiguous(urlsplit(url)) else None  # type: ignore[no-untyped-call]
+        if given is not None:
+            options = {"socket_timeout": timeout_s, "socket_connect_timeout": min(timeout_s, 5), **given}
             options |= {"protocol": 2, "decode_responses": False}
             options |= {"retry": None, "retry_on_timeout": False, "retry_on_error": []}
-            redis.ConnectionPool(**options).make_connection()
+            connection_pool(options).make_connection()
             _check_tls_files(options)
             return options
     except (ValueError, TypeError, redis.RedisError):
         pass
     # The parser's own message could quote the password.
     raise ServiceError(
-        "ISP_REDIS_URL is not understood. Expected redis://USER:PASSWORD@HOST:PORT/DB, rediss://... or unix:///PATH, "
-        "with any of / ? # @ in the password percent-encoded, and only options that redis-py knows."
+        "ISP_REDIS_URL is not understood. Expected redis://USER:PASSWORD@HOST:PORT/DB, rediss://..., unix:///PATH or "
+        f"{FORM}, with any of / ? # @ in the password percent-encoded, and only options that redis-py knows."
     )
+
+
+def connection_pool(options: dict[str, Any]) -> redis.ConnectionPool:
+    options = dict(options)
+    if sentinel_url := options.pop("sentinel_url", None):
+        return PrimaryPool(sentinel_url, **options)
+    return FaultAwarePool(**options)
 
 
 def _is_unambiguous(parts: SplitResult) -> bool:
@@ -50,19 +68,22 @@ def _check_tls_files(options: dict[str, Any]) -> None:
             raise ServiceError(f"Cannot read {options[name]}, the {name} of ISP_REDIS_URL.")
 
 
-def connect(url: str) -> redis.Redis:
+def connect(url: str, timeout_s: float = 10) -> redis.Redis:
     """Opens no socket until it is used."""
-    return redis.Redis.from_pool(redis.ConnectionPool(**connection_options(url)))
+    return redis.Redis.from_pool(connection_pool(connection_options(url, timeout_s)))
 
 
 def address(url: str) -> str:
     """The server's place, fit to be shown."""
     options = connection_options(url)
+    if parsed := options.get("sentinel_url"):
+        return f"{','.join(f'{host}:{port}' for host, port in parsed.sentinels)}/{parsed.master}"
     return str(options.get("path") or f"{options.get('host', 'localhost')}:{options.get('port', 6379)}")
 
 
 def secrets(url: str) -> list[str]:
-    parts = urlsplit(url)
+    # Several hosts, as a Sentinel URL has, are more than `urlsplit` may read.
+    parts = urlsplit(re.sub(r"(//(?:[^/?#]*@)?)[^/?#]*", r"\1host", url, count=1))
     in_query = [value for name, value in parse_qsl(parts.query) if "password" in name]
     written = [*in_query, *map(quote, in_query), *([parts.password, unquote(parts.password)] if parts.password else [])]
     return sorted(set(written), key=len, reverse=True)
@@ -81,6 +102,12 @@ def explained(url: str) -> Iterator[None]:
 
 
 def _advice(error: redis.RedisError, detail: str) -> str:
+    if isinstance(error, EventsLost):
+        return f"lost what was sent: {detail}. Send it again."
+    if isinstance(error, exceptions.AuthenticationError) and "sentinels" in detail:
+        return "has sentinels that refused the login. Check sentinel_username and sentinel_password in ISP_REDIS_URL."
+    if isinstance(error, exceptions.ReadOnlyError):
+        return "is a replica. Name the primary in ISP_REDIS_URL, or its sentinels."
     if isinstance(error, exceptions.AuthenticationError):
         return "refused the login. Check the user and password in ISP_REDIS_URL."
     if isinstance(error, exceptions.BusyLoadingError):

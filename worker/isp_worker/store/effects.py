@@ -5,13 +5,18 @@ from collections import Counter, defaultdict
 
 import msgspec
 
+from isp_contracts.catalogue import LOSS_NOTICED
 from isp_contracts.client import FIELD
-from isp_contracts.encoding import encode_output
-from isp_contracts.receipts import EventAccepted
+from isp_contracts.decoding import DecodedEvent
+from isp_contracts.encoding import encode_log_line, encode_output
+from isp_contracts.losses import LossNoticed
+from isp_contracts.receipts import EventAccepted, Receipt
 from isp_worker.day.fold import Trigger
 from isp_worker.store import keys
-from isp_worker.store.commit import Batch, Writes
-from isp_worker.store.records import JournalEntry, Rejection, RunTrigger, pack_input
+from isp_worker.store.commit import Batch
+from isp_worker.store.records import JournalEntry, Rejection, RunTrigger, milliseconds, pack_input
+from isp_worker.store.results import Doubts, add_result
+from isp_worker.store.writes import Writes
 
 _REJECTIONS_KEPT = 100
 
@@ -21,26 +26,43 @@ class Effects:
         self._batch = batch
         self._sequence = batch.sequence
         self._writes = Writes()
+        self._doubts = batch.doubts
         self._journals: defaultdict[dt.date | None, list[bytes]] = defaultdict(list)
         self._counts: Counter[str] = Counter()
         self.acceptances: list[tuple[EventAccepted, dt.date | None]] = []
         self.rejections: list[Rejection] = []
+        # Those that are to be solved.
         self.runs: list[RunTrigger] = []
 
     def accept(self, receipt: EventAccepted, raw: bytes, day: dt.date | None, clock: dt.datetime) -> None:
         self._sequence += 1
         self._journals[day].append(JournalEntry(self._sequence, clock, raw).encode())
-        self._writes.add("XADD", keys.RECEIPTS, "*", FIELD, encode_output(receipt, self._batch.now))
+        self._send(receipt)
         self._counts["accepted"] += 1
         self.acceptances.append((receipt, day))
 
     def reject(self, rejection: Rejection) -> None:
-        self._writes.add("XADD", keys.RECEIPTS, "*", FIELD, encode_output(rejection.receipt, self._batch.now))
+        self._send(rejection.receipt)
         self._counts[f"rejected:{rejection.receipt.code}"] += 1
         self.rejections.append(rejection)
 
-    def repeat(self) -> None:
+    def repeat(self, event: DecodedEvent, position: str) -> None:
+        self._writes.outputs.add("XADD", keys.REPEATS, position, "source", event.source or "", "id", event.id or "")
         self._counts["repeated"] += 1
+
+    def loss(self, loss: LossNoticed, number: int) -> None:
+        """The note joins the standing journal, so that an export gives the same runs their warning."""
+        self._sequence += 1
+        line = encode_log_line(LOSS_NOTICED, f"loss/{number}", loss)
+        self._journals[None].append(JournalEntry(self._sequence, loss.noticed_at, line).encode())
+
+    def doubt(self, doubts: Doubts) -> None:
+        self._doubts = doubts
+        self._writes.add_many("HSET", keys.META, doubts.fields())
+
+    def count(self, counter: str, amount: int) -> None:
+        if amount:
+            self._counts[counter] += amount
 
     def trigger(self, trigger: Trigger) -> None:
         self._sequence += 1
@@ -60,21 +82,36 @@ class Effects:
         self._writes.add("HSET", keys.run(run.run_id), *stored)
         self._writes.add("ZADD", keys.runs(run.day), run.sequence, run.run_id)
         self._writes.add("ZADD", keys.OPEN_RUNS, run.sequence, run.run_id)
-        self.runs.append(run)
+        if trigger.failure is None:
+            self.runs.append(run)
+        else:
+            self._writes.add("HSET", keys.run(run.run_id), "state", "publishing")
+            self._writes.add("HSET", keys.run(run.run_id), "finished_at", milliseconds(self._batch.now))
+            add_result(self._writes.outputs, run, trigger.failure, self._doubts, self._batch.now)
 
     def stop(self, run_id: str) -> None:
         self._writes.add("HSET", keys.run(run_id), "stop", 1)
 
-    def close(self, writer: str, cursor: str | None) -> Writes:
-        writes = self._writes
+    def close(self, writer: str, cursor: str | None, handled: int | None = None) -> Writes:
+        """`cursor` is the last entry handled, if any was. `handled` counts all entries so far, with the lost ones."""
+        writes, outputs = self._writes, self._writes.outputs
         for day, entries in self._journals.items():
             writes.add_many("RPUSH", keys.journal(day), entries)
         for counter, count in self._counts.items():
             writes.add("HINCRBY", keys.COUNTERS, counter, count)
         if self.rejections:
-            writes.add("LPUSH", keys.REJECTIONS, *map(msgspec.json.encode, self.rejections[-_REJECTIONS_KEPT:]))
-            writes.add("LTRIM", keys.REJECTIONS, 0, _REJECTIONS_KEPT - 1)
+            outputs.add("LPUSH", keys.REJECTIONS, *map(msgspec.json.encode, self.rejections[-_REJECTIONS_KEPT:]))
+            outputs.add("LTRIM", keys.REJECTIONS, 0, _REJECTIONS_KEPT - 1)
         if cursor is not None:
-            writes.add("SET", keys.CURSOR, cursor)
+            writes.add("HSET", keys.META, "position", cursor)
+            # Clients take an entry that the cursor has passed for answered, so it moves with the receipts.
+            outputs.add("SET", keys.CURSOR, cursor)
+        if handled is not None:
+            writes.add("HSET", keys.META, "handled", handled)
         writes.add("HSET", keys.META, "writer", writer, "sequence", self._sequence)
+        writes.add("HSET", keys.META, "history", self._batch.server.history)
+        writes.is_change = self._sequence > 0
         return writes
+
+    def _send(self, receipt: Receipt) -> None:
+        self._writes.outputs.add("XADD", keys.RECEIPTS, "*", FIELD, encode_output(receipt, self._batch.now))

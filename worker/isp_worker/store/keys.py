@@ -1,13 +1,23 @@
 """Every key on the server. A change of their layout or meaning is a change of `day.state.FORMAT_VERSION`."""
 
 import datetime as dt
+from collections.abc import Iterable
 
+from isp_contracts.catalogue import REPEATS_STREAM
 from isp_contracts.client import CURSOR, EVENTS, RECEIPTS, RESULTS
 
 __all__ = ["CURSOR", "EVENTS", "RECEIPTS", "RESULTS"]
 
-# Hash: `format`; `commit`, which names the last commit; its `writer`; and the last `sequence` number given out.
+REPEATS = REPEATS_STREAM
+
+# Hash. Of the last commit: `format`, its name `commit`, its `writer`, the last `sequence` number given out, the
+# `position` of the last entry handled and how many were `handled`. Of the outbox: the number of `changes`, the last
+# one `released`, and the last `stamp`. Of the server: its `history`, its `clock_skew_s`, and the fields of `Doubts`.
 META = "isp:meta"
+# List: the outputs that wait for the replicas.
+OUTBOX = "isp:outbox"
+# Hash: the names of the latest changes, by their number modulo 1024.
+CHANGES = "isp:changes"
 # Hash of totals, for the metrics.
 COUNTERS = "isp:counters"
 # List, newest first.
@@ -19,12 +29,23 @@ OPEN_RUNS = "isp:open_runs"
 # The summary of the latest completed run.
 LAST_RUN = "isp:last_run"
 
-# Celery's default queue, so that `send_task("isp.submit")` needs no routing; with kombu's lists for priorities.
-SUBMIT_QUEUES = ("celery", *(f"celery\x06\x16{priority}" for priority in (3, 6, 9)))
+# Celery's default queue, so that `send_task("isp.submit")` needs no routing; and the set in which producers declare it.
+SUBMIT_QUEUE = "celery"
+SUBMIT_BINDINGS = "_kombu.binding.celery"
 SOLVE_QUEUE = "isp.solve"
 
 # The section of the fold's state that the service adds: a key for each pruned day.
 PRUNED = "pruned"
+
+
+def submit_queues(separators: Iterable[str]) -> list[str]:
+    """kombu's lists for each priority, most urgent first, under any `priority_steps` and these values of `sep`."""
+    return [SUBMIT_QUEUE, *(f"{SUBMIT_QUEUE}{sep}{priority}" for priority in range(1, 10) for sep in separators)]
+
+
+# kombu's own separator, and the one that Celery's manual suggests.
+SEPARATORS = ("\x06\x16", ":")
+SUBMIT_QUEUES = tuple(submit_queues(SEPARATORS))
 
 
 def state(section: str) -> str:

@@ -1,25 +1,29 @@
-"""A run is waiting, leased or done. Only the holder of its current token can change it: that is the fencing."""
+"""Leases on runs. Only the holder of a run's current token can change it: that is the fencing."""
 
 import datetime as dt
 import uuid
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 import redis
 
-from isp_contracts.encoding import encode_output
 from isp_contracts.results import RunResult
 from isp_worker.solve.control import Progress
 from isp_worker.store import keys
-from isp_worker.store.records import RunSummary
+from isp_worker.store.outbox import OUTBOX_KEYS, AwaitingReplicas, Outbox
+from isp_worker.store.records import RunTrigger, milliseconds
+from isp_worker.store.results import Doubts, add_result
 from isp_worker.store.scripts import script
+from isp_worker.store.view import ONE_DAY, day_of_run
+from isp_worker.store.writes import Commands, Word
 
 Renewal = Literal["lost", "held", "stop"]
 _RENEWALS: tuple[Renewal, ...] = ("lost", "held", "stop")
+_PUBLISHED, _IN_THE_OUTBOX = 1, 2
 
 
 class Lease(msgspec.Struct, frozen=True):
-    run_id: str
+    run: RunTrigger
     token: str
     # Earlier attempts in which the solver died, and in which the worker did.
     failures: int
@@ -29,38 +33,49 @@ class Lease(msgspec.Struct, frozen=True):
 class Leases:
     """Every method but `claim` may be called again after a lost reply."""
 
-    def __init__(self, client: redis.Redis, worker: str, lease_s: float) -> None:
+    def __init__(self, client: redis.Redis, worker: str, lease_s: float, replicas: int = 0) -> None:
+        self._client: Any = client
         self._worker = worker
         self._lease_ms = round(lease_s * 1000)
+        self._outbox = Outbox(client, replicas)
         # A full server takes no more events, but a run under way is still published.
         self._claim = script(client, "claim_run", when_full=True)
         self._renew = script(client, "renew_lease", when_full=True)
         self._release = script(client, "release_run", when_full=True)
         self._finish = script(client, "finish_run", when_full=True)
 
-    def claim(self, run_id: str) -> Lease | None:
-        token = uuid.uuid4().hex
-        counts = self._claim([keys.run(run_id)], [token, self._worker, self._lease_ms])
-        return Lease(run_id, token, int(counts[0] or 0), int(counts[1] or 0)) if counts else None
+    def claim(self, run_id: str, lapsed: dt.datetime | None = None) -> Lease | None:
+        """Leases a run that waits for no other.
+
+        `lapsed` is the end of a lease that the caller judges to be over. Without it, the server's clock decides.
+        """
+        token, day = uuid.uuid4().hex, day_of_run(run_id)
+        arguments: list[Word] = [token, self._worker, self._lease_ms, milliseconds(lapsed) if lapsed else "", run_id]
+        reply = self._claim([keys.META, keys.run(run_id), keys.OPEN_RUNS], [*arguments, str(day), str(day - ONE_DAY)])
+        if not reply:
+            return None
+        return Lease(msgspec.json.decode(reply[2], type=RunTrigger), token, int(reply[0] or 0), int(reply[1] or 0))
 
     def renew(self, lease: Lease, progress: Progress | None) -> Renewal:
         answer: int = self._renew(
-            [keys.run(lease.run_id)], [lease.token, self._lease_ms, msgspec.json.encode(progress)]
+            [keys.run(lease.run.run_id)], [lease.token, self._lease_ms, msgspec.json.encode(progress)]
         )
         return _RENEWALS[answer]
 
     def release(self, lease: Lease, failure: str = "") -> bool:
-        return bool(self._release([keys.run(lease.run_id)], [lease.token, failure]))
+        return bool(self._release([keys.run(lease.run.run_id)], [lease.token, failure]))
 
     def finish(self, lease: Lease, result: RunResult) -> bool:
-        """False if another worker has taken the run over; then nothing is published."""
-        summary = RunSummary.of(result)
-        counter = f"failed:{summary.failure}" if summary.failure else f"completed:{summary.stage}"
-        seconds = "" if summary.seconds is None else f"{summary.seconds:.3f}"
-        event = encode_output(result, dt.datetime.now(dt.UTC))
-        return bool(
-            self._finish(
-                [keys.run(lease.run_id), keys.RESULTS, keys.OPEN_RUNS, keys.COUNTERS, keys.LAST_RUN],
-                [lease.token, lease.run_id, event, msgspec.json.encode(summary), counter, seconds],
-            )
-        )
+        """Publishes the result. False if another worker has taken the run over; then nothing is published.
+
+        Raises `AwaitingReplicas` while it is not readable. Call it again then, since a failover may yet lose it.
+        """
+        outputs, doubts = Commands(), Doubts.read(self._client.hgetall(keys.META))
+        add_result(outputs, lease.run, result, doubts, dt.datetime.now(dt.UTC))
+        script_keys = [*OUTBOX_KEYS, keys.run(lease.run.run_id)]
+        arguments = [lease.token, int(self._outbox.replicas > 0), *outputs.words]
+        if (outcome := self._finish(script_keys, arguments)) == _IN_THE_OUTBOX and self._outbox.release():
+            outcome = self._finish(script_keys, arguments)
+        if outcome == _IN_THE_OUTBOX:
+            raise AwaitingReplicas("the result waits for the replicas")
+        return bool(outcome == _PUBLISHED)

@@ -14,8 +14,12 @@ from isp_worker.solve.control import Progress
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 
-def moment(milliseconds: int | bytes) -> dt.datetime:
-    return _EPOCH + dt.timedelta(milliseconds=int(milliseconds))
+def moment(since_epoch_ms: int | bytes) -> dt.datetime:
+    return _EPOCH + dt.timedelta(milliseconds=int(since_epoch_ms))
+
+
+def milliseconds(time: dt.datetime) -> int:
+    return (time - _EPOCH) // dt.timedelta(milliseconds=1)
 
 
 def pack_input(run_input: RunInput) -> bytes:
@@ -74,9 +78,9 @@ class RunSummary(Record, frozen=True, kw_only=True):
 
 
 class RunRecord(RunTrigger, frozen=True, kw_only=True):
-    """A run as it stands. `leased` means under way."""
+    """A run as it stands. `leased` means under way, and `publishing` that its result waits for the replicas."""
 
-    state: Literal["waiting", "leased", "done"]
+    state: Literal["waiting", "leased", "publishing", "done"]
     # The unfinished run whose result it needs. A waiting run with none waits for a free worker.
     waits_for: str | None
     worker: str | None
@@ -95,7 +99,7 @@ class RunRecord(RunTrigger, frozen=True, kw_only=True):
 
 
 class JournalEntry(msgspec.Struct, frozen=True):
-    """An accepted event, as it was sent."""
+    """An accepted event as it was sent, or the note of a loss."""
 
     sequence: int
     clock: dt.datetime
@@ -128,5 +132,10 @@ class Heartbeat(Record, frozen=True, kw_only=True):
     # Since its ingest last got through a step, with or without events.
     ingest_silent_s: float
     stopping: bool
+    # Its ISP_REPLICAS, and how many confirmed its last write.
+    replicas: int = 0
+    replicas_in_step: int = 0
+    # How far the server's clock is ahead of what this worker's own clocks expect; 0 while they agree.
+    clock_step_s: float = 0.0
     # Filled in by the server's clock.
     seen_at: dt.datetime | None = None

@@ -1,9 +1,11 @@
 """What is asked of a server before it is trusted with a day."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import redis
 
+from isp_contracts.sentinel import PrimaryPool
 from isp_worker.day.state import FORMAT_VERSION
 from isp_worker.store import keys
 from isp_worker.store.errors import FormatTooNew, ServiceError
@@ -21,7 +23,7 @@ def check_stored_format(client: redis.Redis) -> None:
     check_format(client.hget(keys.META, "format"))
 
 
-def server_risks(client: redis.Redis) -> list[str]:
+def server_risks(client: redis.Redis, replicas: int = 0) -> list[str]:
     """The settings under which the server can lose what it has acknowledged. Refuses a server that is too old."""
     try:
         info: Any = client.info()
@@ -30,8 +32,8 @@ def server_risks(client: redis.Redis) -> list[str]:
     if int(str(info.get("redis_version", "7")).split(".")[0]) < 7:
         raise ServiceError(f"The server is Redis {info['redis_version']}; version 7 or later is needed.")
     if info.get("cluster_enabled"):
-        raise ServiceError("The server is part of a Redis Cluster; a single server is needed.")
-    risks = []
+        raise ServiceError("The server is part of a Redis Cluster; a single primary is needed.")
+    risks = list(_failover_risks(client, replicas))
     if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
         risks.append(f"maxmemory-policy is {policy}, so the server may evict state: set it to noeviction")
     if not info.get("aof_enabled"):
@@ -45,3 +47,12 @@ def server_risks(client: redis.Redis) -> list[str]:
     if settings.get("no-appendfsync-on-rewrite") == "yes":
         risks.append("no-appendfsync-on-rewrite is yes, so a power cut can lose the last writes: set it to no")
     return risks
+
+
+def _failover_risks(client: redis.Redis, replicas: int) -> Iterator[str]:
+    if not isinstance(pool := client.connection_pool, PrimaryPool):
+        return
+    if not replicas:
+        yield "ISP_REPLICAS is 0, so a failover can lose accepted events and published results: set it to 1"
+    elif len(pool.sentinel_manager.replica_priorities()) > 1:
+        yield "the replicas differ in replica-priority, so one that lags may be promoted: give all the same"

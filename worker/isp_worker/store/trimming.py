@@ -27,10 +27,11 @@ class _Output(msgspec.Struct):
 def trim_streams(
     client: redis.Redis, arrived_before: dt.datetime, archived: Container[dt.date | None]
 ) -> dict[str, int]:
-    """Removes the events that arrived before that time, their receipts, and the oldest results of archived days."""
+    """Removes the events from before that time with their answers, and the oldest results of archived days."""
     first_event = min((round(arrived_before.timestamp() * 1000), 0), _after(client.get(keys.CURSOR) or b"0-0"))
     keep_from = {
         keys.EVENTS: first_event,
+        keys.REPEATS: first_event,
         keys.RECEIPTS: _first(
             client, keys.RECEIPTS, 1000, lambda receipt: entry_order(receipt.position) >= first_event
         ),

@@ -62,6 +62,13 @@ class ServerView:
         seconds, microseconds = self._redis.time()
         return moment(seconds * 1000 + microseconds // 1000)
 
+    def is_replica(self) -> bool:
+        """False also where INFO is not allowed."""
+        try:
+            return bool(self._redis.info("replication").get("role") == "slave")
+        except redis.ResponseError:
+            return False
+
     def fold(self) -> Fold:
         """The day state, to be asked about. It keeps what it has read, so take a new one to see changes."""
         return Fold(CachedState(self.client))
@@ -132,7 +139,7 @@ class ServerView:
         now, alive = self.now(), []
         for _, stored in sorted(self._redis.hgetall(keys.WORKERS).items()):
             seen_ms, heartbeat = stored.split(b" ", 1)
-            if now - moment(seen_ms) < ALIVE_FOR:
+            if abs(now - moment(seen_ms)) < ALIVE_FOR:
                 decoded = msgspec.json.decode(heartbeat, type=Heartbeat)
                 alive.append(msgspec.structs.replace(decoded, seen_at=moment(seen_ms)))
         return alive

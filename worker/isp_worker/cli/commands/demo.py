@@ -3,7 +3,7 @@
 import contextlib
 import shlex
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -37,12 +37,12 @@ def demo(
     from isp_worker.store.embedded import server_program
 
     scenario = greek_day()
-    with service_errors(), _ended_by_signals():
+    with service_errors(), _ended_by_signals() as end_if_signalled:
         server_program()
         say(scenario.story)
         try:
             with progress_line() as update:
-                played = play(scenario, out, say, update)
+                played = play(scenario, out, say, update, end_if_signalled)
         except OSError as error:
             usage_error(f"cannot write {error.filename or out}: {error.strerror}")
     files = " ".join(shlex.quote(str(out / name)) for name in (LOG, RESULTS))
@@ -59,21 +59,25 @@ class _Signalled(BaseException):
 
 
 @contextlib.contextmanager
-def _ended_by_signals() -> Iterator[None]:
-    """The first signal unwinds the demo, which stops its processes. Further ones may not cut that short."""
+def _ended_by_signals() -> Iterator[Callable[[], None]]:
+    """Gives a function that unwinds the demo, and so stops its processes, once a signal has come.
+
+    The handler only takes note. An exception raised from it is lost whenever it interrupts a finalizer, such as that
+    of a redis-py pipeline.
+    """
     received: list[int] = []
 
-    def unwind(number: int, _frame: object) -> None:
-        received.append(number)
-        if len(received) == 1:
+    def end_if_signalled() -> None:
+        if received:
             raise _Signalled
 
     numbers = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
     # Under nohup a hang-up is ignored, and must stay so.
     wanted = [number for number in numbers if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN]
-    before = {number: signal.signal(number, unwind) for number in wanted}
+    before = {number: signal.signal(number, lambda number, _: received.append(number)) for number in wanted}
     try:
-        yield
+        yield end_if_signalled
+        end_if_signalled()
     except _Signalled:
         typer.echo("The demo was stopped, and so were its server and worker.", err=True)
         raise typer.Exit(128 + received[0]) from None

@@ -20,7 +20,7 @@ def health(
         float, typer.Option(min=0, metavar="S", help="How long an event or a gate may wait.")
     ] = 10,
 ) -> None:
-    """Check that a worker is alive and that ingest keeps up: for container probes.
+    """Check that a worker is alive, that ingest keeps up and that no alarm stands.
 
     Exits 0 if so, 1 if not, and 2 if the server cannot be reached.
 

@@ -23,11 +23,11 @@ def publish(
 ) -> None:
     """Append events to the stream and show their receipts: as JSON Lines, unless on a terminal.
 
-    Sending a file again is safe. Exits 1 if an event was rejected.
+    Sending a file again is safe. Exits 1 if an event was rejected or lost.
 
     Example: isp publish entities.jsonl offers.jsonl
     """
-    from isp_contracts.client import Client
+    from isp_contracts.client import Client, EventsLost
     from isp_contracts.encoding import encode_output
     from isp_contracts.receipts import EventRejected
     from isp_worker.reading.text import display_name
@@ -39,16 +39,26 @@ def publish(
         if not wait:
             typer.echo(f"{len(entries)} appended.", err=True)
             return
+        lost: set[int] = set()
         try:
             receipts = client.await_receipts(sent, timeout)
+        except EventsLost as error:
+            receipts, lost = error.receipts, set(error.lost)
         except TimeoutError as error:
-            usage_error(f"{len(entries)} appended, but {error}. They will be handled once `isp worker` runs.")
-    for (file, entry), receipt in zip(entries, receipts, strict=True):
+            usage_error(
+                f"{len(entries)} appended, but {error}. They will be handled once `isp worker` runs, unless the server "
+                "loses them first. See `isp health`, then send them again for their receipts, which is safe."
+            )
+    for index, ((file, entry), receipt) in enumerate(zip(entries, receipts, strict=True)):
+        if index in lost:
+            typer.echo(f"{file}:{entry.position}: lost before a worker handled it", err=True)
         if receipt is not None and not sys.stdout.isatty():
             typer.echo(encode_output(receipt))
         if isinstance(receipt, EventRejected):
             typer.echo(f"{file}:{entry.position}: {receipt.code} at {receipt.path}: {receipt.message}", err=True)
-    rejected, repeats = sum(isinstance(receipt, EventRejected) for receipt in receipts), receipts.count(None)
-    summary = f"{len(receipts) - rejected - repeats} accepted, {rejected} rejected"
-    typer.echo(summary + (f", {repeats} accepted before." if repeats else "."), err=True)
-    raise typer.Exit(1 if rejected else 0)
+    rejected = sum(isinstance(receipt, EventRejected) for receipt in receipts)
+    repeats = receipts.count(None) - len(lost)
+    summary = f"{len(receipts) - rejected - repeats - len(lost)} accepted, {rejected} rejected"
+    summary += f", {repeats} accepted before" if repeats else ""
+    typer.echo(summary + (f", {len(lost)} lost. Send them again." if lost else "."), err=True)
+    raise typer.Exit(1 if rejected or lost else 0)

@@ -61,6 +61,8 @@ def replay(
         else:
             any_run = True
             _say(narration.result_line(output))
+    for line in narration.missed_gate_lines(playback.fold):
+        _say(line)
     if not any_run:
         _say(narration.no_run_line(playback.fold))
     raise typer.Exit(0 if all_well else 1)

@@ -75,14 +75,14 @@ def run(
         run_id = ad_hoc_run_id(wanted, SOURCE, event_id)
         where = f"{wanted} {short_name(run_id)}"
         try:
-            send_request(view, request, event_id)
+            sent = send_request(view, request, event_id)
             if (record := view.run(run_id)) is not None:
                 behind = f" It waits for {record.waits_for}; isp stop ends that sooner." if record.waits_for else ""
                 say(f"Asked for {run_id}, from period {period_at(calendar, record.first_period)}.{behind}")
             if not (wait or as_json):
                 typer.echo(run_id)
                 return
-            record = follow_run(view, run_id, event_id)
+            record = follow_run(view, run_id, event_id, sent)
         except KeyboardInterrupt:
             say("The run goes on.")
             say(f"  To see its result: isp results {where}")

@@ -79,11 +79,12 @@ def _outages() -> tuple[type[Exception], ...]:
 
 
 def _day(view: "ServerView", text: str | None) -> dt.date | None:
-    """Today and tomorrow have a status even before they have data."""
+    """Today, tomorrow and a day with a missed gate have a status even though they have no data."""
     if text is None:
         return None
     day = parse_day(text, view)
-    return day if day in (parse_day("today", view), parse_day("tomorrow", view)) else known_day(text, view)
+    shown = {parse_day("today", view), parse_day("tomorrow", view), *(gate.day for gate in view.fold().missed_gates())}
+    return day if day in shown else known_day(text, view)
 
 
 def _json(view: "ServerView", day: str | None) -> bytes:

@@ -44,11 +44,11 @@ def stop(
         event_id = new_event_id()
         request = request_from_options(StopRequested, day=record.day, run_id=record.run_id, reason=reason)
         try:
-            send_request(view, request, event_id)
+            sent = send_request(view, request, event_id)
             has_one = record.progress is not None and record.progress.cost_eur is not None
             say(f"Told {record.run_id} to publish its {'best schedule now' if has_one else 'first schedule'}.")
             if wait:
-                show_result(view, follow_run(view, record.run_id, event_id), as_json=False, brief=True)
+                show_result(view, follow_run(view, record.run_id, event_id, sent), as_json=False, brief=True)
         except KeyboardInterrupt:
             say(f"The request stands. To see the result: isp results {record.run_id}")
             raise typer.Exit(130) from None

@@ -1,18 +1,15 @@
--- Stores and publishes a run's result, if the caller still holds the run. The token is spent, so it happens once.
-local run, results, open_runs, counters, last_run = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[5]
-local token, run_id, result, summary, counter, seconds = ARGV[1], ARGV[2], ARGV[3], ARGV[4], ARGV[5], ARGV[6]
+-- Takes a run's result, if the caller still holds the run. The token is spent, so it happens once.
+-- 0: the lease is lost. 1: the result is published. 2: it is in the outbox.
+local run = KEYS[4]
+local token, hold = ARGV[1], ARGV[2]
 
--- The reply to an earlier call was lost.
-if redis.call('HGET', run, 'finished_by') == token then return 1 end
-if redis.call('HGET', run, 'token') ~= token then return 0 end
-redis.call('XADD', results, '*', 'event', result)
-redis.call('HSET', run, 'state', 'done', 'finished_by', token, 'finished_at', string.format('%d', now_ms()),
-  'result', result, 'summary', summary)
-redis.call('HDEL', run, 'token', 'lease_until', 'progress')
-redis.call('ZREM', open_runs, run_id)
-redis.call('HINCRBY', counters, counter, 1)
-if seconds ~= '' then
-  redis.call('HINCRBYFLOAT', counters, 'solve_seconds', seconds)
-  redis.call('SET', last_run, summary)
+-- It may be asked again, after a lost reply or a wait for the replicas.
+if redis.call('HGET', run, 'finished_by') == token then
+  return redis.call('HGET', run, 'state') == 'done' and 1 or 2
 end
-return 1
+if redis.call('HGET', run, 'token') ~= token then return 0 end
+check_streams(ARGV, 3, #ARGV)
+redis.call('HSET', run, 'state', 'publishing', 'finished_by', token, 'finished_at', string.format('%d', now_ms()))
+redis.call('HDEL', run, 'token', 'lease_until')
+local _, held = add_change(token, hold, ARGV, 3, #ARGV)
+return 1 + held

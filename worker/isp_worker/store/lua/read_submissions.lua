@@ -3,7 +3,7 @@ local count, budget, cut_to = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARG
 
 for _, queue in ipairs(KEYS) do
   local messages, used = {}, 0
-  for place = 1, count do
+  for place = 1, redis.call('TYPE', queue)['ok'] == 'list' and count or 0 do
     local message = used < budget and redis.call('LINDEX', queue, -place)
     if not message then break end
     local whole = #message <= budget

@@ -1,0 +1,28 @@
+"""Lost events: what a worker notes when it finds some missing, and an operator's answer."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from isp_contracts.common import Data, Integer, Reason
+
+LossCause = Literal["stream_gap", "state_older", "state_gone"]
+
+
+class LossNoticed(Data, frozen=True, kw_only=True):
+    """Only in a log file: a worker found that events are missing."""
+
+    cause: LossCause
+    noticed_at: Annotated[dt.datetime, Meta(tz=True)]
+    # None where it cannot be known.
+    count: Annotated[int, Meta(ge=1)] | None = None
+
+
+class LossAcknowledged(Data, frozen=True, kw_only=True):
+    """An operator has dealt with the lost events, which ends the alarm and the warning `events_lost`."""
+
+    number: Annotated[
+        Integer | None, Meta(description="The loss that is meant. Rejected if a later one has been noticed.")
+    ] = None
+    reason: Reason | None = None

@@ -1,0 +1,57 @@
+"""Terms that several messages share."""
+
+from typing import Annotated, Literal, get_args
+
+import msgspec
+from msgspec import Meta
+
+from isp_contracts import limits
+
+Product = Literal["fcr_up", "fcr_down", "afrr_up", "afrr_down", "mfrr_up", "mfrr_down"]
+Requirement = Literal[
+    "fcr_up", "fcr_down", "afrr_up", "afrr_down", "mfrr_up", "mfrr_down", "afrr_ramp_up", "afrr_ramp_down"
+]
+Category = Literal["res", "hydro", "load", "thermal"]
+ForecastKind = Literal["load", "losses", "res", "net_import"]
+
+PRODUCTS: tuple[Product, ...] = get_args(Product)
+REQUIREMENTS: tuple[Requirement, ...] = get_args(Requirement)
+SYSTEM = "system"
+AD_HOC = "ad_hoc"
+
+_INT64 = 2**63 - 1
+
+Name = Annotated[str, Meta(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
+Reason = Annotated[str, Meta(max_length=limits.MAX_REASON_LENGTH)]
+Integer = Annotated[int, Meta(ge=-_INT64, le=_INT64)]
+Period = Annotated[int, Meta(ge=1, le=limits.MAX_SERIES_VALUES)]
+Activations = Annotated[int, Meta(ge=0, le=limits.MAX_ACTIVATIONS)]
+Mw = Annotated[float, Meta(ge=-limits.MAX_MW, le=limits.MAX_MW)]
+UnsignedMw = Annotated[float, Meta(ge=0, le=limits.MAX_MW)]
+RampRate = Annotated[float, Meta(ge=0, le=limits.MAX_MW)]
+Mwh = Annotated[float, Meta(ge=0, le=limits.MAX_MWH)]
+Price = Annotated[float, Meta(ge=-limits.MAX_PRICE, le=limits.MAX_PRICE)]
+CostEur = Annotated[float, Meta(ge=0, le=limits.MAX_COST_EUR)]
+Minutes = Annotated[float, Meta(ge=0, le=limits.MAX_MINUTES)]
+MoveMinutes = Annotated[float, Meta(ge=0, le=limits.MAX_MOVE_MINUTES)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+TimeLimit = Annotated[float, Meta(gt=0, le=limits.MAX_TIME_LIMIT_S)]
+
+# One number for all periods, or a list with one number per period.
+Series = Mw | Annotated[list[Mw], Meta(max_length=limits.MAX_SERIES_VALUES)]
+UnsignedSeries = UnsignedMw | Annotated[list[UnsignedMw], Meta(max_length=limits.MAX_SERIES_VALUES)]
+
+Revision = Annotated[
+    Integer | None, Meta(description="Rejected if a higher one was accepted for the same type and subject.")
+]
+
+
+class Data(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Base of all input data: an unknown field is refused, because a typo must not pass."""
+
+
+class Step(Data, frozen=True, kw_only=True):
+    """One step of an energy or capacity offer."""
+
+    to_mw: Annotated[Mw, Meta(description="Energy: the output level that the step reaches. Capacity: cumulative MW.")]
+    price: Annotated[Price, Meta(description="Energy: EUR/MWh. Capacity: EUR/MW per hour.")]

@@ -1,0 +1,194 @@
+"""The rules that an event must keep within itself, beyond its fields' types. They need no knowledge of the market."""
+
+import functools
+import itertools
+import re
+import zoneinfo
+from collections.abc import Hashable, Sequence
+
+from isp_contracts import day_events as day
+from isp_contracts import limits
+from isp_contracts.common import AD_HOC, PRODUCTS, SYSTEM, Data, Step
+from isp_contracts.refusal import Refusal, one_of, shown
+from isp_contracts.standing import EntityRegistered, MarketConfigured, Mode, ProfileStep
+
+_CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
+
+
+def check_consistency(data: Data) -> None:
+    """Raises a `Refusal` for the first rule that the data breaks."""
+    if isinstance(data, day.DayEvent) and not limits.FIRST_DAY <= data.day <= limits.LAST_DAY:
+        raise _invalid("day", f"expected a day from {limits.FIRST_DAY} to {limits.LAST_DAY}, got {data.day}")
+    match data:
+        case day.EnergyOfferSubmitted():
+            _check_energy_offer(data)
+        case day.CapacityOfferSubmitted():
+            _check_capacity_offer(data)
+        case day.RequirementsUpdated():
+            _check_requirements(data)
+        case day.CorridorUpdated() if data.from_zone == data.to_zone:
+            raise _invalid("to", f"expected a zone other than `from`, got {shown(data.to_zone)} for both")
+        case day.EnergyLimitDeclared():
+            _check_energy_limit(data)
+        case EntityRegistered():
+            _check_entity(data)
+        case MarketConfigured():
+            _check_market(data)
+
+
+def _invalid(field: str, message: str) -> Refusal:
+    return Refusal("invalid", f"data.{field}", message)
+
+
+def _check_text(text: str | None, field: str) -> None:
+    if text is not None and _CONTROL_CHARACTER.search(text):
+        raise _invalid(field, f"expected text without control characters, got {shown(text)}")
+
+
+def _check_distinct(values: Sequence[Hashable], field: str, what: str) -> None:
+    """`field` has `{}` where the index goes."""
+    first_at: dict[Hashable, int] = {}
+    for index, value in enumerate(values):
+        if first_at.setdefault(value, index) != index:
+            raise _invalid(field.format(index), f"expected each {what} once; this repeats item {first_at[value]}")
+
+
+def _check_blocks(blocks: Sequence[day.Block]) -> None:
+    for index, block in enumerate(blocks):
+        if block.last_period is not None and block.last_period < block.first_period:
+            message = f"expected at least first_period, {block.first_period}, got {block.last_period}"
+            raise _invalid(f"blocks[{index}].last_period", message)
+    in_order = sorted(enumerate(blocks), key=lambda item: item[1].first_period)
+    for (earlier_index, earlier), (index, block) in itertools.pairwise(in_order):
+        if earlier.last_period is None or earlier.last_period >= block.first_period:
+            message = f"expected blocks that do not overlap; blocks[{earlier_index}] also has period"
+            raise _invalid(f"blocks[{index}].first_period", f"{message} {block.first_period}")
+
+
+def _check_steps(steps: Sequence[Step], field: str, *, rising: bool) -> None:
+    sign, beyond, bound = (1, "above", "at least") if rising else (-1, "below", "at most")
+    for index, (previous, step) in enumerate(itertools.pairwise(steps), 1):
+        if sign * step.to_mw <= sign * previous.to_mw:
+            message = f"expected a level {beyond} the previous step's {shown(previous.to_mw)}, got {shown(step.to_mw)}"
+            raise _invalid(f"{field}[{index}].to_mw", message)
+        if sign * step.price < sign * previous.price:
+            message = f"expected {bound} the previous step's price, {shown(previous.price)}, got {shown(step.price)}"
+            raise _invalid(f"{field}[{index}].price", message)
+
+
+def _check_energy_offer(offer: day.EnergyOfferSubmitted) -> None:
+    _check_blocks(offer.blocks)
+    for index, block in enumerate(offer.blocks):
+        _check_steps(block.up, f"blocks[{index}].up", rising=True)
+        _check_steps(block.down, f"blocks[{index}].down", rising=False)
+
+
+def _check_capacity_offer(offer: day.CapacityOfferSubmitted) -> None:
+    _check_blocks(offer.blocks)
+    for index, block in enumerate(offer.blocks):
+        for product, steps in block.offered().items():
+            field = f"blocks[{index}].{product}"
+            if steps[0].to_mw <= 0:
+                raise _invalid(f"{field}[0].to_mw", f"expected MW above 0, got {shown(steps[0].to_mw)}")
+            _check_steps(steps, field, rising=True)
+
+
+def _check_requirements(update: day.RequirementsUpdated) -> None:
+    for field, series in (("required", update.required), ("max_limitation", update.max_limitation)):
+        for requirement in series or ():
+            if update.zone != SYSTEM and requirement not in PRODUCTS:
+                message = f'expected a ramp requirement only for zone "{SYSTEM}", got one for {shown(update.zone)}'
+                raise _invalid(f"{field}.{requirement}", message)
+
+
+def _check_energy_limit(limit: day.EnergyLimitDeclared) -> None:
+    _check_text(limit.declaration, "declaration")
+    _check_distinct(limit.entities, "entities[{}]", "entity")
+    if limit.max_mwh is not None and not limit.entities:
+        raise _invalid("entities", "expected at least one entity")
+
+
+def _check_entity(entity: EntityRegistered) -> None:
+    _check_text(entity.entity, "entity")
+    _check_text(entity.fuel, "fuel")
+    if entity.category in ("res", "load") and len(entity.modes) > 1:
+        raise _invalid("modes", f"expected exactly one mode for a {entity.category} entity, got {len(entity.modes)}")
+    names = [mode.name for mode in entity.modes]
+    _check_distinct(names, "modes[{}].name", "mode name")
+    for index, mode in enumerate(entity.modes):
+        _check_text(mode.name, f"modes[{index}].name")
+        _check_range(mode, entity.category, f"modes[{index}]")
+        _check_moves(mode, f"modes[{index}]")
+    for index, transition in enumerate(entity.transitions):
+        for end, name in (("from", transition.from_mode), ("to", transition.to_mode)):
+            if name not in names:
+                raise _invalid(f"transitions[{index}].{end}", f"not a mode of this entity: {one_of(names, name)}")
+        if transition.from_mode == transition.to_mode:
+            message = f"expected a mode other than `from`, got {shown(transition.to_mode)} for both"
+            raise _invalid(f"transitions[{index}].to", message)
+    _check_distinct([(move.from_mode, move.to_mode) for move in entity.transitions], "transitions[{}]", "transition")
+
+
+def _check_range(mode: Mode, category: str, field: str) -> None:
+    if mode.min_mw > mode.max_mw:
+        raise _invalid(f"{field}.min_mw", f"expected at most max_mw, {shown(mode.max_mw)}, got {shown(mode.min_mw)}")
+    if mode.min_mw < 0:
+        if category == "thermal" or (category == "hydro" and mode.max_mw >= 0):
+            message = f"expected at least 0, got {shown(mode.min_mw)}; only a hydro mode with max_mw below 0 pumps"
+            raise _invalid(f"{field}.min_mw", message)
+        for name, value in (("start_max_mw", mode.start_max_mw), ("stop_max_mw", mode.stop_max_mw)):
+            if value is not None:
+                raise _invalid(f"{field}.{name}", "expected only in a mode whose min_mw is at least 0")
+    if mode.agc is not None:
+        lowest = mode.min_mw if mode.agc.min_mw is None else mode.agc.min_mw
+        highest = mode.max_mw if mode.agc.max_mw is None else mode.agc.max_mw
+        if lowest > highest:
+            message = f"expected a range whose min_mw is at most its max_mw, got {shown(lowest)} to {shown(highest)}"
+            raise _invalid(f"{field}.agc", message)
+
+
+def _check_moves(mode: Mode, field: str) -> None:
+    for index, (hotter, start) in enumerate(itertools.pairwise(mode.starts), 1):
+        if start.after_off_minutes < hotter.after_off_minutes:
+            message = f"expected starts from hot to cold, so at least {shown(hotter.after_off_minutes)}"
+            raise _invalid(
+                f"{field}.starts[{index}].after_off_minutes", f"{message}, got {shown(start.after_off_minutes)}"
+            )
+    for index, start in enumerate(mode.starts):
+        _check_profile(start.soak, f"{field}.starts[{index}].soak")
+    _check_profile(mode.desync, f"{field}.desync")
+
+
+def _check_profile(profile: Sequence[ProfileStep], field: str) -> None:
+    if (minutes := sum(step.minutes for step in profile)) > limits.MAX_MOVE_MINUTES:
+        raise _invalid(field, f"expected at most {limits.MAX_MOVE_MINUTES:,} minutes in all, got {shown(minutes)}")
+
+
+@functools.cache
+def _time_zones() -> frozenset[str]:
+    # `localtime` would differ from one worker to the next.
+    return frozenset(zoneinfo.available_timezones() - {"localtime"})
+
+
+def _check_market(market: MarketConfigured) -> None:
+    _check_distinct(market.zones, "zones[{}]", "zone")
+    for index, zone in enumerate(market.zones):
+        _check_text(zone, f"zones[{index}]")
+        if zone == SYSTEM:
+            raise _invalid(f"zones[{index}]", f'expected a name other than "{SYSTEM}", which is reserved')
+    if market.timezone != MarketConfigured().timezone and market.timezone not in _time_zones():
+        raise _invalid("timezone", f'expected an IANA time zone such as "Europe/Athens", got {shown(market.timezone)}')
+    # A pattern's `$` lets a final line break through.
+    _check_text(market.day_starts_at, "day_starts_at")
+    if market.offer_closure is not None:
+        _check_text(market.offer_closure.at, "offer_closure.at")
+    _check_distinct([gate.name for gate in market.gates], "gates[{}].name", "gate name")
+    for index, gate in enumerate(market.gates):
+        for field in ("name", "at", "from_time"):
+            _check_text(getattr(gate, field), f"gates[{index}].{field}")
+        if gate.name.startswith(AD_HOC):
+            raise _invalid(f"gates[{index}].name", f'expected a name that does not begin with the reserved "{AD_HOC}"')
+    for field in ("energy_price_limits", "capacity_price_limits"):
+        lowest, highest = getattr(market, field)
+        if lowest > highest:
+            raise _invalid(field, f"expected the lower limit first, got {shown(lowest)} and {shown(highest)}")

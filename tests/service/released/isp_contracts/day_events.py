@@ -1,0 +1,198 @@
+"""The events of one Dispatch Day."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from isp_contracts import limits
+from isp_contracts.common import (
+    PRODUCTS,
+    SYSTEM,
+    Activations,
+    CostEur,
+    Data,
+    ForecastKind,
+    Integer,
+    Minutes,
+    Mw,
+    Mwh,
+    Name,
+    Period,
+    Product,
+    Reason,
+    Requirement,
+    Revision,
+    Series,
+    Share,
+    Step,
+    TimeLimit,
+    UnsignedSeries,
+)
+
+Steps = Annotated[tuple[Step, ...], Meta(max_length=limits.MAX_STEPS)]
+
+
+class DayEvent(Data, frozen=True, kw_only=True):
+    day: Annotated[dt.date, Meta(description="The Dispatch Day.")]
+
+
+class Declaration(DayEvent, frozen=True, kw_only=True):
+    """An event that states part of a day's data."""
+
+    revision: Revision = None
+
+
+class SeriesDeclaration(Declaration, frozen=True, kw_only=True):
+    from_period: Annotated[
+        Period, Meta(description="The series cover this period to the end of the day. Earlier ones keep their values.")
+    ] = 1
+
+
+class MarketScheduleUpdated(SeriesDeclaration, frozen=True, kw_only=True):
+    """An entity's Market Schedule, as signed net injection."""
+
+    entity: Name
+    mw: Series
+
+
+class Block(Data, frozen=True, kw_only=True):
+    first_period: Period = 1
+    last_period: Annotated[Period | None, Meta(description="Default: the day's last.")] = None
+
+
+class EnergyBlock(Block, frozen=True, kw_only=True):
+    """Replaces the earlier offer for its periods. Without steps it withdraws it."""
+
+    up: Annotated[Steps, Meta(description="Rising output levels. The price never falls.")] = ()
+    down: Annotated[Steps, Meta(description="Falling output levels. The price never rises.")] = ()
+
+
+class EnergyOfferSubmitted(Declaration, frozen=True, kw_only=True):
+    """A Balancing Energy Offer for one side of an entity."""
+
+    entity: Name
+    pumping: Annotated[bool, Meta(description="The offer is for the pumping side.")] = False
+    blocks: Annotated[tuple[EnergyBlock, ...], Meta(max_length=limits.MAX_BLOCKS)]
+
+
+class CapacityBlock(Block, frozen=True, kw_only=True):
+    """Replaces the earlier offer for its periods. Steps are rising cumulative MW, and the price never falls."""
+
+    fcr_up: Steps = ()
+    fcr_down: Steps = ()
+    afrr_up: Steps = ()
+    afrr_down: Steps = ()
+    mfrr_up: Steps = ()
+    mfrr_down: Steps = ()
+
+    def offered(self) -> dict[Product, tuple[Step, ...]]:
+        """The products that have steps."""
+        return {product: steps for product in PRODUCTS if (steps := getattr(self, product))}
+
+
+class CapacityOfferSubmitted(Declaration, frozen=True, kw_only=True):
+    """A Balancing Capacity Offer."""
+
+    entity: Name
+    mode: Annotated[Name | None, Meta(description="Default: every mode that has no offer of its own.")] = None
+    blocks: Annotated[tuple[CapacityBlock, ...], Meta(max_length=limits.MAX_BLOCKS)]
+
+
+class ForecastUpdated(SeriesDeclaration, frozen=True, kw_only=True):
+    """A zone's forecast, and what the markets scheduled of it. A series left out keeps its values."""
+
+    zone: Annotated[Name | None, Meta(description="Default: the only zone.")] = None
+    kind: ForecastKind
+    forecast_mw: Series | None = None
+    scheduled_mw: Series | None = None
+
+
+class RequirementsUpdated(SeriesDeclaration, frozen=True, kw_only=True):
+    """Balancing Capacity requirements in MW, and the system's aFRR ramp in MW/min. One left out keeps its values."""
+
+    zone: Name = SYSTEM
+    required: dict[Requirement, UnsignedSeries] | None = None
+    max_limitation: Annotated[
+        dict[Requirement, UnsignedSeries] | None,
+        Meta(description="How far a requirement may be missed before the run is relaxed."),
+    ] = None
+
+
+class CorridorUpdated(SeriesDeclaration, frozen=True, kw_only=True):
+    """The limits and schedule between two zones, which are always named in the same direction."""
+
+    from_zone: Name = msgspec.field(name="from")
+    to_zone: Name = msgspec.field(name="to")
+    max_mw: UnsignedSeries
+    max_reverse_mw: UnsignedSeries
+    scheduled_mw: Series = 0.0
+
+
+class AvailabilityDeclared(SeriesDeclaration, frozen=True, kw_only=True):
+    """A cap on output or, for a pumping mode, on consumption."""
+
+    entity: Name
+    mode: Annotated[Name | None, Meta(description="Default: every mode that is not pumping.")] = None
+    available_mw: UnsignedSeries
+
+
+class MandatoryOutputDeclared(SeriesDeclaration, frozen=True, kw_only=True):
+    """Mandatory hydro, or any must-run."""
+
+    entity: Name
+    min_mw: Annotated[UnsignedSeries, Meta(description="0 means none.")]
+
+
+class FixedScheduleDeclared(SeriesDeclaration, frozen=True, kw_only=True):
+    """A commissioning or testing schedule. It binds the whole day."""
+
+    entity: Name
+    reason: Literal["commissioning", "testing"]
+    mw: Annotated[Series | None, Meta(description="0 where never sent. `null` withdraws the schedule.")]
+
+
+class EnergyLimitDeclared(Declaration, frozen=True, kw_only=True):
+    """A limit on the joint daily injection of `hydro` or `thermal` entities."""
+
+    declaration: Name
+    entities: Annotated[tuple[Name, ...], Meta(max_length=limits.MAX_ENTITIES)]
+    max_mwh: Annotated[Mwh | None, Meta(description="`null` withdraws the limit.")]
+
+
+class StatusReported(Declaration, frozen=True, kw_only=True):
+    """An entity's state at the start of a period."""
+
+    entity: Name
+    period: Period = 1
+    status: Literal["on", "off"]
+    minutes: Annotated[Minutes, Meta(description="Time in that status.")]
+    mode: Annotated[Name | None, Meta(description="Default: the first.")] = None
+    mw: Mw = 0.0
+    energy_mwh: Annotated[Mwh | None, Meta(description="Injected so far that day.")] = None
+    activations: Annotated[Activations | None, Meta(description="Starts so far that day.")] = None
+
+
+class RunRequested(DayEvent, frozen=True, kw_only=True):
+    """Asks for an ad hoc run. Its gaps, time limit and stop rule take the place of the configured ones."""
+
+    from_period: Annotated[
+        Period | None, Meta(description="Default: the next period to start while the day is under way, else 1.")
+    ] = None
+    reason: Reason | None = None
+    seed: Annotated[Integer | None, Meta(description="For the tie-break. Default: derived from the run id.")] = None
+    mip_gap: Share | None = None
+    mip_gap_eur: CostEur | None = None
+    time_limit_s: TimeLimit | None = None
+    stop_when_stalled: bool | None = None
+
+
+class StopRequested(DayEvent, frozen=True, kw_only=True):
+    """Tells a run under way to publish its best schedule now."""
+
+    run_id: Annotated[
+        Annotated[str, Meta(max_length=limits.MAX_ATTRIBUTE_LENGTH)] | None,
+        Meta(description="Default: the day's run that is under way."),
+    ] = None
+    reason: Reason | None = None

@@ -1,0 +1,151 @@
+"""Says where data departs from its type, and what was expected there.
+
+msgspec decides whether data fits. Its errors name neither a mapping's key nor the permitted values, so data that does
+not fit is walked once more here.
+"""
+
+import datetime as dt
+import functools
+import re
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from isp_contracts.day_events import Steps
+from isp_contracts.refusal import Refusal, one_of, printable, shown
+
+_type_info = functools.cache(inspect.type_info)
+_Number = inspect.IntType | inspect.FloatType
+_Sequence = inspect.ListType | inspect.VarTupleType
+
+
+def diagnose(value: object, kind: type, error: msgspec.ValidationError) -> Refusal:
+    try:
+        _check(value, _type_info(kind), "data")
+    except Refusal as refusal:
+        return refusal
+    return Refusal("invalid", "data", printable(str(error)))
+
+
+def _check(value: Any, kind: inspect.Type, path: str) -> None:
+    options = _options(kind)
+    fitting = next((option for option in options if _has_shape(value, option)), None)
+    if fitting is None:
+        raise _unexpected(value, options, path)
+    if isinstance(fitting, inspect.StructType):
+        _check_fields(value, fitting, path)
+    elif isinstance(fitting, inspect.DictType):
+        for key, item in value.items():
+            _check(key, fitting.key_type, f"{path}.{printable(key)}")
+            _check(item, fitting.value_type, f"{path}.{key}")
+    elif isinstance(fitting, inspect.TupleType):
+        for index, (item, item_type) in enumerate(zip(value, fitting.item_types, strict=True)):
+            _check(item, item_type, f"{path}[{index}]")
+    elif isinstance(fitting, _Sequence):
+        _check_length(len(value), fitting, "items", path)
+        for index, item in enumerate(value):
+            _check(item, fitting.item_type, f"{path}[{index}]")
+    elif not _has_value(value, fitting):
+        raise _unexpected(value, [fitting], path)
+    elif isinstance(fitting, inspect.StrType):
+        _check_length(len(value), fitting, "characters", path)
+
+
+def _options(kind: inspect.Type) -> list[inspect.Type]:
+    if isinstance(kind, inspect.Metadata):
+        return _options(kind.type)
+    if isinstance(kind, inspect.UnionType):
+        return [option for member in kind.types for option in _options(member)]
+    return [kind]
+
+
+def _has_shape(value: object, kind: inspect.Type) -> bool:
+    match kind:
+        case inspect.StructType() | inspect.DictType():
+            return isinstance(value, dict)
+        case inspect.TupleType():
+            return isinstance(value, list) and len(value) == len(kind.item_types)
+        case inspect.ListType() | inspect.VarTupleType():
+            return isinstance(value, list)
+        case inspect.FloatType():
+            return type(value) in (int, float)
+        case inspect.IntType():
+            return type(value) is int
+        case inspect.BoolType():
+            return isinstance(value, bool)
+        case inspect.StrType() | inspect.DateType():
+            return isinstance(value, str)
+        case inspect.LiteralType():
+            return type(value) in (int, str)
+    return value is None
+
+
+def _has_value(value: Any, kind: inspect.Type) -> bool:
+    if isinstance(kind, inspect.LiteralType):
+        return value in kind.values
+    if isinstance(kind, _Number):
+        above = (kind.ge is None or value >= kind.ge) and (kind.gt is None or value > kind.gt)
+        return bool(above and (kind.le is None or value <= kind.le))
+    if isinstance(kind, inspect.StrType):
+        return kind.pattern is None or re.search(kind.pattern, value) is not None
+    if isinstance(kind, inspect.DateType):
+        try:
+            msgspec.convert(value, dt.date)
+        except msgspec.ValidationError:
+            return False
+    return True
+
+
+def _check_fields(value: dict[str, object], kind: inspect.StructType, path: str) -> None:
+    fields = {field.encode_name: field for field in kind.fields}
+    for name in value:
+        if name not in fields and kind.forbid_unknown_fields:
+            raise Refusal("invalid", f"{path}.{printable(name)}", f"unknown field: {one_of(fields, name)}")
+    for name, field in fields.items():
+        if name in value:
+            _check(value[name], field.type, f"{path}.{name}")
+        elif field.required:
+            raise Refusal("invalid", f"{path}.{name}", f"missing field: expected {_described(_options(field.type))}")
+
+
+def _check_length(length: int, kind: _Sequence | inspect.StrType, unit: str, path: str) -> None:
+    if kind.min_length is not None and length < kind.min_length:
+        raise Refusal("invalid", path, f"expected {kind.min_length} or more {unit}, got {length}")
+    if kind.max_length is not None and length > kind.max_length:
+        if kind == _type_info(Steps):
+            raise Refusal("invalid", path, f"expected at most {kind.max_length} steps, got {length}")
+        raise Refusal("too_large", path, f"expected at most {kind.max_length:,} {unit}, got {length:,}")
+
+
+def _unexpected(value: object, options: list[inspect.Type], path: str) -> Refusal:
+    if isinstance(options[0], inspect.LiteralType):
+        return Refusal("invalid", path, one_of(options[0].values, value))
+    return Refusal("invalid", path, f"expected {_described(options)}, got {shown(value)}")
+
+
+def _described(options: list[inspect.Type]) -> str:
+    return " or ".join(_description(option) for option in options)
+
+
+def _description(kind: inspect.Type) -> str:
+    match kind:
+        case inspect.StructType() | inspect.DictType():
+            return "an object"
+        case inspect.TupleType():
+            return f"a list of {len(kind.item_types)} numbers"
+        case inspect.ListType() | inspect.VarTupleType():
+            return "a list"
+        case inspect.IntType() | inspect.FloatType():
+            noun = "an integer" if isinstance(kind, inspect.IntType) else "a number"
+            lowest = f"from {kind.ge:,}" if kind.gt is None else f"above {kind.gt:,} and up"
+            return f"{noun} {lowest} to {kind.le:,}"
+        case inspect.BoolType():
+            return "true or false"
+        case inspect.DateType():
+            return "a date as YYYY-MM-DD"
+        case inspect.StrType():
+            return "a string" if kind.pattern is None else "a local time as HH:MM or HH:MM:SS"
+        case inspect.LiteralType():
+            return "one of " + ", ".join(map(shown, kind.values))
+    return "null"

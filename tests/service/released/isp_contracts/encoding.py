@@ -1,0 +1,90 @@
+"""Writes messages as CloudEvents, and reads the worker's output back."""
+
+import datetime as dt
+import math
+from typing import Any
+
+import msgspec
+
+from isp_contracts.catalogue import CLOCK_ADVANCED, OUTPUT_TYPES, TYPE_NAMES
+from isp_contracts.common import Data
+from isp_contracts.decoding import content_hash
+from isp_contracts.envelope import Envelope
+from isp_contracts.receipts import Receipt
+from isp_contracts.refusal import one_of
+from isp_contracts.results import RunResult
+
+WORKER_SOURCE = "isp-worker"
+
+
+class _Output(msgspec.Struct):
+    type: str
+    data: msgspec.Raw
+
+
+def encode_event(data: Data, *, source: str, id: str | None = None, time: dt.datetime | None = None) -> bytes:
+    """An input event on one line. Without an `id` it gets one from its content, so sending it twice is a repeat."""
+    event_type = TYPE_NAMES[type(data)]
+    plain = _without_defaults(data)
+    event_id = content_hash(event_type, plain) if id is None else id
+    return msgspec.json.encode(
+        Envelope(specversion="1.0", id=event_id, source=source, type=event_type, time=time, data=plain)
+    )
+
+
+def encode_output(output: Receipt | RunResult, time: dt.datetime | None = None) -> bytes:
+    """A receipt or result on one line. Its id is that of its stream entry or run, so a consumer can tell a repeat."""
+    event_id = f"receipt/{output.position}" if isinstance(output, Receipt) else output.run_id
+    event_type = TYPE_NAMES[type(output)]
+    return msgspec.json.encode(
+        Envelope(specversion="1.0", id=event_id, source=WORKER_SOURCE, type=event_type, time=time, data=output)
+    )
+
+
+def decode_output(raw: bytes | str) -> Receipt | RunResult:
+    """Raises `msgspec.DecodeError` for anything but a receipt or a result."""
+    try:
+        event = msgspec.json.decode(raw, type=_Output)
+        if event.type not in OUTPUT_TYPES:
+            raise msgspec.ValidationError(f"not a receipt or a result: {one_of(OUTPUT_TYPES, event.type)}")
+        output: Receipt | RunResult = msgspec.json.decode(event.data, type=OUTPUT_TYPES[event.type])
+    except (UnicodeError, RecursionError) as error:
+        raise msgspec.DecodeError(f"not readable as JSON: {error}") from None
+    return output
+
+
+def encode_clock(now: dt.datetime) -> bytes:
+    """A log line that only moves the clock, so that the gates up to `now` fire in a replay."""
+    event_id = f"clock/{now.isoformat()}"
+    return msgspec.json.encode(
+        Envelope(specversion="1.0", id=event_id, source=WORKER_SOURCE, type=CLOCK_ADVANCED, receivedtime=now, data={})
+    )
+
+
+def with_received_time(raw: bytes, received: dt.datetime) -> bytes:
+    """A readable event as a log line that says when it arrived."""
+    attributes = msgspec.json.decode(raw, type=dict[str, msgspec.Raw])
+    return msgspec.json.format(msgspec.json.encode({**attributes, "receivedtime": received}), indent=-1)
+
+
+def _without_defaults(value: Any) -> Any:
+    if isinstance(value, msgspec.Struct):
+        return {
+            field.encode_name: _without_defaults(item)
+            for field in msgspec.structs.fields(value)
+            if (item := getattr(value, field.name)) != _default(field)
+        }
+    if isinstance(value, dict):
+        return {key: _without_defaults(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_defaults(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        # JSON would get null, which withdraws a declaration.
+        raise ValueError(f"an event cannot hold the number {value}")
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
+
+
+def _default(field: msgspec.structs.FieldInfo) -> object:
+    return field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()

@@ -1,0 +1,36 @@
+"""The worker's answer to each event."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+RejectionCode = Literal[
+    "malformed", "too_large", "unknown_type", "invalid", "unknown_reference", "id_conflict", "stale", "too_late"
+]
+Position = Annotated[str | int, Meta(description="The stream entry's id, or a file's line number.")]
+
+# The path of a fault that lies in no one field.
+WHOLE_EVENT = "$"
+
+
+class EventAccepted(msgspec.Struct, frozen=True, kw_only=True):
+    """The event took effect."""
+
+    event_id: str
+    event_source: str
+    position: Position
+
+
+class EventRejected(msgspec.Struct, frozen=True, kw_only=True):
+    """The event changed nothing and is not remembered, so it can be mended and sent again."""
+
+    event_id: Annotated[str | None, Meta(description="`null` where unreadable.")]
+    event_source: Annotated[str | None, Meta(description="`null` where unreadable.")]
+    position: Position
+    code: RejectionCode
+    path: Annotated[str, Meta(description="The field, such as `data.blocks[0].up[2].price`; `$` for the whole event.")]
+    message: Annotated[str, Meta(description="What was expected.")]
+
+
+Receipt = EventAccepted | EventRejected

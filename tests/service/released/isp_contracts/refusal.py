@@ -1,0 +1,53 @@
+"""Why an event is rejected, and the wording that such messages share."""
+
+import difflib
+import json
+from collections.abc import Collection
+
+from isp_contracts.receipts import RejectionCode
+
+_SHOWN_CHARACTERS = 60
+_SHOWN_CHOICES = 16
+
+
+class Refusal(Exception):
+    """The first fault found in an event."""
+
+    def __init__(self, code: RejectionCode, path: str, message: str) -> None:
+        super().__init__(code, path, message)
+        self.code = code
+        self.path = path
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"{self.code} at {self.path}: {self.message}"
+
+
+def shown(value: object) -> str:
+    """A sender's value, short and safe to print."""
+    if isinstance(value, dict):
+        return "an object"
+    if isinstance(value, list | tuple):
+        return f"a list of {len(value)}"
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    if isinstance(value, str):
+        return f'"{printable(value)}"'
+    return printable(json.dumps(value, default=str))
+
+
+def printable(text: str) -> str:
+    head = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text[:_SHOWN_CHARACTERS])
+    return head + "…" if len(text) > _SHOWN_CHARACTERS else head
+
+
+def one_of(choices: Collection[object], got: object) -> str:
+    """Names the choices, and the nearest to a likely typing mistake."""
+    listed = ", ".join(shown(choice) for choice in list(choices)[:_SHOWN_CHOICES])
+    more = ", …" if len(choices) > _SHOWN_CHOICES else ""
+    message = f"expected one of {listed}{more}, got {shown(got)}"
+    if isinstance(got, str):
+        words = {choice.lower(): choice for choice in choices if isinstance(choice, str)}
+        for nearest in difflib.get_close_matches(got[:_SHOWN_CHARACTERS].lower(), words, n=1, cutoff=0.7):
+            message += f"; did you mean {shown(words[nearest])}?"
+    return message

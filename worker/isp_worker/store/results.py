@@ -1,0 +1,59 @@
+"""What publishing a result writes, and the CloudEvents id that it gets."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Self
+
+import msgspec
+
+from isp_contracts import limits
+from isp_contracts.client import FIELD
+from isp_contracts.encoding import encode_output
+from isp_contracts.results import RunResult
+from isp_worker.store import keys
+from isp_worker.store.records import RunSummary, RunTrigger, milliseconds, moment
+from isp_worker.store.writes import Commands, Word
+
+_RUNS, _REQUESTS = b"doubt_runs_until", b"doubt_requests_since"
+_RESENT_WITHIN = dt.timedelta(days=limits.MAX_DAY_OFFSET)
+
+
+class Doubts(msgspec.Struct, frozen=True):
+    """Which runs may have had a result that this server does not know of, because it lost its last writes."""
+
+    # Runs that were triggered by this time.
+    runs_until: dt.datetime | None = None
+    # The time of a loss after which producers send requests again. These cannot be told from new ones.
+    requests_since: dt.datetime | None = None
+
+    @classmethod
+    def read(cls, meta: Mapping[bytes, bytes]) -> Self:
+        return cls(*(moment(meta[field]) if field in meta else None for field in (_RUNS, _REQUESTS)))
+
+    def fields(self) -> list[Word]:
+        """The names and values to store in `isp:meta`."""
+        times = {_RUNS: self.runs_until, _REQUESTS: self.requests_since}
+        return [word for field, time in times.items() if time for word in (field, milliseconds(time))]
+
+    def cover(self, run: RunTrigger) -> bool:
+        if self.runs_until is not None and run.triggered_at <= self.runs_until:
+            return True
+        if run.request is None or self.requests_since is None:
+            return False
+        until = self.requests_since + _RESENT_WITHIN
+        return run.triggered_at <= until or run.day <= until.date()
+
+
+def add_result(outputs: Commands, run: RunTrigger, result: RunResult, doubts: Doubts, now: dt.datetime) -> None:
+    """Adds every command by which a result becomes readable: in the stream, in the run's record and in the totals."""
+    event, summary = encode_output(result, now, distinct=doubts.cover(run)), RunSummary.of(result)
+    outputs.add("XADD", keys.RESULTS, "*", FIELD, event)
+    outputs.add("HSET", keys.run(run.run_id), "state", "done", "result", event, "summary", msgspec.json.encode(summary))
+    outputs.add("HDEL", keys.run(run.run_id), "progress")
+    outputs.add("ZREM", keys.OPEN_RUNS, run.run_id)
+    outputs.add(
+        "HINCRBY", keys.COUNTERS, f"failed:{summary.failure}" if summary.failure else f"completed:{summary.stage}", 1
+    )
+    if summary.seconds is not None:
+        outputs.add("HINCRBYFLOAT", keys.COUNTERS, "solve_seconds", f"{summary.seconds:.3f}")
+        outputs.add("SET", keys.LAST_RUN, msgspec.json.encode(summary))
