@@ -165,3 +165,9 @@ def test_storage_constraints_and_the_markets_prices(tmp_path):
 def test_a_constraint_that_contradicts_itself_is_refused(tmp_path, rows, message):
     lines = ["day,constraint,first_period,last_period,at_least,entity", *(f"2025-01-15,north,{row}" for row in rows)]
     assert message in refused("table", tables(tmp_path, constraints="\n".join(lines)))
+
+
+def test_offers_in_half_hours_on_a_day_of_quarter_hours_get_a_warning(tmp_path):
+    for day, is_warned in (("2026-01-15", True), ("2025-01-15", False)):
+        result = isp("import", "table", tables(tmp_path, offers=f"{OFFERS}{day},A,up,1,48,100,50"))
+        assert (f"no offer goes past period 48, but {day} has" in result.stderr) == is_warned

@@ -156,6 +156,21 @@ def test_a_file_and_its_edited_copy_are_refused_by_name(tmp_path, text, old, new
     assert "mine - Copy.csv" in message
 
 
+@pytest.mark.parametrize(
+    "name", ["{} - Copy (2)", "{} - Αντιγραφή", "Αντίγραφο από {}", "{} (1)", "{}_old", "{} copy 2"]
+)
+def test_a_file_named_as_a_copy_is_refused_even_if_no_row_clashes(tmp_path, name):
+    table(tmp_path, OFFERS, "offers")
+    table(tmp_path, OFFERS.replace("energy_up", "energy_down"), name.format("offers"))
+    assert f"{name.format('offers')}.csv" in fault(tmp_path)
+
+
+def test_downloads_of_one_name_may_give_different_days(tmp_path):
+    for number in (5, 6):
+        table(tmp_path, f"day,entity,schedule_mw\n2025-01-1{number},A,10", f"schedules ({number})")
+    assert len(data(tmp_path)) == 2
+
+
 def test_two_files_may_give_different_products_of_one_offer(tmp_path):
     table(tmp_path, OFFERS, "up")
     table(tmp_path, OFFERS.replace("energy_up", "energy_down"), "down")

@@ -1,5 +1,6 @@
 """Turns the table of offers, which has one step in each row, into energy and capacity offers."""
 
+import datetime as dt
 from collections import defaultdict
 from itertools import groupby, pairwise
 
@@ -26,6 +27,7 @@ def add_offers(rows: list[Row], days: Days, imported: Imported) -> None:
         with imported.collecting_faults():
             imported.drafts.append(_offer(own, days))
         _warn_of_longer_periods(own, imported)
+    _warn_of_short_days(rows, days, imported)
 
 
 def _warn_of_longer_periods(rows: list[Row], imported: Imported) -> None:
@@ -37,6 +39,21 @@ def _warn_of_longer_periods(rows: list[Row], imported: Imported) -> None:
             f"{rows[0].place}: this offer covers only one period in {steps.pop()}. For longer rows give from_time and"
             " to_time, or for another period length pass --period-minutes"
         )
+
+
+def _warn_of_short_days(rows: list[Row], days: Days, imported: Imported) -> None:
+    """Warns where all offers of a day end at period 24 or 48 of more, as in a table that counts longer periods."""
+    latest: dict[dt.date, Row] = {}
+    for row in rows:
+        if row.periods[-1] > latest.setdefault(row.values["day"], row).periods[-1]:
+            latest[row.values["day"]] = row
+    for day, row in latest.items():
+        last, count = row.periods[-1], days.calendar(day).period_count
+        if count in (2 * last, 4 * last) and last in row.fields("period", "last_period", "to").values():
+            imported.warnings.append(
+                f"{row.place}: no offer goes past period {last}, but {day} has {count} periods."
+                " For another period length pass --period-minutes"
+            )
 
 
 def _side(row: Row) -> str | None:

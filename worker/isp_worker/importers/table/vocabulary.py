@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from isp_worker.importers.table.layouts import SERVICES, Layout
 
 _SERVICES = dict(zip(SERVICES, (("ΕΔΣ", "FCR"), ("αΕΑΣ", "aFRR"), ("χΕΑΣ", "mFRR")), strict=True))
-_SIDES = {"energy": ("ενέργεια",), "pumping": ("άντληση",)}
+_SIDES = {"energy": ("ενέργεια", "ενέργεια εξισορρόπησης"), "pumping": ("άντληση",)}
 _DIRECTIONS = {"up": ("άνω", "ανοδική", "προς τα πάνω", "up"), "down": ("κάτω", "καθοδική", "προς τα κάτω", "down")}
 _RESERVES = {
     f"{service}_{direction}": f"{names[0]} {words[0]}"
@@ -26,13 +26,13 @@ HEADINGS = {
     "day": "date, dispatch_day, delivery_day, Ημερομηνία, Ημέρα, Ημ/νία, Ημερ., Ημέρα κατανομής",
     "entity": "name, unit, plant, Μονάδα, Οντότητα, Όνομα, Σταθμός, Μονάδα παραγωγής, Όνομα μονάδας",
     "period": "MTU, dispatch_period, Περίοδος, Περίοδος κατανομής",
-    "first_period": "from_period, start_period, Από περίοδο, Από (περίοδος), Περίοδος από, Πρώτη περίοδος"
-    ", Αρχική περίοδος",
-    "last_period": "to_period, end_period, Έως περίοδο, Έως (περίοδος), Περίοδος έως, Τελευταία περίοδος"
-    ", Τελική περίοδος",
+    "first_period": "from_period, start_period, Από περίοδο, Από (περίοδος), Από περ., Περίοδος από, Πρώτη περίοδος,"
+    " Αρχική περίοδος, Περίοδος έναρξης",
+    "last_period": "to_period, end_period, Έως περίοδο, Έως (περίοδος), Έως περ., Περίοδος έως, Τελευταία περίοδος,"
+    " Τελική περίοδος, Περίοδος λήξης",
     "from_period": "Από, Από περίοδο",
     "from": "start, Από, Έναρξη, Αρχή",
-    "to": "end, until, Έως, Ως, Μέχρι, Λήξη, Τέλος",
+    "to": "end, until, Έως, Έως και, Ως, Μέχρι, Μέχρι και, Λήξη, Τέλος, Πέρας",
     "time": "timestamp, datetime, Ώρα, Χρονοσφραγίδα, Χρονοσήμανση, Ημερομηνία και ώρα, Ημερομηνία/Ώρα",
     "from_time": "start_time, starts_at, period_start, Από ώρα, Ώρα από, Ώρα έναρξης",
     "to_time": "end_time, ends_at, period_end, Έως ώρα, Ώρα έως, Ώρα λήξης",
@@ -45,12 +45,12 @@ HEADINGS = {
     "zone": "Ζώνη, Ζώνη προσφορών",
     "kind": "Είδος, Τύπος",
     "reason": "Αιτία, Αιτιολογία, Λόγος",
-    "schedule_mw": "scheduled_mw, Πρόγραμμα, Πρόγραμμα αγοράς",
+    "schedule_mw": "scheduled_mw, market_schedule, Πρόγραμμα, Πρόγραμμα αγοράς",
     "scheduled_mw": "Πρόγραμμα, Προγραμματισμένη ισχύς",
-    "available_mw": "availability, Διαθεσιμότητα, Διαθέσιμη ισχύς",
+    "available_mw": "availability, Διαθεσιμότητα, Διαθ., Διαθέσιμη ισχύς",
     "mandatory_mw": "Υποχρεωτική παραγωγή, Υποχρεωτικά νερά",
     "fixed_mw": "Σταθερό πρόγραμμα",
-    "forecast_mw": "Πρόβλεψη",
+    "forecast_mw": "forecast, Πρόβλεψη",
     "required": "required_mw, Απαίτηση, Ανάγκη",
     "max_limitation": "max_limitation_mw, Μέγιστος περιορισμός",
     **{"from_zone": "Από ζώνη", "to_zone": "Προς ζώνη", "max_reverse_mw": "Μέγιστη αντίστροφη ισχύς"},

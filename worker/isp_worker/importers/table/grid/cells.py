@@ -96,6 +96,8 @@ def _times_or_periods(cell: object, column: str, may_be_number: bool, order: Dat
     """Reads a time or a period's number, or a pair of them where the column may hold a range."""
     if column in ("from", "to") and re.fullmatch(r"([01]?\d|2[0-4])\.00", text := as_text(cell)):
         raise ValueError(f"{text} may be a time or a period's number; write {text[:-3]}:00 or {text[:-3]}")
+    if not may_be_number and re.fullmatch(r"\d{1,3}", text := as_text(cell)):
+        raise ValueError(f"expected a time such as 18:30, got {text}; head a column of periods' numbers `period`")
     read = _period if may_be_number else as_time
     ends = split_range(cell) if column in ("period", "time") else None
     return (read(ends[0], order), read(ends[1], order)) if ends else read(cell, order)
