@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo check-asyncapi test test-install test-lowest lint test-browser chaos bench bench-load lock
+.PHONY: demo docs docs-serve check-asyncapi test test-install test-lowest lint test-browser chaos bench bench-load lock
 
 demo: $(READY)
 	$(BIN)/isp demo --out demo-output
@@ -15,6 +15,12 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
+
+docs-serve: $(READY)
+	$(BIN)/mkdocs serve
 
 test-browser: $(READY)
 	$(BIN)/pytest -q -m browser
