@@ -2,19 +2,13 @@
 
 import pytest
 
-from isp_worker.audit import audit_result
 from tests.support import events as ev
-from tests.support.solved import edited, solve_events, worked
+from tests.support.solved import solve_events, worked
+from tests.support.written import findings_after
 
 
 def findings(run, rule, changes):
-    """The rule's findings as (entity, period, found, expected). Paths that begin with a capital are an entity's."""
-    run_input, good = worked(run)[-1] if isinstance(run, str) else run
-    assert audit_result(run_input, good) == []
-    bad = edited(good, {f"entities.{path}" if path[0].isupper() else path: value for path, value in changes.items()})
-    found = [finding for finding in audit_result(run_input, bad) if finding.rule == rule]
-    assert all(finding.clause.startswith("13.") and finding.message for finding in found)
-    return [(finding.entity, finding.period, finding.found, finding.expected) for finding in found]
+    return findings_after(worked(run)[-1] if isinstance(run, str) else run, rule, changes)
 
 
 def unit_beside_a_dear_one(load, *declarations, category="thermal", limits=None, **mode):

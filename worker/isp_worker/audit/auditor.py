@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 from isp_contracts.results import Finding, RunCompleted, RunResult
 from isp_worker.audit.checks import Breach, Check, Outcome, is_broken
-from isp_worker.audit.excuses import needless_excesses, needless_holds
-from isp_worker.audit.rulebook import CLAUSES, FREE_RULES, HELD_RULES, SYSTEM_RULES
+from isp_worker.audit.exemptions import needless_excesses, needless_extensions, needless_holds, needless_misses
+from isp_worker.audit.rulebook import CLAUSES, FREE_RULES, HELD_RULES, PRICE_RULES, SYSTEM_RULES
+from isp_worker.audit.rules.prices import price_shape
 from isp_worker.audit.rules.system import first_period_without_load
 from isp_worker.audit.shape import result_shape
 from isp_worker.audit.walk import RunWalk, walk_run
@@ -23,7 +24,8 @@ def audit_result(run_input: RunInput, result: RunResult) -> list[Finding]:
         return []
     if malformed := shape_findings(run_input, result):
         return malformed
-    return list(_broken_rules(walk_run(run_input, result)))
+    run = walk_run(run_input, result)
+    return [*_broken_rules(run), *_broken_price_rules(run)]
 
 
 def shape_findings(run_input: RunInput, result: RunCompleted) -> list[Finding]:
@@ -37,8 +39,24 @@ def _broken_rules(run: RunWalk) -> Iterator[Finding]:
             yield from (_finding(rule.__name__, walk.name, outcome) for outcome in rule(walk) if is_broken(outcome))
     for system_rule in SYSTEM_RULES:
         yield from (_finding(system_rule.__name__, None, outcome) for outcome in system_rule(run) if is_broken(outcome))
-    for name, outcomes in (("held", needless_holds(run)), ("energy_limit", needless_excesses(run))):
+    for name, outcomes in (
+        ("held", needless_holds(run)),
+        ("extended_offer", needless_extensions(run)),
+        ("energy_limit", needless_excesses(run)),
+        ("generic_constraint", needless_misses(run)),
+    ):
         yield from (_finding(name, entity, outcome) for entity, outcome in outcomes if is_broken(outcome))
+
+
+def _broken_price_rules(run: RunWalk) -> Iterator[Finding]:
+    prices = run.result.prices
+    if prices is None:
+        return
+    if malformed := list(price_shape(run, prices)):
+        yield from (_finding("price_shape", None, outcome) for outcome in malformed)
+        return
+    for rule in PRICE_RULES:
+        yield from (_finding(rule.__name__, None, outcome) for outcome in rule(run, prices) if is_broken(outcome))
 
 
 def _finding(rule: str, entity: str | None, outcome: Outcome) -> Finding:

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import msgspec
+
+from isp_contracts.common import Step
 from isp_contracts.standing import EntityRegistered, Mode
 from isp_worker.day.run_input import CapacityOffer, EnergyOffer, EntityInput
 
@@ -34,6 +37,19 @@ class Side(NamedTuple):
     baseline: float
     offer: EnergyOffer | None
 
+    def extended(self) -> "Side":
+        """Returns the side with the last step of each list reaching the end of the span."""
+        if self.offer is None:
+            return self
+        up, down = _reaching(self.offer.up, self.span.high, 1), _reaching(self.offer.down, self.span.low, -1)
+        return self._replace(offer=msgspec.structs.replace(self.offer, up=up, down=down))
+
+
+def _reaching(steps: tuple[Step, ...], level: float, sign: int) -> tuple[Step, ...]:
+    if not steps or sign * steps[-1].to_mw >= sign * level:
+        return steps
+    return (*steps[:-1], msgspec.structs.replace(steps[-1], to_mw=level))
+
 
 _ANY = Range(float("-inf"), float("inf"))
 
@@ -62,6 +78,7 @@ def held_mode(registration: EntityRegistered, baseline: float) -> Mode | None:
 
 
 def declared_in(entity: EntityInput, period: int) -> Declared:
+    """Derives one period's ranges, floor and baseline. Stored energy has not cut this baseline yet."""
     index = period - 1
     ranges = {
         mode.name: available
@@ -85,7 +102,8 @@ def _available_range(entity: EntityInput, mode: Mode, index: int) -> Range | Non
     own = entity.mode_available_mw.get(mode.name)
     declarations = (own[index] if own else None, None if pumping else entity.available_mw[index])
     cap = min((value for value in declarations if value is not None), default=float("inf"))
-    left = Range(max(mode.min_mw, -cap), mode.max_mw) if pumping else Range(mode.min_mw, min(mode.max_mw, cap))
+    caps_consumption = pumping or entity.registration.storage is not None
+    left = Range(max(mode.min_mw, -cap) if caps_consumption else mode.min_mw, min(mode.max_mw, cap))
     return left if cap > 0 and left.low <= left.high else None
 
 

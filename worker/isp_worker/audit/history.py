@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from isp_contracts.results import Status
+from isp_contracts.results import EntitySchedule, Status
 
 LONG_AGO = math.inf
 STARTING: tuple[Status, ...] = ("sync", "soak")
@@ -22,9 +22,14 @@ class State(NamedTuple):
     from_mode: str | None = None
     # In a start: the time `off` before it.
     off_minutes: float = LONG_AGO
+    # Of a storage entity; NaN where it is not known.
+    stored_mwh: float = math.nan
 
 
-def advance(before: State, status: Status, mode: str | None, mw: float, period_minutes: int) -> State:
+def advance(before: State, schedule: EntitySchedule, index: int, period_minutes: int) -> State:
+    """Returns the state after one more period of a published schedule."""
+    status, mode, mw = schedule.status[index], schedule.mode[index], schedule.mw[index]
+    stored = schedule.stored_mwh or ()
     starting = status in STARTING
     continues = mode == before.mode and (status == before.status or (starting and before.status in STARTING))
     leaves_off = before.status == "off" and status != "off"
@@ -40,4 +45,5 @@ def advance(before: State, status: Status, mode: str | None, mw: float, period_m
         activations=before.activations + leaves_off,
         from_mode=from_mode if status == "transition" else None,
         off_minutes=off_minutes if starting else LONG_AGO,
+        stored_mwh=stored[index] if index < len(stored) else math.nan,
     )

@@ -1,13 +1,14 @@
 """Derives an entity's initial state from its reports, the earlier runs and its baseline."""
 
 import datetime as dt
+import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import msgspec
 
 from isp_contracts.results import EntitySchedule, InitialState, RunCompleted
-from isp_worker.audit.declared import declared_in, find_mode, held_mode, registered_range
+from isp_worker.audit.declared import Range, declared_in, find_mode, held_mode, registered_range
 from isp_worker.audit.history import LONG_AGO, State, advance
 from isp_worker.audit.trajectories import remaining_legs
 from isp_worker.day.run_input import EntityInput, RunInput, StatusReport
@@ -44,11 +45,15 @@ def state_of(initial: InitialState) -> State:
         activations=initial.activations,
         from_mode=initial.from_mode,
         off_minutes=LONG_AGO if initial.off_minutes is None else initial.off_minutes,
+        stored_mwh=math.nan if initial.stored_mwh is None else initial.stored_mwh,
     )
 
 
 def _published_form(origin: Origin) -> InitialState:
-    fields = {key: None if value == LONG_AGO else value for key, value in origin.state._asdict().items()}
+    fields = {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in origin.state._asdict().items()
+    }
     return InitialState(source=origin.source, **fields)  # type: ignore[arg-type]
 
 
@@ -62,10 +67,23 @@ def _derive(run_input: RunInput, name: str, period: int, earlier: Sequence[RunCo
     report = next((report for report in entity.reports if report.period == period), None)
     if report and (reported := _from_report(entity, report, origin.state)):
         origin = Origin("report", reported)
-    mode = find_mode(entity.registration, origin.state.mode)
-    if mode and origin.state.status == "on":
-        return Origin(origin.source, origin.state._replace(mw=registered_range(mode).cut(origin.state.mw)))
-    return origin
+    state = origin.state._replace(stored_mwh=_stored_energy(entity, report, carried))
+    mode = find_mode(entity.registration, state.mode)
+    if mode and state.status == "on":
+        state = state._replace(mw=registered_range(mode).cut(state.mw))
+    return Origin(origin.source, state)
+
+
+def _stored_energy(entity: EntityInput, report: StatusReport | None, carried: State | None) -> float:
+    storage = entity.registration.storage
+    if storage is None:
+        return math.nan
+    usable = Range(storage.min_mwh, storage.max_mwh)
+    if report and report.stored_mwh is not None:
+        return usable.cut(report.stored_mwh)
+    if carried and math.isfinite(carried.stored_mwh):
+        return usable.cut(carried.stored_mwh)
+    return (usable.low + usable.high) / 2
 
 
 def _from_report(entity: EntityInput, report: StatusReport, otherwise: State) -> State | None:
@@ -108,7 +126,7 @@ def _from_earlier_run(run_input: RunInput, name: str, period: int, earlier: Sequ
             continue
         state = _opening_state(run_input, name, run, schedule, earlier[:position])
         for index in range(count):
-            state = advance(state, schedule.status[index], schedule.mode[index], schedule.mw[index], run.period_minutes)
+            state = advance(state, schedule, index, run.period_minutes)
         return state if period > 1 else state._replace(energy_mwh=0.0, activations=0)
     return None
 

@@ -2,12 +2,26 @@
 
 from collections.abc import Callable, Iterator
 
+from isp_contracts.results import Prices
 from isp_worker.audit.checks import Outcome
-from isp_worker.audit.rules import baseline, capacity, commitment, cost, energy, ramps, stage, system
+from isp_worker.audit.rules import (
+    baseline,
+    capacity,
+    commitment,
+    constraints,
+    cost,
+    energy,
+    prices,
+    ramps,
+    stage,
+    storage,
+    system,
+)
 from isp_worker.audit.walk import EntityWalk, RunWalk
 
 EntityRule = Callable[[EntityWalk], Iterator[Outcome]]
 SystemRule = Callable[[RunWalk], Iterator[Outcome]]
+PriceRule = Callable[[RunWalk, Prices], Iterator[Outcome]]
 
 # What limits the schedule of an entity that is not held.
 SCHEDULE_RULES: dict[EntityRule, str] = {
@@ -34,8 +48,15 @@ SCHEDULE_RULES: dict[EntityRule, str] = {
     capacity.agc_range: "13.2 c.x",
     capacity.portfolio_products: "13.2 c.xv, c.xvi",
     capacity.minimum_award: "13.3",
+    storage.storage_range: "13.2 c.x",
+    storage.stored_energy_limit: "13.2 c.x",
+    storage.sustained_awards: "13.2 c.x",
 }
-_OF_EVERY_ENTITY: dict[EntityRule, str] = {baseline.baseline: "13.2 c.i", commitment.initial_state: "13.2 c.x"}
+_OF_EVERY_ENTITY: dict[EntityRule, str] = {
+    baseline.baseline: "13.2 c.i",
+    commitment.initial_state: "13.2 c.x",
+    storage.stored_energy: "13.2 c.x",
+}
 
 FREE_RULES: dict[EntityRule, str] = {**_OF_EVERY_ENTITY, **SCHEDULE_RULES, commitment.idle_is_off: "13.2 a.i"}
 HELD_RULES: dict[EntityRule, str] = {**_OF_EVERY_ENTITY, baseline.held: "13.2 c.vii, c.viii"}
@@ -48,11 +69,27 @@ SYSTEM_RULES: dict[SystemRule, str] = {
     system.afrr_ramp_requirement: "13.2 c.v",
     system.energy_limit: "13.2 c.xi, c.xii",
     stage.relaxation_stage: "13.2 e, lifting a to d",
+    constraints.generic_constraint: "13.2 c.x",
     cost.cost: "13.2 b",
+    cost.surplus_cost: "13.2 d",
+}
+
+PRICE_RULES: dict[PriceRule, str] = {
+    prices.price_of_energy: "13.2 b",
+    prices.price_across_corridor: "13.2 b",
+    prices.price_of_capacity: "13.2 b",
+    prices.price_against_offers: "13.2 b",
+    prices.price_of_constraint: "13.2 b",
 }
 
 CLAUSES: dict[str, str] = {
     "result_shape": "13.2 a",
     "one_result": "13.2 a",
-    **{rule.__name__: clause for rules in (FREE_RULES, HELD_RULES, SYSTEM_RULES) for rule, clause in rules.items()},
+    "extended_offer": "13.2 offer quantities",
+    "price_shape": "13.2 b",
+    **{
+        rule.__name__: clause
+        for rules in (FREE_RULES, HELD_RULES, SYSTEM_RULES, PRICE_RULES)
+        for rule, clause in rules.items()
+    },
 }

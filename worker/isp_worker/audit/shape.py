@@ -16,6 +16,7 @@ def result_shape(run_input: RunInput, result: RunCompleted) -> Iterator[tuple[st
     """Each outcome with the entity that it concerns, if any."""
     yield from ((None, outcome) for outcome in _heading(run_input, result))
     yield from ((None, outcome) for outcome in _system_series(run_input, result))
+    yield from ((None, outcome) for outcome in _constraint_series(run_input, result))
     for name in sorted(result.entities.keys() - run_input.entities.keys()):
         yield name, Breach(None, "the result has this entity, but it is not registered for the day")
     for name, entity in run_input.entities.items():
@@ -42,6 +43,12 @@ def _schedule(run_input: RunInput, registration: EntityRegistered, schedule: Ent
     yield _length(run_input, "mode", schedule.mode)
     for field in ("mw", "energy_up_mw", "energy_down_mw"):
         yield from _series(run_input, field, getattr(schedule, field))
+    if schedule.baseline_mw is not None:
+        yield from _series(run_input, "baseline_mw", schedule.baseline_mw)
+    if schedule.stored_mwh is not None:
+        yield from _series(run_input, "stored_mwh", schedule.stored_mwh)
+    if (schedule.stored_mwh is None) != (registration.storage is None):
+        yield Breach(None, "it lacks stored_mwh" if registration.storage else "it has stored_mwh, but is not storage")
     yield from _keys("capacity_mw", schedule.capacity_mw, PRODUCTS)
     for product, awards in schedule.capacity_mw.items():
         yield from _series(run_input, f"capacity_mw.{product}", awards)
@@ -72,6 +79,23 @@ def _system_series(run_input: RunInput, result: RunCompleted) -> Iterator[Outcom
             yield Breach(None, f"limitation has the unknown {area!r}")
         for name, values in limitations.items():
             yield from _series(run_input, f"limitation.{area}.{name}", values)
+
+
+def _constraint_series(run_input: RunInput, result: RunCompleted) -> Iterator[Outcome]:
+    published = result.constraints or {}
+    yield from _keys("constraints", published, run_input.constraints)
+    for name, constraint in run_input.constraints.items():
+        if name not in published:
+            continue
+        field = f"constraints.{name}"
+        yield from _series(run_input, field, [value or 0.0 for value in published[name]])
+        for period, value in zip(
+            range(run_input.first_period, run_input.period_count + 1), published[name], strict=False
+        ):
+            if value is None and constraint.holds_in(period):
+                yield Breach(period, f"{field} is null in a period in which the constraint holds")
+            elif value is not None and not constraint.holds_in(period):
+                yield Breach(period, f"{field} is not null outside the constraint's periods")
 
 
 def _keys(field: str, found: Collection[str], expected: Collection[str]) -> list[Breach]:

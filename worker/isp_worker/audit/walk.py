@@ -10,6 +10,7 @@ from isp_worker.audit.checks import TOLERANCE_MW
 from isp_worker.audit.declared import Declared, Side, declared_in, find_mode, sides_in
 from isp_worker.audit.history import State, advance
 from isp_worker.audit.initial import Origin, derive_initial
+from isp_worker.audit.storage import cut_to_energy
 from isp_worker.day.run_input import EntityInput, RunInput
 
 HeldBy = Literal["fixed_schedule", "contract", "conflict"]
@@ -46,6 +47,13 @@ class EntityWalk:
     origin: Origin
     held_by: HeldBy | None
     periods: list[Period]
+    # Whether its energy offers are extended. The sides of its periods then hold the extended steps.
+    extended: bool = False
+
+    @property
+    def hours(self) -> float:
+        """The length of a period."""
+        return self.run_input.period_minutes / 60
 
     @property
     def registration(self) -> EntityRegistered:
@@ -69,6 +77,7 @@ class RunWalk:
 def walk_run(run_input: RunInput, result: RunCompleted) -> RunWalk:
     """The result must have the right shape."""
     in_conflict = {warning.entity for warning in result.warnings if warning.code == "entity_held"}
+    extended = {warning.entity for warning in result.warnings if warning.code == "offer_extended"}
     entities = {}
     for name, entity in run_input.entities.items():
         held_by: HeldBy | None = None
@@ -78,21 +87,30 @@ def walk_run(run_input: RunInput, result: RunCompleted) -> RunWalk:
             held_by = "contract"
         elif name in in_conflict:
             held_by = "conflict"
-        entities[name] = walk_entity(run_input, name, result.entities[name], derive_initial(run_input, name), held_by)
+        origin, is_extended = derive_initial(run_input, name), name in extended and held_by is None
+        entities[name] = walk_entity(run_input, name, result.entities[name], origin, held_by, extended=is_extended)
     return RunWalk(run_input, result, entities)
 
 
 def walk_entity(
-    run_input: RunInput, name: str, schedule: EntitySchedule, origin: Origin, held_by: HeldBy | None
+    run_input: RunInput,
+    name: str,
+    schedule: EntitySchedule,
+    origin: Origin,
+    held_by: HeldBy | None,
+    *,
+    extended: bool = False,
 ) -> EntityWalk:
     entity = run_input.entities[name]
     periods = []
     before = origin.state
+    declarations = _declarations(run_input, entity, origin)
     for index, (status, mode, mw) in enumerate(zip(schedule.status, schedule.mode, schedule.mw, strict=True)):
         number = run_input.first_period + index
         awards = {product: schedule.capacity_mw[product][index] for product in PRODUCTS}
-        declared = declared_in(entity, number)
-        after = advance(before, status, mode, mw, run_input.period_minutes)
+        declared = declarations[index]
+        sides = sides_in(entity, number, declared)
+        after = advance(before, schedule, index, run_input.period_minutes)
         periods.append(
             Period(
                 number=number,
@@ -103,10 +121,20 @@ def walk_entity(
                 upward=awards["fcr_up"] + awards["afrr_up"] + awards["mfrr_up"],
                 downward=awards["fcr_down"] + awards["afrr_down"] + awards["mfrr_down"],
                 declared=declared,
-                sides=sides_in(entity, number, declared),
+                sides=tuple(side.extended() for side in sides) if extended else sides,
                 before=before,
                 after=after,
             )
         )
         before = after
-    return EntityWalk(run_input, name, entity, schedule, origin, held_by, periods)
+    return EntityWalk(run_input, name, entity, schedule, origin, held_by, periods, extended)
+
+
+def _declarations(run_input: RunInput, entity: EntityInput, origin: Origin) -> list[Declared]:
+    """Derives each period of the run, with a storage entity's baseline cut to its energy."""
+    periods = [declared_in(entity, number) for number in range(run_input.first_period, run_input.period_count + 1)]
+    if (storage := entity.registration.storage) is None:
+        return periods
+    baselines, hours = [declared.baseline for declared in periods], run_input.period_minutes / 60
+    cut = cut_to_energy(storage, origin.state.stored_mwh, baselines, hours)
+    return [declared._replace(baseline=mw) for declared, mw in zip(periods, cut, strict=True)]

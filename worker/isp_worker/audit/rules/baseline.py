@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from isp_contracts.common import PRODUCTS
-from isp_worker.audit.checks import Breach, Check, Outcome, allowance
+from isp_worker.audit.checks import TOLERANCE_MW, Breach, Check, Outcome, allowance
 from isp_worker.audit.declared import held_mode
 from isp_worker.audit.walk import EntityWalk
 
@@ -28,13 +28,17 @@ def baseline(walk: EntityWalk) -> Iterator[Outcome]:
         above = p.mw - p.declared.baseline
         yield Check(p.number, "upward energy", up, "==", "output above the baseline", max(above, 0), tolerance)
         yield Check(p.number, "downward energy", down, "==", "output below the baseline", max(-above, 0), tolerance)
+    for p, published in zip(walk.periods, walk.schedule.baseline_mw or (), strict=False):
+        yield Check(p.number, "baseline_mw", published, "==", "what its declarations give", p.declared.baseline)
 
 
 def held(walk: EntityWalk) -> Iterator[Outcome]:
     for p in walk.periods:
         yield Check(p.number, "the output of a held entity", p.mw, "==", "its baseline", p.declared.baseline)
         mode = held_mode(walk.registration, p.declared.baseline)
-        if (p.status, p.mode) != ("on" if mode else "off", mode):
+        # Stored energy can cut a baseline to a trace, which may be published as either status.
+        is_trace = walk.registration.storage is not None and 0 < abs(p.declared.baseline) < TOLERANCE_MW
+        if (p.status, p.mode) != ("on" if mode else "off", mode) and not is_trace:
             expected = f"on in mode {mode.name!r}" if mode else "off"
             yield Breach(p.number, f"held at its baseline it is {expected}, not {p.status} in mode {p.after.mode!r}")
         for product in PRODUCTS:

@@ -108,6 +108,9 @@ def initial_state(walk: EntityWalk) -> Iterator[Outcome]:
         value, expected = getattr(found, field), getattr(derived, field)
         if value != expected:
             yield Check(None, f"initial.{field}", value, "==", "what its history gives", expected, tolerance, unit)
+    if walk.registration.storage is not None:
+        bound = "what its history gives"
+        yield Check(None, "initial.stored_mwh", found.stored_mwh, "==", bound, derived.stored_mwh, unit="MWh")
 
 
 def commits_freely(registration: EntityRegistered) -> bool:

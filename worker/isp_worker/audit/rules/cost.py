@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from isp_contracts.common import Product, Step
-from isp_worker.audit.checks import ROUNDING_MW, Check, Outcome
+from isp_contracts.results import Cost
+from isp_contracts.standing import Mode
+from isp_worker.audit.checks import ROUNDING_MW, Breach, Check, Outcome
 from isp_worker.audit.declared import Side, capacity_offer_in, is_pumping
 from isp_worker.audit.moves import moves_of
-from isp_worker.audit.walk import EntityWalk, RunWalk
+from isp_worker.audit.walk import EntityWalk, Period, RunWalk
 
 PARTS = ("energy", "capacity", "activation", "commitment")
 # Each part may be published in whole cents.
@@ -23,17 +25,46 @@ class Charge(NamedTuple):
 
 
 def cost(run: RunWalk) -> Iterator[Outcome]:
-    totals, tolerances = dict.fromkeys(PARTS, 0.0), dict.fromkeys(PARTS, _TOLERANCE_EUR)
+    """Checks the run's cost, and each entity's where the result gives it."""
+    everyone: list[Charge] = []
     for walk in run.entities.values():
-        for charge in charges(walk):
-            totals[charge.part] += charge.eur
-            tolerances[charge.part] += charge.rounding_eur
-    published = {part: getattr(run.result.cost_eur, part) for part in PARTS}
+        own = list(charges(walk))
+        everyone += own
+        if walk.schedule.cost_eur is not None:
+            yield from _parts(walk.schedule.cost_eur, own, f" of {walk.name}")
+            if walk.schedule.cost_eur.surplus is not None:
+                yield Breach(None, f"the cost of {walk.name} has a surplus part, which only the run's cost has")
+    yield from _parts(run.result.cost_eur, everyone, "")
+
+
+def surplus_cost(run: RunWalk) -> Iterator[Outcome]:
+    price, published = run.run_input.market.surplus_price, run.result.cost_eur.surplus
+    if price is None:
+        if published is not None:
+            yield Breach(None, "the cost has a surplus part, but the market has no surplus price")
+    elif published is None:
+        yield Breach(None, "the market has a surplus price, but the cost has no surplus part")
+    else:
+        surpluses = [mw for series in run.result.surplus_mw.values() for mw in series]
+        per_mw = price * run.run_input.period_minutes / 60
+        tolerance = _TOLERANCE_EUR + ROUNDING_MW * per_mw * sum(mw != 0 for mw in surpluses)
+        bound = "the surplus at its price"
+        yield Check(None, "the surplus cost", published, "==", bound, sum(surpluses) * per_mw, tolerance, "EUR")
+
+
+def _parts(published: Cost, charged: list[Charge], whose: str) -> Iterator[Check]:
     for part in PARTS:
-        bound = "what the schedule comes to"
-        yield Check(None, f"the {part} cost", published[part], "==", bound, totals[part], tolerances[part], "EUR")
-    total, parts = run.result.cost_eur.total, sum(published.values())
-    yield Check(None, "the total cost", total, "==", "the sum of its parts", parts, _TOLERANCE_EUR, "EUR")
+        own = [charge for charge in charged if charge.part == part]
+        total, tolerance = sum(c.eur for c in own), _TOLERANCE_EUR + sum(c.rounding_eur for c in own)
+        subject, bound = f"the {part} cost{whose}", "what the schedule comes to"
+        yield Check(None, subject, getattr(published, part), "==", bound, total, tolerance, "EUR")
+    parts = sum(getattr(published, part) for part in PARTS) + (published.surplus or 0.0)
+    subject = f"the total cost{whose}"
+    yield Check(None, subject, published.total, "==", "the sum of its parts", parts, _TOLERANCE_EUR, "EUR")
+
+
+def side_of(walk: EntityWalk, period: Period, mode: Mode) -> Side:
+    return period.sides[-1] if is_pumping(walk.registration, mode) else period.sides[0]
 
 
 def charges(walk: EntityWalk) -> Iterator[Charge]:
@@ -49,7 +80,7 @@ def step_beyond(steps: Sequence[Step], mw: float, sign: int) -> Step | None:
 
 
 def _energy(walk: EntityWalk) -> Iterator[Charge]:
-    hours = walk.run_input.period_minutes / 60
+    hours = walk.hours
     for p in walk.periods:
         for side in p.sides:
             mw = side.part.cut(p.mw)
@@ -61,24 +92,24 @@ def _energy(walk: EntityWalk) -> Iterator[Charge]:
 
 
 def _capacity(walk: EntityWalk) -> Iterator[Charge]:
-    hours = walk.run_input.period_minutes / 60
+    hours = walk.hours
     for p in walk.periods:
         if p.on_in is None or not (p.upward or p.downward):
             continue
         offer = capacity_offer_in(walk.entity, p.number, p.on_in)
-        side = p.sides[-1] if is_pumping(walk.registration, p.on_in) else p.sides[0]
+        side = side_of(walk, p, p.on_in)
         for product, award in p.awards.items():
             if award <= 0:
                 continue
             steps = offer.get(product, ())
             yield Charge("capacity", p.number, _area(steps, 0, award, 1) * hours, _rounding(steps, award, 1) * hours)
             if share := walk.run_input.market.activation_share.get(product):
-                per_mw = share * _activation_price(side, product) * hours
+                per_mw = share * activation_price(side, product) * hours
                 yield Charge("activation", p.number, award * per_mw, ROUNDING_MW * per_mw)
 
 
 def _commitment(walk: EntityWalk) -> Iterator[Charge]:
-    hours = walk.run_input.period_minutes / 60
+    hours = walk.hours
     for move in moves_of(walk):
         yield Charge("commitment", move.begins.number, move.cost_eur)
     for p in walk.periods:
@@ -86,7 +117,7 @@ def _commitment(walk: EntityWalk) -> Iterator[Charge]:
             yield Charge("commitment", p.number, p.on_in.running_cost_eur_per_h * hours)
 
 
-def _activation_price(side: Side, product: Product) -> float:
+def activation_price(side: Side, product: Product) -> float:
     if side.offer is None:
         return 0.0
     sign, steps = (1, side.offer.up) if product.endswith("_up") else (-1, side.offer.down)

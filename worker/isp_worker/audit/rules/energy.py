@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from isp_worker.audit.checks import Check, Outcome
-from isp_worker.audit.declared import Side
-from isp_worker.audit.walk import EntityWalk
+from isp_worker.audit.declared import Range, Side, sides_in
+from isp_worker.audit.walk import EntityWalk, Period
 
 
 def energy_offer(walk: EntityWalk) -> Iterator[Outcome]:
@@ -21,6 +21,8 @@ def energy_offer(walk: EntityWalk) -> Iterator[Outcome]:
 
 
 def energy_quantity(walk: EntityWalk) -> Iterator[Outcome]:
+    if walk.extended:
+        return
     for p in walk.periods:
         for side in p.sides:
             if side.offer is None:
@@ -32,6 +34,27 @@ def energy_quantity(walk: EntityWalk) -> Iterator[Outcome]:
                 yield Check(p.number, "upward energy", above, "<=", bound, upward)
             elif above < 0:
                 yield Check(p.number, "downward energy", -above, "<=", bound, downward)
+
+
+def beyond_offers(walk: EntityWalk, period: Period) -> float:
+    """Returns how far the output lies above (positive) or below what the real, unextended offers allow."""
+    return sum(_beyond_by_side(walk, period))
+
+
+def mwh_beyond_offers(walk: EntityWalk) -> float:
+    return sum(abs(mw) for period in walk.periods for mw in _beyond_by_side(walk, period)) * walk.hours
+
+
+def _beyond_by_side(walk: EntityWalk, period: Period) -> Iterator[float]:
+    for side in sides_in(walk.entity, period.number, period.declared):
+        mw = side.part.cut(period.mw)
+        yield mw - offered_range(side).cut(mw)
+
+
+def offered_range(side: Side) -> Range:
+    """Returns the output that both the side's steps and its quantities allow."""
+    (low, high), (downward, upward) = offered_levels(side), offered_quantities(side)
+    return Range(max(low, side.baseline - downward), min(high, side.baseline + upward))
 
 
 def offered_levels(side: Side) -> tuple[float, float]:

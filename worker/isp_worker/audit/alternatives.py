@@ -1,0 +1,57 @@
+"""Builds other schedules for one entity, to compare with the published one."""
+
+from collections.abc import Iterator
+
+from isp_contracts.common import PRODUCTS
+from isp_contracts.results import EntitySchedule, Status
+from isp_worker.audit.checks import Check
+from isp_worker.audit.declared import held_mode
+from isp_worker.audit.rulebook import SCHEDULE_RULES
+from isp_worker.audit.storage import stored_series
+from isp_worker.audit.walk import EntityWalk, walk_entity
+
+_FLOAT_NOISE = 1e-10
+
+
+def simple_schedules(walk: EntityWalk, *, extended: bool) -> Iterator[tuple[str, EntityWalk]]:
+    """Yields those of a few simple schedules that keep every rule of the entity, each with its description."""
+    baselines = [p.declared.baseline for p in walk.periods]
+    candidates = {"being off": [0.0] * len(baselines)}
+    if any(baselines):
+        candidates["running at its baseline"] = baselines
+    if 0 in baselines and any(baselines[(stop := baselines.index(0)) :]) and stop:
+        candidates["staying off once its baseline is 0"] = baselines[:stop] + [0.0] * (len(baselines) - stop)
+    for manner, levels in candidates.items():
+        modes = [held_mode(walk.registration, mw) for mw in levels]
+        statuses: list[Status] = ["on" if mode else "off" for mode in modes]
+        other = _without_awards(walk, statuses, [mode.name if mode else None for mode in modes], levels, extended)
+        if keeps_own_rules(other):
+            yield manner, other
+
+
+def with_output(walk: EntityWalk, period: int, mw: float) -> EntityWalk:
+    """Returns the published schedule with another output in one period, and with no awards."""
+    levels = [mw if p.number == period else p.mw for p in walk.periods]
+    return _without_awards(walk, walk.schedule.status, walk.schedule.mode, levels, walk.extended)
+
+
+def keeps_own_rules(walk: EntityWalk) -> bool:
+    """Tells whether a schedule keeps the entity's rules exactly, with no allowance for rounding."""
+    outcomes = (outcome for rule in SCHEDULE_RULES for outcome in rule(walk))
+    return all(isinstance(outcome, Check) and outcome.excess <= _FLOAT_NOISE for outcome in outcomes)
+
+
+def _without_awards(
+    walk: EntityWalk, statuses: list[Status], modes: list[str | None], levels: list[float], extended: bool
+) -> EntityWalk:
+    zeros, storage = [0.0] * len(levels), walk.registration.storage
+    schedule = EntitySchedule(
+        status=statuses,
+        mode=modes,
+        mw=levels,
+        energy_up_mw=zeros,
+        energy_down_mw=zeros,
+        capacity_mw=dict.fromkeys(PRODUCTS, zeros),
+        stored_mwh=stored_series(storage, walk.origin.state.stored_mwh, levels, walk.hours) if storage else None,
+    )
+    return walk_entity(walk.run_input, walk.name, schedule, walk.origin, None, extended=extended)

@@ -1,0 +1,63 @@
+"""A storage entity's energy: how it follows from the output, its limits, and the awards that it must sustain."""
+
+from collections.abc import Iterator
+
+from isp_worker.audit.checks import ROUNDING_MW, Check, Outcome, allowance
+from isp_worker.audit.storage import stored_series
+from isp_worker.audit.walk import EntityWalk
+
+
+def stored_energy(walk: EntityWalk) -> Iterator[Outcome]:
+    """Checks the published energy against the output. It binds a held entity too."""
+    storage = walk.registration.storage
+    if storage is None:
+        return
+    derived = stored_series(storage, walk.origin.state.stored_mwh, walk.schedule.mw, walk.hours)
+    drift = ROUNDING_MW * walk.hours / storage.discharge_efficiency
+    for count, (p, expected) in enumerate(zip(walk.periods, derived, strict=True), 1):
+        bound, tolerance = "what its output leaves", allowance(1) + count * drift
+        yield Check(p.number, "the stored energy", p.after.stored_mwh, "==", bound, expected, tolerance, "MWh")
+
+
+def storage_range(walk: EntityWalk) -> Iterator[Outcome]:
+    storage = walk.registration.storage
+    if storage is None:
+        return
+    for p in walk.periods:
+        subject, stored = "the stored energy", p.after.stored_mwh
+        yield Check(p.number, subject, stored, "<=", "the top of its usable range", storage.max_mwh, unit="MWh")
+        yield Check(p.number, subject, stored, ">=", "the bottom of its usable range", storage.min_mwh, unit="MWh")
+
+
+def stored_energy_limit(walk: EntityWalk) -> Iterator[Outcome]:
+    limit = walk.entity.stored_energy_limit
+    if limit is None or walk.registration.storage is None:
+        return
+    for p in walk.periods:
+        subject, stored = "the stored energy", p.after.stored_mwh
+        if (most := limit.max_mwh[p.number - 1]) is not None:
+            yield Check(p.number, subject, stored, "<=", "its declared maximum", most, unit="MWh")
+        if (least := limit.min_mwh[p.number - 1]) is not None:
+            yield Check(p.number, subject, stored, ">=", "its declared minimum", least, unit="MWh")
+
+
+def sustained_awards(walk: EntityWalk) -> Iterator[Outcome]:
+    storage = walk.registration.storage
+    if storage is None:
+        return
+    sustain = walk.run_input.market.sustain_minutes
+    fcr, afrr, mfrr = sustain.fcr / 60, sustain.afrr / 60, sustain.mfrr / 60
+    tolerance = allowance(1) + ROUNDING_MW * (fcr + afrr + mfrr) / storage.discharge_efficiency
+    for p in walk.periods:
+        awards = p.awards
+        upward = awards["fcr_up"] * fcr + awards["afrr_up"] * afrr + awards["mfrr_up"] * mfrr
+        downward = awards["fcr_down"] * fcr + awards["afrr_down"] * afrr + awards["mfrr_down"] * mfrr
+        for moment, stored in (("start", p.before.stored_mwh), ("end", p.after.stored_mwh)):
+            if upward > 0:
+                subject, needed = "the energy that its upward awards need", upward / storage.discharge_efficiency
+                bound = f"what it holds above its minimum at the period's {moment}"
+                yield Check(p.number, subject, needed, "<=", bound, stored - storage.min_mwh, tolerance, "MWh")
+            if downward > 0:
+                subject, needed = "the room that its downward awards need", downward * storage.charge_efficiency
+                bound = f"what is left below its maximum at the period's {moment}"
+                yield Check(p.number, subject, needed, "<=", bound, storage.max_mwh - stored, tolerance, "MWh")
