@@ -23,6 +23,8 @@ channels:
         $ref: '#/components/messages/isp.market.configured'
       isp.entity.registered:
         $ref: '#/components/messages/isp.entity.registered'
+      isp.entity.deregistered:
+        $ref: '#/components/messages/isp.entity.deregistered'
       isp.market_schedule.updated:
         $ref: '#/components/messages/isp.market_schedule.updated'
       isp.energy_offer.submitted:
@@ -53,6 +55,10 @@ channels:
         $ref: '#/components/messages/isp.run.requested'
       isp.run.stop_requested:
         $ref: '#/components/messages/isp.run.stop_requested'
+      isp.run.discarded:
+        $ref: '#/components/messages/isp.run.discarded'
+      isp.event.withdrawn:
+        $ref: '#/components/messages/isp.event.withdrawn'
       isp.loss.acknowledged:
         $ref: '#/components/messages/isp.loss.acknowledged'
   receipts:
@@ -71,6 +77,8 @@ channels:
         $ref: '#/components/messages/isp.run.completed'
       isp.run.failed:
         $ref: '#/components/messages/isp.run.failed'
+      isp.run.cancelled:
+        $ref: '#/components/messages/isp.run.cancelled'
 operations:
   receiveEvents:
     action: receive
@@ -120,6 +128,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/MarketConfigured'
@@ -188,6 +199,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/EntityRegistered'
           data_base64:
@@ -240,6 +254,72 @@ components:
                 mw: 75
               capacity_max_mw:
                 afrr_up: 60
+    isp.entity.deregistered:
+      name: isp.entity.deregistered
+      summary: An entity takes no part from a day on, until it is registered from that day or a later one.
+      payload:
+        title: isp.entity.deregistered
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.entity.deregistered
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when the event arrived. The live stream ignores it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/EntityDeregistered'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: battery-ends
+          source: platform
+          type: isp.entity.deregistered
+          time: '2024-01-15T21:55:00Z'
+          data:
+            entity: BATTERY
+            effective_from: '2024-02-01'
     isp.market_schedule.updated:
       name: isp.market_schedule.updated
       summary: An entity's Market Schedule, as signed net injection.
@@ -274,6 +354,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/MarketScheduleUpdated'
@@ -338,6 +421,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/EnergyOfferSubmitted'
@@ -412,6 +498,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/CapacityOfferSubmitted'
           data_base64:
@@ -481,6 +570,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/ForecastUpdated'
           data_base64:
@@ -547,6 +639,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/RequirementsUpdated'
           data_base64:
@@ -612,6 +707,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/CorridorUpdated'
@@ -680,6 +778,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/AvailabilityDeclared'
           data_base64:
@@ -743,6 +844,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/MandatoryOutputDeclared'
@@ -808,6 +912,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/FixedScheduleDeclared'
@@ -875,6 +982,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/EnergyLimitDeclared'
           data_base64:
@@ -941,6 +1051,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/StoredEnergyLimitDeclared'
           data_base64:
@@ -1005,6 +1118,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/ConstraintDeclared'
@@ -1075,6 +1191,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/StatusReported'
           data_base64:
@@ -1142,6 +1261,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/RunRequested'
           data_base64:
@@ -1206,6 +1328,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/StopRequested'
           data_base64:
@@ -1234,6 +1359,142 @@ components:
           data:
             day: '2024-01-15'
             reason: good enough
+    isp.run.discarded:
+      name: isp.run.discarded
+      summary: Later runs no longer start from this run. If it has no result yet, it is cancelled.
+      payload:
+        title: isp.run.discarded
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.run.discarded
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when the event arrived. The live stream ignores it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/RunDiscarded'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: discard-1
+          source: ops
+          type: isp.run.discarded
+          time: '2024-01-15T21:52:00Z'
+          operator: control room
+          data:
+            day: '2024-01-15'
+            run_id: 2024-01-15/ad_hoc-0f8c3ecdafdb
+            reason: it used the stuck meter
+    isp.event.withdrawn:
+      name: isp.event.withdrawn
+      summary: 'Takes back a declaration or a withdrawal: the day goes on as if that event had never come.'
+      payload:
+        title: isp.event.withdrawn
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.event.withdrawn
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when the event arrived. The live stream ignores it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/EventWithdrawn'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: withdraw-1
+          source: ops
+          type: isp.event.withdrawn
+          time: '2024-01-15T21:52:00Z'
+          operator: control room
+          data:
+            day: '2024-01-15'
+            event_id: status-battery
+            reason: the meter was stuck
     isp.loss.acknowledged:
       name: isp.loss.acknowledged
       summary: An operator has dealt with the lost events, which ends the alarm and the warning `events_lost`.
@@ -1269,6 +1530,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/LossAcknowledged'
           data_base64:
@@ -1298,7 +1562,7 @@ components:
             reason: the producers have sent the day again
     isp.event.accepted:
       name: isp.event.accepted
-      summary: The event took effect.
+      summary: The event is now part of the log.
       payload:
         title: isp.event.accepted
         description: A CloudEvent in the JSON format. Other attributes are allowed.
@@ -1330,6 +1594,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/EventAccepted'
@@ -1384,6 +1651,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/EventRejected'
@@ -1441,6 +1711,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
           data:
             $ref: '#/components/schemas/RunCompleted'
@@ -1702,6 +1975,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
           data:
             $ref: '#/components/schemas/RunFailed'
         required:
@@ -1726,6 +2002,67 @@ components:
               id: run-2
             code: input_missing
             message: There is no load forecast for zone NORTH in periods 1-48; zone SOUTH in periods 1-48.
+    isp.run.cancelled:
+      name: isp.run.cancelled
+      summary: A run that was discarded before it had a result.
+      payload:
+        title: isp.run.cancelled
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.run.cancelled
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when the event arrived. The live stream ignores it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/RunCancelled'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        - data
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: 2024-01-16/ISP1
+          source: isp-worker
+          type: isp.run.cancelled
+          time: '2024-01-15T14:46:00Z'
+          data:
+            run_id: 2024-01-16/ISP1
+            day: '2024-01-16'
+            kind: ISP1
+            discarded_by:
+              source: ops
+              id: discard-2
+            reason: the load forecast was in kW
   schemas:
     MarketConfigured:
       title: MarketConfigured
@@ -2298,6 +2635,37 @@ components:
       required:
       - max_mwh
       additionalProperties: false
+    EntityDeregistered:
+      title: EntityDeregistered
+      description: An entity takes no part from a day on, until it is registered from that day or a later one.
+      type: object
+      properties:
+        effective_from:
+          description: The first Dispatch Day without it.
+          type: string
+          format: date
+        revision:
+          description: Rejected if a higher one was accepted for the same type and subject.
+          anyOf:
+          - type: integer
+            minimum: -9223372036854775807
+            maximum: 9223372036854775807
+          - type: 'null'
+          default: null
+        entity:
+          type: string
+          maxLength: 200
+          minLength: 1
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
+      required:
+      - effective_from
+      - entity
+      additionalProperties: false
     MarketScheduleUpdated:
       title: MarketScheduleUpdated
       description: An entity's Market Schedule, as signed net injection.
@@ -2316,11 +2684,19 @@ components:
           - type: 'null'
           default: null
         from_period:
-          description: The series cover this period to the end of the day. Earlier ones keep their values.
+          description: The first period that the series cover. Earlier ones keep their values.
           type: integer
           minimum: 1
           maximum: 1000
           default: 1
+        to_period:
+          description: 'The last period that they cover. Later ones keep their values. Default: the day''s last.'
+          anyOf:
+          - type: integer
+            minimum: 1
+            maximum: 1000
+          - type: 'null'
+          default: null
         entity:
           type: string
           maxLength: 200
@@ -2542,11 +2918,19 @@ components:
           - type: 'null'
           default: null
         from_period:
-          description: The series cover this period to the end of the day. Earlier ones keep their values.
+          description: The first period that the series cover. Earlier ones keep their values.
           type: integer
           minimum: 1
           maximum: 1000
           default: 1
+        to_period:
+          description: 'The last period that they cover. Later ones keep their values. Default: the day''s last.'
+          anyOf:
+          - type: integer
+            minimum: 1
+            maximum: 1000
+          - type: 'null'
+          default: null
         zone:
           description: 'Default: the only zone.'
           anyOf:
@@ -2609,11 +2993,19 @@ components:
           - type: 'null'
           default: null
         from_period:
-          description: The series cover this period to the end of the day. Earlier ones keep their values.
+          description: The first period that the series cover. Earlier ones keep their values.
           type: integer
           minimum: 1
           maximum: 1000
           default: 1
+        to_period:
+          description: 'The last period that they cover. Later ones keep their values. Default: the day''s last.'
+          anyOf:
+          - type: integer
+            minimum: 1
+            maximum: 1000
+          - type: 'null'
+          default: null
         zone:
           type: string
           maxLength: 200
@@ -2693,11 +3085,19 @@ components:
           - type: 'null'
           default: null
         from_period:
-          description: The series cover this period to the end of the day. Earlier ones keep their values.
+          description: The first period that the series cover. Earlier ones keep their values.
           type: integer
           minimum: 1
           maximum: 1000
           default: 1
+        to_period:
+          description: 'The last period that they cover. Later ones keep their values. Default: the day''s last.'
+          anyOf:
+          - type: integer
+            minimum: 1
+            maximum: 1000
+          - type: 'null'
+          default: null
         from:
           type: string
           maxLength: 200
@@ -2765,11 +3165,19 @@ components:
           - type: 'null'
           default: null
         from_period:
-          description: The series cover this period to the end of the day. Earlier ones keep their values.
+          description: The first period that the series cover. Earlier ones keep their values.
           type: integer
           minimum: 1
           maximum: 1000
           default: 1
+        to_period:
+          description: 'The last period that they cover. Later ones keep their values. Default: the day''s last.'
+          anyOf:
+          - type: integer
+            minimum: 1
+            maximum: 1000
+          - type: 'null'
+          default: null
         entity:
           type: string
           maxLength: 200
@@ -2793,6 +3201,12 @@ components:
               minimum: 0
               maximum: 1000000
             maxItems: 1000
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
       required:
       - day
       - entity
@@ -2816,11 +3230,19 @@ components:
           - type: 'null'
           default: null
         from_period:
-          description: The series cover this period to the end of the day. Earlier ones keep their values.
+          description: The first period that the series cover. Earlier ones keep their values.
           type: integer
           minimum: 1
           maximum: 1000
           default: 1
+        to_period:
+          description: 'The last period that they cover. Later ones keep their values. Default: the day''s last.'
+          anyOf:
+          - type: integer
+            minimum: 1
+            maximum: 1000
+          - type: 'null'
+          default: null
         entity:
           type: string
           maxLength: 200
@@ -2860,11 +3282,19 @@ components:
           - type: 'null'
           default: null
         from_period:
-          description: The series cover this period to the end of the day. Earlier ones keep their values.
+          description: The first period that the series cover. Earlier ones keep their values.
           type: integer
           minimum: 1
           maximum: 1000
           default: 1
+        to_period:
+          description: 'The last period that they cover. Later ones keep their values. Default: the day''s last.'
+          anyOf:
+          - type: integer
+            minimum: 1
+            maximum: 1000
+          - type: 'null'
+          default: null
         entity:
           type: string
           maxLength: 200
@@ -2951,11 +3381,19 @@ components:
           - type: 'null'
           default: null
         from_period:
-          description: The series cover this period to the end of the day. Earlier ones keep their values.
+          description: The first period that the series cover. Earlier ones keep their values.
           type: integer
           minimum: 1
           maximum: 1000
           default: 1
+        to_period:
+          description: 'The last period that they cover. Later ones keep their values. Default: the day''s last.'
+          anyOf:
+          - type: integer
+            minimum: 1
+            maximum: 1000
+          - type: 'null'
+          default: null
         entity:
           type: string
           maxLength: 200
@@ -3283,6 +3721,60 @@ components:
       required:
       - day
       additionalProperties: false
+    RunDiscarded:
+      title: RunDiscarded
+      description: Later runs no longer start from this run. If it has no result yet, it is cancelled.
+      type: object
+      properties:
+        day:
+          description: The Dispatch Day.
+          type: string
+          format: date
+        run_id:
+          type: string
+          maxLength: 1024
+          minLength: 1
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
+      required:
+      - day
+      - run_id
+      additionalProperties: false
+    EventWithdrawn:
+      title: EventWithdrawn
+      description: 'Takes back a declaration or a withdrawal: the day goes on as if that event had never come.'
+      type: object
+      properties:
+        day:
+          description: The Dispatch Day.
+          type: string
+          format: date
+        event_id:
+          type: string
+          maxLength: 1024
+          minLength: 1
+        event_source:
+          description: Needed only if several sources used that id for this day.
+          anyOf:
+          - type: string
+            maxLength: 1024
+            minLength: 1
+          - type: 'null'
+          default: null
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
+      required:
+      - day
+      - event_id
+      additionalProperties: false
     LossAcknowledged:
       title: LossAcknowledged
       description: An operator has dealt with the lost events, which ends the alarm and the warning `events_lost`.
@@ -3306,7 +3798,7 @@ components:
       additionalProperties: false
     EventAccepted:
       title: EventAccepted
-      description: The event took effect.
+      description: The event is now part of the log.
       type: object
       properties:
         event_id:
@@ -3318,10 +3810,27 @@ components:
           anyOf:
           - type: string
           - type: integer
+        warnings:
+          type: array
+          items:
+            $ref: '#/components/schemas/EventWarning'
+          default: []
       required:
       - event_id
       - event_source
       - position
+    EventWarning:
+      title: EventWarning
+      description: Something in an accepted event that can have no effect, or is unlikely to be meant.
+      type: object
+      properties:
+        code:
+          type: string
+        message:
+          type: string
+      required:
+      - code
+      - message
     EventRejected:
       title: EventRejected
       description: The event changed nothing and is not remembered, so it can be mended and sent again.
@@ -3852,3 +4361,32 @@ components:
       - rule
       - clause
       - message
+    RunCancelled:
+      title: RunCancelled
+      description: A run that was discarded before it had a result.
+      type: object
+      properties:
+        run_id:
+          type: string
+        day:
+          type: string
+          format: date
+        kind:
+          type: string
+        request:
+          anyOf:
+          - $ref: '#/components/schemas/RequestReference'
+          - type: 'null'
+          default: null
+        discarded_by:
+          $ref: '#/components/schemas/RequestReference'
+        reason:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+      required:
+      - run_id
+      - day
+      - kind
+      - discarded_by

@@ -12,7 +12,7 @@ from typing import Any
 import redis
 
 from isp_contracts.encoding import decode_output
-from isp_contracts.results import RunCompleted, RunFailed
+from isp_contracts.results import RunCancelled, RunCompleted, RunFailed
 
 STREAM = "isp:results"
 GROUP = "dispatch"
@@ -25,6 +25,8 @@ def show(result: object) -> None:
         print(f"{result.run_id} {result.relaxation_stage} {result.cost_eur.total:.2f} EUR", flush=True)
     elif isinstance(result, RunFailed):
         print(f"{result.run_id} failed: {result.code}", flush=True)
+    elif isinstance(result, RunCancelled):
+        print(f"{result.run_id} cancelled", flush=True)
 
 
 def consume(server: redis.Redis, handle: Callable[[object], None], *, once: bool) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from redis.exceptions import NoPermissionError
 
-from isp_contracts.client import Client, EventsLost
+from isp_contracts.client import Client, EventsLost, NoResult
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunCompleted
 
@@ -27,6 +27,9 @@ with Client(os.environ["ISP_REDIS_URL"]) as client:
                 result = client.await_result(source=event["source"], id=event["id"], timeout=900)
             except NoPermissionError:
                 print(f"{event['id']}: accepted. This user may not read results; a consumer or an operator may.")
+                continue
+            except NoResult as cancelled:
+                print(cancelled)
                 continue
             print(
                 result.run_id, f"{result.cost_eur.total:.2f} EUR" if isinstance(result, RunCompleted) else result.code

@@ -4,8 +4,8 @@ from isp_contracts import day_events as day
 from isp_contracts.common import Data
 from isp_contracts.losses import LossAcknowledged
 from isp_contracts.receipts import EventAccepted, EventRejected, Receipt
-from isp_contracts.results import RunCompleted, RunFailed, RunResult
-from isp_contracts.standing import EntityRegistered, MarketConfigured
+from isp_contracts.results import RunCancelled, RunCompleted, RunEnd, RunFailed
+from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 
 EVENTS_STREAM = "isp:events"
 RECEIPTS_STREAM = "isp:receipts"
@@ -19,6 +19,7 @@ EVENT_FIELD = "event"
 INPUT_TYPES: dict[str, type[Data]] = {
     "isp.market.configured": MarketConfigured,
     "isp.entity.registered": EntityRegistered,
+    "isp.entity.deregistered": EntityDeregistered,
     "isp.market_schedule.updated": day.MarketScheduleUpdated,
     "isp.energy_offer.submitted": day.EnergyOfferSubmitted,
     "isp.capacity_offer.submitted": day.CapacityOfferSubmitted,
@@ -34,12 +35,19 @@ INPUT_TYPES: dict[str, type[Data]] = {
     "isp.status.reported": day.StatusReported,
     "isp.run.requested": day.RunRequested,
     "isp.run.stop_requested": day.StopRequested,
+    "isp.run.discarded": day.RunDiscarded,
+    "isp.event.withdrawn": day.EventWithdrawn,
     "isp.loss.acknowledged": LossAcknowledged,
 }
 RUN_COMPLETED = "isp.run.completed"
+RUN_CANCELLED = "isp.run.cancelled"
 RECEIPT_TYPES: dict[str, type[Receipt]] = {"isp.event.accepted": EventAccepted, "isp.event.rejected": EventRejected}
-RESULT_TYPES: dict[str, type[RunResult]] = {RUN_COMPLETED: RunCompleted, "isp.run.failed": RunFailed}
-OUTPUT_TYPES: dict[str, type[Receipt | RunResult]] = {**RECEIPT_TYPES, **RESULT_TYPES}
+RESULT_TYPES: dict[str, type[RunEnd]] = {
+    RUN_COMPLETED: RunCompleted,
+    "isp.run.failed": RunFailed,
+    RUN_CANCELLED: RunCancelled,
+}
+OUTPUT_TYPES: dict[str, type[Receipt | RunEnd]] = {**RECEIPT_TYPES, **RESULT_TYPES}
 
 # Only in a log file: what a worker saw for itself, and a replay cannot learn from the events.
 CLOCK_ADVANCED = "isp.clock.advanced"

@@ -18,7 +18,7 @@ from isp_contracts.catalogue import (
 )
 from isp_contracts.receipts import Receipt
 from isp_contracts.repeats import Identity, identity_of, proven_repeats
-from isp_contracts.results import RequestReference, RunResult
+from isp_contracts.results import RequestReference, RunCancelled, RunEnd, RunResult
 from isp_contracts.sentinel import PrimaryPool
 from isp_contracts.sentinel_url import FORM, is_sentinel_url, parse_sentinel_url
 from isp_contracts.streams import collect_receipts, deadline_in, outlasting_failover, read_outputs
@@ -52,6 +52,14 @@ class EventsLost(redis.ConnectionError):
         super().__init__(f"{len(lost)} of {len(receipts)} events were lost before a worker handled them")
         # As `await_receipts` returns them, and the indices in that list of the events that were lost.
         self.receipts, self.lost = receipts, lost
+
+
+class NoResult(TimeoutError):
+    """The run was cancelled, so no result will come however long the wait."""
+
+    def __init__(self, cancellation: RunCancelled) -> None:
+        super().__init__(f"{cancellation.run_id} was discarded before it had a result")
+        self.cancellation = cancellation
 
 
 class Client:
@@ -109,6 +117,10 @@ class Client:
 
     def results(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, RunResult]]:
         """Each result after that entry, with its own entry's id to resume from. Ends after `timeout` seconds."""
+        return ((entry, end) for entry, end in self.run_ends(after, timeout) if isinstance(end, RunResult))
+
+    def run_ends(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, RunEnd]]:
+        """Like `results`, with the cancellations too."""
         deadline = deadline_in(timeout)
         while True:
             # Each wait is well within redis-py's socket timeout of five seconds.
@@ -117,15 +129,17 @@ class Client:
                 wait_ms = max(1, int(1000 * min(1, deadline - time.monotonic())))
                 entries = read_outputs(self._redis, RESULTS, after, 10, wait_ms)
             for after, result in entries:
-                if isinstance(result, RunResult):
+                if isinstance(result, RunEnd):
                     yield after, result
             if not entries and time.monotonic() >= deadline:
                 return
 
     def await_result(self, *, source: str, id: str, after: str = "0-0", timeout: float | None = None) -> RunResult:
-        """The result of the run that this `isp.run.requested` asked for. Raises `TimeoutError`."""
-        for _, result in self.results(after, timeout):
+        """The result of the run that this `isp.run.requested` asked for. Raises `TimeoutError` or `NoResult`."""
+        for _, result in self.run_ends(after, timeout):
             if result.request == RequestReference(source=source, id=id):
+                if isinstance(result, RunCancelled):
+                    raise NoResult(result)
                 return result
         raise TimeoutError(f"no result for the request {id!r} of {source!r} in {timeout:g} s")
 

@@ -19,6 +19,8 @@ def check_consistency(data: Data) -> None:
     """Raises a `Refusal` for the first rule that the data breaks."""
     if isinstance(data, day.DayEvent) and not limits.FIRST_DAY <= data.day <= limits.LAST_DAY:
         raise _invalid("day", f"expected a day from {limits.FIRST_DAY} to {limits.LAST_DAY}, got {data.day}")
+    if isinstance(data, day.SeriesDeclaration):
+        _check_window(data)
     match data:
         case day.EnergyOfferSubmitted():
             _check_energy_offer(data)
@@ -55,6 +57,15 @@ def _check_distinct(values: Sequence[Hashable], field: str, what: str) -> None:
     for index, value in enumerate(values):
         if first_at.setdefault(value, index) != index:
             raise _invalid(field.format(index), f"expected each {what} once; this repeats item {first_at[value]}")
+
+
+def _check_window(event: day.SeriesDeclaration) -> None:
+    if event.to_period is None:
+        return
+    if event.to_period < event.from_period:
+        raise _invalid("to_period", f"expected at least from_period, {event.from_period}, got {event.to_period}")
+    if isinstance(event, day.FixedScheduleDeclared) and event.mw is None:
+        raise _invalid("to_period", "expected none where mw is null, which withdraws the whole day's schedule")
 
 
 def _check_blocks(blocks: Sequence[day.Block]) -> None:

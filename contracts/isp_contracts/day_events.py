@@ -32,6 +32,7 @@ from isp_contracts.common import (
     UnsignedSeries,
 )
 
+Identifier = Annotated[str, Meta(min_length=1, max_length=limits.MAX_ATTRIBUTE_LENGTH)]
 Steps = Annotated[tuple[Step, ...], Meta(max_length=limits.MAX_STEPS)]
 Coefficient = Annotated[float, Meta(ge=-limits.MAX_COEFFICIENT, le=limits.MAX_COEFFICIENT)]
 ConstraintLimit = Annotated[float, Meta(ge=-limits.MAX_CONSTRAINT_LIMIT, le=limits.MAX_CONSTRAINT_LIMIT)]
@@ -49,8 +50,12 @@ class Declaration(DayEvent, frozen=True, kw_only=True):
 
 class SeriesDeclaration(Declaration, frozen=True, kw_only=True):
     from_period: Annotated[
-        Period, Meta(description="The series cover this period to the end of the day. Earlier ones keep their values.")
+        Period, Meta(description="The first period that the series cover. Earlier ones keep their values.")
     ] = 1
+    to_period: Annotated[
+        Period | None,
+        Meta(description="The last period that they cover. Later ones keep their values. Default: the day's last."),
+    ] = None
 
 
 class MarketScheduleUpdated(SeriesDeclaration, frozen=True, kw_only=True):
@@ -139,6 +144,7 @@ class AvailabilityDeclared(SeriesDeclaration, frozen=True, kw_only=True):
     entity: Name
     mode: Annotated[Name | None, Meta(description="Default: every mode that is not pumping.")] = None
     available_mw: UnsignedSeries
+    reason: Reason | None = None
 
 
 class MandatoryOutputDeclared(SeriesDeclaration, frozen=True, kw_only=True):
@@ -241,4 +247,21 @@ class StopRequested(DayEvent, frozen=True, kw_only=True):
         Annotated[str, Meta(max_length=limits.MAX_ATTRIBUTE_LENGTH)] | None,
         Meta(description="Default: the day's run that is under way."),
     ] = None
+    reason: Reason | None = None
+
+
+class EventWithdrawn(DayEvent, frozen=True, kw_only=True):
+    """Takes back a declaration or a withdrawal: the day goes on as if that event had never come."""
+
+    event_id: Identifier
+    event_source: Annotated[
+        Identifier | None, Meta(description="Needed only if several sources used that id for this day.")
+    ] = None
+    reason: Reason | None = None
+
+
+class RunDiscarded(DayEvent, frozen=True, kw_only=True):
+    """Later runs no longer start from this run. If it has no result yet, it is cancelled."""
+
+    run_id: Identifier
     reason: Reason | None = None

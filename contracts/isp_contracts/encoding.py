@@ -12,7 +12,7 @@ from isp_contracts.decoding import content_hash
 from isp_contracts.envelope import Envelope
 from isp_contracts.receipts import Receipt
 from isp_contracts.refusal import one_of
-from isp_contracts.results import RunResult
+from isp_contracts.results import RunEnd
 
 WORKER_SOURCE = "isp-worker"
 
@@ -22,17 +22,21 @@ class _Output(msgspec.Struct):
     data: msgspec.Raw
 
 
-def encode_event(data: Data, *, source: str, id: str | None = None, time: dt.datetime | None = None) -> bytes:
+def encode_event(
+    data: Data, *, source: str, id: str | None = None, time: dt.datetime | None = None, operator: str | None = None
+) -> bytes:
     """An input event on one line. Without an `id` it gets one from its content, so sending it twice is a repeat."""
     event_type = TYPE_NAMES[type(data)]
     plain = _without_defaults(data)
     event_id = content_hash(event_type, plain) if id is None else id
     return msgspec.json.encode(
-        Envelope(specversion="1.0", id=event_id, source=source, type=event_type, time=time, data=plain)
+        Envelope(
+            specversion="1.0", id=event_id, source=source, type=event_type, time=time, operator=operator, data=plain
+        )
     )
 
 
-def encode_output(output: Receipt | RunResult, time: dt.datetime | None = None, *, distinct: bool = False) -> bytes:
+def encode_output(output: Receipt | RunEnd, time: dt.datetime | None = None, *, distinct: bool = False) -> bytes:
     """A receipt or result on one line. Its id is that of its stream entry or run, so a consumer can tell a repeat.
 
     `distinct` adds a hash of the content to the id, for a run that may have had another result before.
@@ -46,13 +50,13 @@ def encode_output(output: Receipt | RunResult, time: dt.datetime | None = None, 
     )
 
 
-def decode_output(raw: bytes | str) -> Receipt | RunResult:
+def decode_output(raw: bytes | str) -> Receipt | RunEnd:
     """Raises `msgspec.DecodeError` for anything but a receipt or a result."""
     try:
         event = msgspec.json.decode(raw, type=_Output)
         if event.type not in OUTPUT_TYPES:
             raise msgspec.ValidationError(f"not a receipt or a result: {one_of(OUTPUT_TYPES, event.type)}")
-        output: Receipt | RunResult = msgspec.json.decode(event.data, type=OUTPUT_TYPES[event.type])
+        output: Receipt | RunEnd = msgspec.json.decode(event.data, type=OUTPUT_TYPES[event.type])
     except (UnicodeError, RecursionError) as error:
         raise msgspec.DecodeError(f"not readable as JSON: {error}") from None
     return output

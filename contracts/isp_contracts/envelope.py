@@ -23,4 +23,5 @@ class Envelope(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     receivedtime: Annotated[
         Timestamp | None, Meta(description="In a log file, when the event arrived. The live stream ignores it.")
     ] = None
+    operator: Annotated[Any, Meta(description="Who sent it, as the `isp` commands state it. It is not checked.")] = None
     data: Any

@@ -14,12 +14,20 @@ Position = Annotated[str | int, Meta(description="The stream entry's id, or a fi
 WHOLE_EVENT = "$"
 
 
-class EventAccepted(msgspec.Struct, frozen=True, kw_only=True):
-    """The event took effect."""
+class EventWarning(msgspec.Struct, frozen=True, kw_only=True):
+    """Something in an accepted event that can have no effect, or is unlikely to be meant."""
+
+    code: str
+    message: str
+
+
+class EventAccepted(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """The event is now part of the log."""
 
     event_id: str
     event_source: str
     position: Position
+    warnings: tuple[EventWarning, ...] = ()
 
 
 class EventRejected(msgspec.Struct, frozen=True, kw_only=True):

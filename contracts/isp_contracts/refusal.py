@@ -47,8 +47,13 @@ def one_of(choices: Collection[object], got: object) -> str:
     listed = ", ".join(shown(choice) for choice in list(choices)[:_SHOWN_CHOICES])
     more = ", …" if len(choices) > _SHOWN_CHOICES else ""
     message = f"expected one of {listed}{more}, got {shown(got)}"
-    if isinstance(got, str):
-        words = {choice.lower(): choice for choice in choices if isinstance(choice, str)}
-        for nearest in difflib.get_close_matches(got[:_SHOWN_CHARACTERS].lower(), words, n=1, cutoff=0.7):
-            message += f"; did you mean {shown(words[nearest])}?"
+    if isinstance(got, str) and (meant := nearest(choices, got)):
+        message += f"; did you mean {shown(meant)}?"
     return message
+
+
+def nearest(choices: Collection[object], got: str) -> str | None:
+    """Returns the choice of which `got` is most likely a misspelling, if any is close."""
+    words = {choice.lower(): choice for choice in choices if isinstance(choice, str)}
+    matches = difflib.get_close_matches(got[:_SHOWN_CHARACTERS].lower(), words, n=1, cutoff=0.7)
+    return words[matches[0]] if matches else None

@@ -148,4 +148,17 @@ class RunFailed(Output, frozen=True, kw_only=True):
     findings: list[Finding] | None = None
 
 
+class RunCancelled(Output, frozen=True, kw_only=True):
+    """A run that was discarded before it had a result."""
+
+    run_id: str
+    day: dt.date
+    kind: str
+    request: RequestReference | None = None
+    discarded_by: RequestReference
+    reason: str | None = None
+
+
 RunResult = RunCompleted | RunFailed
+# Programs take a `RunResult` that has not failed for completed, so a cancellation is not one.
+RunEnd = RunResult | RunCancelled

@@ -20,6 +20,7 @@ from isp_contracts.common import (
     Price,
     Product,
     RampRate,
+    Reason,
     Revision,
     Share,
     TimeLimit,
@@ -191,3 +192,12 @@ class EntityRegistered(Data, frozen=True, kw_only=True):
     modes: Annotated[tuple[Mode, ...], Meta(min_length=1, max_length=limits.MAX_MODES)]
     transitions: Annotated[tuple[Transition, ...], Meta(max_length=limits.MAX_TRANSITIONS)] = ()
     storage: Annotated[Storage | None, Meta(description="For the category `storage`, and only for it.")] = None
+
+
+class EntityDeregistered(Data, frozen=True, kw_only=True):
+    """An entity takes no part from a day on, until it is registered from that day or a later one."""
+
+    effective_from: Annotated[dt.date, Meta(description="The first Dispatch Day without it.")]
+    revision: Revision = None
+    entity: Name
+    reason: Reason | None = None

@@ -13,7 +13,7 @@ from isp_contracts.catalogue import CURSOR_KEY, EVENT_FIELD, EVENTS_STREAM, OUTP
 from isp_contracts.encoding import decode_output
 from isp_contracts.receipts import Receipt
 from isp_contracts.repeats import Identity
-from isp_contracts.results import RunResult
+from isp_contracts.results import RunEnd
 from isp_contracts.sentinel import PrimaryPool
 
 _PAGE = 1000
@@ -28,7 +28,7 @@ def entry_order(entry_id: str | bytes) -> tuple[int, int]:
 
 def read_outputs(
     server: Any, stream: str, after: str, count: int, wait_ms: int | None
-) -> list[tuple[str, Receipt | RunResult | None]]:
+) -> list[tuple[str, Receipt | RunEnd | None]]:
     reply = server.xread({stream: after}, count=count, block=wait_ms)
     return [(entry_id.decode(), _output(fields)) for entry_id, fields in _entries(reply)]
 
@@ -94,7 +94,7 @@ def _entries(reply: Any) -> Any:
     return entries[0] if entries and isinstance(entries[0], list) else entries
 
 
-def _output(fields: dict[bytes, bytes]) -> Receipt | RunResult | None:
+def _output(fields: dict[bytes, bytes]) -> Receipt | RunEnd | None:
     """None for a kind of message that a later release has added."""
     raw = fields.get(EVENT_FIELD.encode(), b"")
     return decode_output(raw) if msgspec.json.decode(raw, type=_Typed).type in OUTPUT_TYPES else None

@@ -57,7 +57,7 @@ def test_the_consumer_resumes_with_the_result_that_a_crash_interrupted(example_s
             raise SystemExit
 
     outputs = (EXAMPLES / "outputs.jsonl").read_text().splitlines()
-    completed, failed = (line for line in outputs if json.loads(line)["type"].startswith("isp.run."))
+    completed, failed, _ = (line for line in outputs if json.loads(line)["type"].startswith("isp.run."))
     command = (sys.executable, EXAMPLES / "consumer.py", "--once")
     with redis.Redis.from_url(example_server) as client:
         for event in (completed, failed):

@@ -13,6 +13,7 @@ from isp_worker.reading.log import LogEntry
 from isp_worker.replay.playback import Playback
 
 DAY = "2024-01-15"
+DATE = dt.date.fromisoformat(DAY)
 _ids = itertools.count(1)
 
 
@@ -108,6 +109,18 @@ def request(**fields):
 
 def stop(**fields):
     return day_event("isp.run.stop_requested", **fields)
+
+
+def withdraw(event_id, **fields):
+    return day_event("isp.event.withdrawn", event_id=event_id, **fields)
+
+
+def discard(run_id, **fields):
+    return day_event("isp.run.discarded", run_id=run_id, **fields)
+
+
+def deregister(entity="A", effective_from=DAY, **fields):
+    return event("isp.entity.deregistered", entity=entity, effective_from=effective_from, **fields)
 
 
 def small_day(**request_fields):

@@ -20,10 +20,11 @@ from tests.support.fuzzing import damaged
 ROOT = Path(__file__).parents[3]
 CONTRACTS = ROOT / "contracts"
 TYPES = {*catalogue.INPUT_TYPES, *catalogue.OUTPUT_TYPES}
-INPUTS, OUTPUTS = (
+DAY, CORRECTIONS, OUTPUTS = (
     [json.loads(line) for line in (CONTRACTS / "examples" / name).read_text().splitlines()]
-    for name in ("events.jsonl", "outputs.jsonl")
+    for name in ("events.jsonl", "corrections.jsonl", "outputs.jsonl")
 )
+INPUTS = DAY + CORRECTIONS
 
 
 @functools.cache
@@ -54,7 +55,7 @@ def test_real_receipts_and_results_fit():
     events = [*INPUTS, e.request(day="2030-01-01"), b"noise"]
     receipts = [step for step in e.play(events) if hasattr(step, "position")]
     outputs = [json.loads(encode_output(output)) for output in [*receipts, *replay_events(events, cores=1).results]]
-    assert {output["type"] for output in outputs} == set(catalogue.OUTPUT_TYPES)
+    assert {output["type"] for output in outputs} == set(catalogue.OUTPUT_TYPES) - {catalogue.RUN_CANCELLED}
     for output in outputs:
         validator(output["type"]).validate(output)
 

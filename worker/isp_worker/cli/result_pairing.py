@@ -35,6 +35,8 @@ class LoadedRuns:
     # Results of a run that the log does not trigger, and any run's second result.
     unexpected: list[RunResult] = field(default_factory=list)
     unreadable: list[Unreadable] = field(default_factory=list)
+    # The ids of the runs from which later ones no longer start.
+    discarded: set[str] = field(default_factory=set)
 
 
 def pair_results(
@@ -56,12 +58,14 @@ def pair_results(
         run_input = playback.run_input(trigger, history)
         result = waiting.pop(_identity(run_input), None)
         if result is None:
-            loaded.without_result.append(run_input)
+            if run_input.run_id not in playback.cancelled:
+                loaded.without_result.append(run_input)
             continue
         loaded.runs.append((run_input, result))
         if isinstance(result, RunCompleted) and not shape_findings(run_input, result):
             history[run_input.run_id] = with_initial_states(run_input, result)
     loaded.unexpected += waiting.values()
+    loaded.discarded = {run_id for day in playback.fold.days() for run_id in playback.fold.discarded_runs(day)}
     return loaded
 
 

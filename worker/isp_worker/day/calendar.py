@@ -49,6 +49,10 @@ class Calendar:
     def local_start(self, period: int) -> dt.datetime:
         return self.period_start(period).astimezone(self.zone)
 
+    def period_at(self, moment: dt.datetime) -> int:
+        """Returns the period under way at a moment. Outside the day that is below 1 or above the last."""
+        return (moment - self.starts_at) // dt.timedelta(minutes=self.period_minutes) + 1
+
     def first_period_from(self, moment: dt.datetime) -> int | None:
         """The first period that starts at or after a moment; None if none does."""
         periods_begun = -((self.starts_at - moment) // dt.timedelta(minutes=self.period_minutes))

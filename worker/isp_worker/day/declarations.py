@@ -19,7 +19,7 @@ from isp_worker.day.standing_data import takes_energy_limit
 def update_market_schedule(day: OpenDay, event: events.MarketScheduleUpdated) -> None:
     day.entity(event.entity)
     earlier = day.records.get(records.SCHEDULES, event.entity)
-    mw = day.overlay(earlier.mw if earlier else None, None, event.mw, event.from_period, "mw")
+    mw = day.overlay(earlier.mw if earlier else None, None, event.mw, event, "mw")
     first_mw = [new if old is None else old for old, new in zip(earlier.first_mw, mw, strict=True)] if earlier else mw
     day.records.take_revision(records.SCHEDULES, event.revision, event.entity)
     day.records.put(records.SCHEDULES, records.Schedule(mw, first_mw), event.entity)
@@ -27,26 +27,26 @@ def update_market_schedule(day: OpenDay, event: events.MarketScheduleUpdated) ->
 
 def update_forecast(day: OpenDay, event: events.ForecastUpdated) -> None:
     subject = (day.zone(event.zone), event.kind)
-    day.period(event.from_period, "from_period")
+    day.window(event)
     earlier = day.records.get(records.FORECASTS, *subject)
     forecast: list[float | None] = earlier.forecast_mw if earlier else [None] * day.period_count
     scheduled = earlier.scheduled_mw if earlier else [0.0] * day.period_count
     if event.forecast_mw is not None:
-        forecast = day.overlay(forecast, None, event.forecast_mw, event.from_period, "forecast_mw")
+        forecast = day.overlay(forecast, None, event.forecast_mw, event, "forecast_mw")
     if event.scheduled_mw is not None:
-        scheduled = day.overlay(scheduled, 0.0, event.scheduled_mw, event.from_period, "scheduled_mw")
+        scheduled = day.overlay(scheduled, 0.0, event.scheduled_mw, event, "scheduled_mw")
     day.records.take_revision(records.FORECASTS, event.revision, *subject)
     day.records.put(records.FORECASTS, Forecast(forecast_mw=forecast, scheduled_mw=scheduled), *subject)
 
 
 def update_requirements(day: OpenDay, event: events.RequirementsUpdated) -> None:
     zone = SYSTEM if event.zone == SYSTEM else day.zone(event.zone)
-    day.period(event.from_period, "from_period")
+    day.window(event)
     for table, sent in ((records.REQUIRED, event.required), (records.MAX_LIMITATION, event.max_limitation)):
         if sent:
             values = day.records.get(table, zone) or {}
             for name, series in sent.items():
-                values[name] = day.overlay(values.get(name), 0.0, series, event.from_period, f"{table.name}.{name}")
+                values[name] = day.overlay(values.get(name), 0.0, series, event, f"{table.name}.{name}")
             day.records.put(table, dict(sorted(values.items())), zone)
     day.records.take_revision(records.REQUIRED, event.revision, zone)
 
@@ -58,7 +58,7 @@ def update_corridor(day: OpenDay, event: events.CorridorUpdated) -> None:
         raise Refusal("invalid", "data.from", message)
     earlier = day.records.get(records.CORRIDORS, start, end)
     series = {
-        field: day.overlay(getattr(earlier, field, None), 0.0, getattr(event, field), event.from_period, field)
+        field: day.overlay(getattr(earlier, field, None), 0.0, getattr(event, field), event, field)
         for field in ("max_mw", "max_reverse_mw", "scheduled_mw")
     }
     day.records.take_revision(records.CORRIDORS, event.revision, start, end)
@@ -68,7 +68,7 @@ def update_corridor(day: OpenDay, event: events.CorridorUpdated) -> None:
 def declare_availability(day: OpenDay, event: events.AvailabilityDeclared) -> None:
     subject = (event.entity, day.mode(day.entity(event.entity), event.mode))
     earlier = day.records.get(records.AVAILABILITY, *subject)
-    available = day.overlay(earlier, None, event.available_mw, event.from_period, "available_mw")
+    available = day.overlay(earlier, None, event.available_mw, event, "available_mw")
     day.records.take_revision(records.AVAILABILITY, event.revision, *subject)
     day.records.put(records.AVAILABILITY, available, *subject)
 
@@ -76,19 +76,19 @@ def declare_availability(day: OpenDay, event: events.AvailabilityDeclared) -> No
 def declare_mandatory_output(day: OpenDay, event: events.MandatoryOutputDeclared) -> None:
     day.entity(event.entity)
     earlier = day.records.get(records.MANDATORY_OUTPUT, event.entity)
-    mandatory = day.overlay(earlier, 0.0, event.min_mw, event.from_period, "min_mw")
+    mandatory = day.overlay(earlier, 0.0, event.min_mw, event, "min_mw")
     day.records.take_revision(records.MANDATORY_OUTPUT, event.revision, event.entity)
     day.records.put(records.MANDATORY_OUTPUT, mandatory, event.entity)
 
 
 def declare_fixed_schedule(day: OpenDay, event: events.FixedScheduleDeclared) -> None:
     day.entity(event.entity)
-    day.period(event.from_period, "from_period")
+    day.window(event)
     if event.mw is None:
         day.records.delete(records.FIXED_SCHEDULES, event.entity)
     else:
         earlier = day.records.get(records.FIXED_SCHEDULES, event.entity)
-        mw = day.overlay(earlier.mw if earlier else None, 0.0, event.mw, event.from_period, "mw")
+        mw = day.overlay(earlier.mw if earlier else None, 0.0, event.mw, event, "mw")
         day.records.put(records.FIXED_SCHEDULES, records.FixedSchedule(event.reason, mw), event.entity)
     day.records.take_revision(records.FIXED_SCHEDULES, event.revision, event.entity)
 
@@ -114,7 +114,7 @@ def declare_stored_energy_limit(day: OpenDay, event: events.StoredEnergyLimitDec
     series: dict[str, list[float | None]] = {}
     for field in ("min_mwh", "max_mwh"):
         kept, sent = getattr(earlier, field, None) or [None] * day.period_count, getattr(event, field)
-        series[field] = kept if sent is None else day.overlay(kept, None, sent, event.from_period, field)
+        series[field] = kept if sent is None else day.overlay(kept, None, sent, event, field)
     day.records.take_revision(records.STORED_ENERGY_LIMITS, event.revision, event.entity)
     day.records.put(records.STORED_ENERGY_LIMITS, StoredEnergyLimit(**series), event.entity)
 

@@ -5,31 +5,34 @@ from typing import cast
 
 import msgspec
 
-from isp_contracts.day_events import DayEvent, RunRequested, StopRequested
+from isp_contracts.day_events import DayEvent, EventWithdrawn, RunDiscarded, RunRequested, StopRequested
 from isp_contracts.decoding import DecodedEvent, decode_event
 from isp_contracts.losses import LossAcknowledged, LossNoticed
-from isp_contracts.receipts import EventAccepted, Receipt
+from isp_contracts.receipts import EventAccepted, EventWarning, Receipt
 from isp_contracts.refusal import Refusal
 from isp_contracts.results import RequestReference
-from isp_contracts.standing import EntityRegistered, MarketConfigured
-from isp_worker.day import gates, losses, missed_gates
+from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
+from isp_worker.day import gates, losses, missed_gates, no_effect, records
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.freeze import freeze
+from isp_worker.day.journal import AcceptedEvent, Journal, StoredEvents
 from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.run_input import RunInput
-from isp_worker.day.standing_data import DayTerms, day_terms, register_entity, store_configuration
+from isp_worker.day.standing_data import DayTerms, day_terms, deregister_entity, register_entity, store_configuration
 from isp_worker.day.state import AGENDA, CLOCK, DAYS, MISSED, SEEN, Draft, State, day_section
 from isp_worker.day.triggers import (
     Trigger,
     check_stop_request,
+    discard_run,
     fail_missed_gate,
     fire_gate,
     follows_a_run,
     has_fired,
     request_run,
 )
+from isp_worker.day.withdrawals import withdraw_event
 
 __all__ = ["Fold", "Outcome", "Trigger", "day_of_seen", "seen_key"]
 
@@ -43,6 +46,7 @@ class Outcome(msgspec.Struct, kw_only=True):
     # The gates that fell due before the event, then the run that it asked for.
     triggers: list[Trigger]
     stop: StopRequested | None = None
+    discard: RunDiscarded | None = None
     # The day of an accepted event; None for standing data.
     day: dt.date | None = None
 
@@ -59,9 +63,15 @@ def day_of_seen(value: bytes) -> dt.date | None:
 
 
 class Fold:
-    def __init__(self, state: State, *, fails_missed_gates: bool = False) -> None:
-        """A worker fails a missed gate's run. A replay does so only where its log says that a worker did."""
+    def __init__(
+        self, state: State, *, fails_missed_gates: bool = False, stored_events: StoredEvents | None = None
+    ) -> None:
+        """`stored_events` reads the events that `state` already reflects. Only a withdrawal needs them.
+
+        A worker fails a missed gate's run. A replay does so only where its log says that a worker did.
+        """
         self._state = state
+        self.journal = Journal(stored_events)
         self._fails_missed_gates = fails_missed_gates
         # The gates that this object has seen pass with no event for their day.
         self.newly_missed: list[MissedGate] = []
@@ -88,6 +98,7 @@ class Fold:
         triggers = []
         for day, gate in gates.take_due_gates(self._state, now):
             triggers += [*self._pass_missed_gates(gate.at - _INSTANT), fire_gate(self._state, day, gate)]
+            self.journal.note_run()
         return triggers + self._pass_missed_gates(now)
 
     def is_due(self, now: dt.datetime) -> bool:
@@ -143,6 +154,13 @@ class Fold:
         """The gates that will fire for a day, in order: none until it has data."""
         return gates.pending_gates(self._state, day)
 
+    def run_ids(self, day: dt.date) -> list[str]:
+        """Returns the ids of a day's runs, in the order of their triggers."""
+        return records.DayRecords(self._state, day).get(records.RUN_IDS) or []
+
+    def discarded_runs(self, day: dt.date) -> list[str]:
+        return records.DayRecords(self._state, day).get(records.DISCARDED_RUNS) or []
+
     def preview(self, day: dt.date, first_period: int = 1) -> RunInput:
         """What a run triggered now would see. Nothing is written."""
         return freeze(self._state, day, run_id=f"{day}/preview", kind="preview", first_period=first_period)
@@ -181,33 +199,58 @@ class Fold:
             return event.refusal
         sender = RequestReference(source=cast(str, event.source), id=cast(str, event.id))
         draft = Draft(self._state)
+        warnings: list[EventWarning] = []
+        runs_before = 0
         if isinstance(event.data, DayEvent):
-            self._enter_day(draft, event.data, sender, outcome)
+            runs_before = records.DayRecords(draft, event.data.day).get(records.RUN_COUNT) or 0
+            warnings = self._enter_day(draft, event.data, sender, outcome)
         elif isinstance(event.data, EntityRegistered):
             register_entity(draft, event.data)
+            warnings = no_effect.registration_warnings(draft, event.data)
+        elif isinstance(event.data, EntityDeregistered):
+            deregister_entity(draft, event.data)
         elif isinstance(event.data, LossAcknowledged):
             losses.acknowledge_loss(draft, event.data)
         else:
             self._configure(draft, cast(MarketConfigured, event.data))
         draft.put(SEEN, key, f"{event.content_hash} {outcome.day or ''}".encode())
         draft.commit()
-        outcome.receipt = EventAccepted(event_id=sender.id, event_source=sender.source, position=position)
+        self.journal.append(AcceptedEvent(sender.source, sender.id, event.data, runs_before))
+        outcome.receipt = EventAccepted(
+            event_id=sender.id, event_source=sender.source, position=position, warnings=tuple(warnings)
+        )
         return None
 
-    def _enter_day(self, draft: Draft, data: DayEvent, sender: RequestReference, outcome: Outcome) -> None:
+    def _enter_day(
+        self, draft: Draft, data: DayEvent, sender: RequestReference, outcome: Outcome
+    ) -> list[EventWarning]:
+        """Applies an event of a day, and returns the warnings for its receipt."""
         day = OpenDay(draft, data.day, self.clock())
+        warnings = []
         if isinstance(data, StopRequested):
             check_stop_request(day, data)
             outcome.stop = data
         elif isinstance(data, RunRequested):
             outcome.triggers.append(request_run(day, data, sender))
+            self.journal.note_run()
+            warnings = no_effect.request_warnings(day, data)
+        elif isinstance(data, RunDiscarded):
+            if discard_run(day, data):
+                outcome.discard = data
+            else:
+                warnings = [no_effect.without_effect(f"{data.run_id} was discarded before")]
+        elif isinstance(data, EventWithdrawn):
+            if not withdraw_event(draft, self.journal.of_day(data.day), data):
+                warnings = [no_effect.without_effect("that event was withdrawn before")]
         else:
             HANDLERS[type(data)](day, data)
-        # A stop request brings no data, so it does not arm the gates of a day that has none.
-        if outcome.stop is None and draft.get(DAYS, data.day.isoformat()) is None:
+            warnings = no_effect.declaration_warnings(OpenDay(self._state, data.day, day.clock), data)
+        # These bring no data, so they do not arm the gates of a day that has none.
+        if not isinstance(data, StopRequested | RunDiscarded) and draft.get(DAYS, data.day.isoformat()) is None:
             draft.put(DAYS, data.day.isoformat(), b"1")
             gates.plan_gates(draft, day.terms, day.clock)
         outcome.day = data.day
+        return warnings
 
     def _configure(self, draft: Draft, market: MarketConfigured) -> None:
         store_configuration(draft, market)

@@ -15,6 +15,7 @@ from isp_contracts.results import RunWarning
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
 from isp_worker.day.constraints import freeze_constraints
+from isp_worker.day.corrections import find_corrections
 from isp_worker.day.losses import loss_warnings
 from isp_worker.day.run_input import (
     CapacityOffer,
@@ -26,7 +27,7 @@ from isp_worker.day.run_input import (
     RunInput,
     StatusReport,
 )
-from isp_worker.day.standing_data import day_terms, entities_on, has_pumping_mode, takes_energy_limit
+from isp_worker.day.standing_data import day_terms, deregistered_on, entities_on, has_pumping_mode, takes_energy_limit
 from isp_worker.day.state import State
 
 T = TypeVar("T")
@@ -57,6 +58,10 @@ def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: 
         )
         for zone in sorted([SYSTEM, *zones])
     }
+    for name in deregistered_on(state, day):
+        if (schedule := stored.get(records.SCHEDULES, name)) is not None and any(schedule.mw):
+            message = f"{name} is deregistered, so its Market Schedule is left out"
+            freezer.left_out.append(RunWarning(code="data_left_out", message=message, entity=name))
     return RunInput(
         run_id=run_id,
         day=day,
@@ -76,6 +81,7 @@ def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: 
         energy_limits=energy_limits,
         left_out=(*loss_warnings(state), *freezer.left_out),
         constraints=constraints,
+        corrections=find_corrections(stored, entities, first_period),
     )
 
 
@@ -83,7 +89,9 @@ class _Freezer:
     def __init__(self, stored: records.DaySnapshot, period_count: int) -> None:
         self._stored = stored
         self._count = period_count
-        self._runs_so_far = stored.get(records.RUN_COUNT) or 0
+        discarded = set(stored.get(records.DISCARDED_RUNS) or ())
+        numbered = enumerate(stored.get(records.RUN_IDS) or (), 1)
+        self._previous_run = max((number for number, run_id in numbered if run_id not in discarded), default=0)
         self.left_out: list[RunWarning] = []
 
     def leave_out(self, entity: EntityRegistered, why: str) -> None:
@@ -171,7 +179,7 @@ class _Freezer:
                 mw=report.mw,
                 energy_mwh=report.energy_mwh,
                 activations=report.activations,
-                since_previous_run=report.runs_before == self._runs_so_far,
+                since_previous_run=report.runs_before >= self._previous_run,
                 stored_mwh=report.stored_mwh if entity.storage else None,
             )
             for period, report in sorted((self._stored.get(records.REPORTS, entity.entity) or {}).items())

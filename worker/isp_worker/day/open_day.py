@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import TypeVar
 
+from isp_contracts.day_events import SeriesDeclaration
 from isp_contracts.refusal import Refusal, one_of, shown
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day.records import NO_MODE, DayRecords
@@ -53,15 +54,20 @@ class OpenDay:
             raise Refusal("invalid", f"data.{field}", message)
         return period
 
+    def window(self, event: SeriesDeclaration) -> tuple[int, int]:
+        """Returns the first and last period that the event's series cover."""
+        first = self.period(event.from_period, "from_period")
+        return first, self.period(event.to_period or self.period_count, "to_period")
+
     def overlay(
-        self, earlier: Sequence[T] | None, unsent: T, series: float | list[float], from_period: int, field: str
+        self, earlier: Sequence[T] | None, unsent: T, series: float | list[float], event: SeriesDeclaration, field: str
     ) -> list[T | float]:
-        """The whole day's values: the earlier ones before `from_period`, and the series from there on."""
-        kept = self.period(from_period, "from_period") - 1
-        wanted = self.period_count - kept
+        """Returns the whole day's values: the series in the event's periods, and the earlier values elsewhere."""
+        first, last = self.window(event)
+        wanted = last - first + 1
         if isinstance(series, list) and len(series) != wanted:
-            periods = f"periods {from_period} to {self.period_count} of {self.day}"
+            periods = f"periods {first} to {last} of {self.day}"
             message = f"expected one number, or a list of {wanted} for {periods}, got a list of {len(series)}"
             raise Refusal("invalid", f"data.{field}", message)
-        head = [unsent] * kept if earlier is None else earlier[:kept]
-        return [*head, *(series if isinstance(series, list) else [series] * wanted)]
+        kept = [unsent] * self.period_count if earlier is None else earlier
+        return [*kept[: first - 1], *(series if isinstance(series, list) else [series] * wanted), *kept[last:]]

@@ -62,6 +62,17 @@ class Report(msgspec.Struct):
     stored_mwh: float | None = None
 
 
+class Assumptions(msgspec.Struct):
+    """What a run was told about trips. A later run compares it with what is then in force."""
+
+    first_period: int
+    is_ad_hoc: bool
+    # By entity and period: the mode that it was reported on in, or None for off.
+    reported: dict[str, dict[int, str | None]]
+    # By entity and mode: the periods in which that mode was unavailable.
+    unavailable: dict[str, dict[str, list[int]]]
+
+
 class Table(Generic[T]):
     """The values of one kind, each under the names of its subject."""
 
@@ -95,6 +106,8 @@ CONSTRAINTS = Table("constraint", Constraint)  # name
 CONSTRAINT_COUNT = Table("constraint_count", int)
 RUN_IDS = Table("runs", list[str])  # in the order of their triggers
 RUN_COUNT = Table("run_count", int)
+DISCARDED_RUNS = Table("discarded_runs", list[str])
+ASSUMPTIONS = Table("assumptions", Assumptions)  # run id
 REVISIONS = Table("revision", int)  # table, subject
 
 

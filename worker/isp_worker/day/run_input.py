@@ -111,6 +111,16 @@ class Constraint(Frozen, frozen=True, kw_only=True):
         return self.first_period <= period <= self.last_period
 
 
+class Correction(Frozen, frozen=True, kw_only=True):
+    """An earlier run that relied on a trip, or a status report, which has been corrected since."""
+
+    run_id: str
+    # By entity: the first period about which the run was misinformed.
+    mistaken: dict[str, int]
+    # The entities for which the run still counts. None: all but the mistaken ones.
+    still_counts_for: tuple[str, ...] | None
+
+
 class RunInput(Frozen, frozen=True, kw_only=True):
     run_id: str
     day: dt.date
@@ -137,6 +147,8 @@ class RunInput(Frozen, frozen=True, kw_only=True):
     # still be under way at the trigger, so they are attached just before the solve.
     earlier: tuple[RunCompleted, ...] = ()
     constraints: dict[str, Constraint] = msgspec.field(default_factory=dict)
+    # Applied to `earlier`, and emptied, by `corrections.with_earlier_results`.
+    corrections: tuple[Correction, ...] = ()
 
     def digest(self) -> str:
         """Hashes everything that the run sees; of earlier runs, that is their schedules."""

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 import msgspec
 
 from isp_contracts import limits
-from isp_contracts.refusal import Refusal, one_of, shown
-from isp_contracts.standing import EntityRegistered, MarketConfigured
+from isp_contracts.refusal import Refusal, nearest, one_of, shown
+from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day.calendar import Calendar, local_moment
 from isp_worker.day.records import check_revision
 from isp_worker.day.state import ENTITIES, MARKET, State
 
 _CONFIGURATIONS = "configurations"
 _ENTITY_COUNT = "entity_count"
+# With more entities than this, a search for the nearest name would make a rejection slow.
+_MOST_NAMES_SEARCHED = 300
 
 
 class _Configurations(msgspec.Struct, frozen=True):
@@ -34,11 +36,22 @@ class _Registration(msgspec.Struct, frozen=True):
         return self.home_zone if self.home_zone in zones else None
 
 
-class _Registrations(msgspec.Struct, frozen=True):
+class _Registrations(msgspec.Struct, frozen=True, omit_defaults=True):
     versions: tuple[_Registration, ...] = ()
     revision: int | None = None
+    # Each ends the version that is in force on that day.
+    deregistered_from: tuple[dt.date, ...] = ()
 
     def on(self, day: dt.date) -> _Registration | None:
+        return None if self.ended_by(day) else self._latest(day)
+
+    def ended_by(self, day: dt.date) -> dt.date | None:
+        """Returns the first day of the deregistration that covers this day, if one does."""
+        latest = self._latest(day)
+        since = _since(latest.entity) if latest else dt.date.min
+        return next((end for end in self.deregistered_from if since <= end <= day), None)
+
+    def _latest(self, day: dt.date) -> _Registration | None:
         return next((version for version in reversed(self.versions) if _since(version.entity) <= day), None)
 
 
@@ -102,7 +115,7 @@ def register_entity(state: State, entity: EntityRegistered) -> None:
     known = _registrations(state.get(ENTITIES, entity.entity))
     registration = _Registration(entity, _home_zone(state, entity))
     check_revision(entity.revision, known.revision)
-    if not known.versions:
+    if state.get(ENTITIES, entity.entity) is None:
         count = int(state.get(MARKET, _ENTITY_COUNT) or 0)
         if count >= limits.MAX_ENTITIES:
             raise Refusal("too_large", "data.entity", f"expected at most {limits.MAX_ENTITIES:,} registered entities")
@@ -110,7 +123,34 @@ def register_entity(state: State, entity: EntityRegistered) -> None:
     others = (version for version in known.versions if _since(version.entity) != _since(entity))
     versions = sorted([*others, registration], key=lambda version: _since(version.entity))
     revision = known.revision if entity.revision is None else entity.revision
-    state.put(ENTITIES, entity.entity, msgspec.json.encode(_Registrations(tuple(versions), revision)))
+    ends = tuple(end for end in known.deregistered_from if end != entity.effective_from)
+    state.put(ENTITIES, entity.entity, msgspec.json.encode(_Registrations(tuple(versions), revision, ends)))
+
+
+def deregister_entity(state: State, event: EntityDeregistered) -> None:
+    """Ends an entity's registration, and drops the versions that would have begun on that day or later."""
+    name, end = event.entity, event.effective_from
+    if (stored := state.get(ENTITIES, name)) is None:
+        message = f"expected a registered entity; {shown(name)} {_unknown(state, name)}"
+        raise Refusal("unknown_reference", "data.entity", message)
+    known = _registrations(stored)
+    check_revision(event.revision, known.revision)
+    remaining = _Registrations(
+        versions=tuple(version for version in known.versions if _since(version.entity) < end),
+        revision=known.revision if event.revision is None else event.revision,
+        deregistered_from=(*(earlier for earlier in known.deregistered_from if earlier < end), end),
+    )
+    state.put(ENTITIES, name, msgspec.json.encode(remaining))
+
+
+def deregistration_after(state: State, entity: EntityRegistered) -> dt.date | None:
+    """Returns the day from which a deregistration overrides this registration for good, if one does."""
+    known = _registrations(state.get(ENTITIES, entity.entity))
+    return known.ended_by(dt.date.max) if _since(known.versions[-1].entity) == _since(entity) else None
+
+
+def deregistered_on(state: State, day: dt.date) -> list[str]:
+    return sorted(name for name, stored in state.items(ENTITIES).items() if _registrations(stored).ended_by(day))
 
 
 def _home_zone(state: State, entity: EntityRegistered) -> str:
@@ -134,7 +174,9 @@ def entity_on(state: State, name: str, terms: DayTerms, path: str) -> EntityRegi
     day = terms.calendar.day
     known = _registrations(state.get(ENTITIES, name))
     registration = known.on(day)
-    if registration is None:
+    if (end := known.ended_by(day)) is not None:
+        why = f"is deregistered from {end}"
+    elif registration is None:
         why = f"is registered only from {_since(known.versions[0].entity)}" if known.versions else _unknown(state, name)
     elif registration.zone_among(terms.market.zones) is None:
         why = f"is registered in {shown(registration.home_zone)}, which is not a zone on that day"
@@ -144,7 +186,7 @@ def entity_on(state: State, name: str, terms: DayTerms, path: str) -> EntityRegi
 
 
 def _unknown(state: State, name: str) -> str:
-    """Tries a few other spellings by key, since a search of all names would make a rejection dear."""
+    """Says that a name is not registered, and suggests the one that may be meant."""
     plain = " ".join(name.split())
     spellings = {
         "its spaces": (plain, plain.replace(" ", "_")),
@@ -155,6 +197,9 @@ def _unknown(state: State, name: str) -> str:
         for other in names:
             if state.get(ENTITIES, other) is not None:
                 return f"is not registered, but {shown(other)} is, which differs in {difference}"
+    names_known = state.items(ENTITIES)
+    if len(names_known) <= _MOST_NAMES_SEARCHED and (meant := nearest(sorted(names_known), name)):
+        return f"is not registered; did you mean {shown(meant)}?"
     return "is not registered"
 
 

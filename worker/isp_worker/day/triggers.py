@@ -6,14 +6,15 @@ import hashlib
 import msgspec
 
 from isp_contracts.common import AD_HOC
-from isp_contracts.day_events import RunRequested, StopRequested
+from isp_contracts.day_events import RunDiscarded, RunRequested, StopRequested
 from isp_contracts.refusal import Refusal, one_of, shown
 from isp_contracts.results import RequestReference, RunFailed
+from isp_worker.day.corrections import assumptions_of
 from isp_worker.day.freeze import freeze
 from isp_worker.day.gates import DueGate, gate_run_id
 from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.open_day import OpenDay
-from isp_worker.day.records import RUN_COUNT, RUN_IDS, DayRecords
+from isp_worker.day.records import ASSUMPTIONS, DISCARDED_RUNS, RUN_COUNT, RUN_IDS, DayRecords
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.state import DAYS, State
 
@@ -76,9 +77,23 @@ def request_run(day: OpenDay, request: RunRequested, reference: RequestReference
 
 
 def check_stop_request(day: OpenDay, request: StopRequested) -> None:
+    if request.run_id is not None:
+        _check_triggered(day, request.run_id)
+
+
+def discard_run(day: OpenDay, request: RunDiscarded) -> bool:
+    """Marks a run as discarded. Returns False if it already was."""
+    _check_triggered(day, request.run_id)
+    discarded = day.records.get(DISCARDED_RUNS) or []
+    if request.run_id not in discarded:
+        day.records.put(DISCARDED_RUNS, [*discarded, request.run_id])
+    return request.run_id not in discarded
+
+
+def _check_triggered(day: OpenDay, run_id: str) -> None:
     run_ids = day.records.get(RUN_IDS) or []
-    if request.run_id is not None and request.run_id not in run_ids:
-        expected = one_of(run_ids, request.run_id) if run_ids else f"expected none, got {shown(request.run_id)}"
+    if run_id not in run_ids:
+        expected = one_of(run_ids, run_id) if run_ids else f"expected none, got {shown(run_id)}"
         raise Refusal("unknown_reference", "data.run_id", f"not a run triggered for {day.day}: {expected}")
 
 
@@ -96,7 +111,10 @@ def _default_first_period(day: OpenDay) -> int:
 def _record(state: State, run_input: RunInput, at: dt.datetime | None) -> Trigger:
     own_day = DayRecords(state, run_input.day)
     own = own_day.get(RUN_IDS) or []
-    previous = DayRecords(state, run_input.day - dt.timedelta(days=1)).get(RUN_IDS) or []
+    previous_day = DayRecords(state, run_input.day - dt.timedelta(days=1))
+    discarded = {run_id for day in (previous_day, own_day) for run_id in day.get(DISCARDED_RUNS) or ()}
+    earlier = tuple(run_id for run_id in (*(previous_day.get(RUN_IDS) or ()), *own) if run_id not in discarded)
     own_day.put(RUN_IDS, [*own, run_input.run_id])
     own_day.put(RUN_COUNT, len(own) + 1)
-    return Trigger(run_input=run_input, at=at, earlier_run_ids=(*previous, *own))
+    own_day.put(ASSUMPTIONS, assumptions_of(run_input), run_input.run_id)
+    return Trigger(run_input=run_input, at=at, earlier_run_ids=earlier)

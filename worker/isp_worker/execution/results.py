@@ -16,6 +16,7 @@ from isp_contracts.results import (
     RunWarning,
     SolverReport,
 )
+from isp_worker.day.no_effect import no_effect_warnings
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain import explain_stage
 from isp_worker.problem.input_warnings import input_warnings
@@ -88,6 +89,7 @@ def with_explanation(run_input: RunInput, result: RunCompleted, began: float) ->
 def _warnings(candidate: Candidate, standing: Standing, schedule: Schedule) -> Iterator[RunWarning]:
     problem = candidate.model.problem
     yield from problem.run_input.left_out
+    yield from no_effect_warnings(problem.run_input)
     yield from input_warnings(problem, with_contracted=candidate.stage != "none")
     for name, why in standing.held.items():
         yield RunWarning(code="entity_held", message=why, entity=name)

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 import msgspec
 
 from isp_contracts.diagnosis import diagnose
-from isp_contracts.receipts import EventRejected
-from isp_contracts.results import RunCompleted, RunResult
+from isp_contracts.receipts import EventAccepted, EventRejected, Receipt
+from isp_contracts.results import RunCancelled, RunCompleted, RunEnd, RunResult
 from isp_contracts.standing import MarketConfigured
 from isp_worker.day.fold import Trigger
 from isp_worker.day.run_input import RunInput
@@ -47,20 +47,20 @@ class Overrides:
 def replay(
     entries: Iterable[LogEntry], solve: Solve, until: dt.datetime | None = None, overrides: Overrides | None = None
 ) -> Iterator[EventRejected | RunResult]:
-    """The rejections and results, in order."""
-    return solve_playback(Playback(entries, until), solve, overrides)
+    """Yields the rejections and results, in order."""
+    outputs = solve_playback(Playback(entries, until), solve, overrides)
+    return (output for output in outputs if not isinstance(output, EventAccepted | RunCancelled))
 
 
-def solve_playback(
-    playback: Playback, solve: Solve, overrides: Overrides | None = None
-) -> Iterator[EventRejected | RunResult]:
+def solve_playback(playback: Playback, solve: Solve, overrides: Overrides | None = None) -> Iterator[Receipt | RunEnd]:
+    """Yields every receipt and the end of every run, in order."""
     completed: dict[str, RunCompleted] = {}
     for step in playback:
-        if isinstance(step, EventRejected):
+        if not isinstance(step, Trigger):
             yield step
-        elif isinstance(step, Trigger) and step.failure is not None:
-            yield step.failure
-        elif isinstance(step, Trigger):
+        elif (known := step.failure or playback.cancelled.get(step.run_input.run_id)) is not None:
+            yield known
+        else:
             run_input = playback.run_input(step, completed)
             result = solve(run_input if overrides is None else overrides.applied_to(run_input))
             if isinstance(result, RunCompleted):

@@ -4,26 +4,44 @@ import datetime as dt
 import math
 from collections.abc import Callable
 
-from isp_contracts.receipts import EventRejected
-from isp_contracts.results import RunFailed, RunResult
+from isp_contracts.day_events import DayEvent, Declaration, EventWithdrawn
+from isp_contracts.receipts import EventAccepted, EventRejected
+from isp_contracts.results import RunCancelled, RunEnd, RunFailed
+from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.fold import Fold
 from isp_worker.day.run_input import RunInput
+from isp_worker.explain.wording import escaped
 from isp_worker.solve.control import Progress
 
 _PROGRESS_EVERY_S = 2.0
 _MOST_MISSED_GATES = 6
+# A bound is shown once it is no further below the cost than the cost's own size, or than this.
+_NEAR_EUR = 100_000
 
 
 def rejection_line(rejection: EventRejected, file: str) -> str:
     return f"{file}:{rejection.position}: {rejection.code} at {rejection.path}: {rejection.message}"
 
 
+def warning_lines(receipt: EventAccepted, place: str) -> list[str]:
+    return [escaped(f"{place}: accepted, but {warning.message} ({warning.code})") for warning in receipt.warnings]
+
+
+def meaningful_bound(cost_eur: float | None, bound_eur: float | None) -> float | None:
+    """Returns the bound if it says how good the schedule is. A search's first bounds are far below any schedule."""
+    if cost_eur is None or bound_eur is None or not math.isfinite(cost_eur - bound_eur):
+        return None
+    return bound_eur if cost_eur - bound_eur <= max(abs(cost_eur), _NEAR_EUR) else None
+
+
 def start_line(run_input: RunInput) -> str:
-    periods = f"periods {run_input.first_period} to {run_input.period_count}"
+    periods = ClockTimes(run_input).periods(range(run_input.first_period, run_input.period_count + 1))
     return f"{run_input.run_id}: solving {periods} for {_count(len(run_input.entities), 'entity', 'entities')}"
 
 
-def result_line(result: RunResult) -> str:
+def result_line(result: RunEnd) -> str:
+    if isinstance(result, RunCancelled):
+        return f"{result.run_id}: cancelled, as it was discarded before it had a result"
     if isinstance(result, RunFailed):
         return f"{result.run_id}: failed, {result.code}: {result.message}"
     figures = f"cost {result.cost_eur.total:,.2f} EUR, gap {result.solver.gap:.2%}, {result.solver.seconds:.1f} s"
@@ -39,9 +57,10 @@ def progress_lines(say: Callable[[str], None]) -> Callable[[Progress], None]:
         nonlocal said_at
         if progress.seconds >= said_at + _PROGRESS_EVERY_S:
             said_at = progress.seconds
+            bound = meaningful_bound(progress.cost_eur, progress.bound_eur)
             figures = "".join(
                 f", {name} {value:,.0f} EUR"
-                for name, value in (("cost", progress.cost_eur), ("bound", progress.bound_eur))
+                for name, value in (("cost", progress.cost_eur), ("bound", bound))
                 if value is not None and math.isfinite(value)
             )
             say(f"  {progress.seconds:5.0f} s  stage {progress.stage}, {progress.step}{figures}")
@@ -59,6 +78,30 @@ def missed_gate_lines(fold: Fold) -> list[str]:
     ]
     more = len(missed) - len(lines)
     return [*lines, f"and {_count(more, 'more gate', 'more gates')} missed"] if more else lines
+
+
+def unseen_event_lines(fold: Fold) -> list[str]:
+    """Names the events that came after their day's last run, and so changed no result."""
+    lines = []
+    for day in fold.days():
+        runs, events = len(fold.run_ids(day)), fold.journal.of_day(day)
+        late = [
+            event.id
+            for event in events
+            if isinstance(event.data, Declaration | EventWithdrawn) and event.runs_before == runs
+        ]
+        if late:
+            gate = next(iter(fold.pending_gates(day)), None)
+            remedy = f"pass --until {gate.at:%Y-%m-%dT%H:%M:%SZ} to reach {gate.name}, or " if gate else ""
+            when = f"came after the last run of {day}" if runs else f"had no run of {day}"
+            lines.append(
+                f"{_count(len(late), 'event', 'events')} {when}, and changed nothing: {listed(late, 3)}. "
+                f"To see the effect, {remedy}end the log with an isp.run.requested."
+            )
+    if late := [event.id for event in fold.journal.since_last_run() if not isinstance(event.data, DayEvent)]:
+        count = _count(len(late), "event", "events")
+        lines.append(f"{count} of standing data came after the last run, and changed nothing: {listed(late, 3)}.")
+    return list(map(escaped, lines))
 
 
 def no_run_line(fold: Fold) -> str:

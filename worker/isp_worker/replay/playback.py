@@ -6,13 +6,15 @@ from collections.abc import Iterable, Iterator, Mapping
 import msgspec
 
 from isp_contracts import limits
-from isp_contracts.catalogue import CLOCK_ADVANCED, GATE_MISSED, LOSS_NOTICED, RUN_COMPLETED
+from isp_contracts.catalogue import CLOCK_ADVANCED, GATE_MISSED, LOSS_NOTICED, RUN_CANCELLED, RUN_COMPLETED
+from isp_contracts.day_events import RunDiscarded
 from isp_contracts.decoding import DecodedEvent, data_as_sent, decode_event
 from isp_contracts.envelope import Timestamp
 from isp_contracts.losses import LossNoticed
 from isp_contracts.receipts import EventRejected, Receipt
 from isp_contracts.refusal import Refusal
-from isp_contracts.results import RunCompleted
+from isp_contracts.results import RunCancelled, RunCompleted
+from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold, Trigger
 from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.run_input import RunInput
@@ -37,6 +39,8 @@ class Playback:
         self._entries = entries
         self._until = until
         self._history: dict[dt.date, dict[str, RunCompleted]] = {}
+        # By id: the runs that the log says were cancelled, which a replay does not solve either.
+        self.cancelled: dict[str, RunCancelled] = {}
         self.fold = Fold(MemoryState())
 
     def __iter__(self) -> Iterator[Receipt | Trigger]:
@@ -50,11 +54,13 @@ class Playback:
                 yield from self._take_history(line, entry.position)
                 continue
             event = decode_event(entry.raw, from_log=True)
-            if event.type in (GATE_MISSED, LOSS_NOTICED):
+            if event.type in (GATE_MISSED, LOSS_NOTICED, RUN_CANCELLED):
                 yield from self._take_note(event, entry)
                 continue
             yield from self._advance(event.time)
             if event.type == CLOCK_ADVANCED:
+                continue
+            if isinstance(event.data, RunDiscarded) and self._discard_from_history(event.data):
                 continue
             outcome = self.fold.apply(event, entry.position, None)
             if outcome.receipt is not None:
@@ -70,17 +76,25 @@ class Playback:
             solved = (completed[run_id] for run_id in trigger.earlier_run_ids if run_id in completed)
             earlier |= {result.run_id: result for result in solved if result.day == day}
         earlier.pop(frozen.run_id, None)
-        return msgspec.structs.replace(frozen, earlier=tuple(earlier.values()))
+        return with_earlier_results(frozen, earlier.values())
+
+    def _discard_from_history(self, discard: RunDiscarded) -> bool:
+        """Forgets a result that the log brought along. Returns whether that is all there is to do."""
+        known = self._history.get(discard.day, {}).pop(discard.run_id, None) is not None
+        return known and discard.run_id not in self.fold.run_ids(discard.day)
 
     def _advance(self, now: dt.datetime | None) -> list[Trigger]:
         return [] if now is None else self.fold.advance(now)
 
     def _take_note(self, event: DecodedEvent, entry: LogEntry) -> Iterator[Receipt | Trigger]:
-        """Repeats what a worker did when it noticed a loss or a missed gate. Neither moves the clock."""
+        """Repeats what a worker did when it noticed a loss or a missed gate, or cancelled a run. The clock stays."""
         try:
             data = data_as_sent(entry.raw)
             if event.type == LOSS_NOTICED:
                 self.fold.note_loss(msgspec.convert(data, LossNoticed))
+            elif event.type == RUN_CANCELLED:
+                cancellation = msgspec.convert(data, RunCancelled)
+                self.cancelled[cancellation.run_id] = cancellation
             elif limits.FIRST_DAY <= (gate := msgspec.convert(data, MissedGate)).day <= limits.LAST_DAY:
                 yield from self.fold.fail_gate(gate)
             else:

@@ -2,7 +2,8 @@
 
 import datetime as dt
 
-from isp_contracts.catalogue import GATE_MISSED
+from isp_contracts.catalogue import GATE_MISSED, TYPE_NAMES
+from isp_contracts.day_events import RunDiscarded
 from isp_contracts.encoding import encode_clock, encode_log_line, with_received_time
 from isp_worker.day.gates import gate_run_id
 from isp_worker.store.errors import ServiceError
@@ -28,7 +29,20 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
             lines.append((run.sequence, encode_log_line(GATE_MISSED, f"missed/{run.run_id}", missed[run.run_id])))
         elif run.request is None:
             lines.append((run.sequence, encode_clock(run.triggered_at)))
+        if (
+            run.summary
+            and run.summary.cancelled
+            and (run.discarded or 0) <= last
+            and (event := view.result_event(run.run_id))
+        ):
+            # It comes first, so that a replay knows not to solve the run.
+            lines.append((0, event))
     for run in view.runs(day - ONE_DAY):
-        if run.summary and not run.summary.failure and (event := view.result_event(run.run_id)):
+        if run.summary and run.summary.stage and (event := view.result_event(run.run_id)):
             lines.append((run.sequence, event))
+            if run.discarded is not None:
+                discard = {"day": run.day, "run_id": run.run_id}
+                lines.append(
+                    (run.discarded, encode_log_line(TYPE_NAMES[RunDiscarded], f"discarded/{run.run_id}", discard))
+                )
     return [line for sequence, line in sorted(lines) if sequence <= last]

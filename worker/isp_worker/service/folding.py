@@ -12,6 +12,7 @@ from isp_contracts.day_events import DayEvent, StopRequested
 from isp_contracts.decoding import DecodedEvent, decode_event
 from isp_contracts.receipts import WHOLE_EVENT, EventAccepted
 from isp_contracts.refusal import Refusal
+from isp_contracts.results import RequestReference
 from isp_worker.day import missed_gates
 from isp_worker.day.fold import Fold, Outcome, seen_key
 from isp_worker.day.gates import gate_run_id
@@ -33,7 +34,7 @@ _BATCH_S = 0.2
 class BatchFold:
     def __init__(self, view: ServerView, state: CachedState, batch: Batch, findings: Findings) -> None:
         self._view, self._state, self._batch, self._findings = view, state, batch, findings
-        self._fold = Fold(state, fails_missed_gates=True)
+        self._fold = Fold(state, fails_missed_gates=True, stored_events=view.stored_events)
         self.effects = Effects(batch)
         self.events_handled = 0
 
@@ -80,6 +81,8 @@ class BatchFold:
             )
         for run in self.effects.runs:
             log.info("run triggered", day=str(run.day), run_id=run.run_id, event_id=run.request and run.request.id)
+        for run in self.effects.cancelled:
+            log.info("run cancelled", day=str(run.day), run_id=run.run_id)
 
     def _fold_entries(self) -> str | None:
         """Returns the new cursor."""
@@ -118,6 +121,9 @@ class BatchFold:
             effects.repeat(event, position)
         elif isinstance(outcome.receipt, EventAccepted):
             effects.accept(outcome.receipt, raw, outcome.day, clock)
+            if outcome.discard is not None:
+                sender = RequestReference(source=outcome.receipt.event_source, id=outcome.receipt.event_id)
+                effects.discard(outcome.discard, sender, self._view.run(outcome.discard.run_id))
         else:
             day = event.data.day if isinstance(event.data, DayEvent) else None
             effects.reject(Rejection(at=clock, event_type=event.type, day=day, receipt=outcome.receipt))

@@ -92,7 +92,7 @@ class Ingester:
             return
         self._commit = committed.name
         self._losses.note_commit(committed, findings, folded.events_handled)
-        if folded.effects.runs:
+        if folded.effects.runs or folded.effects.cancelled:
             self._on_runs()
         folded.write_log()
         if committed.holds_outputs:

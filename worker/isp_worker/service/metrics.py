@@ -64,6 +64,7 @@ class ServiceMetrics(Collector):
             ("isp_events_accepted", "Events accepted.", "accepted"),
             ("isp_events_repeated", "Repeats ignored.", "repeated"),
             ("isp_events_unconfirmed", "Events that a failover lost before their receipt.", "lost_unconfirmed"),
+            ("isp_runs_cancelled", "Runs discarded before they had a result.", "cancelled"),
             ("isp_gates_missed", "Gates that passed with no event for their day.", "gates_missed"),
         ):
             yield CounterMetricFamily(name, meaning, counts.get(counter, 0))

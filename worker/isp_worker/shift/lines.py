@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 from isp_worker.day.calendar import Calendar
+from isp_worker.replay.run_names import short_name as short_name
 
 Tone = Literal["plain", "heading", "warning", "alarm"]
 
@@ -30,10 +31,6 @@ def counted(number: int, one: str, many: str | None = None) -> str:
 
 def period_at(calendar: Calendar, period: int) -> str:
     return f"{period} ({calendar.local_start(period):%H:%M})"
-
-
-def short_name(run_id: str) -> str:
-    return run_id.partition("/")[2]
 
 
 def at_most(lines: list[Line], count: int, rest: str) -> list[Line]:

@@ -8,12 +8,15 @@ import msgspec
 
 from isp_contracts.results import EndedBy, FailureCode, Stage
 from isp_worker.day.calendar import Calendar
+from isp_worker.explain.wording import figure
+from isp_worker.replay.narration import meaningful_bound
 from isp_worker.shift.lines import Line, counted, duration, period_at, short_name
 from isp_worker.store.records import Heartbeat, RunRecord
 from isp_worker.store.view import ServerView
 
 # Such a gap says nothing: the cost is near zero, or there is no real bound yet.
 _HUGE_GAP = 9.99
+_NOTICEABLE_MWH = 0.001
 
 
 class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
@@ -23,7 +26,7 @@ class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     reason: str | None
     first_period: int
     triggered_at: dt.datetime
-    state: Literal["waiting", "under_way", "completed", "failed"]
+    state: Literal["waiting", "under_way", "completed", "failed", "cancelled"]
     # What it waits for, the step that it is at, or why it failed.
     detail: str | None = None
     waits_for: str | None = None
@@ -36,10 +39,15 @@ class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     seconds_left: float | None = None
     ended_by: EndedBy | None = None
     failure: FailureCode | None = None
+    # None while it is too far below the cost to say anything.
+    bound_eur: float | None = None
+    deficit_mwh: float = 0.0
+    # Later runs no longer start from it.
+    discarded: bool = False
 
     @property
     def is_done(self) -> bool:
-        return self.state in ("completed", "failed")
+        return self.state in ("completed", "failed", "cancelled")
 
 
 def run_statuses(view: ServerView, records: Sequence[RunRecord]) -> list[RunStatus]:
@@ -54,7 +62,7 @@ def progress_text(run: RunStatus) -> str:
         return str(run.detail)
     parts = [duration(run.seconds or 0), *([] if run.stage in (None, "none") else [f"stage {run.stage}"])]
     parts.append("no schedule yet" if run.cost_eur is None else f"best {run.cost_eur:,.0f} EUR")
-    if run.gap is not None and run.gap < _HUGE_GAP:
+    if run.gap is not None:
         parts.append(f"gap {_percent(run.gap)}")
     return f"{', '.join(parts)} ({run.detail})"
 
@@ -74,6 +82,8 @@ def run_table(runs: Sequence[RunStatus], calendar: Calendar, *, with_reasons: bo
         name, start = short_name(run.run_id), period_at(calendar, run.first_period)
         if run.state == "failed":
             lines.append(Line(row(name, start, f"failed: {run.failure}"), "alarm"))
+        elif run.state == "cancelled":
+            lines.append(Line(row(name, start, "cancelled")))
         elif run.state == "waiting":
             lines.append(Line(row(name, start, str(run.detail))))
         else:
@@ -83,6 +93,12 @@ def run_table(runs: Sequence[RunStatus], calendar: Calendar, *, with_reasons: bo
             lines.append(Line(text, "plain" if run.stage in (None, "none") else "warning"))
         if run.state == "under_way":
             lines.append(Line(f"    under way, at most {duration(run.seconds_left or 0)} left: {run.detail}"))
+        if run.deficit_mwh >= _NOTICEABLE_MWH:
+            lines.append(
+                Line(f"    leaves a deficit of {figure(run.deficit_mwh)} MWh, which its cost does not count", "alarm")
+            )
+        if run.discarded and run.state == "completed":
+            lines.append(Line("    discarded: later runs do not start from it"))
         if with_reasons and run.reason:
             lines.append(Line(f"    asked for: {run.reason}"))
     return lines
@@ -101,11 +117,12 @@ def _status(record: RunRecord, now: dt.datetime, workers: Sequence[Heartbeat], u
         first_period=record.first_period,
         triggered_at=record.triggered_at,
         state="waiting",
+        discarded=record.discarded is not None,
     )
     if (done := record.summary) is not None:
         return msgspec.structs.replace(
             run,
-            state="failed" if done.failure else "completed",
+            state="cancelled" if done.cancelled else "failed" if done.failure else "completed",
             detail=done.message,
             failure=done.failure,
             stage=done.stage,
@@ -113,6 +130,7 @@ def _status(record: RunRecord, now: dt.datetime, workers: Sequence[Heartbeat], u
             gap=done.gap,
             seconds=done.seconds,
             ended_by=done.ended_by,
+            deficit_mwh=done.deficit_mwh,
         )
     if record.state == "publishing":
         return msgspec.structs.replace(run, detail="solved; its result waits for the replicas")
@@ -125,7 +143,8 @@ def _status(record: RunRecord, now: dt.datetime, workers: Sequence[Heartbeat], u
 def _under_way(run: RunStatus, record: RunRecord, now: dt.datetime) -> RunStatus:
     seconds = max((now - (record.started_at or now)).total_seconds(), 0.0)
     progress = record.progress
-    cost, bound = (progress.cost_eur, progress.bound_eur) if progress else (None, None)
+    cost = progress.cost_eur if progress else None
+    bound = meaningful_bound(cost, progress.bound_eur if progress else None)
     return msgspec.structs.replace(
         run,
         state="under_way",
@@ -133,6 +152,7 @@ def _under_way(run: RunStatus, record: RunRecord, now: dt.datetime) -> RunStatus
         worker=record.worker,
         stage=progress.stage if progress else None,
         cost_eur=cost,
+        bound_eur=bound,
         gap=None if cost is None or bound is None else (cost - bound) / max(abs(cost), 1.0),
         seconds=seconds,
         seconds_left=round(max(record.time_limit_s - seconds, 0.0), 3),

@@ -114,7 +114,7 @@ class Committer:
         is_change = writes.is_change or bool(writes.outputs.words)
         header: list[Word] = [after.commit, after.server.history, name, int(is_change), int(self._holds_outputs)]
         arguments = [*header, len(writes.words), *writes.words, *writes.outputs.words]
-        if not (reply := self._commit([*OUTBOX_KEYS, keys.REPEATS], arguments)):
+        if not (reply := self._commit([*OUTBOX_KEYS, keys.REPEATS, *map(keys.run, writes.unfinished_runs)], arguments)):
             return None
         return Committed(name, Change(reply[0], name) if is_change else None, bool(reply[1]))
 

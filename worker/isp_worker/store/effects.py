@@ -7,14 +7,16 @@ import msgspec
 
 from isp_contracts.catalogue import LOSS_NOTICED
 from isp_contracts.client import FIELD
+from isp_contracts.day_events import RunDiscarded
 from isp_contracts.decoding import DecodedEvent
 from isp_contracts.encoding import encode_log_line, encode_output
 from isp_contracts.losses import LossNoticed
 from isp_contracts.receipts import EventAccepted, Receipt
+from isp_contracts.results import RequestReference, RunCancelled, RunEnd
 from isp_worker.day.fold import Trigger
 from isp_worker.store import keys
 from isp_worker.store.commit import Batch
-from isp_worker.store.records import JournalEntry, Rejection, RunTrigger, milliseconds, pack_input
+from isp_worker.store.records import JournalEntry, Rejection, RunRecord, RunTrigger, milliseconds, pack_input
 from isp_worker.store.results import Doubts, add_result
 from isp_worker.store.writes import Writes
 
@@ -33,6 +35,7 @@ class Effects:
         self.rejections: list[Rejection] = []
         # Those that are to be solved.
         self.runs: list[RunTrigger] = []
+        self.cancelled: list[RunTrigger] = []
 
     def accept(self, receipt: EventAccepted, raw: bytes, day: dt.date | None, clock: dt.datetime) -> None:
         self._sequence += 1
@@ -85,9 +88,33 @@ class Effects:
         if trigger.failure is None:
             self.runs.append(run)
         else:
-            self._writes.add("HSET", keys.run(run.run_id), "state", "publishing")
-            self._writes.add("HSET", keys.run(run.run_id), "finished_at", milliseconds(self._batch.now))
-            add_result(self._writes.outputs, run, trigger.failure, self._doubts, self._batch.now)
+            self._end(run, trigger.failure)
+
+    def discard(self, request: RunDiscarded, sender: RequestReference, stored: RunRecord | None) -> None:
+        """Marks a run as discarded, and cancels it if it has no result. `stored` is None if this batch triggered it."""
+        self._writes.add("HSET", keys.run(request.run_id), "discarded", self._sequence)
+        run: RunTrigger | None = next((run for run in self.runs if run.run_id == request.run_id), None)
+        if run is not None:
+            self.runs.remove(run)
+        elif stored is not None and stored.state in ("waiting", "leased"):
+            run = stored
+            self._writes.unfinished_runs.append(run.run_id)
+            # Without its token, the worker that holds the run ends its solver and cannot publish.
+            self._writes.add("HDEL", keys.run(run.run_id), "token", "lease_until")
+        else:
+            return
+        self.cancelled.append(run)
+        self._end(
+            run,
+            RunCancelled(
+                run_id=run.run_id,
+                day=run.day,
+                kind=run.kind,
+                request=run.request,
+                discarded_by=sender,
+                reason=request.reason,
+            ),
+        )
 
     def stop(self, run_id: str) -> None:
         self._writes.add("HSET", keys.run(run_id), "stop", 1)
@@ -112,6 +139,11 @@ class Effects:
         writes.add("HSET", keys.META, "history", self._batch.server.history)
         writes.is_change = self._sequence > 0
         return writes
+
+    def _end(self, run: RunTrigger, end: RunEnd) -> None:
+        self._writes.add("HSET", keys.run(run.run_id), "state", "publishing")
+        self._writes.add("HSET", keys.run(run.run_id), "finished_at", milliseconds(self._batch.now))
+        add_result(self._writes.outputs, run, end, self._doubts, self._batch.now)
 
     def _send(self, receipt: Receipt) -> None:
         self._writes.outputs.add("XADD", keys.RECEIPTS, "*", FIELD, encode_output(receipt, self._batch.now))

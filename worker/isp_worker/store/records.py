@@ -7,7 +7,7 @@ from typing import Literal
 import msgspec
 
 from isp_contracts.receipts import EventRejected
-from isp_contracts.results import EndedBy, FailureCode, RequestReference, RunFailed, RunResult, Stage
+from isp_contracts.results import EndedBy, FailureCode, RequestReference, RunCancelled, RunEnd, RunFailed, Stage
 from isp_worker.day.run_input import RunInput
 from isp_worker.solve.control import Progress
 
@@ -62,9 +62,20 @@ class RunSummary(Record, frozen=True, kw_only=True):
     seconds: float | None = None
     ended_by: EndedBy | None = None
     warnings: int = 0
+    deficit_mwh: float = 0.0
+    cancelled: bool = False
+
+    @property
+    def outcome(self) -> str:
+        """The name of the counter that this run adds to."""
+        return (
+            "cancelled" if self.cancelled else f"failed:{self.failure}" if self.failure else f"completed:{self.stage}"
+        )
 
     @staticmethod
-    def of(result: RunResult) -> "RunSummary":
+    def of(result: RunEnd) -> "RunSummary":
+        if isinstance(result, RunCancelled):
+            return RunSummary(cancelled=True, message=result.reason)
         if isinstance(result, RunFailed):
             return RunSummary(failure=result.code, message=result.message)
         return RunSummary(
@@ -74,6 +85,7 @@ class RunSummary(Record, frozen=True, kw_only=True):
             seconds=result.solver.seconds,
             ended_by=result.solver.ended_by,
             warnings=len(result.warnings),
+            deficit_mwh=sum(map(sum, result.deficit_mw.values())) * result.period_minutes / 60,
         )
 
 
@@ -96,6 +108,8 @@ class RunRecord(RunTrigger, frozen=True, kw_only=True):
     last_failure: str | None
     finished_at: dt.datetime | None
     summary: RunSummary | None
+    # The sequence number of the event that discarded it. Runs triggered after that do not see its result.
+    discarded: int | None = None
 
 
 class JournalEntry(msgspec.Struct, frozen=True):

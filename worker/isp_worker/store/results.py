@@ -9,7 +9,7 @@ import msgspec
 from isp_contracts import limits
 from isp_contracts.client import FIELD
 from isp_contracts.encoding import encode_output
-from isp_contracts.results import RunResult
+from isp_contracts.results import RunEnd
 from isp_worker.store import keys
 from isp_worker.store.records import RunSummary, RunTrigger, milliseconds, moment
 from isp_worker.store.writes import Commands, Word
@@ -44,16 +44,14 @@ class Doubts(msgspec.Struct, frozen=True):
         return run.triggered_at <= until or run.day <= until.date()
 
 
-def add_result(outputs: Commands, run: RunTrigger, result: RunResult, doubts: Doubts, now: dt.datetime) -> None:
+def add_result(outputs: Commands, run: RunTrigger, result: RunEnd, doubts: Doubts, now: dt.datetime) -> None:
     """Adds every command by which a result becomes readable: in the stream, in the run's record and in the totals."""
     event, summary = encode_output(result, now, distinct=doubts.cover(run)), RunSummary.of(result)
     outputs.add("XADD", keys.RESULTS, "*", FIELD, event)
     outputs.add("HSET", keys.run(run.run_id), "state", "done", "result", event, "summary", msgspec.json.encode(summary))
     outputs.add("HDEL", keys.run(run.run_id), "progress")
     outputs.add("ZREM", keys.OPEN_RUNS, run.run_id)
-    outputs.add(
-        "HINCRBY", keys.COUNTERS, f"failed:{summary.failure}" if summary.failure else f"completed:{summary.stage}", 1
-    )
+    outputs.add("HINCRBY", keys.COUNTERS, summary.outcome, 1)
     if summary.seconds is not None:
         outputs.add("HINCRBYFLOAT", keys.COUNTERS, "solve_seconds", f"{summary.seconds:.3f}")
         outputs.add("SET", keys.LAST_RUN, msgspec.json.encode(summary))

@@ -1,6 +1,7 @@
 """Reads the server: for the commands, the health check and the metrics. It writes nothing and runs no script."""
 
 import datetime as dt
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,12 +11,15 @@ import redis
 from isp_contracts.client import entry_order
 from isp_contracts.encoding import decode_output
 from isp_contracts.results import RunCompleted, RunResult
+from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold
+from isp_worker.day.journal import AcceptedEvent
 from isp_worker.day.run_input import RunInput
 from isp_worker.solve.control import Progress
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.errors import ServiceError
+from isp_worker.store.journal import accepted_events
 from isp_worker.store.records import (
     Heartbeat,
     JournalEntry,
@@ -32,7 +36,7 @@ ONE_DAY = dt.timedelta(days=1)
 _LAST_POSSIBLE_ID = b"%d-%d" % (2**64 - 1, 2**64 - 1)
 _RUN_FIELDS = (
     *("trigger", "state", "worker", "started_at", "lease_until", "progress", "stop"),
-    *("failures", "takeovers", "last_failure", "finished_at", "summary"),
+    *("failures", "takeovers", "last_failure", "finished_at", "summary", "discarded"),
 )
 
 
@@ -71,7 +75,7 @@ class ServerView:
 
     def fold(self) -> Fold:
         """The day state, to be asked about. It keeps what it has read, so take a new one to see changes."""
-        return Fold(CachedState(self.client))
+        return Fold(CachedState(self.client), stored_events=self.stored_events)
 
     def pruned_days(self) -> list[dt.date]:
         return sorted(dt.date.fromisoformat(day.decode()) for day in self._redis.hkeys(keys.state(keys.PRUNED)))
@@ -111,23 +115,34 @@ class ServerView:
 
     def run_input(self, run: RunTrigger) -> RunInput:
         """The frozen input, with the results that its earlier runs have by now."""
-        earlier_ids = [
-            run_id.decode()
-            for day in (run.day - ONE_DAY, run.day)
-            for run_id in self._redis.zrangebyscore(keys.runs(day), "-inf", f"({run.sequence}")
-        ]
         if (stored := self._redis.hget(keys.run(run.run_id), "input")) is None:
             raise ServiceError(f"{run.day} has been pruned; its log and results are in the archive.")
-        earlier = tuple(result for result in map(self.result, earlier_ids) if isinstance(result, RunCompleted))
-        return msgspec.structs.replace(unpack_input(stored), earlier=earlier)
+        return with_earlier_results(unpack_input(stored), self.earlier_results(run.day, run.sequence))
+
+    def earlier_results(self, day: dt.date, sequence: float = math.inf) -> list[RunCompleted]:
+        """Returns the results that a run of this day sees, if it is triggered at that sequence number."""
+        run_ids = [
+            run.run_id
+            for run in (*self.runs(day - ONE_DAY), *self.runs(day))
+            if run.sequence < sequence and (run.discarded is None or run.discarded > sequence)
+        ]
+        return [result for result in map(self.result, run_ids) if isinstance(result, RunCompleted)]
 
     def day_runs(self, day: dt.date) -> list[tuple[RunInput, RunResult | None]]:
         """What each of a day's runs saw and published, in the order of their triggers."""
-        return [(self.run_input(run), self.result(run.run_id) if run.summary else None) for run in self.runs(day)]
+        runs = (run for run in self.runs(day) if not (run.summary and run.summary.cancelled))
+        return [(self.run_input(run), self.result(run.run_id) if run.summary else None) for run in runs]
 
     def journal(self, day: dt.date | None, count: int = 0) -> list[JournalEntry]:
         """The accepted events of a day, or of standing data: all, or the first `count`."""
         return [JournalEntry.decode(stored) for stored in self._redis.lrange(keys.journal(day), 0, count - 1)]
+
+    def journal_events(self, day: dt.date) -> list[tuple[JournalEntry, AcceptedEvent]]:
+        """Returns the accepted events of a day and of standing data, decoded, in the order of their arrival."""
+        return accepted_events([*self.journal(None), *self.journal(day)], [run.sequence for run in self.runs(day)])
+
+    def stored_events(self, day: dt.date) -> list[AcceptedEvent]:
+        return [event for _, event in self.journal_events(day)]
 
     def recent_rejections(self, count: int = 10) -> list[Rejection]:
         """Of all days, newest first."""
@@ -186,4 +201,5 @@ def _record(stored: dict[str, Any], waits_for: dict[str, str | None]) -> RunReco
         last_failure=stored["last_failure"] and stored["last_failure"].decode(),
         finished_at=stored["finished_at"] and moment(stored["finished_at"]),
         summary=msgspec.json.decode(stored["summary"] or b"null", type=RunSummary | None),
+        discarded=stored["discarded"] and int(stored["discarded"]),
     )

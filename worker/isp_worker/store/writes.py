@@ -33,6 +33,8 @@ class Writes(Commands):
         self.outputs = Commands()
         # Whether losing this commit would lose something, even if it has no outputs.
         self.is_change = False
+        # The ids of runs that must still have no result, or else nothing is written.
+        self.unfinished_runs: list[str] = []
 
     def add_state(self, sections: Mapping[str, Mapping[str, bytes | None]]) -> None:
         for section, values in sections.items():

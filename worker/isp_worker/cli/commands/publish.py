@@ -29,8 +29,9 @@ def publish(
     """
     from isp_contracts.client import Client, EventsLost
     from isp_contracts.encoding import encode_output
-    from isp_contracts.receipts import EventRejected
+    from isp_contracts.receipts import EventAccepted, EventRejected
     from isp_worker.reading.text import display_name
+    from isp_worker.replay.narration import warning_lines
 
     entries = [(display_name(file), entry) for file in files for entry in open_events(file, encoding)]
     with server_session(reads_state=False) as view:
@@ -56,6 +57,9 @@ def publish(
             typer.echo(encode_output(receipt))
         if isinstance(receipt, EventRejected):
             typer.echo(f"{file}:{entry.position}: {receipt.code} at {receipt.path}: {receipt.message}", err=True)
+        elif isinstance(receipt, EventAccepted):
+            for line in warning_lines(receipt, f"{file}:{entry.position}"):
+                typer.echo(line, err=True)
     rejected = sum(isinstance(receipt, EventRejected) for receipt in receipts)
     repeats = receipts.count(None) - len(lost)
     summary = f"{len(receipts) - rejected - repeats - len(lost)} accepted, {rejected} rejected"

@@ -37,8 +37,8 @@ def replay(
     Example: isp replay day.jsonl --until 2024-01-15T23:00:00Z > results.jsonl
     """
     from isp_contracts.encoding import encode_output
-    from isp_contracts.receipts import EventRejected
-    from isp_contracts.results import RunCompleted
+    from isp_contracts.receipts import EventAccepted, EventRejected
+    from isp_contracts.results import RunFailed
     from isp_worker.reading.text import display_name
     from isp_worker.replay import narration
     from isp_worker.replay.engine import Overrides, solve_playback
@@ -54,8 +54,12 @@ def replay(
     playback = Playback(open_events(log, encoding), end)
     all_well, any_run = True, False
     for output in solve_playback(playback, lambda run_input: _solve(run_input, cores), overrides):
+        if isinstance(output, EventAccepted):
+            for line in narration.warning_lines(output, f"{display_name(log)}:{output.position}"):
+                _say(line)
+            continue
         typer.echo(encode_output(output))
-        all_well &= isinstance(output, RunCompleted)
+        all_well &= not isinstance(output, EventRejected | RunFailed)
         if isinstance(output, EventRejected):
             _say(narration.rejection_line(output, display_name(log)))
         else:
@@ -63,8 +67,8 @@ def replay(
             _say(narration.result_line(output))
     for line in narration.missed_gate_lines(playback.fold):
         _say(line)
-    if not any_run:
-        _say(narration.no_run_line(playback.fold))
+    for line in narration.unseen_event_lines(playback.fold) if any_run else [narration.no_run_line(playback.fold)]:
+        _say(line)
     raise typer.Exit(0 if all_well else 1)
 
 

@@ -34,9 +34,9 @@ def validate(
     Example: isp validate entities.jsonl offers.jsonl
     """
     from isp_contracts.encoding import encode_output
-    from isp_contracts.receipts import EventRejected
+    from isp_contracts.receipts import EventAccepted, EventRejected
     from isp_worker.reading.text import display_name
-    from isp_worker.replay.narration import rejection_line
+    from isp_worker.replay.narration import rejection_line, warning_lines
     from isp_worker.replay.playback import Playback
 
     playback = Playback(())
@@ -48,6 +48,9 @@ def validate(
             if isinstance(step, EventRejected):
                 codes.append(step.code)
                 typer.echo(encode_output(step) if as_json else rejection_line(step, display_name(file)))
+            elif isinstance(step, EventAccepted):
+                for line in warning_lines(step, f"{display_name(file)}:{step.position}"):
+                    typer.echo(line, err=True)
     typer.echo(f"{total - len(codes)} of {total} events are valid.", err=True)
     if "unknown_reference" in codes:
         typer.echo("If the registrations are in another file, name that file first, or pass --alone.", err=True)

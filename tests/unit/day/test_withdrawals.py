@@ -1,0 +1,105 @@
+import random
+
+import pytest
+from msgspec.structs import replace
+
+from isp_contracts.receipts import EventRejected
+from tests.support import events as e
+
+BASE = [e.configure(gates=[]), e.register(), e.register("B"), e.battery(), e.forecast()]
+ASK = e.request(id="ask")
+
+
+def seen(*events):
+    return e.run_inputs([*BASE, *events, ASK])[-1]
+
+
+def last_receipt(*events):
+    return [step for step in e.play([*BASE, *events]) if hasattr(step, "position")][-1]
+
+
+def some_declaration(chance):
+    name, mw, first = chance.choice("AB"), chance.randrange(100), chance.randint(1, 48)
+    window = {"from_period": first, "to_period": chance.randint(first, 48)}
+    return chance.choice(
+        [
+            e.schedule(name, mw, **window),
+            e.energy_offer(name, up=((100, mw),)),
+            e.capacity_offer(name, offered=((20, mw),)),
+            e.availability(name, mw, **window),
+            e.mandatory(name, mw, **window),
+            e.fixed_schedule(name, chance.choice([mw, None])),
+            e.forecast(mw, **window),
+            e.requirements(required={chance.choice(["fcr_up", "mfrr_up"]): mw}, **window),
+            e.energy_limit([name], chance.choice([mw, None]), declaration=chance.choice("xy")),
+            e.constraint([{"entity": name, "mw": 1}], chance.choice("xy"), at_least=mw),
+            e.stored_energy_limit(min_mwh=mw, **window),
+            e.status(name, period=first, mw=mw),
+        ]
+    )
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_day_goes_on_as_if_the_withdrawn_events_had_never_come(seed):
+    chance = random.Random(seed)
+    events = [some_declaration(chance) for _ in range(25)]
+    mistakes = chance.sample(events, 5)
+    log = list(events)
+    for mistake in mistakes:
+        log.insert(chance.randint(log.index(mistake) + 1, len(log)), e.withdraw(mistake["id"]))
+    assert seen(*log) == seen(*(event for event in events if event not in mistakes))
+
+
+def test_a_withdrawn_revision_no_longer_makes_a_lower_one_stale():
+    events = [e.schedule(mw=1, revision=900, id="typo"), e.withdraw("typo"), e.schedule(mw=2, revision=2)]
+    assert seen(*events).entities["A"].market_schedule_mw == [2] * 48
+
+
+def test_withdrawing_a_withdrawal_brings_the_event_back():
+    trip = e.availability(id="trip")
+    assert seen(trip, e.withdraw("trip", id="undo"), e.withdraw("undo")) == seen(trip)
+
+
+def test_a_second_withdrawal_says_that_it_has_no_effect():
+    [warning] = last_receipt(e.availability(id="trip"), e.withdraw("trip"), e.withdraw("trip")).warnings
+    assert warning.code == "input_without_effect"
+
+
+@pytest.mark.parametrize(
+    ("events", "code", "hint"),
+    [
+        ([e.withdraw("nothing")], "unknown_reference", "accepted for 2024-01-15"),
+        ([e.availability(id="x", day="2024-01-16"), e.withdraw("x")], "unknown_reference", "accepted for 2024-01-15"),
+        ([e.request(id="x"), e.withdraw("x")], "invalid", "discard that run"),
+        ([e.register("C", id="x"), e.withdraw("x")], "invalid", "standing data"),
+        ([e.availability(id="x"), e.availability(id="x", source="b"), e.withdraw("x")], "invalid", "several sources"),
+        ([e.discard("2024-01-15/ISP1")], "unknown_reference", "not a run triggered"),
+        ([e.availability(from_period=5, to_period=4)], "invalid", "at least from_period"),
+        ([e.availability(to_period=49)], "invalid", "from 1 to 48"),
+        ([e.availability(available_mw=[1, 2], from_period=5, to_period=7)], "invalid", "a list of 3"),
+        ([e.deregister("B"), e.availability("B")], "unknown_reference", "deregistered from 2024-01-15"),
+        ([e.register("LAVRIO4"), e.availability("LAVIRO4")], "unknown_reference", 'did you mean "LAVRIO4"?'),
+    ],
+)
+def test_a_rejection_says_what_to_do(events, code, hint):
+    receipt = last_receipt(*events)
+    assert isinstance(receipt, EventRejected)
+    assert receipt.code == code
+    assert hint in receipt.message
+
+
+def test_to_period_is_inclusive_and_later_periods_keep_their_values():
+    available = seen(e.availability(available_mw=80), e.availability(from_period=3, to_period=4)).entities["A"]
+    assert available.available_mw == [80, 80, 0, 0, *[80] * 44]
+
+
+def test_an_entity_is_gone_from_the_day_of_its_deregistration_until_it_is_registered_again():
+    days = ["2024-01-14", "2024-01-15", "2024-01-16"]
+    events = [*BASE, e.deregister("B"), e.register("B", effective_from=days[2]), *(e.request(day=day) for day in days)]
+    assert ["B" in run.entities for run in e.run_inputs(events)] == [True, False, True]
+
+
+def test_the_schedule_of_a_deregistered_entity_is_said_to_be_left_out():
+    with_it = seen(e.schedule("B"), e.deregister("B"))
+    assert [(warning.code, warning.entity) for warning in with_it.left_out] == [("data_left_out", "B")]
+    assert replace(with_it, left_out=()) == seen(e.deregister("B"))

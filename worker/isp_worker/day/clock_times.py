@@ -1,0 +1,72 @@
+"""Names periods with their local clock times, as every message does."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from zoneinfo import ZoneInfo
+
+from isp_worker.day.calendar import Calendar
+from isp_worker.day.run_input import RunInput
+
+_MOST_STRETCHES = 4
+
+
+def calendar_of(run_input: RunInput) -> Calendar:
+    return Calendar(
+        day=run_input.day,
+        zone=ZoneInfo(run_input.market.timezone),
+        starts_at=run_input.day_starts_at,
+        period_minutes=run_input.period_minutes,
+        period_count=run_input.period_count,
+    )
+
+
+def listed(items: Sequence[str], most: int = 6) -> str:
+    """Joins items as "a, b and c", and counts those beyond `most`."""
+    shown = list(items) if len(items) <= most else [*items[:most], f"{len(items) - most} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def stretches(numbers: Iterable[int]) -> list[tuple[int, int]]:
+    """Returns the first and last of each stretch of consecutive numbers."""
+    groups = groupby(enumerate(sorted(set(numbers))), lambda pair: pair[1] - pair[0])
+    return [(members[0], members[-1]) for members in ([number for _, number in group] for _, group in groups)]
+
+
+class ClockTimes:
+    """Words a day's periods, as in "periods 36–38 (18:30–20:00)"."""
+
+    def __init__(self, day: Calendar | RunInput) -> None:
+        calendar = day if isinstance(day, Calendar) else calendar_of(day)
+        self._period_minutes = calendar.period_minutes
+        self._starts = [calendar.local_start(period) for period in range(1, calendar.period_count + 2)]
+        # The hour that comes twice when the clocks go back needs its zone's name.
+        self._times = [
+            edge.strftime("%H:%M" if edge.replace(fold=1 - edge.fold).utcoffset() == edge.utcoffset() else "%H:%M %Z")
+            for edge in self._starts
+        ]
+
+    def covers(self, number: int, time: str) -> bool:
+        """Tells whether this period is under way at a local time given as HH:MM."""
+        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", time.strip())
+        if match is None:
+            return False
+        start = self._starts[number - 1]
+        return ((int(match[1]) - start.hour) * 60 + int(match[2]) - start.minute) % (24 * 60) < self._period_minutes
+
+    def start(self, number: int) -> str:
+        return self._times[number - 1]
+
+    def period(self, number: int) -> str:
+        return f"period {number} ({self.start(number)})"
+
+    def periods(self, numbers: Iterable[int]) -> str:
+        distinct = set(numbers)
+        found = stretches(distinct)
+        if len(found) > _MOST_STRETCHES:
+            return f"{len(distinct)} of the periods {self.stretch(found[0][0], found[-1][1])}"
+        return f"{'period' if len(distinct) == 1 else 'periods'} {listed([self.stretch(*each) for each in found])}"
+
+    def stretch(self, first: int, last: int) -> str:
+        numbers = str(first) if first == last else f"{first}–{last}"
+        return f"{numbers} ({self._times[first - 1]}–{self._times[last]})"
