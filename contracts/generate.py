@@ -68,7 +68,7 @@ def _json_schema(name: str) -> Json:
 
 def _examples() -> dict[str, Json]:
     examples: dict[str, Json] = {}
-    for file in ("events.jsonl", "outputs.jsonl"):
+    for file in ("events.jsonl", "corrections.jsonl", "outputs.jsonl"):
         for line in (HERE / "examples" / file).read_text(encoding="utf-8").splitlines():
             event = json.loads(line)
             examples.setdefault(event["type"], event)
