@@ -16,7 +16,7 @@ from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.view import ServerView
 from tests.support import events as e
 from tests.support.proxy import Proxy
-from tests.support.service import append, celery_producer, children_of, eventually
+from tests.support.service import append, celery_producer, children_of, eventually, gate_at
 
 UNITS = ("A", "B")
 
@@ -38,9 +38,8 @@ class Cluster:
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
-            self.server = stack.enter_context(EmbeddedServer(self.directory, program=os.environ.get("CHAOS_SERVER")))
-            self.proxy = stack.enter_context(Proxy(self.server.url))
-            self.client = stack.enter_context(connect(self.server.url))
+            self.url, self.worker_url = self._start_servers(stack)
+            self.client = stack.enter_context(connect(self.url))
             self.view = ServerView(self.client)
             self.days = [self.view.now().date() + dt.timedelta(days=ahead) for ahead in (2, 3)]
             stack.callback(self._kill_workers)
@@ -61,7 +60,7 @@ class Cluster:
             self.directory / f"worker-{next(self._log_numbers)}.log"
             for _ in range(self.worker_count - len(self.workers))
         ]
-        self.workers += [start_worker(f"redis://127.0.0.1:{self.proxy.port}", log, self.environment) for log in logs]
+        self.workers += [start_worker(self.worker_url, log, self.environment) for log in logs]
         eventually(lambda: all("worker ready" in log.read_text() for log in logs), timeout=60)
 
     def send(self, *events):
@@ -92,32 +91,54 @@ class Cluster:
         self._quiet.set()
         self._producer.join()
 
+    def add_gates(self, *seconds_ahead):
+        """Replaces the market's gates by new ones for the first day. Returns their times by run id."""
+        day, now = self.days[0], self.view.now().replace(microsecond=0)
+        names = (f"G{number}" for number in itertools.count(len(self.expected_gates)))
+        moments = {next(names): now + dt.timedelta(seconds=seconds) for seconds in seconds_ahead}
+        self._configure([gate_at(name, moment, day) for name, moment in moments.items()])
+        self.expected_gates.update(f"{day}/{name}" for name in moments)
+        return {f"{day}/{name}": moment for name, moment in moments.items()}
+
+    def _start_servers(self, stack):
+        """Returns the URL for the test, and that for the workers."""
+        self.server = stack.enter_context(EmbeddedServer(self.directory, program=os.environ.get("CHAOS_SERVER")))
+        self.proxy = stack.enter_context(Proxy(self.server.url))
+        return self.server.url, f"redis://127.0.0.1:{self.proxy.port}"
+
+    def _configure(self, gates):
+        self.send(e.configure(gates=gates, timezone="UTC", day_starts_at="00:00", period_minutes=30, mip_gap=0))
+
     def _kill_workers(self):
         for worker in self.workers:
             worker.kill()
             worker.wait()
 
     def _declare_days(self):
-        self.send(e.configure(gates=[], timezone="UTC", day_starts_at="00:00", period_minutes=30, mip_gap=0))
+        self._configure([])
         self.send(*(e.register(unit, modes=[e.mode(10, 100, min_up_minutes=60)]) for unit in UNITS))
         for day in map(str, self.days):
             self.send(e.forecast(day=day), *(e.energy_offer(unit, day=day) for unit in UNITS))
+
+    def _draw_event(self, sent):
+        """An update, a stale or invalid event, or a repeat of one in `sent`, to which it is added."""
+        draw = self._producer_random
+        day, unit = str(draw.choice(self.days)), draw.choice(UNITS)
+        choices = [
+            e.forecast(draw.randint(20, 180), day=day),
+            e.energy_offer(unit, up=[(100, draw.randint(10, 200))], day=day),
+            e.availability(unit, draw.randint(90, 100), day=day, revision=len(sent) - draw.randint(0, 30)),
+            e.schedule("nobody", day=day),
+            *draw.sample(sent, min(1, len(sent))),
+        ]
+        sent.append(draw.choice(choices))
+        return sent[-1]
 
     def _produce(self):
         draw, sent = self._producer_random, []
         with celery_producer(self.server.url) as celery:
             while not self._quiet.wait(draw.uniform(0, 0.1)):
-                day, unit = str(draw.choice(self.days)), draw.choice(UNITS)
-                event = draw.choice(
-                    [
-                        e.forecast(draw.randint(20, 180), day=day),
-                        e.energy_offer(unit, up=[(100, draw.randint(10, 200))], day=day),
-                        e.availability(unit, draw.randint(90, 100), day=day, revision=len(sent) - draw.randint(0, 30)),
-                        e.schedule("nobody", day=day),
-                        *draw.sample(sent, min(1, len(sent))),
-                    ]
-                )
-                sent.append(event)
+                event = self._draw_event(sent)
                 with contextlib.suppress(redis.RedisError, OperationalError):
                     if draw.random() < 0.25:
                         celery.send_task("isp.submit", [event], retry=False)

@@ -1,6 +1,5 @@
 """The faults. Each returns once it has happened, and the workers' recovery is timed where the promise names a time."""
 
-import datetime as dt
 import json
 import os
 import signal
@@ -8,8 +7,7 @@ import time
 
 from isp_worker.service.submit_message import submitted_event
 from isp_worker.store import keys
-from tests.support import events as e
-from tests.support.service import JUNK_MESSAGES, eventually, gate_at, is_alive
+from tests.support.service import JUNK_MESSAGES, eventually, is_alive
 
 TAKEOVER_S = 30
 
@@ -173,11 +171,7 @@ def all_workers_down_across_two_gates(cluster):
         worker = cluster.workers.pop()
         worker.kill()
         worker.wait()
-    day, now = cluster.days[0], cluster.view.now().replace(microsecond=0)
-    moments = {f"G{len(cluster.expected_gates) + n}": now + dt.timedelta(seconds=2 + n) for n in (0, 1)}
-    gates = [gate_at(name, moment, day) for name, moment in moments.items()]
-    cluster.send(e.configure(gates=gates, timezone="UTC", day_starts_at="00:00", period_minutes=30, mip_gap=0))
-    cluster.expected_gates.update(f"{day}/{name}" for name in moments)
+    moments = cluster.add_gates(2, 3)
     eventually(lambda: cluster.view.now() > max(moments.values()))
     cluster.fill_up()
 

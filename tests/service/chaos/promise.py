@@ -51,7 +51,7 @@ def check_promise(cluster):
     assert not any(map(is_alive, cluster.solvers_seen)), "a solver is left"
 
     for day in cluster.days:
-        log = isp("export", day, url=cluster.server.url).stdout
+        log = isp("export", day, url=cluster.url).stdout
         replay = isp("replay", "-", stdin=log, **(cluster.environment | {"FAULTS_DELAY_S": "0"}))
         replayed = [comparable(decode_output(line)) for line in replay.stdout.splitlines()]
         assert [comparable(result) for result in live if result.day == day] == replayed, replay.stderr

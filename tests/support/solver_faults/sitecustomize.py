@@ -3,6 +3,7 @@
 FAULTS_SOLVER   `real`, or `stand-in`: a solver that needs no libraries and whose result depends on all of its input
 FAULTS_DELAY_S  how long every solve takes at least
 FAULTS_FENCING  `off` removes the check of a lease's token from the server's scripts
+FAULTS_WAITING  `off` makes a worker take its replicas' confirmation for granted
 
 A request's `reason` can name a misbehaviour of the solver.
 """
@@ -111,8 +112,16 @@ def remove_fencing():
     scripts.source = lambda name: fenced(name).replace(FENCE, "")
 
 
+def remove_waiting():
+    import redis
+
+    redis.Redis.wait = lambda _client, replicas, _timeout: replicas
+
+
 if "isp_worker.execution.child" in sys.orig_argv:
     sys.modules[EXECUTE] = types.ModuleType(EXECUTE)
     sys.modules[EXECUTE].execute_run = misbehaving(real if os.environ["FAULTS_SOLVER"] == "real" else stand_in)
 elif os.environ.get("FAULTS_FENCING") == "off":
     remove_fencing()
+elif os.environ.get("FAULTS_WAITING") == "off":
+    remove_waiting()

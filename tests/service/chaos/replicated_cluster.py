@@ -1,0 +1,59 @@
+"""Workers on replicated servers, with a producer that sends again what has no receipt, and a consumer."""
+
+import contextlib
+import threading
+import time
+
+import redis
+
+from isp_contracts.client import Client
+from isp_contracts.receipts import EventAccepted
+from tests.service.chaos.cluster import Cluster
+from tests.support.replicated import ReplicatedServers
+
+
+class ReplicatedCluster(Cluster):
+    """Each party has its shipped role. Here an event counts as `acknowledged` once its acceptance has been read."""
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        # What the producers and the consumer have read, which no failover may take back.
+        self.acceptances_read, self.results_read = [], []
+        self.times_sent_again = 0
+        self.resume_seconds = []
+
+    def send(self, *events):
+        deadline = time.monotonic() + 300
+        with Client(f"{self.servers.url('producer')}?socket_timeout=2") as producer:
+            while True:
+                with contextlib.suppress(redis.ConnectionError, redis.TimeoutError, TimeoutError):
+                    receipts = producer.publish(events, timeout=3)
+                    break
+                assert time.monotonic() < deadline, "no receipt in five minutes"
+                self.times_sent_again += 1
+                time.sleep(0.2)
+        accepted = [receipt for receipt in receipts if isinstance(receipt, EventAccepted)]
+        self.acceptances_read += accepted
+        self.acknowledged.update(receipt.event_id for receipt in accepted)
+
+    def _start_servers(self, stack):
+        self.servers = stack.enter_context(ReplicatedServers(self.directory))
+        done = threading.Event()
+        consumer = threading.Thread(target=self._consume, args=[done])
+        consumer.start()
+        stack.callback(consumer.join)
+        stack.callback(done.set)
+        return self.servers.url("tester"), self.servers.url("worker")
+
+    def _produce(self):
+        draw, sent = self._producer_random, []
+        while not self._quiet.wait(draw.uniform(0, 0.2)):
+            self.send(*(self._draw_event(sent) for _ in range(draw.randint(1, 4))))
+
+    def _consume(self, done):
+        with Client(self.servers.url("consumer")) as consumer:
+            while not done.is_set():
+                with contextlib.suppress(redis.ConnectionError, redis.TimeoutError):
+                    after = self.results_read[-1][0] if self.results_read else "0-0"
+                    for entry in consumer.results(after, timeout=1):
+                        self.results_read.append(entry)

@@ -1,0 +1,62 @@
+"""A primary, two replicas and three sentinels, with `ISP_REPLICAS=1`. CHAOS_SEED fixes the order of the failovers."""
+
+import itertools
+import json
+import os
+
+import pytest
+
+from isp_contracts.client import Client
+from isp_contracts.receipts import EventAccepted
+from isp_worker.service.health import health_problems
+from isp_worker.store import keys
+from tests.service.chaos import failovers
+from tests.service.chaos.promise import check_promise, settle
+from tests.service.chaos.replicated_cluster import ReplicatedCluster
+from tests.support.service import eventually, outputs, with_faults
+
+SEED = int(os.environ.get("CHAOS_SEED", 1))
+RESUMES_WITHIN_S = 15
+
+pytestmark = pytest.mark.chaos
+
+
+def endure(directory, plan, **variables):
+    settings = {"ISP_REPLICAS": 1, "ISP_CONCURRENCY": 1, "FAULTS_DELAY_S": 1.5}
+    with ReplicatedCluster(directory, SEED, with_faults(**settings, **variables), 2) as cluster:
+        for failure, moment in cluster.random.sample(plan, len(plan)):
+            runs = failovers.fail_over(cluster, failure, moment)
+            print(f"{failure.__name__} {moment.__name__}: resumed after {cluster.resume_seconds[-1]:.1f} s", flush=True)
+            for run_id in runs:
+                eventually(lambda run_id=run_id: cluster.view.result_event(run_id), timeout=120)
+        settle(cluster)
+        check_nothing_read_is_taken_back(cluster)
+        events, runs = check_promise(cluster)
+        assert health_problems(cluster.view, 10) == []
+    slowest = max(cluster.resume_seconds)
+    print(f"\nSeed {SEED}: {len(plan)} failovers; {events} events and {runs} runs, none lost and none doubled.")
+    print(f"{cluster.times_sent_again} batches were sent again. Work resumed within {slowest:.1f} s of each promotion.")
+    assert slowest <= RESUMES_WITHIN_S
+
+
+def check_nothing_read_is_taken_back(cluster):
+    accepted = [receipt for receipt in outputs(cluster.client, keys.RECEIPTS) if isinstance(receipt, EventAccepted)]
+    assert set(cluster.acceptances_read) <= set(accepted), "an accepted event is lost"
+    assert len({receipt.event_id for receipt in accepted}) == len(accepted), "an event is applied twice"
+    published = list(Client(cluster.client).results(timeout=0))
+    eventually(lambda: len(cluster.results_read) >= len(published))
+    assert cluster.results_read == published, "a result that was read is replaced"
+    ids = [json.loads(fields[b"event"])["id"] for _, fields in cluster.client.xrange(keys.RESULTS)]
+    assert ids == [result.run_id for _, result in published]
+
+
+def test_the_promise_holds_through_every_failover(tmp_path):
+    plan = list(itertools.product(failovers.FAILURES, failovers.MOMENTS)) * 2
+    assert len(plan) >= 30
+    endure(tmp_path, plan)
+
+
+def test_the_suite_fails_without_the_wait_for_replicas(tmp_path):
+    plan = [(failovers.cut_off_from_replicas_then_killed, failovers.during_ingest)] * 2
+    with pytest.raises(AssertionError, match="an accepted event is lost"):
+        endure(tmp_path, plan, FAULTS_WAITING="off")
