@@ -154,3 +154,11 @@ def test_times_that_label_each_periods_end_are_refused(tmp_path, zone, timezone)
 )
 def test_a_time_that_cannot_be_placed_is_named(tmp_path, headings, cells, message):
     assert message in fault(table(tmp_path, f"{headings},{OFFER}\n{cells},A,up,100,50"))
+
+
+@pytest.mark.parametrize("span", SPANS)
+@pytest.mark.parametrize("cells", ["{start:%d/%m/%Y},{start:%H:%M}", "{start:%Y-%m-%d},{start:%H:%M} - {end:%H:%M}"])
+def test_a_date_that_changes_at_midnight_beside_the_time(tmp_path, span, cells):
+    rows = [f"{cells.format(start=s, end=e)},load,{n}" for n, (_, s, e) in enumerate(periods(span, ATHENS))]
+    for ordered in (rows, rows[::-1]):
+        assert forecasts(table(tmp_path, "\n".join(["date,time,kind,forecast_mw", *ordered]))) == load(span)

@@ -25,7 +25,7 @@ def test_one_greek_name_is_never_misread(name, encoding):
         assert "--encoding" in str(error)
 
 
-@pytest.mark.parametrize("text", ["1\u00a0200,50 €", "6:30 μ.μ.", "αΕΑΣ άνω"])
+@pytest.mark.parametrize("text", ["1\u00a0200,50 €", "6:30 μ.μ.", "12:00:00 πμ", "αΕΑΣ άνω", "Πρόγραμμα (ΜWh)"])
 def test_a_greek_spreadsheet_with_hardly_a_greek_word(text):
     assert decode_text(text.encode("cp1253")) == text
 

@@ -8,7 +8,9 @@ NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _WORD = re.compile(r"[^\W\d_]+")
 _GREEK_WORD = re.compile("[\u0386\u0388-\u03ce]+")
 _GREEK_PUNCTUATION = "€«»–—‘’“”…·°±²³§\u00a0"
-_AM_OR_PM = re.compile(r"(?<=\d )([πμ])\.μ\.", re.I)
+_AM_OR_PM = re.compile(r"(?<=:\d\d )([πμ])\.?μ\b\.?|(?<=\d )([πμ])\.μ\.", re.I)
+# No Western word has this many accents in a row.
+_SURELY_GREEK_LETTERS = 4
 
 
 def greek_readings(raw: bytes) -> dict[str, str]:
@@ -21,6 +23,8 @@ def greek_readings(raw: bytes) -> dict[str, str]:
             continue
         if _looks_greek(text):
             readings.setdefault(text, code_page)
+    # The two letters of "12:00 πμ" are too few to tell by, but only the right code page puts them after a time.
+    readings = {text: code_page for text, code_page in readings.items() if _AM_OR_PM.search(text)} or readings
     # Windows and ISO differ in one letter, Ά, which the other shows as a quotation mark or a pilcrow.
     most_letters = max((_greek_letters(text) for text in readings), default=0)
     return {text: code_page for text, code_page in readings.items() if _greek_letters(text) == most_letters}
@@ -35,10 +39,13 @@ def _looks_greek(text: str) -> bool:
     others = {char for char in NOT_ASCII.findall(text) if not _GREEK_WORD.match(char)}
     if not others <= set(_GREEK_PUNCTUATION):
         return False
-    words = [word for word in _WORD.findall(_AM_OR_PM.sub(r"\1μ", text)) if _GREEK_WORD.search(word)]
+    words = [word for word in _WORD.findall(_AM_OR_PM.sub(r"\1\2μ", text)) if _GREEK_WORD.search(word)]
     if not words:
         return "€" in others
     plausible = [word for word in words if _is_greek_word(word)]
+    if any(len(word) >= _SURELY_GREEK_LETTERS and _GREEK_WORD.fullmatch(word) for word in plausible):
+        # A Latin word with one Greek letter in it, such as MWh begun on a Greek keyboard, is then no evidence against.
+        words = [word for word in words if _is_greek_word(word) or _GREEK_WORD.fullmatch(word)]
     return any(len(word) > 1 for word in plausible) and len(plausible) >= 0.8 * len(words)
 
 

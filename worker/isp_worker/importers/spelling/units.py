@@ -45,6 +45,7 @@ _PER = re.compile(rf"\s*/\s*|[ _](?:per|{name_key('ανά')})[ _]")
 def as_unit(text: str) -> Unit | None:
     """Reads a unit such as `kW`, `€/MWh` or `EUR/MW per hour`. Returns None for any other text."""
     key = re.sub(r"(?<=w)[-·*]h$", "h", name_key(text).strip("()[] "))
+    key = re.sub(r"^([kmg]w)h ?/ ?h$", r"\1", key)
     # A plain heading may have lost its slash.
     key = re.sub(r"^(eur|mw)[ _]?(?=(mwh?|kwh|h|min)$)(?!(?<=mw)h)", r"\1/", key)
     parts = [_SIMPLE_UNITS.get(part) or _SIMPLE_UNITS.get(part.rstrip(".")) for part in _PER.split(key)]

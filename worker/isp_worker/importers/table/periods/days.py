@@ -29,6 +29,11 @@ class Days:
     def _calendar(self, day: dt.date) -> Calendar:
         return Calendar.of(self._market(day), day)
 
+    def start_minutes(self, day: dt.date) -> int:
+        """Returns how many minutes after local midnight the day starts."""
+        start = self.calendar(day).local_start(1)
+        return 60 * start.hour + start.minute
+
     def day_at(self, moment: dt.datetime) -> dt.date:
         """Returns the Dispatch Day that is under way at a moment."""
         return dispatch_day_at(self._market(moment.date()), moment)

@@ -4,7 +4,6 @@ The Dispatch Day starts at 01:00 in Athens, which is 00:00 CET. Read as local, t
 the first hour would land at the day's end.
 """
 
-import datetime as dt
 
 from isp_worker.importers.drafts import Fault
 from isp_worker.importers.spelling.times import MINUTES_PER_DAY, Time
@@ -18,7 +17,7 @@ def check_clock_times(windows: list[Window], days: Days, warnings: list[str]) ->
     if not timed:
         return
     local = [(window, time.minutes) for window, time in timed if time.zone is None]
-    day_start = _day_start(windows[0].day, days)
+    day_start = days.start_minutes(windows[0].day)
     later = [minutes for _, minutes in local if minutes >= day_start]
     # The rows may be sorted from last to first.
     window, minutes = (local[-1] if later and later[0] > later[-1] else local[0]) if local else (windows[0], day_start)
@@ -42,16 +41,11 @@ def check_timestamps(windows: list[Window], days: Days) -> None:
         return
     first = min(stamped, key=lambda pair: pair[0])[1]
     time, day_end = first.start_time, days.calendar(first.day).ends_at
-    if time and time.zone is None and time.minutes == 0 and _day_start(first.day, days):
+    if time and time.zone is None and time.minutes == 0 and days.start_minutes(first.day):
         ends = [window.end.moments[0] for _, window in stamped if window.end]
         is_open = not first.end and not first.is_one_period
         if is_open or any(start >= day_end for start, _ in stamped) or any(end > day_end for end in ends):
             raise _from_midnight(first, days)
-
-
-def _day_start(day: dt.date, days: Days) -> int:
-    start = days.calendar(day).local_start(1)
-    return 60 * start.hour + start.minute
 
 
 def _runs_past_day_end(window: Window) -> bool:

@@ -4,9 +4,11 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 from isp_worker.importers.drafts import Fault, Imported
 from isp_worker.importers.table.layouts import Layout
+from isp_worker.importers.table.periods.calendar_dates import join_dates_and_times
 from isp_worker.importers.table.periods.days import Days
 from isp_worker.importers.table.periods.midnight import check_clock_times, check_timestamps
 from isp_worker.importers.table.periods.repeated_hour import settle_repeated_hour
@@ -26,12 +28,16 @@ def place_rows(rows: list[Row], layout: Layout, days: Days, imported: Imported) 
     for of_source in _grouped(windows, lambda window: window.row.source):
         # Times that are misread are so throughout a file, so one fault stands for it all.
         with imported.collecting_faults():
-            for of_subject in _grouped(of_source, lambda window: _subject(window.row, layout)):
+            subjects = [
+                join_dates_and_times(of_subject, days, imported.notes)
+                for of_subject in _grouped(of_source, lambda window: _subject(window.row, layout))
+            ]
+            for of_subject in subjects:
                 check_timestamps(of_subject, days)
                 for of_day in _grouped(of_subject, lambda window: window.day):
                     check_clock_times(of_day, days, imported.warnings)
                     settle_repeated_hour(of_day)
-            for window in of_source:
+            for window in sorted(chain(*subjects), key=lambda window: window.row.number):
                 with imported.collecting_faults():
                     placed += _by_day(window, days)
     return placed
