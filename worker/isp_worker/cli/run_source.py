@@ -9,8 +9,8 @@ from isp_worker.cli.log_options import open_log, parse_until, usage_error
 
 if TYPE_CHECKING:
     from isp_contracts.results import RunResult
-    from isp_worker.cli.result_pairing import LoadedRuns
     from isp_worker.day.run_input import RunInput
+    from isp_worker.replay.pairing import LoadedRuns
 
 LogArgument = Annotated[str | None, typer.Argument(metavar="[LOG]", help="A file of events; - reads standard input.")]
 ResultsArgument = Annotated[
@@ -37,7 +37,7 @@ def load_runs(
     later_gates: bool = True,
 ) -> "LoadedRuns":
     """Ends the command with status 2 and one line where the arguments or the files are at fault."""
-    from isp_worker.cli.result_pairing import pair_results
+    from isp_worker.replay.pairing import pair_results
 
     if day is not None:
         if log is not None or until is not None:
@@ -72,8 +72,8 @@ def pick_run(runs: Sequence[tuple["RunInput", "RunResult"]], wanted: str | None)
 
 
 def _from_server(day: str) -> "LoadedRuns":
-    from isp_worker.cli.result_pairing import LoadedRuns
     from isp_worker.cli.server_session import known_day, server_session
+    from isp_worker.replay.pairing import LoadedRuns
 
     with server_session() as view:
         pairs = view.day_runs(known_day(day, view))

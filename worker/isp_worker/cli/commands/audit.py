@@ -10,7 +10,7 @@ from isp_worker.cli.run_source import DayOption, LogArgument, ResultsArgument, U
 
 if TYPE_CHECKING:
     from isp_contracts.results import Finding
-    from isp_worker.cli.result_pairing import LoadedRuns
+    from isp_worker.replay.pairing import LoadedRuns
 
 
 def register(app: typer.Typer) -> None:

@@ -10,8 +10,8 @@ from isp_worker.cli.run_source import UntilOption
 
 if TYPE_CHECKING:
     from isp_contracts.results import RunCompleted
-    from isp_worker.cli.result_pairing import LoadedRuns
     from isp_worker.day.run_input import RunInput
+    from isp_worker.replay.pairing import LoadedRuns
 
 
 def register(app: typer.Typer) -> None:
@@ -41,7 +41,7 @@ def export_model(
         usage_error(f"--out expects a name that ends in .mps or .lp; got {out.name!r}")
     if log == results == "-":
         usage_error("only one of LOG and --results can be standard input")
-    from isp_worker.cli.result_pairing import pair_results
+    from isp_worker.replay.pairing import pair_results
 
     events, published = open_events(log, encoding), () if results is None else open_log(results, encoding)
     loaded = pair_results(events, published, parse_until(until), later_gates=True)

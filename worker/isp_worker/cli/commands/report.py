@@ -9,7 +9,7 @@ from isp_worker.cli.log_options import EncodingOption, usage_error
 from isp_worker.cli.run_source import DayOption, LogArgument, ResultsArgument, UntilOption, load_runs
 
 if TYPE_CHECKING:
-    from isp_worker.cli.result_pairing import LoadedRuns
+    from isp_worker.replay.pairing import LoadedRuns
     from isp_worker.report.runs import Runs
 
 
