@@ -91,6 +91,14 @@ def test_calls_keep_their_order_within_a_priority_in_the_database_named(server):
         assert relayed(client) == [b"3", b"1", b"4", b"0", b"2"]
 
 
+@pytest.mark.parametrize("separator", [{}, {"sep": ":"}, {"sep": "--"}])
+def test_calls_are_read_from_a_producer_with_its_own_priority_steps(client, celery, separator):
+    celery.conf.broker_transport_options = {"priority_steps": list(range(10)), **separator}
+    for priority in reversed(range(10)):
+        celery.send_task("isp.submit", [str(priority)], priority=priority)
+    assert relayed(client) == [b"%d" % priority for priority in range(10)]
+
+
 def test_another_programs_result_backend_does_not_hold_up_wake_ups(server, client, monkeypatch, tmp_path):
     monkeypatch.setenv("CELERY_RESULT_BACKEND", f"redis+socket://{tmp_path}/none")
     with build_app(connection_options(server.url), lambda: None) as app:

@@ -14,6 +14,7 @@ class Proxy:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._sockets = set()
+        self._silenced = set()
         self._cut_after = None
         self.reply_was_cut = threading.Event()
 
@@ -29,6 +30,10 @@ class Proxy:
     def cut_all(self):
         for connection in list(self._sockets):
             _shut(connection)
+
+    def silence_all(self):
+        """Makes every connection half-open: what is sent vanishes, and neither end is told. New ones work."""
+        self._silenced = set(self._sockets)
 
     def cut_reply_to(self, marker):
         """The next request that holds these bytes is carried out, and its sender never learns so."""
@@ -61,6 +66,8 @@ class Proxy:
                     data = key.fileobj.recv(1 << 16)
                     if not data:
                         return
+                    if client in self._silenced:
+                        continue
                     if key.fileobj is client and (marker := self._cut_after) and marker in data:
                         doomed = True
                     # A script that the server has forgotten was not carried out, and will be sent again.

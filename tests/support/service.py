@@ -1,6 +1,7 @@
 """Servers, workers and commands for the tests of the service."""
 
 import datetime as dt
+import functools
 import json
 import os
 import subprocess
@@ -10,13 +11,16 @@ from pathlib import Path
 import msgspec
 import psutil
 from celery import Celery
+from typer.testing import CliRunner
 
 from isp_contracts.encoding import decode_output
 from isp_contracts.results import RunCompleted, RunResult
+from isp_worker.cli.app import build_app
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.engine import replay
 from isp_worker.service.ingest import Ingester
 from isp_worker.service.launch import ISP
+from isp_worker.service.metrics import ServiceMetrics
 from isp_worker.store import keys
 from isp_worker.store.leases import Leases
 from isp_worker.store.view import ServerView
@@ -64,6 +68,25 @@ def isp(*arguments, url=None, stdin=None, **variables):
     return subprocess.run(command, env=environment, input=stdin, capture_output=True, text=True, timeout=900)
 
 
+def isp_here(url, *arguments):
+    """Runs a command in this process, which is far quicker."""
+    environment = {"ISP_REDIS_URL": url, "COLUMNS": "200", "FORCE_COLOR": None}
+    return CliRunner().invoke(_command_line(), list(map(str, arguments)), env=environment, catch_exceptions=False)
+
+
+_command_line = functools.cache(build_app)
+
+
+def metric(client, name):
+    [value] = [s.value for family in ServiceMetrics(client).collect() for s in family.samples if s.name == name]
+    return value
+
+
+def result_ids(client):
+    """The CloudEvents id of each result."""
+    return [json.loads(fields[b"event"])["id"] for _, fields in client.xrange(keys.RESULTS)]
+
+
 def append(client, events, at=None):
     """XADD in one transaction. With `at`, the first entry's id is that time."""
     with client.pipeline() as transaction:
@@ -87,8 +110,8 @@ def outputs(client, stream):
     return [decode_output(fields[b"event"]) for _, fields in client.xrange(stream)]
 
 
-def ingest(client):
-    ingester = Ingester(client, "test", patience_s=0)
+def ingest(client, ingester=None):
+    ingester = ingester or Ingester(client, "test", patience_s=0)
     while ingester.step():
         pass
 

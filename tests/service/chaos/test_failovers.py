@@ -1,7 +1,6 @@
 """A primary, two replicas and three sentinels, with `ISP_REPLICAS=1`. CHAOS_SEED fixes the order of the failovers."""
 
 import itertools
-import json
 import os
 
 import pytest
@@ -13,7 +12,7 @@ from isp_worker.store import keys
 from tests.service.chaos import failovers
 from tests.service.chaos.promise import check_promise, settle
 from tests.service.chaos.replicated_cluster import ReplicatedCluster
-from tests.support.service import eventually, outputs, with_faults
+from tests.support.service import eventually, outputs, result_ids, with_faults
 
 SEED = int(os.environ.get("CHAOS_SEED", 1))
 RESUMES_WITHIN_S = 15
@@ -46,8 +45,7 @@ def check_nothing_read_is_taken_back(cluster):
     published = list(Client(cluster.client).results(timeout=0))
     eventually(lambda: len(cluster.results_read) >= len(published))
     assert cluster.results_read == published, "a result that was read is replaced"
-    ids = [json.loads(fields[b"event"])["id"] for _, fields in cluster.client.xrange(keys.RESULTS)]
-    assert ids == [result.run_id for _, result in published]
+    assert result_ids(cluster.client) == [result.run_id for _, result in published]
 
 
 def test_the_promise_holds_through_every_failover(tmp_path):
