@@ -162,3 +162,30 @@ def test_a_date_that_changes_at_midnight_beside_the_time(tmp_path, span, cells):
     rows = [f"{cells.format(start=s, end=e)},load,{n}" for n, (_, s, e) in enumerate(periods(span, ATHENS))]
     for ordered in (rows, rows[::-1]):
         assert forecasts(table(tmp_path, "\n".join(["date,time,kind,forecast_mw", *ordered]))) == load(span)
+
+
+def windows(tables):
+    return [(f["day"], f.get("from_period", 1), f.get("to_period"), f["available_mw"]) for f in data(tables)]
+
+
+def test_an_availability_covers_its_window_alone(tmp_path):
+    rows = ["2025-01-15,A,36,40,0", "2025-01-15,A,03:00,05:00,90", "2025-01-15,A,4.1E+01,42,50"]
+    path = table(tmp_path, "\n".join(["day,entity,Από,Έως,available_mw", *rows]))
+    assert windows(path) == [("2025-01-15", 5, 8, 90), ("2025-01-15", 36, 42, [0] * 5 + [50] * 2)]
+
+
+def test_an_outage_over_several_days(tmp_path):
+    path = table(tmp_path, "entity,from,to,available_mw\nA,2026-10-24 18:00,2026-10-26 13:00,0")
+    assert windows(path) == [("2026-10-24", 69, None, 0), ("2026-10-25", 1, None, 0), ("2026-10-26", 1, 48, 0)]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("day,entity,period,available_mw\n2025-01-15,A,1,5\n2025-01-15,A,2,5", "no value follows for periods 3 to 48"),
+        ("day,entity,from,to,available_mw\n2026-01-15,A,1,48,5", "give its end as a time"),
+        ("day,entity,from,to,schedule_mw\n2025-01-15,A,36,40,5", "A series runs to the end of the day"),
+    ],
+)
+def test_a_table_that_may_be_cut_short_is_no_window(tmp_path, text, cause):
+    assert cause in fault(table(tmp_path, text))

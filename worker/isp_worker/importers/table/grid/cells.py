@@ -107,6 +107,8 @@ def _period(cell: object, order: DateOrder | None) -> int | Time:
     text = as_text(cell)
     if found := re.fullmatch(r"([-+]?\d{1,9})([.,]0*)?", text):
         return int(found[1])
+    if re.fullmatch(r"\d[.,]\d{1,15}[eE]\+0?\d", text):
+        return _whole(float(text.replace(",", ".")), text)
     try:
         return as_time(cell, order)
     except ValueError:

@@ -4,7 +4,6 @@ The Dispatch Day starts at 01:00 in Athens, which is 00:00 CET. Read as local, t
 the first hour would land at the day's end.
 """
 
-
 from isp_worker.importers.drafts import Fault
 from isp_worker.importers.spelling.times import MINUTES_PER_DAY, Time
 from isp_worker.importers.table.periods.days import Days

@@ -10,8 +10,8 @@ from isp_worker.importers.table.row import Row
 
 _ONE_PERIOD = ("period", "time")
 _STARTS = ("first_period", "from_period", "from", "from_time")
-_ENDS = ("last_period", "to", "to_time")
-WINDOW_COLUMNS = (*_ONE_PERIOD, *_STARTS, *_ENDS)
+END_COLUMNS = ("last_period", "to", "to_time")
+WINDOW_COLUMNS = (*_ONE_PERIOD, *_STARTS, *END_COLUMNS)
 
 
 @dataclass
@@ -71,7 +71,7 @@ def read_window(row: Row, days: Days) -> Window:
 
 
 def _edges(row: Row) -> tuple[Edge | None, Edge | None]:
-    start, end = _one_of(row, (*_ONE_PERIOD, *_STARTS)), _one_of(row, (*_ONE_PERIOD, *_ENDS))
+    start, end = _one_of(row, (*_ONE_PERIOD, *_STARTS)), _one_of(row, (*_ONE_PERIOD, *END_COLUMNS))
     if start and type(ends := row.values[start]) is tuple:
         first, last = ends
         # In `15/01/2025 01:00 - 01:30 (CET)` the zone is that of both.
