@@ -16,6 +16,7 @@ from isp_contracts.catalogue import (
     RECEIPTS_STREAM,
     RESULTS_STREAM,
 )
+from isp_contracts.errors import IspError
 from isp_contracts.receipts import Receipt
 from isp_contracts.repeats import Identity, identity_of, proven_repeats
 from isp_contracts.results import RequestReference, RunCancelled, RunEnd, RunResult
@@ -45,7 +46,7 @@ class Sent(msgspec.Struct, frozen=True):
     identities: list[Identity | None] = []
 
 
-class EventsLost(redis.ConnectionError):
+class EventsLost(redis.ConnectionError, IspError):
     """Events were trimmed from the stream, or lost in a failover, before a worker handled them. Send them again."""
 
     def __init__(self, receipts: list[Receipt | None], lost: list[int]) -> None:
@@ -54,7 +55,7 @@ class EventsLost(redis.ConnectionError):
         self.receipts, self.lost = receipts, lost
 
 
-class NoResult(TimeoutError):
+class NoResult(TimeoutError, IspError):
     """The run was cancelled, so no result will come however long the wait."""
 
     def __init__(self, cancellation: RunCancelled) -> None:
