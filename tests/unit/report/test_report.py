@@ -1,10 +1,6 @@
 """What the three formats say of a day whose figures follow by arithmetic."""
 
-import base64
 import csv
-import gzip
-import html
-import json
 import re
 
 import openpyxl
@@ -14,28 +10,9 @@ from isp_contracts.encoding import encode_output
 from isp_worker.report.write import write_report
 from tests.support import events
 from tests.support.analyst import isp
+from tests.support.report_formats import page, sheets
 from tests.support.reported_day import FORMULA, LINK, SCRIPT, solved_day
 from tests.support.solved import as_from_elsewhere, edited, solve_events, worked
-
-
-def page(tmp_path, runs, **options):
-    """Its text as a reader sees it, and its charts."""
-    write_report(runs, tmp_path / "report.html", **options)
-    source = (tmp_path / "report.html").read_text("utf-8")
-    data = json.loads(gzip.decompress(base64.b64decode(re.search(r'id="packed-data">([^<]*)', source)[1])))
-    visible = source[source.index("<body>") : source.index('<script type="application/gzip"')]
-    assert "<script" not in visible
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", visible)).split()), data["charts"]
-
-
-def sheets(tmp_path, runs):
-    write_report(runs, tmp_path / "report.xlsx", note=FORMULA)
-    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
-    assert not [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
-    return {
-        sheet.title: [dict(zip(next(sheet.values), row, strict=True)) for row in list(sheet.values)[1:]]
-        for sheet in book
-    }
 
 
 def files(tmp_path, name, log, runs):
@@ -43,7 +20,7 @@ def files(tmp_path, name, log, runs):
     return events.write_log(tmp_path / f"{name}.jsonl", log), tmp_path / f"{name}.results"
 
 
-def test_the_verdict_of_each_run(tmp_path):
+def test_the_outcome_of_each_run(tmp_path):
     text, _ = page(tmp_path, solved_day()[1], note="All data is modelled.")
     assert text.index("All data is modelled.") < text.index("failed: input_missing") < text.index("Commitment")
     assert "275,625 EUR energy 275,000, capacity 625" in text
@@ -134,7 +111,7 @@ def test_the_csv_has_every_number_of_the_workbook_and_no_formula(tmp_path):
     assert {row["value"] for row in rows if row["quantity"] == "note"} == {f"a;'{FORMULA}"}
     assert not [cell for row in rows for cell in row.values() if cell.startswith(("=", "@", "+"))]
     for name, table in sheets(tmp_path, runs).items():
-        numbers = [v for row in table for key, v in row.items() if isinstance(v, int | float) and key != "period"]
+        numbers = [v for row in table for key, v in row.items() if type(v) in (int, float) and key != "period"]
         values = [row["value"] for row in rows if row["table"] == name]
         assert [float(value) for value in values if re.fullmatch(r"-?[\d.]+(e-\d+)?", value)] == pytest.approx(numbers)
 

@@ -1,4 +1,4 @@
-"""What a chart shows, as plain data. `assets/charts.js` draws it with Plotly."""
+"""Describes charts as plain data. `assets/charts.js` draws them with Plotly."""
 
 from collections.abc import Iterable, Sequence
 from itertools import cycle
@@ -10,8 +10,10 @@ from isp_worker.report.schedule import Schedule
 
 
 class Style(msgspec.Struct, frozen=True, omit_defaults=True):
+    """How a series looks."""
+
     colour: str
-    # A bar's hatching, or a line's dashes, in Plotly's names.
+    # A bar's hatching, a line's dashes or the way a mark points, in Plotly's names.
     pattern: str = ""
 
 
@@ -21,9 +23,13 @@ BLACK, GREY, VERMILION = "#1a1a1a", "#8c8c8c", "#d55e00"
 ORANGE, SKY, GREEN, YELLOW, BLUE, PURPLE = "#e69f00", "#56b4e9", "#009e73", "#f0e442", "#0072b2", "#cc79a7"
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, YELLOW)
 _FUEL_COLOURS = {"gas": ORANGE, "hydro": SKY, "res": GREEN, "load": YELLOW, "oil": PURPLE, "lignite": "#595959"}
+_FUEL_COLOURS |= {"storage": BLUE, "battery": BLUE}
 SHORT = Style(VERMILION, "/")
+SURPLUS = Style(VERMILION, "x")
+CHARGING = Style(GREEN)
 STATUS_STYLES: dict[str, Style] = {
     "on": Style(BLUE),
+    "charging": CHARGING,
     "sync": Style(YELLOW, "."),
     "soak": Style(ORANGE),
     "transition": Style(PURPLE, "x"),
@@ -33,24 +39,29 @@ STATUS_STYLES: dict[str, Style] = {
 
 
 def bar_styles() -> Iterable[Style]:
+    """Returns an endless supply of styles: each colour plain, then hatched."""
     return cycle(Style(colour, pattern) for pattern in ("", "\\", ".", "-") for colour in _COLOURS)
 
 
 def line_styles() -> Iterable[Style]:
+    """Returns an endless supply of styles in which neighbours differ in both colour and dashes."""
     colours, dashes = cycle((BLUE, ORANGE, GREEN, PURPLE, BLACK)), cycle(("", "dash", "dot", "dashdot"))
     return (Style(colour, dash) for colour, dash in zip(colours, dashes, strict=True))
 
 
 def fuel_styles(fuels: Iterable[str]) -> dict[str, Style]:
-    """One style for each fuel throughout a report."""
+    """Gives each fuel one style, to be used throughout a report."""
     names = sorted(set(fuels))
-    styles = {name: Style(_FUEL_COLOURS[name]) for name in names if name in _FUEL_COLOURS}
+    by_colour = {_FUEL_COLOURS[name]: name for name in names if name in _FUEL_COLOURS}
+    styles = {name: Style(colour) for colour, name in by_colour.items()}
     taken = set(styles.values())
     spare = (style for style in bar_styles() if style not in taken)
     return styles | dict(zip((name for name in names if name not in styles), spare, strict=False))
 
 
 class TimeAxis(msgspec.Struct, frozen=True):
+    """The periods of a chart, with their clock times."""
+
     title: str
     first_period: int
     # The start of each period from the first, then the end of the day.
@@ -58,15 +69,21 @@ class TimeAxis(msgspec.Struct, frozen=True):
 
 
 class Series(msgspec.Struct, frozen=True):
-    """Bars stack, and those of one name share an entry in the legend. A line steps at the periods' ends."""
+    """One value per period. Bars stack, and those of one name share an entry in the legend.
 
-    kind: Literal["bar", "line"]
+    A line is flat within each period. A level runs from one period's end to the next, and has one more value, for the
+    start. Marks stand at the periods' ends.
+    """
+
+    kind: Literal["bar", "line", "level", "marks"]
     name: str
     style: Style
     values: list[float | None]
 
 
 class SeriesChart(msgspec.Struct, frozen=True, tag="series"):
+    """Series of one unit over time."""
+
     title: str
     unit: str
     axis: TimeAxis
@@ -75,6 +92,8 @@ class SeriesChart(msgspec.Struct, frozen=True, tag="series"):
 
 
 class Span(msgspec.Struct, frozen=True):
+    """A horizontal bar. `label` is written on it, and `detail` shows when the reader points at it."""
+
     row: int
     start: float
     length: float
@@ -83,6 +102,8 @@ class Span(msgspec.Struct, frozen=True):
 
 
 class SpanGroup(msgspec.Struct, frozen=True):
+    """The spans that share an entry in the legend."""
+
     name: str
     style: Style
     spans: list[Span]
@@ -101,19 +122,36 @@ Chart = SeriesChart | SpanChart
 
 
 def time_axis(schedule: Schedule, periods: range | None = None) -> TimeAxis:
+    """Returns the axis of some periods, by default those of the run."""
     periods = periods or schedule.periods
-    times = [schedule.clock.label(period) for period in range(periods.start, periods.stop + 1)]
+    times = [schedule.clock.start(period) for period in range(periods.start, periods.stop + 1)]
     return TimeAxis(f"Local time ({schedule.clock.timezone})", periods.start, times)
 
 
 def bars(name: str, style: Style, values: Sequence[float], sign: int = 1) -> Series:
+    """Returns bars, with none where a value is 0. A sign of -1 puts them below zero."""
     return Series("bar", name, style, [round(sign * value, 2) or None for value in values])
 
 
 def line(name: str, style: Style, values: Sequence[float | None]) -> Series:
-    return Series("line", name, style, [None if value is None else round(value, 2) for value in values])
+    """Returns a stepped line, which breaks where a value is None."""
+    return Series("line", name, style, _rounded(values))
 
 
-def drawn(series: Iterable[Series]) -> list[Series]:
-    """Those that have something to show."""
+def level(name: str, style: Style, values: Sequence[float | None]) -> Series:
+    """Returns a filled curve through the value at the start and that at each period's end."""
+    return Series("level", name, style, _rounded(values))
+
+
+def marks(name: str, style: Style, values: Sequence[float | None]) -> Series:
+    """Returns a triangle at the end of each period that has a value."""
+    return Series("marks", name, style, _rounded(values))
+
+
+def non_empty(series: Iterable[Series]) -> list[Series]:
+    """Keeps the series that have something to show."""
     return [one for one in series if any(value is not None for value in one.values)]
+
+
+def _rounded(values: Sequence[float | None]) -> list[float | None]:
+    return [None if value is None else round(value, 2) for value in values]

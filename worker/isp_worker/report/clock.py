@@ -1,37 +1,27 @@
-"""Local clock times of a day's periods, right on the days when the clocks change."""
+"""Gives periods as clock times alone, since the report's axes and tables show no period numbers."""
 
 import datetime as dt
-from collections import Counter
 from collections.abc import Iterable
-from itertools import groupby
-from zoneinfo import ZoneInfo
 
+from isp_worker.day.clock_times import ClockTimes, calendar_of, stretches
 from isp_worker.day.run_input import RunInput
 
 
-class Clock:
+class Clock(ClockTimes):
+    """A day's local times, right on the days when the clocks change."""
+
     def __init__(self, run_input: RunInput) -> None:
+        super().__init__(run_input)
         self.timezone = run_input.market.timezone
-        zone, length = ZoneInfo(self.timezone), dt.timedelta(minutes=run_input.period_minutes)
-        first = run_input.day_starts_at.astimezone(dt.UTC)
-        # One more than there are periods: the last is the end of the day.
-        self._starts = [(first + n * length).astimezone(zone) for n in range(run_input.period_count + 1)]
-        seen = Counter(start.replace(tzinfo=None) for start in self._starts)
-        self._labels = [
-            f"{start:%H:%M %Z}" if seen[start.replace(tzinfo=None)] > 1 else f"{start:%H:%M}" for start in self._starts
-        ]
+        self._calendar = calendar_of(run_input)
 
-    def start(self, period: int) -> dt.datetime:
-        return self._starts[period - 1]
-
-    def label(self, period: int) -> str:
-        """A period's start as HH:MM, with the zone's abbreviation where that time comes twice."""
-        return self._labels[period - 1]
+    def starts_at(self, period: int) -> dt.datetime:
+        return self._calendar.local_start(period)
 
     def span(self, first: int, last: int) -> str:
-        return f"{self.label(first)}–{self.label(last + 1)}"
+        """Returns the hours from the start of one period to the end of another, as in "18:30–20:00"."""
+        return f"{self.start(first)}–{self.start(last + 1)}"
 
     def spans(self, periods: Iterable[int]) -> str:
-        """Rising period numbers as stretches of clock time."""
-        stretches = [[p for _, p in group] for _, group in groupby(enumerate(periods), lambda pair: pair[1] - pair[0])]
-        return ", ".join(self.span(stretch[0], stretch[-1]) for stretch in stretches)
+        """Returns the hours of each stretch of consecutive periods."""
+        return ", ".join(self.span(*stretch) for stretch in stretches(periods))

@@ -1,4 +1,4 @@
-"""The figures of one completed run, which the page and the tables both show."""
+"""Derives the figures of one completed run, which the page and the tables both show."""
 
 import math
 from collections import defaultdict
@@ -15,11 +15,14 @@ from isp_worker.report.clock import Clock
 
 
 def is_zero(values: Iterable[float]) -> bool:
+    """Tells whether every value is too small to show."""
     return all(abs(value) < NOTICEABLE_MW for value in values)
 
 
 @dataclass(frozen=True)
 class Reserve:
+    """One requirement of a zone or of the system, and what meets it in each period."""
+
     scope: str
     requirement: Requirement
     required: list[float]
@@ -35,6 +38,8 @@ class Reserve:
 
 @dataclass(frozen=True)
 class EnergyUse:
+    """One energy limit, and how much of it was used before the run and in it."""
+
     declaration: str
     entities: tuple[str, ...]
     max_mwh: float
@@ -43,7 +48,7 @@ class EnergyUse:
 
 
 class Schedule:
-    """Every list has one value per period of the run."""
+    """A completed run with its input. Every list has one value per period of the run."""
 
     def __init__(self, run_input: RunInput, result: RunCompleted) -> None:
         self.input, self.result = run_input, result
@@ -52,16 +57,33 @@ class Schedule:
         self.hours = result.period_minutes / 60
         self.zones = list(result.imbalance_mw)
 
-    def cut(self, whole_day: list[float] | None) -> list[float]:
+    def in_run(self, whole_day: list[float] | None) -> list[float]:
+        """Returns the run's periods of a series that covers the whole day, or zeros if there is none."""
         return self.total([]) if whole_day is None else whole_day[self.periods.start - 1 :]
 
     def total(self, series: Iterable[Sequence[float]]) -> list[float]:
+        """Adds series up, period by period."""
         return [sum(values) for values in zip([0.0] * len(self.periods), *series, strict=True)]
 
     def mwh(self, mw: Iterable[float]) -> float:
         return sum(mw) * self.hours
 
+    @cached_property
+    def deficit(self) -> list[float]:
+        return self.total(self.result.deficit_mw.values())
+
+    @cached_property
+    def surplus(self) -> list[float]:
+        return self.total(self.result.surplus_mw.values())
+
+    @cached_property
+    def limitation(self) -> list[float]:
+        """The MW by which all requirements together are short. The aFRR ramp is in another unit, so it is left out."""
+        scopes = self.result.limitation.values()
+        return self.total(mw for scope in scopes for requirement, mw in scope.items() if requirement in PRODUCTS)
+
     def fuel(self, entity: str) -> str:
+        """Returns an entity's fuel, or its category if it has none."""
         registration = self.input.entities[entity].registration
         return registration.fuel or registration.category
 
@@ -75,12 +97,23 @@ class Schedule:
         return {fuel: self.total(grouped[fuel]) for fuel in sorted(grouped)}
 
     def balancing_energy(self, scope: str) -> tuple[dict[str, list[float]], dict[str, list[float]]]:
-        """Upward and downward MW, each by fuel."""
+        """Returns the upward and the downward MW of a zone or the system, each by fuel."""
         entities = {name: self.result.entities[name] for name in self.entities_in(scope)}
         return (
             self.by_fuel({name: entity.energy_up_mw for name, entity in entities.items()}),
             self.by_fuel({name: entity.energy_down_mw for name, entity in entities.items()}),
         )
+
+    def states(self, name: str) -> list[str]:
+        """Returns each period's status, but `unavailable` where it must be off and `charging` where a battery is."""
+        entity, is_battery = self.result.entities[name], self.input.entities[name].registration.storage is not None
+        states: list[str] = list(entity.status)
+        for index, period in enumerate(self.periods):
+            if states[index] == "off" and not self.available_maxima(name, period):
+                states[index] = "unavailable"
+            elif is_battery and entity.mw[index] < -NOTICEABLE_MW:
+                states[index] = "charging"
+        return states
 
     def baseline(self, name: str) -> list[float]:
         entity = self.result.entities[name]
@@ -88,20 +121,20 @@ class Schedule:
             mw - up + down for mw, up, down in zip(entity.mw, entity.energy_up_mw, entity.energy_down_mw, strict=True)
         ]
 
-    def available_tops(self, name: str, period: int) -> list[float]:
-        """The highest output of each mode that is available."""
-        entity, tops = self.input.entities[name], []
+    def available_maxima(self, name: str, period: int) -> list[float]:
+        """Returns the highest output of each mode that is available."""
+        entity, maxima = self.input.entities[name], []
         for mode in entity.registration.modes:
             own = entity.mode_available_mw.get(mode.name)
             pumping = entity.registration.category == "hydro" and mode.max_mw < 0
             declared = (None if pumping else entity.available_mw[period - 1], own[period - 1] if own else None)
             cap = min((mw for mw in declared if mw is not None), default=math.inf)
             if cap and cap >= (-mode.max_mw if pumping else mode.min_mw):
-                tops.append(min(mode.max_mw, cap))
-        return tops
+                maxima.append(min(mode.max_mw, cap))
+        return maxima
 
     def available_capacity(self, name: str) -> list[float]:
-        return [max([0.0, *self.available_tops(name, period)]) for period in self.periods]
+        return [max([0.0, *self.available_maxima(name, period)]) for period in self.periods]
 
     def energy_price(self, zone: str) -> Sequence[float | None]:
         return (self.result.prices.energy.get(zone) if self.result.prices else None) or [None] * len(self.periods)
@@ -112,11 +145,11 @@ class Schedule:
         return [(corridor, mw[corridor.from_zone, corridor.to_zone]) for corridor in self.input.corridors]
 
     def extra_inflow(self, zone: str) -> list[float]:
-        """What corridors bring into the zone beyond their schedules."""
+        """Returns what corridors bring into the zone beyond their schedules."""
         return self.total(
             [((line.to_zone == zone) - (line.from_zone == zone)) * (mw - scheduled) for mw, scheduled in pairs]
             for line, flow in self.flows
-            for pairs in [zip(flow, self.cut(line.scheduled_mw), strict=True)]
+            for pairs in [zip(flow, self.in_run(line.scheduled_mw), strict=True)]
         )
 
     @cached_property
@@ -126,10 +159,10 @@ class Schedule:
             Reserve(
                 scope=scope,
                 requirement=requirement,
-                required=self.cut(sent.required[requirement]),
+                required=self.in_run(sent.required[requirement]),
                 provided_by_fuel=self.by_fuel({n: self._provided(n, requirement) for n in self.entities_in(scope)}),
                 limitation=self.result.limitation.get(scope, {}).get(requirement) or self.total([]),
-                max_limitation=self.cut(sent.max_limitation.get(requirement)),
+                max_limitation=self.in_run(sent.max_limitation.get(requirement)),
                 price=prices.get(scope, {}).get(requirement) or [None] * len(self.periods),
             )
             for scope, sent in sorted(self.input.requirements.items(), key=lambda item: item[0] != SYSTEM)
@@ -138,6 +171,7 @@ class Schedule:
         ]
 
     def _provided(self, name: str, requirement: Requirement) -> list[float]:
+        """Returns an entity's award or, for the aFRR ramp, its rate wherever it holds at least 1 MW of aFRR."""
         entity = self.result.entities[name]
         if requirement in PRODUCTS:
             return entity.capacity_mw[requirement]

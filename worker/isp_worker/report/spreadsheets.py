@@ -1,4 +1,4 @@
-"""Tables as a workbook or one CSV file, in which users' text is never a formula."""
+"""Writes tables as a workbook or one CSV file, in which users' text is never a formula."""
 
 import csv
 import io
@@ -17,11 +17,18 @@ _MISREAD_STARTS = ("=", "+", "-", "@", "#")
 # Also after a semicolon, at which a Greek spreadsheet program splits the line.
 _BEFORE_A_FORMULA = re.compile(r"^(?=\s*[=+@-])|(?<=[;\t\r\n])(?=[=+@-])")
 _WIDE_COLUMNS = {"run_id": 34, "starts_at": 26, "entity": 22, "message": 120, "reason": 40, "against": 34, "note": 60}
+_WIDE_COLUMNS |= {"constraint": 30, "runs_in_force": 40, "figure": 22}
+# A new column goes last, so that a program which reads them by place keeps working.
+_CSV_COLUMNS = (
+    *("table", "run_id", "day", "kind", "code", "entity", "period", "local_time", "starts_at", "zone", "fuel"),
+    *("requirement", "to_zone", "declaration", "figure", "quantity", "value", "constraint"),
+)
 # The last row of an Excel sheet, less the heading.
 _SHEET_ROWS = 1_048_575
 
 
 def workbook_bytes(tables: list[Table]) -> bytes:
+    """Returns a workbook with a sheet for each table, or several where it is too long for one."""
     book = Workbook(write_only=True)
     for table in tables:
         rows = list(table.rows)
@@ -55,18 +62,16 @@ def _text_cell(sheet: object, text: str) -> object:
 
 
 def csv_bytes(tables: list[Table]) -> bytes:
-    """One figure per row, so that all tables share their columns."""
-    keys = list(dict.fromkeys(key for table in tables for key in table.keys))
+    """Returns a file with one figure per row, so that all tables share their columns."""
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["table", *keys, "quantity", "value"])
+    writer = csv.DictWriter(text, _CSV_COLUMNS)
+    writer.writeheader()
     for table in tables:
         for row in table.rows:
             cells = [_csv_cell(cell) for cell in row]
-            own = dict(zip(table.keys, cells, strict=False))
-            subject = [table.name, *(own.get(key) for key in keys)]
+            subject = {"table": table.name, **dict(zip(table.keys, cells, strict=False))}
             figures = zip(table.values, cells[len(table.keys) :], strict=True)
-            writer.writerows([*subject, quantity, value] for quantity, value in figures if value is not None)
+            writer.writerows(subject | {"quantity": name, "value": cell} for name, cell in figures if cell is not None)
     # Without the byte-order mark Excel reads Greek names in a legacy code page.
     return text.getvalue().encode("utf-8-sig")
 

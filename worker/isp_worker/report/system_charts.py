@@ -1,44 +1,58 @@
-"""The charts of a whole run: balance, commitment, reserves, flows, prices and energy limits."""
+"""Draws a whole run: balance, output, commitment, reserves, flows, prices and energy limits."""
 
-from dataclasses import dataclass
 from itertools import groupby
 
 from isp_contracts.common import SYSTEM
 from isp_worker.report import charts
-from isp_worker.report.charts import Chart, SeriesChart, Span, SpanChart, SpanGroup, Style, bars, drawn, line, time_axis
+from isp_worker.report.charts import (
+    Chart,
+    SeriesChart,
+    Span,
+    SpanChart,
+    SpanGroup,
+    Style,
+    bars,
+    line,
+    non_empty,
+    time_axis,
+)
+from isp_worker.report.constraints import constraint_outcomes, constraint_section
 from isp_worker.report.schedule import Reserve, Schedule, is_zero
+from isp_worker.report.sections import Section
+from isp_worker.report.storage import storage_section
 from isp_worker.report.wording import amount, scoped_reserve_name
 
 # More would not fit a printed page.
 ROWS_PER_CHART = 60
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    caption: str
-    charts: list[Chart]
-    two_columns: bool = False
+# More lines could not be told apart.
+MOST_CONSTRAINT_PRICES = 6
 
 
 def system_sections(schedule: Schedule, fuels: dict[str, Style]) -> list[Section]:
+    """Returns the sections that have something to show, in the page's order."""
     scopes = [SYSTEM, *schedule.zones] if len(schedule.zones) > 1 else [SYSTEM]
     reserves = [reserve for reserve in schedule.reserves if not is_zero(reserve.required)]
-    states = {name: _states(schedule, name) for name in schedule.result.entities}
-    idle = [name for name, own in states.items() if set(own) == {"off"}]
+    idle = [name for name in schedule.result.entities if set(schedule.states(name)) == {"off"}]
     named = ", ".join(idle) if len(idle) <= 30 else f"{len(idle)} entities"
     sections = [
         Section(
             "Imbalance and the energy that covers it",
             "Balancing energy by fuel. Above zero the system is short and energy is upward. Bars add up to the line.",
-            [_balance(schedule, scope, fuels) for scope in scopes],
+            [balance_chart(schedule, scope, fuels) for scope in scopes],
+        ),
+        Section(
+            "Output",
+            "The entities' output by fuel. Charging, pumping and consumption are below zero.",
+            output_charts(schedule, fuels),
         ),
         Section(
             "Commitment",
             "A blank is off. Where an entity has several modes, the bar names the one that it is in."
             + (f" Off throughout: {named}." if idle else ""),
-            _commitment(schedule, {name: own for name, own in states.items() if set(own) != {"off"}}),
+            commitment_charts(schedule, list(schedule.result.entities)),
         ),
+        storage_section(schedule),
+        constraint_section(schedule),
         Section(
             "Reserves against their requirements",
             "Awards by fuel. Limitation is the part of a requirement that is not met.",
@@ -60,36 +74,40 @@ def system_sections(schedule: Schedule, fuels: dict[str, Style]) -> list[Section
     return [section for section in sections if section.charts]
 
 
-def _balance(schedule: Schedule, scope: str, fuels: dict[str, Style]) -> Chart:
+def balance_chart(schedule: Schedule, scope: str, fuels: dict[str, Style]) -> SeriesChart:
+    """Draws the imbalance of a zone or the system, with bars that add up to it."""
     result, zones = schedule.result, schedule.zones if scope == SYSTEM else [scope]
     up, down = schedule.balancing_energy(scope)
     series = [
         *(bar for fuel in up for bar in (bars(fuel, fuels[fuel], up[fuel]), bars(fuel, fuels[fuel], down[fuel], -1))),
         bars("Inflow beyond schedule", Style(charts.GREY, "."), schedule.extra_inflow(scope)),
         bars("Deficit", charts.SHORT, schedule.total(result.deficit_mw[zone] for zone in zones)),
-        bars("Surplus", Style(charts.VERMILION, "x"), schedule.total(result.surplus_mw[zone] for zone in zones), -1),
+        bars("Surplus", charts.SURPLUS, schedule.total(result.surplus_mw[zone] for zone in zones), -1),
         line("Imbalance", Style(charts.BLACK), schedule.total(result.imbalance_mw[zone] for zone in zones)),
     ]
     title = f"Zone {scope}" if scope != SYSTEM else "System" * (len(schedule.zones) > 1)
-    return SeriesChart(title, "MW", time_axis(schedule), drawn(series), height=320)
+    return SeriesChart(title, "MW", time_axis(schedule), non_empty(series), height=320)
 
 
-def _states(schedule: Schedule, name: str) -> list[str]:
-    """Each period's status, with an `off` that the entity could not leave told apart."""
-    statuses = zip(schedule.result.entities[name].status, schedule.periods, strict=True)
-    return [
-        "unavailable" if status == "off" and not schedule.available_tops(name, period) else status
-        for status, period in statuses
-    ]
+def output_charts(schedule: Schedule, fuels: dict[str, Style]) -> list[Chart]:
+    """Draws the output by fuel, if there is any. What one entity takes is not netted against what another gives."""
+    entities = schedule.result.entities.items()
+    given = schedule.by_fuel({name: [max(mw, 0) for mw in entity.mw] for name, entity in entities})
+    taken = schedule.by_fuel({name: [min(mw, 0) for mw in entity.mw] for name, entity in entities})
+    series = non_empty(bars(fuel, fuels[fuel], side[fuel]) for fuel in given for side in (given, taken))
+    return [SeriesChart("", "MW", time_axis(schedule), series)] if series else []
 
 
-def _commitment(schedule: Schedule, states: dict[str, list[str]]) -> list[Chart]:
+def commitment_charts(schedule: Schedule, entities: list[str]) -> list[Chart]:
+    """Draws a row for each of these entities that is not off throughout, thermal units first."""
+
     def order(name: str) -> tuple[bool, str]:
         return schedule.input.entities[name].registration.category != "thermal", schedule.fuel(name)
 
-    names = sorted(states, key=order)
-    pages = [names[start : start + ROWS_PER_CHART] for start in range(0, len(names), ROWS_PER_CHART)]
-    return [_statuses(schedule, {name: states[name] for name in page}) for page in pages]
+    states = [(name, schedule.states(name)) for name in sorted(entities, key=order)]
+    rows = [(name, own) for name, own in states if set(own) != {"off"}]
+    pages = range(0, len(rows), ROWS_PER_CHART)
+    return [_statuses(schedule, dict(rows[start : start + ROWS_PER_CHART])) for start in pages]
 
 
 def _statuses(schedule: Schedule, states: dict[str, list[str]]) -> Chart:
@@ -114,7 +132,7 @@ def _reserve(schedule: Schedule, reserve: Reserve, fuels: dict[str, Style]) -> C
         line("Required", Style(charts.BLACK), reserve.required),
     ]
     title = scoped_reserve_name(reserve.scope, reserve.requirement)
-    return SeriesChart(title, reserve.unit, time_axis(schedule), drawn(series), height=235)
+    return SeriesChart(title, reserve.unit, time_axis(schedule), non_empty(series), height=235)
 
 
 def _flows(schedule: Schedule) -> list[Chart]:
@@ -125,12 +143,12 @@ def _flows(schedule: Schedule) -> list[Chart]:
             time_axis(schedule),
             [
                 bars("Flow", Style(charts.SKY), mw),
-                line("Scheduled", Style(charts.BLACK, "dot"), schedule.cut(corridor.scheduled_mw)),
-                line("Limit", Style(charts.VERMILION), schedule.cut(corridor.max_mw)),
+                line("Scheduled", Style(charts.BLACK, "dot"), schedule.in_run(corridor.scheduled_mw)),
+                line("Limit", Style(charts.VERMILION), schedule.in_run(corridor.max_mw)),
                 line(
                     "Reverse limit",
                     Style(charts.VERMILION, "dash"),
-                    [-v for v in schedule.cut(corridor.max_reverse_mw)],
+                    [-v for v in schedule.in_run(corridor.max_reverse_mw)],
                 ),
             ],
             height=260,
@@ -147,16 +165,22 @@ def _prices(schedule: Schedule, reserves: list[Reserve]) -> list[Chart]:
             if reserve.requirement.endswith(direction) and (reserve.unit != "MW") == ramp
         }
 
+    priced = {each.name: list(each.prices) for each in constraint_outcomes(schedule) if any(each.prices)}
+    dearest = sorted(priced, key=lambda name: -max(filter(None, priced[name])))[:MOST_CONSTRAINT_PRICES]
+    constraints = (
+        f"Generic constraints: the {len(dearest)} dearest" if priced.keys() - dearest else "Generic constraints"
+    )
     panels = [
         ("Energy", "EUR/MWh", {zone: list(schedule.energy_price(zone)) for zone in schedule.zones}),
         ("Upward capacity", "EUR/MW per hour", capacity("up", ramp=False)),
         ("Downward capacity", "EUR/MW per hour", capacity("down", ramp=False)),
         ("aFRR ramp", "EUR per MW/min per hour", {k: v for k, v in capacity("", ramp=True).items() if any(v)}),
+        (constraints, "EUR per unit per hour", {name: priced[name] for name in dearest}),
     ]
     found: list[Chart] = []
     for title, unit, prices in panels:
         styled = zip(prices.items(), charts.line_styles(), strict=False)
-        if series := drawn(line(name, style, values) for (name, values), style in styled):
+        if series := non_empty(line(name, style, values) for (name, values), style in styled):
             found.append(SeriesChart(title, unit, time_axis(schedule), series, height=235))
     return found
 

@@ -1,4 +1,4 @@
-"""The report's figures as tidy tables: one row per observation, with the unit in each column's name."""
+"""Lists the report's figures as tidy tables: one row per observation, with the unit in each column's name."""
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -6,8 +6,13 @@ from dataclasses import dataclass
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.results import RunCompleted
+from isp_worker.report.constraints import constraint_outcomes
+from isp_worker.report.days import DaySummary, day_summaries
 from isp_worker.report.runs import ReportedRun
 from isp_worker.report.schedule import Schedule
+from isp_worker.report.storage import batteries
+from isp_worker.report.totals import Totals
+from isp_worker.shift.instructions import instructions
 
 Cell = str | float | dt.date | None
 Row = Sequence[Cell]
@@ -18,6 +23,8 @@ PERIOD = (*RUN, "period", "local_time", "starts_at")
 
 @dataclass(frozen=True)
 class Table:
+    """A named table. Its rows can be read once."""
+
     name: str
     # The columns that say what a row is about, and those that hold its figures.
     keys: tuple[str, ...]
@@ -26,6 +33,8 @@ class Table:
 
 
 def report_tables(runs: list[ReportedRun], note: str | None) -> list[Table]:
+    """Returns every table, also those with no row. Over several days, the summary by day comes first."""
+
     def of_runs(rows: Callable[[ReportedRun], Iterable[Row]]) -> Iterator[Row]:
         return ((run.result.run_id, run.result.day, *row) for run in runs for row in rows(run))
 
@@ -39,8 +48,14 @@ def report_tables(runs: list[ReportedRun], note: str | None) -> list[Table]:
     flow = ("mw", "scheduled_mw", "max_mw", "max_reverse_mw")
     limit = ("entities", "max_mwh", "before_run_mwh", "in_run_mwh")
     change = ("against", "before", "after", "change")
-    return [
-        Table("runs", RUN, (*_RUN_COLUMNS, "note"), of_runs(lambda run: [(*_run(run), note)])),
+    stored = ("mw", "stored_mwh", "min_mwh", "max_mwh", "declared_min_mwh", "declared_max_mwh")
+    constraint = ("sum", "at_least", "at_most", "missed_by", "price_eur_per_unit_h")
+    run_values = (*_RUN_COLUMNS, "note", "cost_surplus_eur", *_TOTALS, "discarded")
+    day_values = ("runs", "failed_runs", "runs_in_force", "first_period", "relaxation_stage", "cost_total_eur")
+    days = day_summaries(runs)
+    by_day = Table("days", ("day",), (*day_values, *_TOTALS), map(_day, days))
+    tables = [
+        Table("runs", RUN, run_values, of_runs(lambda run: [(*_run(run), note, *_run_totals(run))])),
         Table("messages", (*RUN, "kind", "code", "entity", "period"), ("message",), of_runs(_messages)),
         Table("balance", (*PERIOD, "zone"), (*balance, "price_eur_per_mwh"), of_schedules(_balance)),
         Table("fuels", (*PERIOD, "zone", "fuel"), ("energy_up_mw", "energy_down_mw"), of_schedules(_fuels)),
@@ -49,12 +64,19 @@ def report_tables(runs: list[ReportedRun], note: str | None) -> list[Table]:
         Table("flows", (*PERIOD, "zone", "to_zone"), flow, of_schedules(_flows)),
         Table("energy_limits", (*RUN, "declaration"), limit, of_schedules(_energy_limits)),
         Table("changes", (*RUN, "entity", "figure"), change, of_runs(_changes)),
+        Table("storage", (*PERIOD, "entity"), stored, of_schedules(_storage)),
+        Table("constraints", (*PERIOD, "constraint"), constraint, of_schedules(_constraints)),
+        Table("starts_and_stops", (*PERIOD, "entity"), ("action",), of_schedules(_starts_and_stops)),
+        Table("entity_costs", (*RUN, "entity"), _COSTS, of_schedules(_entity_costs)),
     ]
+    return [by_day, *tables] if len(days) > 1 else [*tables, by_day]
 
 
+_COSTS = ("cost_total_eur", "cost_energy_eur", "cost_capacity_eur", "cost_activation_eur", "cost_commitment_eur")
+_TOTALS = ("deficit_mwh", "surplus_mwh", "limitation_mw_h", "starts")
 _RUN_COLUMNS = (
     *("kind", "reason", "first_period", "period_minutes", "timezone", "outcome", "relaxation_stage", "audit_findings"),
-    *("cost_total_eur", "cost_energy_eur", "cost_capacity_eur", "cost_activation_eur", "cost_commitment_eur"),
+    *_COSTS,
     *("solver_status", "gap", "bound_eur", "seconds"),
 )
 
@@ -70,6 +92,23 @@ def _run(run: ReportedRun) -> Row:
     return [*row, solver.status, solver.gap, solver.bound_eur, solver.seconds]
 
 
+def _run_totals(run: ReportedRun) -> Row:
+    surplus_eur = run.result.cost_eur.surplus if isinstance(run.result, RunCompleted) else None
+    return [surplus_eur, *_totals(run.totals), run.discarded]
+
+
+def _totals(totals: Totals | None) -> Row:
+    return [None if totals is None else round(getattr(totals, name), 6) for name in _TOTALS]
+
+
+def _day(summary: DaySummary) -> Row:
+    in_force = ", ".join(run.result.run_id for run in reversed(summary.in_force)) or None
+    first = summary.in_force[-1].input.first_period if summary.in_force else None
+    cost = round(summary.totals.cost_eur["total"], 2) if summary.totals else None
+    counts = len(summary.runs), summary.failed_runs
+    return [summary.day, *counts, in_force, first, summary.stage, cost, *_totals(summary.totals)]
+
+
 def _messages(run: ReportedRun) -> Iterator[Row]:
     if isinstance(run.result, RunCompleted):
         yield from (("shortfall", None, None, None, short.sentence) for short in run.shortfalls)
@@ -80,14 +119,17 @@ def _messages(run: ReportedRun) -> Iterator[Row]:
     yield from (("finding", finding.rule, finding.entity, finding.period, finding.message) for finding in run.findings)
     if run.changes:
         yield from (("input_changed", None, None, None, text) for text in run.changes.inputs)
+        changed = run.changes.comparison.starts_and_stops if run.changes.comparison else []
+        yield from (("start_or_stop_changed", None, None, None, text) for text in changed)
 
 
 def _by_period(schedule: Schedule, subject: Row, *columns: Sequence[Cell]) -> Iterator[Row]:
+    """Yields a row for each period: its number and time, the subject, and its value from each column."""
     for period, *values in zip(schedule.periods, *columns, strict=True):
-        start = schedule.clock.start(period).isoformat()
+        start = schedule.clock.starts_at(period).isoformat()
         # Sums of published figures pick up binary noise far below their decimals.
         rounded = (round(value, 6) + 0.0 if isinstance(value, float) else value for value in values)
-        yield period, schedule.clock.label(period), start, *subject, *rounded
+        yield period, schedule.clock.start(period), start, *subject, *rounded
 
 
 def _balance(schedule: Schedule) -> Iterator[Row]:
@@ -113,7 +155,7 @@ def _entities(schedule: Schedule) -> Iterator[Row]:
             schedule,
             [name, declared.zone, schedule.fuel(name)],
             *(entity.status, entity.mode, entity.mw, schedule.baseline(name)),
-            *(schedule.cut(declared.market_schedule_mw), schedule.available_capacity(name)),
+            *(schedule.in_run(declared.market_schedule_mw), schedule.available_capacity(name)),
             *(entity.energy_up_mw, entity.energy_down_mw, *(entity.capacity_mw[product] for product in PRODUCTS)),
         )
 
@@ -127,7 +169,7 @@ def _reserves(schedule: Schedule) -> Iterator[Row]:
 
 def _flows(schedule: Schedule) -> Iterator[Row]:
     for corridor, mw in schedule.flows:
-        declared = map(schedule.cut, (corridor.scheduled_mw, corridor.max_mw, corridor.max_reverse_mw))
+        declared = map(schedule.in_run, (corridor.scheduled_mw, corridor.max_mw, corridor.max_reverse_mw))
         yield from _by_period(schedule, [corridor.from_zone, corridor.to_zone], mw, *declared)
 
 
@@ -142,10 +184,38 @@ def _energy_limits(schedule: Schedule) -> Iterator[Row]:
         )
 
 
+def _storage(schedule: Schedule) -> Iterator[Row]:
+    for name, battery in batteries(schedule).items():
+        usable = ([mwh] * len(schedule.periods) for mwh in (battery.storage.min_mwh, battery.storage.max_mwh))
+        declared = battery.declared_min_mwh, battery.declared_max_mwh
+        yield from _by_period(schedule, [name], battery.mw, battery.stored_mwh, *usable, *declared)
+
+
+def _constraints(schedule: Schedule) -> Iterator[Row]:
+    for each in constraint_outcomes(schedule):
+        limits = each.limit(each.declared.at_least), each.limit(each.declared.at_most)
+        rows = _by_period(schedule, [each.name], each.sums, *limits, each.missed_by, each.prices)
+        yield from (row for row, total in zip(rows, each.sums, strict=True) if total is not None)
+
+
+def _starts_and_stops(schedule: Schedule) -> Iterator[Row]:
+    for name in schedule.result.entities:
+        for each in instructions(schedule.result, name):
+            start = schedule.clock.starts_at(each.period).isoformat()
+            yield each.period, schedule.clock.start(each.period), start, name, each.action
+
+
+def _entity_costs(schedule: Schedule) -> Iterator[Row]:
+    for name, entity in schedule.result.entities.items():
+        if (cost := entity.cost_eur) is not None:
+            yield name, cost.total, cost.energy, cost.capacity, cost.activation, cost.commitment
+
+
 def _changes(run: ReportedRun) -> Iterator[Row]:
     if not run.changes or not (comparison := run.changes.comparison):
         return
     figures = [("", f"cost_{part}_eur", pair) for part, pair in comparison.costs.items()]
+    figures += [("", name, getattr(comparison, name)) for name in ("deficit_mwh", "surplus_mwh", "limitation_mw_h")]
     for change in comparison.entities:
         named = {"output_mwh": change.output_mwh, "hours_on": change.hours_on, "awards_mw_h": change.awards}
         figures += [(change.entity, figure, pair) for figure, pair in named.items()]

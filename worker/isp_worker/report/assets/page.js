@@ -61,7 +61,11 @@ function showRuns() {
   chosen = articles.find((article) => article.id === wanted) ?? chosen;
   for (const article of articles) article.hidden = wanted !== "all" && article !== chosen;
   for (const day of document.querySelectorAll("#comparison section")) day.hidden = !["all", "comparison"].includes(wanted) && day.dataset.day !== chosen.dataset.day;
-  for (const row of document.querySelectorAll("[data-run]")) row.classList.toggle("shown", wanted !== "all" && row.dataset.run === chosen.id);
+  for (const row of document.querySelectorAll("#days [data-run]")) row.classList.toggle("shown", wanted !== "all" && row.dataset.day === chosen.dataset.day);
+  for (const row of document.querySelectorAll("#runs [data-run]")) {
+    row.classList.toggle("shown", wanted !== "all" && row.dataset.run === chosen.id);
+    row.hidden = wanted !== "all" && row.dataset.day !== chosen.dataset.day;
+  }
 }
 
 async function start() {

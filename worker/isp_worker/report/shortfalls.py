@@ -1,4 +1,4 @@
-"""What a reader needs first: where a run fell short, by how much, and why."""
+"""Lists what a reader needs first: where a run fell short, by how much and why, and its warnings."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ from isp_worker.report.wording import scoped_reserve_name
 
 @dataclass(frozen=True)
 class ShortfallRow:
+    """One deficit, surplus or limitation, over all the periods that have it."""
+
     what: str
     peak: float
     unit: str
@@ -25,7 +27,7 @@ class ShortfallRow:
 
 
 def shortfall_rows(schedule: Schedule) -> list[ShortfallRow]:
-    """The gravest first."""
+    """Returns the run's shortfalls, the gravest first."""
     return [
         ShortfallRow(
             what=f"{scoped_reserve_name(short.area, short.requirement)} short"
@@ -43,7 +45,7 @@ def shortfall_rows(schedule: Schedule) -> list[ShortfallRow]:
 
 
 def causes(schedule: Schedule) -> list[str]:
-    """The explanation of `isp explain`, less the lines that the table of shortfalls says already."""
+    """Returns the explanation of `isp explain`, less the lines that the table of shortfalls says already."""
     in_table = {row.sentence for row in shortfall_rows(schedule)}
     if not in_table and schedule.result.relaxation_stage == "none":
         return []
@@ -51,13 +53,13 @@ def causes(schedule: Schedule) -> list[str]:
 
 
 def grouped_warnings(warnings: list[RunWarning]) -> list[tuple[str, str]]:
-    """Code and text, once for all the entities that share a message. The rarest come first, not to be buried."""
+    """Returns code and text, once for all entities that share a message. The rarest come first, not to be buried."""
     subjects: dict[tuple[str, str], list[str]] = {}
     for warning in warnings:
-        subject = warning.entity or warning.declaration
+        subject = warning.entity or warning.declaration or warning.constraint
         own = subjects.setdefault((warning.code, warning.message.removeprefix(f"{subject}: ")), [])
         own += [subject] if subject else []
     return [
-        (code, f"{listed(names, most=30)}: {message}" if names else message)
+        (code, f"{listed(names, most=len(names))}: {message}" if names else message)
         for (code, message), names in sorted(subjects.items(), key=lambda item: len(item[1]))
     ]
