@@ -3,21 +3,55 @@
 The names below are this package's public API. Its modules and subpackages are internal.
 """
 
+import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from isp_worker.api import Replay, UnreadableFile, read_events, replay_events, validate_events
+    from isp_contracts.errors import IspError
+    from isp_worker.api.analysis import audit_runs, explain_run, to_dataframes, write_report
+    from isp_worker.api.events import read_events
+    from isp_worker.api.replays import Replay, read_results, replay_events, validate_events
+    from isp_worker.importers.errors import BadOption, ImportFailed
+    from isp_worker.importers.events import ImportResult
+    from isp_worker.importers.table.api import import_tables
+    from isp_worker.reading.text import UnreadableFile
 
-__all__ = ["Replay", "UnreadableFile", "read_events", "replay_events", "validate_events"]
+__all__ = [
+    "BadOption",
+    "ImportFailed",
+    "ImportResult",
+    "IspError",
+    "Replay",
+    "UnreadableFile",
+    "audit_runs",
+    "explain_run",
+    "import_tables",
+    "read_events",
+    "read_results",
+    "replay_events",
+    "to_dataframes",
+    "validate_events",
+    "write_report",
+]
+
+_NAMES_BY_MODULE = {
+    "isp_contracts.errors": ("IspError",),
+    "isp_worker.api.analysis": ("audit_runs", "explain_run", "to_dataframes", "write_report"),
+    "isp_worker.api.events": ("read_events",),
+    "isp_worker.api.replays": ("Replay", "read_results", "replay_events", "validate_events"),
+    "isp_worker.importers.errors": ("BadOption", "ImportFailed"),
+    "isp_worker.importers.events": ("ImportResult",),
+    "isp_worker.importers.table.api": ("import_tables",),
+    "isp_worker.reading.text": ("UnreadableFile",),
+}
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that the command line starts at once.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from isp_worker import api
-
-    return getattr(api, name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

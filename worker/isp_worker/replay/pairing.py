@@ -11,8 +11,9 @@ import msgspec
 
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.encoding import decode_output
-from isp_contracts.results import RunCompleted, RunFailed, RunResult
+from isp_contracts.results import Finding, RunCompleted, RunFailed, RunResult
 from isp_worker.audit import shape_findings, with_initial_states
+from isp_worker.audit.rulebook import CLAUSES
 from isp_worker.day.fold import Trigger
 from isp_worker.day.run_input import RunInput
 from isp_worker.reading.log import LogEntry
@@ -37,6 +38,33 @@ class LoadedRuns:
     unreadable: list[Unreadable] = field(default_factory=list)
     # The ids of the runs from which later ones no longer start.
     discarded: set[str] = field(default_factory=set)
+
+    def left_out(self) -> list[str]:
+        """Returns a sentence for each run or result that has no partner."""
+        return [
+            *(f"{run_input.run_id} has no result and is left out" for run_input in self.without_result),
+            *(f"{result.run_id} is no run of the log and is left out" for result in self.unexpected),
+            *(f"entry {entry.position} of the results is left out: {entry.cause}" for entry in self.unreadable),
+        ]
+
+    def pairing_findings(self, *, still_running: bool) -> Iterator[tuple[str | None, Finding]]:
+        """Yields the same as findings of the audit, each with its run's id."""
+
+        def finding(rule: str, message: str) -> Finding:
+            return Finding(rule=rule, clause=CLAUSES[rule], message=message)
+
+        for entry in self.unreadable:
+            message = f"line {entry.position} of the results cannot be read as a result: {entry.cause}"
+            yield entry.run_id, finding("result_shape", message)
+        named = {entry.run_id for entry in self.unreadable}
+        for run_input in self.without_result:
+            if not still_running and run_input.run_id not in named:
+                yield run_input.run_id, finding("one_result", "the log triggers this run, but it has no result")
+        paired = {result.run_id for _, result in self.runs}
+        for result in self.unexpected:
+            unknown = "the log triggers no such run" + ("" if result.request else " (a gate may need --until)")
+            message = "this run has a second result" if result.run_id in paired else unknown
+            yield result.run_id, finding("one_result", message)
 
 
 def pair_results(

@@ -58,29 +58,13 @@ def audit(
 
 def _findings(loaded: "LoadedRuns", still_running: bool) -> Iterator[tuple[str | None, "Finding", str | None]]:
     """Each finding with its run and, in words, its period or line."""
-    from isp_contracts.results import Finding
     from isp_worker.audit import audit_result
-    from isp_worker.audit.rulebook import CLAUSES
     from isp_worker.explain.wording import Clock
-
-    def about_the_file(rule: str, message: str) -> Finding:
-        return Finding(rule=rule, clause=CLAUSES[rule], message=message)
 
     for run_input, result in loaded.runs:
         clock = Clock(run_input)
         for finding in audit_result(run_input, result):
             in_day = finding.period is not None and finding.period <= run_input.period_count
             yield result.run_id, finding, clock.period(finding.period) if finding.period and in_day else None
-    for entry in loaded.unreadable:
-        message = f"line {entry.position} of the results cannot be read as a result: {entry.cause}"
-        yield entry.run_id, about_the_file("result_shape", message), None
-    named = {entry.run_id for entry in loaded.unreadable}
-    for run_input in loaded.without_result:
-        if not still_running and run_input.run_id not in named:
-            message = "the log triggers this run, but it has no result"
-            yield run_input.run_id, about_the_file("one_result", message), None
-    paired = {result.run_id for _, result in loaded.runs}
-    for result in loaded.unexpected:
-        unknown = "the log triggers no such run" + ("" if result.request else " (a gate may need --until)")
-        message = "this run has a second result" if result.run_id in paired else unknown
-        yield result.run_id, about_the_file("one_result", message), None
+    for run_id, finding in loaded.pairing_findings(still_running=still_running):
+        yield run_id, finding, None

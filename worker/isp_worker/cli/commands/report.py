@@ -1,4 +1,4 @@
-"""`isp report`: runs as a page with charts, or as tables."""
+"""Defines `isp report`, which writes runs as a page with charts, or as tables."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +10,6 @@ from isp_worker.cli.run_source import DayOption, LogArgument, ResultsArgument, U
 
 if TYPE_CHECKING:
     from isp_worker.replay.pairing import LoadedRuns
-    from isp_worker.report.runs import Runs
 
 
 def register(app: typer.Typer) -> None:
@@ -36,30 +35,27 @@ def report(
 
     Example: isp report day.jsonl results.jsonl -o report.html
     """
-    from isp_worker.report.write import SUFFIXES, write_report
+    from isp_worker.report.write import SUFFIXES, NothingToCompare, write_report
 
     if output.suffix.lower() not in SUFFIXES:
         usage_error(f"-o expects a name that ends in .html, .xlsx or .csv; got {str(output)!r}")
-    runs = _reportable(load_runs(log, results, day, until, encoding))
-    others = _reportable(load_runs(*compare, None, until, encoding)) if compare else []
-    if others and not {asked.day for asked, _ in runs} & {asked.day for asked, _ in others}:
-        usage_error(f"--compare needs a run of the same day, but has {others[0][0].day} against {runs[0][0].day}")
+    loaded = _reportable(load_runs(log, results, day, until, encoding))
+    others = _reportable(load_runs(*compare, None, until, encoding)).runs if compare else []
     try:
-        write_report(runs, output, note=note, compare_with=others)
+        write_report(loaded.runs, output, note=note, compare_with=others, discarded=loaded.discarded)
+    except NothingToCompare as error:
+        usage_error(f"--compare: {error}")
     except OSError as error:
         usage_error(f"cannot write {output}: {error.strerror}")
-    typer.echo(f"Wrote {output}: {len(runs)} run{'s' * (len(runs) != 1)}.", err=True)
+    typer.echo(f"Wrote {output}: {len(loaded.runs)} run{'s' * (len(loaded.runs) != 1)}.", err=True)
 
 
-def _reportable(loaded: "LoadedRuns") -> "Runs":
+def _reportable(loaded: "LoadedRuns") -> "LoadedRuns":
+    """Says what is left out, and ends the command if that is everything."""
     from isp_worker.explain.wording import escaped
 
-    for asked in loaded.without_result:
-        typer.echo(f"warning: {escaped(asked.run_id)} has no result and is left out", err=True)
-    for result in loaded.unexpected:
-        typer.echo(f"warning: {escaped(result.run_id)} is no run of the log and is left out", err=True)
-    for entry in loaded.unreadable:
-        typer.echo(f"warning: entry {entry.position} of the results is left out: {escaped(entry.cause)}", err=True)
+    for text in loaded.left_out():
+        typer.echo(f"warning: {escaped(text)}", err=True)
     if not loaded.runs:
         usage_error("no run of the log has a result. Replay this very log; a gate may need the replay's --until")
-    return loaded.runs
+    return loaded
