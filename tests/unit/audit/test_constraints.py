@@ -133,7 +133,7 @@ def after_a_trip(mw, warning="offer_extended"):
 def test_extended_offer():
     run = after_a_trip([0, 0, 340])
     assert findings_after(run, "energy_offer", {"warnings": []}) == [("G", 47, 0, 150)]
-    assert findings_after(run, "extended_offer", {"G.mw.2": 120}) == [("G", None, 90, 89.5)]
+    assert findings_after(run, "extended_offer", {"G.mw.2": 120}) == [("G", 48, 90, 89.5)]
     # A list without steps is not extended.
     assert findings_after(run, "energy_offer", {"G.mw.2": 350}) == [("G", 48, 350, 340)]
     needless = [{"code": "offer_extended", "entity": name, "message": ""} for name in "BG"]

@@ -100,7 +100,8 @@ def test_a_fleet_with_power_to_spare_is_short_of_providers():
         )
     )
     assert "by 15 MW of the 35 required; only 5 MW of limitation is permitted." in text
-    assert "could give at most 40 MW of mFRR up by its offers, ranges and ramp rates. It holds 20 MW." in text
+    assert "could give at most 40 MW of mFRR up by its offers, registered maxima, ranges and ramp rates." in text
+    assert "It holds 20 MW." in text
     assert "20 MW in units that could not start in time: cold 20." in text
 
 

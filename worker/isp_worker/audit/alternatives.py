@@ -24,7 +24,9 @@ def simple_schedules(walk: EntityWalk, *, extended: bool) -> Iterator[tuple[str,
     for manner, levels in candidates.items():
         modes = [held_mode(walk.registration, mw) for mw in levels]
         statuses: list[Status] = ["on" if mode else "off" for mode in modes]
-        other = _without_awards(walk, statuses, [mode.name if mode else None for mode in modes], levels, extended)
+        other = with_schedule(
+            walk, statuses, [mode.name if mode else None for mode in modes], levels, extended=extended
+        )
         if keeps_own_rules(other):
             yield manner, other
 
@@ -32,7 +34,7 @@ def simple_schedules(walk: EntityWalk, *, extended: bool) -> Iterator[tuple[str,
 def with_output(walk: EntityWalk, period: int, mw: float) -> EntityWalk:
     """Returns the published schedule with another output in one period, and with no awards."""
     levels = [mw if p.number == period else p.mw for p in walk.periods]
-    return _without_awards(walk, walk.schedule.status, walk.schedule.mode, levels, walk.extended)
+    return with_schedule(walk, walk.schedule.status, walk.schedule.mode, levels, extended=walk.extended)
 
 
 def keeps_own_rules(walk: EntityWalk) -> bool:
@@ -41,9 +43,10 @@ def keeps_own_rules(walk: EntityWalk) -> bool:
     return all(isinstance(outcome, Check) and outcome.excess <= _FLOAT_NOISE for outcome in outcomes)
 
 
-def _without_awards(
-    walk: EntityWalk, statuses: list[Status], modes: list[str | None], levels: list[float], extended: bool
+def with_schedule(
+    walk: EntityWalk, statuses: list[Status], modes: list[str | None], levels: list[float], *, extended: bool
 ) -> EntityWalk:
+    """Returns the entity with these statuses and outputs, and with no awards."""
     zeros, storage = [0.0] * len(levels), walk.registration.storage
     schedule = EntitySchedule(
         status=statuses,

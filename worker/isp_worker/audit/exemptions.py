@@ -43,9 +43,10 @@ def needless_extensions(run: RunWalk) -> Iterator[tuple[str, Outcome]]:
             yield walk.name, Breach(None, f"its offers are extended, but it keeps every rule within them by {manner}")
             continue
         subject, tolerance = "its energy outside its real offers", allowance(len(walk.periods))
-        for manner, other in (*simple_schedules(walk, extended=True), *_nearer_to_offers(walk)):
+        simple_trials = ((None, *trial) for trial in simple_schedules(walk, extended=True))
+        for period, manner, other in (*simple_trials, *_nearer_to_offers(walk)):
             bound, least = f"what it would be by {manner}", mwh_beyond_offers(other)
-            if is_broken(check := Check(None, subject, used, "<=", bound, least, tolerance, "MWh")):
+            if is_broken(check := Check(period, subject, used, "<=", bound, least, tolerance, "MWh")):
                 yield walk.name, check
                 break
 
@@ -99,13 +100,13 @@ def _miss_involving(run: RunWalk, entity: str | None) -> tuple[float, float]:
     return sum(max(-total.slack, 0.0) for total in sums), sum(total.tolerance for total in sums)
 
 
-def _nearer_to_offers(walk: EntityWalk) -> Iterator[tuple[str, EntityWalk]]:
+def _nearer_to_offers(walk: EntityWalk) -> Iterator[tuple[int, str, EntityWalk]]:
     """Yields the published schedule with one period moved towards the real offers, where its rules allow that."""
     outside = [(p, beyond) for p in walk.periods if p.on_in and abs(beyond := beyond_offers(walk, p)) >= _TRIAL_STEP_MW]
     for p, beyond in outside[:_MOST_TRIALS]:
         other = with_output(walk, p.number, p.mw - (_TRIAL_STEP_MW if beyond > 0 else -_TRIAL_STEP_MW))
         if keeps_own_rules(other):
-            yield f"{_TRIAL_STEP_MW:g} MW {'less' if beyond > 0 else 'more'} in period {p.number}", other
+            yield p.number, f"{_TRIAL_STEP_MW:g} MW {'less' if beyond > 0 else 'more'} in this period", other
 
 
 def _injected(walk: EntityWalk) -> float:

@@ -4,9 +4,11 @@ from isp_contracts.common import PRODUCTS, Product
 from isp_worker.audit.declared import capacity_offer_in
 from isp_worker.audit.rules.capacity import agc_limits, least_award
 from isp_worker.audit.walk import EntityWalk, Period
+from isp_worker.explain.constraints import constraint_against, describe_constraint
 from isp_worker.explain.margins import barred_as_portfolio, capacity_price_beside, describe_limits, limits_on_award
-from isp_worker.explain.reach import ready_mode
+from isp_worker.explain.reach import lacks_registered_maximum, ready_mode
 from isp_worker.explain.run_view import RunView
+from isp_worker.explain.storage import lacks_energy_for_award
 from isp_worker.explain.ties import capacity_ties
 from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, figure, listed, money, reserve_name
 
@@ -18,6 +20,8 @@ def explain_awards(view: RunView, walk: EntityWalk, p: Period) -> list[str]:
     lines, too_dear = [], []
     for product in PRODUCTS:
         steps = capacity_offer_in(walk.entity, p.number, mode).get(product)
+        if lacks_registered_maximum(walk, p, product):
+            lines.append(f"{reserve_name(product)}: none, as it has no registered maximum for it (capacity_max_mw).")
         if not steps or not mode.capacity_max_mw.get(product):
             continue
         holds = p.awards[product] > NOTICEABLE_MW
@@ -44,6 +48,10 @@ def _why_not_more(view: RunView, walk: EntityWalk, p: Period, product: Product, 
         return f"its next MW is offered at {money(following)}"
     if barred_as_portfolio(walk, p, product):
         return "a portfolio holds aFRR only at zero output, and never with mFRR"
+    if lacks_energy_for_award(walk, p, product):
+        return f"its {'stored energy' if product.endswith('_up') else 'room to charge'} can sustain no more"
+    if constraint := constraint_against(view, walk, p, product, 1):
+        return f"{describe_constraint(view, constraint)} allows no more"
     if bindings := limits_on_award(view, walk, p, product):
         return describe_limits(view, p, bindings)
     mode = ready_mode(walk, p)
@@ -57,6 +65,8 @@ def _why_not_more(view: RunView, walk: EntityWalk, p: Period, product: Product, 
 
 
 def _why_not_less(view: RunView, walk: EntityWalk, p: Period, product: Product) -> str:
+    if constraint := constraint_against(view, walk, p, product, -1):
+        return f"{describe_constraint(view, constraint)} allows no less"
     reserve = product.partition("_")[0]
     both = sum(mw for other, mw in p.awards.items() if other.startswith(reserve))
     if view.run_input.market.minimum_award and both <= least_award(walk.registration) + NOTICEABLE_MW:

@@ -1,7 +1,10 @@
 """What changed since the previous run: its inputs, and the largest changes in commitment, awards and cost."""
 
+from collections.abc import Iterable
+
 from isp_contracts.common import PRODUCTS
 from isp_worker.audit.rules.cost import charges
+from isp_worker.audit.rules.system import RAMP_PRODUCTS
 from isp_worker.explain.input_changes import input_changes
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import (
@@ -44,6 +47,7 @@ def explain_changes(before: RunView, after: RunView) -> list[str]:
         *lines,
         *_capacity_lost(before, after, names, periods),
         *_zones(before, after, periods),
+        *_unserved(before, after, periods),
         _cost(before, after, periods),
         *_largest("Commitment", _commitment(before, after, names, periods)),
         *_largest("Output", _output(before, after, names, periods)),
@@ -74,11 +78,39 @@ def _zones(before: RunView, after: RunView, periods: range) -> list[str]:
     return lines
 
 
+def _unserved(before: RunView, after: RunView, periods: range) -> list[str]:
+    """Compares what each run leaves undone, without which the worse run can look the cheaper."""
+    lines = []
+    for label, unit, old, new in (
+        ("Deficit", "MWh", before.result.deficit_mw.values(), after.result.deficit_mw.values()),
+        ("Surplus", "MWh", before.result.surplus_mw.values(), after.result.surplus_mw.values()),
+        ("Reserve short", "MW·h", _limitations(before), _limitations(after)),
+    ):
+        was, now = figure(_hours_total(before, old, periods)), figure(_hours_total(after, new, periods))
+        if was != now:
+            lines.append(f"{label}: {was} → {now} {unit}.")
+    return lines
+
+
+def _limitations(view: RunView) -> list[list[float]]:
+    areas = view.result.limitation.values()
+    return [series for area in areas for name, series in area.items() if name not in RAMP_PRODUCTS]
+
+
+def _hours_total(view: RunView, series: Iterable[list[float]], periods: range) -> float:
+    return sum(each[view.index(n)] for each in series for n in periods) * view.run_input.period_minutes / 60
+
+
+def _cost_by_entity(view: RunView, periods: range) -> dict[str, float]:
+    costs = {
+        name: sum(c.eur for c in charges(walk) if c.period in periods) for name, walk in view.walk.entities.items()
+    }
+    surplus_mwh = _hours_total(view, view.result.surplus_mw.values(), periods)
+    return costs | {"the surplus": surplus_mwh * (view.run_input.market.surplus_price or 0.0)}
+
+
 def _cost(before: RunView, after: RunView, periods: range) -> str:
-    old, new = (
-        {name: sum(c.eur for c in charges(walk) if c.period in periods) for name, walk in view.walk.entities.items()}
-        for view in (before, after)
-    )
+    old, new = _cost_by_entity(before, periods), _cost_by_entity(after, periods)
     moved = sorted(((new.get(name, 0) - old.get(name, 0), name) for name in old | new), key=lambda x: -abs(x[0]))
     most = [f"{name} {'+' * (eur > 0)}{money(eur)}" for eur, name in moved if abs(eur) > NOTICEABLE_EUR]
     line = f"Cost of {after.clock.periods(periods)}: {money(sum(old.values()))} → {money(sum(new.values()))} EUR"

@@ -3,9 +3,11 @@
 from itertools import groupby
 
 from isp_worker.audit.rules.cost import PARTS, charges
+from isp_worker.audit.rules.energy import beyond_offers
 from isp_worker.audit.rules.system import energy_used
 from isp_worker.audit.walk import EntityWalk, Period
 from isp_worker.explain.awards import explain_awards
+from isp_worker.explain.constraints import constraint_against, constraints_of_entity, describe_constraint
 from isp_worker.explain.margins import (
     describe_limits,
     energy_price_beside,
@@ -14,10 +16,11 @@ from isp_worker.explain.margins import (
 from isp_worker.explain.reach import offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.status import why_held, why_status
+from isp_worker.explain.storage import stored_in_period, stored_over_run, why_energy_stops_it
 from isp_worker.explain.ties import energy_ties
 from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, between, figure, listed, money, reserve_name
 
-_TRADE_OFF = "no limit of this period alone holds it: that is a trade-off with reserves or other periods"
+_NO_LIMIT_FOUND = "no limit of this period alone holds it: the cause lies in reserves or in other periods"
 _SOURCES = {"report": "from its status report", "earlier_run": "from an earlier run", "baseline": "assumed"}
 
 
@@ -25,9 +28,15 @@ def explain_entity_in_period(view: RunView, name: str, period: int) -> list[str]
     walk = view.walk.entities[name]
     p = walk.period(period)
     lines = [f"{name} in {view.clock.period(period)}: {_status(walk, p)} at {figure(p.mw)} MW, {_baseline(walk, p)}."]
+    lines += stored_in_period(walk, p)
     if walk.held_by:
         return [*lines, why_held(view, walk)]
     lines.append(why_status(view, walk, p))
+    if abs(beyond := beyond_offers(walk, p)) > NOTICEABLE_MW and walk.extended:
+        lines.append(
+            f"That is {figure(abs(beyond))} MW {'above' if beyond > 0 else 'below'} what it offered. Its offers are "
+            "extended at their last price, since its own rules leave it no schedule within them."
+        )
     if ready_mode(walk, p) is None:
         return lines + _offer_while_not_on(view, walk, p)
     lines += _energy(view, walk, p) + energy_ties(view, walk, period)
@@ -49,8 +58,8 @@ def explain_entity(view: RunView, name: str) -> list[str]:
         output = "" if status == "off" else f" at {between(p.mw for p in stretch)} MW"
         why = "" if stretch[0].declared.ranges else " (unavailable)"
         lines.append(f"  {view.clock.periods(p.number for p in stretch)}: {status}{output}{why}")
-    hours = view.run_input.period_minutes / 60
-    up, down = (figure(sum(mw) * hours) for mw in (walk.schedule.energy_up_mw, walk.schedule.energy_down_mw))
+    lines += stored_over_run(view, walk)
+    up, down = (figure(sum(mw) * walk.hours) for mw in (walk.schedule.energy_up_mw, walk.schedule.energy_down_mw))
     lines.append(f"Balancing energy: {up} MWh up and {down} MWh down.")
     most = {product: max(awards) for product, awards in walk.schedule.capacity_mw.items()}
     if held := [f"{figure(mw)} MW of {reserve_name(product)}" for product, mw in most.items() if mw > NOTICEABLE_MW]:
@@ -61,6 +70,7 @@ def explain_entity(view: RunView, name: str) -> list[str]:
     lines += [
         _limit_use(view, limit) for limit, under in view.run_input.energy_limits.items() if name in under.entities
     ]
+    lines += constraints_of_entity(view, walk)
     warnings = (w for w in view.result.warnings if w.entity == name and w.code != "entity_held")
     return lines + [f"Warning {warning.code}: {warning.message}" for warning in warnings]
 
@@ -98,17 +108,21 @@ def _energy(view: RunView, walk: EntityWalk, p: Period) -> list[str]:
         long = view.result.surplus_mw[zone][view.index(p.number)] > NOTICEABLE_MW
         wanted = [(1, f"{zone} is in deficit")] * short + [(-1, f"{zone} is in surplus")] * long
     elif above is not None and above < price - NOTICEABLE_EUR:
-        wanted = [(1, "More of it would be cheaper than the price")]
+        wanted = [(1, _would_pay(walk, p, 1))]
     elif below is not None and below > price + NOTICEABLE_EUR:
-        wanted = [(-1, "Its last MW is dearer than the price")]
+        wanted = [(-1, _would_pay(walk, p, -1))]
     else:
         wanted = []
         if any(offer is not None and abs(offer - price) <= NOTICEABLE_EUR for offer in (below, above)):
             lines.append("It is marginal: its offer equals the price.")
+        elif walk.registration.storage and p.mw == 0 and below is not None and above is not None:
+            lines.append(
+                "It waits: the price is above what it would pay to charge and below what it asks to discharge."
+            )
         elif offers:
             lines.append("It gives all that it offers below the price, and nothing that it offers above it.")
     for sign, because in wanted:
-        lines.append(f"{because}, but {_what_stops(view, walk, p, sign) or _TRADE_OFF}.")
+        lines.append(f"{because}, but {_what_stops(view, walk, p, sign) or _NO_LIMIT_FOUND}.")
     if not wanted:
         # At zero with nothing offered on a side, a limit on that side says nothing new.
         sides = [sign for sign, offer in ((1, above), (-1, below)) if p.mw or offer is not None]
@@ -116,13 +130,27 @@ def _energy(view: RunView, walk: EntityWalk, p: Period) -> list[str]:
     return lines
 
 
+def _would_pay(walk: EntityWalk, p: Period, sign: int) -> str:
+    if walk.registration.storage is None:
+        return "More of it would be cheaper than the price" if sign > 0 else "Its last MW is dearer than the price"
+    action = "Discharging" if p.mw + sign * NOTICEABLE_MW > 0 else "Charging"
+    amount = "" if p.mw == 0 else " more" if sign * p.mw > 0 else " less"
+    return f"{action}{amount} would pay at this price"
+
+
 def _what_stops(view: RunView, walk: EntityWalk, p: Period, sign: int) -> str:
     bindings = limits_on_output(view, walk, p, sign)
     reasons = [describe_limits(view, p, bindings)] if bindings else []
-    if p.status == "off" and not reasons:
-        reach = offered_output(p)
-        if (reach.high if sign > 0 else -reach.low) <= NOTICEABLE_MW:
-            reasons.append("its offer has no quantity left")
+    reach = offered_output(walk, p)
+    at_end_of_offer = sign * ((reach.high if sign > 0 else reach.low) - p.mw) <= NOTICEABLE_MW
+    if at_end_of_offer and not reasons and walk.extended:
+        reasons.append("its offers are extended no further than its own rules require")
+    elif at_end_of_offer and not reasons and p.status == "off":
+        reasons.append("its offer has no quantity left")
+    if not reasons and (stored := why_energy_stops_it(view, walk, p, sign)):
+        reasons.append(stored)
+    if constraint := constraint_against(view, walk, p, None, sign):
+        reasons.append(f"{describe_constraint(view, constraint)} allows no {'more' if sign > 0 else 'less'}")
     if sign > 0 and walk.name in view.spent_limits:
         limit = view.spent_limits[walk.name]
         mwh = figure(view.run_input.energy_limits[limit].max_mwh)

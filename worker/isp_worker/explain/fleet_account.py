@@ -12,8 +12,8 @@ from isp_contracts.common import PRODUCTS
 from isp_worker.audit.rules.capacity import agc_limits
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, counted_rate, entities_in
 from isp_worker.audit.walk import EntityWalk, Period
-from isp_worker.explain.obstacles import TRADE_OFF, obstacle_to_award, obstacle_to_output
-from isp_worker.explain.reach import most_award, ready_mode
+from isp_worker.explain.obstacles import NO_LIMIT_FOUND, obstacle_to_award, obstacle_to_output
+from isp_worker.explain.reach import lacks_registered_maximum, most_award, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.shortfalls import Shortfall, shortfalls_of
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, largest, listed, reserve_name
@@ -35,7 +35,7 @@ def account_briefly(view: RunView, shortfall: Shortfall, period: int) -> list[st
     rest = "; and smaller parts" if parts[_MOST_CAUSES_IN_BRIEF:] else ""
     held_back = [f"Held back: {'; '.join(parts[:_MOST_CAUSES_IN_BRIEF])}{rest}."] if parts else []
     corridors = view.full_corridors(period, shortfall.area)
-    limits = _spent_limits(view, shortfall, period)
+    limits = _spent_limits(view, shortfall, period) + _unregistered(view, shortfall, period)
     return [account.totals, *held_back, *limits, *_outages(view, shortfall, period, most=3), *corridors]
 
 
@@ -45,7 +45,7 @@ def account_fully(view: RunView, shortfall: Shortfall, period: int) -> list[str]
         f"Held back: {figure(sum(each.values()))} {shortfall.unit} {why}: {largest(each)}."
         for why, each in account.held_back.items()
     ]
-    details += _spent_limits(view, shortfall, period)
+    details += _spent_limits(view, shortfall, period) + _unregistered(view, shortfall, period)
     details += _outages(view, shortfall, period, most=8) + view.full_corridors(period, shortfall.area)
     return [account.totals, *(f"  {line}" for line in details)]
 
@@ -57,7 +57,7 @@ def is_short_of_power(view: RunView, shortfall: Shortfall, period: int) -> bool:
         return False
     walks = entities_in(view.walk, shortfall.area)
     unheld = sum(_most(walk, walk.period(period), shortfall) - _given(walk.period(period), shortfall) for walk in walks)
-    free = _power_held_back(view, shortfall, period).get(TRADE_OFF, {})
+    free = power_held_back(view, shortfall, period).get(NO_LIMIT_FOUND, {})
     ready = sum(mw for name, mw in free.items() if ready_mode(walk := view.walk.entities[name], walk.period(period)))
     return ready < shortfall.amounts[period] <= unheld + NOTICEABLE_MW
 
@@ -79,7 +79,7 @@ def _of_power(view: RunView, shortfall: Shortfall, period: int) -> _Account:
         reach = f"has {figure(sum(p.declared.span.high for p in periods))} MW available"
     else:
         reach = f"could at best go down to {figure(sum(p.declared.span.low for p in periods))} MW"
-    held_back = _power_held_back(view, shortfall, period)
+    held_back = power_held_back(view, shortfall, period)
     spare = sum(sum(each.values()) for each in held_back.values())
     left = f"the other {figure(spare)} MW is held back" if held_back else "nothing is left"
     holds = f" and holds {listed(reserves)}" if reserves else ""
@@ -99,7 +99,7 @@ def _lacking(view: RunView, shortfall: Shortfall, period: int) -> str:
     return f" In all it is {figure(sum(by_name.values()))} MW short {direction}." if len(by_name) > 1 else ""
 
 
-def _power_held_back(view: RunView, shortfall: Shortfall, period: int) -> _HeldBack:
+def power_held_back(view: RunView, shortfall: Shortfall, period: int) -> _HeldBack:
     parts = []
     for walk in entities_in(view.walk, shortfall.area):
         p = walk.period(period)
@@ -122,7 +122,7 @@ def _of_reserve(view: RunView, shortfall: Shortfall, period: int) -> _Account:
     too_little = ", less than is required" if most < given + shortfall.amounts[period] - NOTICEABLE_MW else ""
     totals = (
         f"could give at most {figure(most)} {shortfall.unit} of {reserve_name(shortfall.requirement)} by its offers, "
-        f"ranges and ramp rates{too_little}. It holds {figure(given)} {shortfall.unit}."
+        f"registered maxima, ranges and ramp rates{too_little}. It holds {figure(given)} {shortfall.unit}."
     )
     return _Account(totals, _by_cause(parts))
 
@@ -137,6 +137,15 @@ def _spent_limits(view: RunView, shortfall: Shortfall, period: int) -> list[str]
         return []
     total = figure(sum(held.values()))
     return [f"{total} MW of the reserve cannot give energy, as daily energy limits are used up: {largest(held)}."]
+
+
+def _unregistered(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
+    if (product := shortfall.product) is None:
+        return []
+    walks = entities_in(view.walk, shortfall.area)
+    names = [walk.name for walk in walks if lacks_registered_maximum(walk, walk.period(period), product)]
+    cause = f"Offers of {reserve_name(product)} that win nothing, for lack of a registered maximum (capacity_max_mw)"
+    return [f"{cause}: {listed(names)}."] if names else []
 
 
 def _outages(view: RunView, shortfall: Shortfall, period: int, most: int) -> list[str]:

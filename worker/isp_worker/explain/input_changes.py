@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 
 from isp_contracts.common import PRODUCTS, Step
-from isp_worker.day.run_input import EntityInput, Forecast, RunInput
-from isp_worker.explain.wording import Clock, figure, listed, money, reserve_name
+from isp_worker.day.run_input import Constraint, EntityInput, Forecast, RunInput
+from isp_worker.explain.wording import Clock, constraint_limits, figure, listed, money, reserve_name
 
 _Series = Sequence[float | None]
 _Offer = Sequence[tuple[Step, ...]]
@@ -40,6 +40,7 @@ class _Comparison:
         yield from self._requirements()
         yield from self._corridors()
         yield from self._energy_limits()
+        yield from self._constraints()
         yield from _fields("Market setting", self.before.market, self.after.market)
         for name in shared:
             yield from self._offers(name, old[name], new[name])
@@ -54,12 +55,17 @@ class _Comparison:
         yield from self._series(f"{name} mandatory output", old.mandatory_mw, new.mandatory_mw)
         fixed = [each.fixed_schedule_mw or self.unsent for each in (old, new)]
         yield from self._series(f"{name} fixed schedule", fixed[0], fixed[1])
+        for field, label in (("min_mwh", "minimum"), ("max_mwh", "maximum")):
+            was, now = (getattr(each.stored_energy_limit, field, self.unsent) for each in (old, new))
+            yield from self._series(f"{name} declared {label} of stored energy", was, now, "MWh")
         known = [msgspec.structs.replace(report, since_previous_run=True) for report in old.reports]
         for report in new.reports:
             if msgspec.structs.replace(report, since_previous_run=True) not in known:
                 status = f"on at {figure(report.mw)} MW" if report.on else "off"
+                stored = "" if report.stored_mwh is None else f", with {figure(report.stored_mwh)} MWh stored,"
                 when = self.clock.period(report.period)
-                yield f"{name} is reported {status} for {figure(report.minutes)} minutes at the start of {when}."
+                status += f" for {figure(report.minutes)} minutes{stored}"
+                yield f"{name} is reported {status} at the start of {when}."
 
     def _forecasts(self) -> Iterator[str]:
         nothing = Forecast(forecast_mw=list(self.unsent), scheduled_mw=self.zeros)
@@ -95,6 +101,21 @@ class _Comparison:
             if old != new:
                 was, now = (f"{figure(x.max_mwh)} MWh for {listed(x.entities)}" if x else "none" for x in (old, new))
                 yield f"Energy limit {name}: {was} → {now}."
+
+    def _constraints(self) -> Iterator[str]:
+        for name in self.before.constraints | self.after.constraints:
+            old, new = (run.constraints.get(name) for run in (self.before, self.after))
+            if old != new:
+                was, now = self._constraint(old), self._constraint(new)
+                change = f"{was} → {now}" if was != now else "its terms or its reason changed"
+                yield f"Constraint {name}: {change}."
+
+    def _constraint(self, constraint: Constraint | None) -> str:
+        if constraint is None:
+            return "none"
+        entities = listed(list(dict.fromkeys(term.entity for term in constraint.terms)))
+        periods = self.clock.periods(range(constraint.first_period, constraint.last_period + 1))
+        return f"{constraint_limits(constraint)} for {entities} in {periods}"
 
     def _offers(self, name: str, old: EntityInput, new: EntityInput) -> Iterator[str]:
         for field, side in (("energy_offer", "energy"), ("pumping_offer", "pumping")):

@@ -2,12 +2,15 @@
 
 from isp_contracts.common import Product
 from isp_worker.audit.walk import EntityWalk, HeldBy, Period
-from isp_worker.explain.margins import barred_as_portfolio, limits_on_award, limits_on_output
-from isp_worker.explain.reach import earliest_on, most_award, offered_output, ready_mode
+from isp_worker.explain.constraints import constraint_against, constraint_keeping_off, constraint_keeping_on
+from isp_worker.explain.margins import barred_as_portfolio, energy_price_beside, limits_on_award, limits_on_output
+from isp_worker.explain.opposite_status import try_opposite_status
+from isp_worker.explain.reach import can_start_into, earliest_on, most_award, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
-from isp_worker.explain.wording import NOTICEABLE_MW
+from isp_worker.explain.storage import energy_bound_ahead, lacks_energy_for_award
+from isp_worker.explain.wording import NOTICEABLE_MW, money
 
-TRADE_OFF = "that no limit of this period alone explains (a trade-off with other periods or reserves)"
+NO_LIMIT_FOUND = "that no limit of this period alone explains (the cause lies in other periods or in reserves)"
 
 _SPENT = "under daily energy limits that are used up"
 _RAMP = "beyond ramp limits"
@@ -39,7 +42,7 @@ _ON_AWARD = {
 def obstacle_to_output(view: RunView, walk: EntityWalk, p: Period, upward: bool) -> str:
     if fixed := _fixed(walk, p):
         return fixed
-    return (_above(view, walk, p) if upward else _below(view, walk, p)) or TRADE_OFF
+    return (_above(view, walk, p) if upward else _below(view, walk, p)) or NO_LIMIT_FOUND
 
 
 def obstacle_to_award(view: RunView, walk: EntityWalk, p: Period, product: Product) -> str:
@@ -48,15 +51,19 @@ def obstacle_to_award(view: RunView, walk: EntityWalk, p: Period, product: Produ
         return fixed
     mode = ready_mode(walk, p)
     if mode is None:
-        return _stays_off(walk, p) or (_SPENT if walk.name in view.spent_limits else TRADE_OFF)
+        return _stays_off(view, walk, p) or (_SPENT if walk.name in view.spent_limits else NO_LIMIT_FOUND)
     if p.awards[product] >= most_award(walk, p, product, mode) - NOTICEABLE_MW:
         return _OTHER_MODE
+    if lacks_energy_for_award(walk, p, product):
+        return "in batteries whose stored energy or room can sustain no more"
+    if constraint := constraint_against(view, walk, p, product, 1):
+        return f"under the constraint {constraint}"
     if barred_as_portfolio(walk, p, product):
         return "in portfolios, which hold aFRR only at zero output and never with mFRR"
     if product.endswith("_down") and p.mw - p.downward <= NOTICEABLE_MW and walk.name in view.spent_limits:
         return _SPENT
     rules = [binding.rule for binding in limits_on_award(view, walk, p, product)]
-    return next((_ON_AWARD[rule] for rule in rules if rule in _ON_AWARD), TRADE_OFF)
+    return next((_ON_AWARD[rule] for rule in rules if rule in _ON_AWARD), NO_LIMIT_FOUND)
 
 
 def _fixed(walk: EntityWalk, p: Period) -> str | None:
@@ -64,10 +71,12 @@ def _fixed(walk: EntityWalk, p: Period) -> str | None:
 
 
 def _above(view: RunView, walk: EntityWalk, p: Period) -> str | None:
-    if offered_output(p).high <= p.mw + NOTICEABLE_MW:
+    if offered_output(walk, p).high <= p.mw + NOTICEABLE_MW:
         return "with no upward energy offered"
-    if p.status == "off" and (why := _stays_off(walk, p)):
+    if p.status == "off" and (why := _stays_off(view, walk, p)):
         return why
+    if linked := _linked(view, walk, p, 1):
+        return linked
     if p.mw >= 0 and walk.name in view.spent_limits:
         return _SPENT
     available = p.declared.ranges.get(p.on_in.name) if p.on_in else None
@@ -79,20 +88,43 @@ def _above(view: RunView, walk: EntityWalk, p: Period) -> str | None:
 def _below(view: RunView, walk: EntityWalk, p: Period) -> str | None:
     if p.declared.floor is not None and p.mw - p.downward <= p.declared.floor + NOTICEABLE_MW:
         return "of mandatory output"
-    if offered_output(p).low >= p.mw - NOTICEABLE_MW:
+    if offered_output(walk, p).low >= p.mw - NOTICEABLE_MW:
         return "with no downward energy offered"
-    if p.on_in is None:
-        return _stays_off(walk, p)
-    available = p.declared.ranges.get(p.on_in.name)
+    if linked := _linked(view, walk, p, -1):
+        return linked
+    mode = ready_mode(walk, p)
+    if mode is None:
+        return _stays_off(view, walk, p)
+    available = p.declared.ranges.get(mode.name)
     if available is None or p.mw - p.downward > available.low + NOTICEABLE_MW:
-        return _on_output(view, walk, p, -1)
+        return _dearer_than_surplus(view, p) or _on_output(view, walk, p, -1)
     if available.low <= 0:
-        return _OTHER_MODE
-    if p.before.status == "on" and p.before.minutes < p.on_in.min_up_minutes:
+        return _OTHER_MODE if p.on_in else None
+    if constraint := constraint_keeping_on(view, walk, p):
+        return f"of technical minimum in units that the constraint {constraint} keeps on"
+    if p.before.status == "on" and p.before.minutes < mode.min_up_minutes:
         return "of technical minimum in units within their minimum up time"
     if p.upward + p.downward > NOTICEABLE_MW:
         return "of technical minimum in units that are on and hold reserve"
-    return "of technical minimum in units that are on (commitment is a trade-off across the day)"
+    return _dearer_than_surplus(view, p) or "of technical minimum in other units that are on"
+
+
+def _linked(view: RunView, walk: EntityWalk, p: Period, sign: int) -> str | None:
+    """Names a generic constraint or the stored energy, where one stands against more (sign 1) or less output."""
+    if constraint := constraint_against(view, walk, p, None, sign):
+        return f"under the constraint {constraint}"
+    if bound := energy_bound_ahead(walk, p, sign):
+        lacking = "energy" if sign > 0 else "room"
+        now = bound.period == p.number
+        return f"in batteries with no {lacking} left" if now else f"in batteries that keep their {lacking} for later"
+    return None
+
+
+def _dearer_than_surplus(view: RunView, p: Period) -> str | None:
+    offer, surplus_price = energy_price_beside(p, -1), view.run_input.market.surplus_price
+    if offer is None or surplus_price is None or -offer < surplus_price:
+        return None
+    return f"that would cost more to take down than the surplus price of {money(surplus_price)} EUR/MWh"
 
 
 def _on_output(view: RunView, walk: EntityWalk, p: Period, sign: int) -> str | None:
@@ -100,12 +132,17 @@ def _on_output(view: RunView, walk: EntityWalk, p: Period, sign: int) -> str | N
     return next((_ON_OUTPUT[rule] for rule in rules if rule in _ON_OUTPUT), None)
 
 
-def _stays_off(walk: EntityWalk, p: Period) -> str | None:
+def _stays_off(view: RunView, walk: EntityWalk, p: Period) -> str | None:
     if ready_mode(walk, p):
         return None
+    if p.before.status == "off" and not any(map(can_start_into, walk.registration.modes)):
+        return "in units that can never start, as start_max_mw is below min_mw or no start is registered"
+    if constraint := constraint_keeping_off(view, walk, p):
+        return f"in units that the constraint {constraint} keeps off"
     earliest, most = earliest_on(walk, p), walk.registration.max_activations
     if earliest is None or earliest > p.number:
         return "in units that could not start in time"
     if most is not None and walk.periods[-1].after.activations >= most:
         return "in units whose starts for the day are used up"
-    return None
+    trial = try_opposite_status(walk, p)
+    return "in units for which no start was found that keeps their own rules" if trial is None or trial.broken else None

@@ -1,12 +1,13 @@
 """One period of a run, for the whole system."""
 
-from isp_contracts.common import SYSTEM
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, entities_in, forecast_imbalance, limitations
+from isp_worker.explain.constraints import constraints_in_period
 from isp_worker.explain.fleet_account import account_fully
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.shortfalls import shortfalls_of
 from isp_worker.explain.stage import gravest_per_direction
-from isp_worker.explain.wording import NOTICEABLE_MW, figure, largest, money, reserve_name
+from isp_worker.explain.surplus import surplus_arithmetic
+from isp_worker.explain.wording import NOTICEABLE_MW, area_name, figure, largest, money, reserve_name
 
 
 def explain_period(view: RunView, period: int) -> list[str]:
@@ -16,8 +17,8 @@ def explain_period(view: RunView, period: int) -> list[str]:
         if number == period and required:
             unit = "MW/min" if name in RAMP_PRODUCTS else "MW"
             met = f"short by {figure(limitation)} {unit}" if limitation > NOTICEABLE_MW else "met"
-            where = "the system" if area == SYSTEM else area
-            lines.append(f"{reserve_name(name)} for {where}: {figure(required)} {unit} required, {met}.")
+            lines.append(f"{reserve_name(name)} for {area_name(area)}: {figure(required)} {unit} required, {met}.")
+    lines += constraints_in_period(view, period)
     here = [shortfall for shortfall in shortfalls_of(view.run_input, view.result) if period in shortfall.amounts]
     for shortfall in gravest_per_direction(view, here, period):
         lines += account_fully(view, shortfall, period)
@@ -40,7 +41,8 @@ def _zone(view: RunView, zone: str, period: int) -> list[str]:
     for label, sign in (("Upward", 1), ("Downward", -1)):
         if amounts := {name: sign * mw for name, mw in moved.items() if sign * mw > NOTICEABLE_MW}:
             lines.append(f"  {label} energy {figure(sum(amounts.values()))} MW: {largest(amounts)}.")
-    for label, series in (("Deficit", view.result.deficit_mw), ("Surplus", view.result.surplus_mw)):
-        if series[zone][index] > NOTICEABLE_MW:
-            lines.append(f"  {label} {figure(series[zone][index])} MW.")
+    if (deficit := view.result.deficit_mw[zone][index]) > NOTICEABLE_MW:
+        lines.append(f"  Deficit {figure(deficit)} MW.")
+    if view.result.surplus_mw[zone][index] > NOTICEABLE_MW:
+        lines.append(f"  {surplus_arithmetic(view, zone, period)}")
     return lines

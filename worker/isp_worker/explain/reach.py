@@ -2,22 +2,27 @@
 
 from isp_contracts.common import Product
 from isp_contracts.standing import Mode
-from isp_worker.audit.declared import Range, capacity_offer_in
+from isp_worker.audit.declared import Range, capacity_offer_in, sides_in
 from isp_worker.audit.rules.capacity import agc_limits
 from isp_worker.audit.rules.commitment import commits_freely
-from isp_worker.audit.rules.energy import offered_levels, offered_quantities
+from isp_worker.audit.rules.energy import offered_range
 from isp_worker.audit.trajectories import find_transition, start_legs, start_type_after
 from isp_worker.audit.walk import EntityWalk, Period
 
 
-def offered_output(period: Period) -> Range:
-    """The lowest and highest output that the energy offers allow."""
+def offered_output(walk: EntityWalk, period: Period) -> Range:
+    """Returns the lowest and highest output that the energy offers allow. An extension counts as far as used."""
+    if walk.held_by:
+        return Range(period.mw, period.mw)
     low = high = 0.0
-    for side in period.sides:
-        (bottom, top), (downward, upward) = offered_levels(side), offered_quantities(side)
-        low += side.span.cut(max(bottom, side.baseline - downward))
-        high += side.span.cut(min(top, side.baseline + upward))
-    return Range(low, high)
+    for side in sides_in(walk.entity, period.number, period.declared):
+        offered = offered_range(side)
+        low, high = low + side.span.cut(offered.low), high + side.span.cut(offered.high)
+    return Range(min(low, period.mw), max(high, period.mw)) if walk.extended else Range(low, high)
+
+
+def can_start_into(mode: Mode) -> bool:
+    return bool(mode.starts) and (mode.start_max_mw is None or mode.start_max_mw >= mode.min_mw)
 
 
 def ready_mode(walk: EntityWalk, period: Period) -> Mode | None:
@@ -47,6 +52,14 @@ def most_award(walk: EntityWalk, period: Period, product: Product, mode: Mode | 
     return max(_most_award_in(walk, period, product, each) for each in modes)
 
 
+def lacks_registered_maximum(walk: EntityWalk, period: Period, product: Product) -> bool:
+    """Tells whether it offers a product that none of the modes that offer it has a registered maximum for."""
+    offering = [
+        mode for mode in walk.registration.modes if capacity_offer_in(walk.entity, period.number, mode).get(product)
+    ]
+    return bool(offering) and not any(mode.capacity_max_mw.get(product) for mode in offering)
+
+
 def earliest_on(walk: EntityWalk, period: Period) -> int | None:
     """For an entity that is off, the first period in which a start since it went off could have it on."""
     first = period.number
@@ -62,7 +75,7 @@ def earliest_on(walk: EntityWalk, period: Period) -> int | None:
         if minutes <= 0 or minutes < walk.registration.min_down_minutes:
             continue
         for mode in walk.registration.modes:
-            if (start := start_type_after(mode, minutes)) is None:
+            if (start := start_type_after(mode, minutes)) is None or not can_start_into(mode):
                 continue
             legs = start_legs(start, length)
             path = later[waited : waited + len(legs) + 1]

@@ -7,12 +7,19 @@ from isp_contracts.results import RunCompleted, RunFailed, RunResult
 from isp_worker.audit import shape_findings
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.changes import explain_changes
+from isp_worker.explain.constraints import explain_constraints
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.stage import explain_stage_fully
 from isp_worker.explain.wording import money
 
 # The other warnings are about inputs, and one per entity would bury the answer.
-_WARNINGS_THAT_EXPLAIN = ("entity_held", "energy_limit_exceeded")
+_WARNINGS_THAT_EXPLAIN = (
+    "entity_held",
+    "offer_extended",
+    "energy_limit_exceeded",
+    "constraint_missed",
+    "characteristics_conflict",
+)
 
 
 def heading(view: RunView) -> str:
@@ -27,6 +34,8 @@ def explain_run(view: RunView, previous: RunView | None) -> list[str]:
     if warnings := [warning for warning in view.result.warnings if warning.code in _WARNINGS_THAT_EXPLAIN]:
         lines += ["", "What could not keep its rules?"]
         lines += _indented([f"{warning.message} ({warning.code})" for warning in warnings])
+    if constraints := explain_constraints(view):
+        lines += ["", "What do the generic constraints do?", *_indented(constraints)]
     if previous:
         lines += ["", f"What changed since {previous.result.run_id}?", *_indented(explain_changes(previous, view))]
     return lines

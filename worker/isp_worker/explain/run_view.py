@@ -8,6 +8,7 @@ from isp_contracts.common import SYSTEM, Product
 from isp_contracts.results import RunCompleted
 from isp_worker.audit.checks import Check
 from isp_worker.audit.rulebook import SCHEDULE_RULES
+from isp_worker.audit.rules.constraints import ConstraintSum, constraint_sums
 from isp_worker.audit.rules.system import corridor_flows, energy_used
 from isp_worker.audit.walk import EntityWalk, walk_run
 from isp_worker.day.run_input import RunInput
@@ -53,6 +54,14 @@ class RunView:
             for entity in limit.entities
         }
 
+    @cached_property
+    def constraint_sums(self) -> dict[str, dict[int, ConstraintSum]]:
+        """Each generic constraint's sums, by the periods in which it holds."""
+        return {
+            name: {total.period: total for total in constraint_sums(self.walk, constraint)}
+            for name, constraint in self.run_input.constraints.items()
+        }
+
     def full_corridors(self, period: int, area: str = SYSTEM) -> list[str]:
         lines = []
         for line, flow in corridor_flows(self.walk):
@@ -74,6 +83,10 @@ class RunView:
         prices = [self._at(areas[area][product], period) for area in (SYSTEM, zone) if product in areas.get(area, {})]
         known = [price for price in prices if price is not None]
         return sum(known) if known and len(known) == len(prices) else None
+
+    def constraint_price(self, name: str, period: int) -> float | None:
+        prices = self.result.prices.constraints if self.result.prices else None
+        return self._at((prices or {}).get(name, []), period)
 
     def _at(self, prices: list[float | None], period: int) -> float | None:
         return prices[self.index(period)] if self.index(period) < len(prices) else None

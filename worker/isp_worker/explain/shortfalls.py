@@ -2,12 +2,12 @@
 
 from typing import NamedTuple, cast
 
-from isp_contracts.common import SYSTEM, Product, Requirement
+from isp_contracts.common import Product, Requirement
 from isp_contracts.results import RunCompleted
 from isp_worker.audit.rules.stage import permitted_limitation
 from isp_worker.audit.rules.system import RAMP_PRODUCTS
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import NOTICEABLE_MW, Clock, between, figure, reserve_name, varies
+from isp_worker.explain.wording import NOTICEABLE_MW, Clock, area_name, between, figure, money, reserve_name, varies
 
 _GRAVITY = ("afrr", "fcr", "mfrr")
 
@@ -66,7 +66,9 @@ def describe(run_input: RunInput, shortfall: Shortfall) -> str:
         mwh = sum(shortfall.amounts.values()) * run_input.period_minutes / 60
         kind = "deficit" if shortfall.upward else "surplus"
         most = f", most in {clock.peak(shortfall.amounts)}" if uneven else ""
-        return f"Energy {kind} in {shortfall.area} in {when}: {amount}{most}; {figure(mwh)} MWh in all."
+        price = None if shortfall.upward else run_input.market.surplus_price
+        at = "" if price is None else f", at {money(price)} EUR/MWh"
+        return f"Energy {kind} in {shortfall.area} in {when}: {amount}{most}; {figure(mwh)} MWh in all{at}."
     sent = run_input.requirements.get(shortfall.area)
     required = sent.required.get(shortfall.requirement) if sent else None
     asked = f"{figure(required[worst - 1] if required else 0)} required"
@@ -80,5 +82,5 @@ def describe(run_input: RunInput, shortfall: Shortfall) -> str:
         verdict = f"only {figure(shortfall.permitted[worst])} {unit} of limitation is permitted"
     else:
         verdict = "no limitation is permitted"
-    where = "the system" if shortfall.area == SYSTEM else shortfall.area
-    return f"{reserve_name(shortfall.requirement)} for {where} is short in {when} by {amount}; {verdict}."
+    what = f"{reserve_name(shortfall.requirement)} for {area_name(shortfall.area)}"
+    return f"{what} is short in {when} by {amount}; {verdict}."

@@ -8,6 +8,7 @@ from isp_worker.day.run_input import RunInput
 from isp_worker.explain.fleet_account import account_briefly, account_fully, is_short_of_power
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.shortfalls import Shortfall, describe, shortfalls_of
+from isp_worker.explain.surplus import explain_surplus
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, listed
 
 _MEANING: dict[Stage, str] = {
@@ -44,6 +45,9 @@ def explain_stage_fully(view: RunView) -> list[str]:
     lines = [_headline(view), *_contracted_units(view), *(describe(view.run_input, each) for each in shortfalls)]
     for shortfall in gravest_per_direction(view, shortfalls):
         lines += account_fully(view, shortfall, shortfall.worst_period)
+    for shortfall in shortfalls:
+        if shortfall.requirement is None and not shortfall.upward and len(shortfall.amounts) > 1:
+            lines += explain_surplus(view, shortfall)
     return lines
 
 

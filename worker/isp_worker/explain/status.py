@@ -2,17 +2,23 @@
 
 import math
 
+from isp_contracts.results import Status
+from isp_contracts.standing import Mode
 from isp_worker.audit.declared import find_mode
 from isp_worker.audit.history import LONG_AGO
 from isp_worker.audit.moves import moves_of
 from isp_worker.audit.rules.commitment import commits_freely
+from isp_worker.audit.rules.system import energy_used
 from isp_worker.audit.trajectories import start_type_after
 from isp_worker.audit.walk import EntityWalk, Period
-from isp_worker.explain.reach import changes_mode_through_off, earliest_on, offered_output, ready_mode
+from isp_worker.explain.constraints import constraint_keeping_off, describe_constraint, why_on_for_constraint
+from isp_worker.explain.opposite_status import Trial, try_opposite_status
+from isp_worker.explain.reach import can_start_into, changes_mode_through_off, earliest_on, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
+from isp_worker.explain.system_needs import why_system_has_no_room, why_system_needs_it
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, money
 
-_CHOSEN = "No rule of this period alone forces that: commitment is a trade-off across the day"
+_TRADE_OFF = "so that is decided by a trade-off across the day between balance, reserves and cost"
 
 
 def why_held(view: RunView, walk: EntityWalk) -> str:
@@ -57,19 +63,28 @@ def _why_on(view: RunView, walk: EntityWalk, p: Period) -> str:
             f"It has been on for {figure(p.before.minutes)} of its {figure(p.on_in.min_up_minutes)} minutes of "
             f"minimum up time, so it stays on through {through}."
         )
-    reach = offered_output(p)
+    reach = offered_output(walk, p)
     if abs(nearest := reach.cut(0)) > NOTICEABLE_MW:
         return f"It cannot be off: its offer takes it no nearer to zero than {figure(nearest)} MW."
     if stayed and (stuck := _cannot_stop(view, walk, p)):
         return stuck
+    if for_constraint := why_on_for_constraint(view, walk, p):
+        return for_constraint
     if commits_freely(walk.registration) and p.on_in.min_mw <= 0 <= p.on_in.max_mw:
         return "It has no commitment rules, so it is on whenever it has output or an award."
-    return f"It was chosen to be on. {_CHOSEN}{_costs(p.on_in.running_cost_eur_per_h, 0)}."
+    trial = try_opposite_status(walk, p)
+    if trial is None or trial.broken:
+        return _no_way(view, "off", trial)
+    running = p.on_in.running_cost_eur_per_h
+    cost = f" It costs {money(running)} EUR per hour to run." if running else ""
+    return why_system_needs_it(view, walk, p) or f"Its own rules also allow it to be off, {_TRADE_OFF}.{cost}"
 
 
 def _cannot_stop(view: RunView, walk: EntityWalk, p: Period) -> str | None:
-    """Only in the run's first period is the output before a given."""
+    """Says why it cannot stop from where it is. Only in the run's first period is the output before a given."""
     mode = find_mode(walk.registration, p.before.mode)
+    if mode and mode.stop_max_mw is not None and mode.stop_max_mw < mode.min_mw:
+        return f"It cannot stop: {_below_minimum('stop_max_mw', mode.stop_max_mw, mode)}."
     if mode is None or p.number != view.run_input.first_period or mode.min_mw < 0:
         return None
     highest = mode.min_mw + mode.ramp_down_mw_per_min * view.run_input.period_minutes
@@ -100,19 +115,49 @@ def _why_off(view: RunView, walk: EntityWalk, p: Period) -> str:
     most = registration.max_activations
     if before.status == "off" and most is not None and before.activations >= most:
         return f"Its starts for the day are used up: {before.activations} of {most}."
-    reach = offered_output(p)
+    reach = offered_output(walk, p)
     if not any(available.low <= reach.high and reach.low <= available.high for available in p.declared.ranges.values()):
         return "Its energy offer does not reach the range of any available mode, so it cannot be on."
+    if before.status == "off" and not any(map(can_start_into, registration.modes)):
+        causes = [
+            _below_minimum("start_max_mw", m.start_max_mw, m)
+            for m in registration.modes
+            if m.starts and m.start_max_mw is not None
+        ]
+        return f"It can never start: {'; '.join(causes) or 'it has no registered start'}."
+    if constraint := constraint_keeping_off(view, walk, p):
+        return f"If it were on as well, {describe_constraint(view, constraint)} would be missed."
     earliest = earliest_on(walk, p)
     if before.status == "off" and (earliest is None or earliest > p.number):
         when = f"before {view.clock.period(earliest)}" if earliest else "before the end of the day"
-        return f"It could not start in time: with its sync and soak it cannot be on {when}."
-    starts = [start_type_after(mode, before.minutes) for mode in registration.modes if before.status == "off"]
-    start_cost = min((start.cost_eur for start in starts if start), default=0.0)
-    return f"It was chosen to be off. {_CHOSEN}{_costs(0, start_cost)}."
+        return f"It could not start in time: with its time off, availability, sync and soak it cannot be on {when}."
+    return _why_not_started(view, walk, p)
 
 
-def _costs(running_eur_per_h: float, start_eur: float) -> str:
-    if running_eur_per_h:
-        return f", in which it costs {money(running_eur_per_h)} EUR per hour to run"
-    return f", in which a start costs {money(start_eur)} EUR" if start_eur else ""
+def _why_not_started(view: RunView, walk: EntityWalk, p: Period) -> str:
+    trial = try_opposite_status(walk, p)
+    if trial is None or trial.broken:
+        return _no_way(view, "on", trial)
+    for name, limit in view.run_input.energy_limits.items():
+        added = trial.walk.periods[-1].after.energy_mwh - walk.periods[-1].after.energy_mwh
+        used = energy_used(view.walk, name)
+        if walk.name in limit.entities and added > max(-used.excess, 0.0) + used.tolerance:
+            left = f"{figure(max(-used.excess, 0.0))} of its {figure(limit.max_mwh)} MWh"
+            return f"Running here would take {figure(added)} MWh, and the energy limit {name} has {left} left."
+    starts = [start_type_after(mode, p.before.minutes) for mode in walk.registration.modes if p.before.status == "off"]
+    start_eur = min((start.cost_eur for start in starts if start), default=0.0)
+    cost = f" A start costs {money(start_eur)} EUR." if start_eur else ""
+    return why_system_has_no_room(view, walk, p) or f"Its own rules also allow it to be on, {_TRADE_OFF}.{cost}"
+
+
+def _no_way(view: RunView, status: Status, trial: Trial | None) -> str:
+    lead = f"No schedule was found that has it {status} here and keeps its own rules"
+    if trial is None:
+        return f"{lead}: its minimum times and registered moves do not get it there in time."
+    broken = trial.broken[0]
+    when = "" if broken.period is None else f"in {view.clock.period(broken.period)} "
+    return f"{lead}. In the nearest, {when}{broken.message}."
+
+
+def _below_minimum(field: str, limit: float, mode: Mode) -> str:
+    return f"its {field} of {figure(limit)} MW is below its min_mw of {figure(mode.min_mw)} MW"

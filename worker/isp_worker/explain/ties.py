@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from isp_contracts.common import Product
-from isp_worker.audit.walk import EntityWalk
+from isp_worker.audit.walk import EntityWalk, Period
+from isp_worker.explain.constraints import constraint_against
 from isp_worker.explain.margins import (
     barred_as_portfolio,
     capacity_price_beside,
@@ -13,9 +14,10 @@ from isp_worker.explain.margins import (
 )
 from isp_worker.explain.reach import most_award, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
+from isp_worker.explain.storage import energy_bound_ahead, lacks_energy_for_award
 from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, figure, money
 
-_CATEGORIES = ("res", "hydro", "load", "thermal")
+_CATEGORIES = ("res", "hydro", "storage", "load", "thermal")
 
 
 def energy_ties(view: RunView, walk: EntityWalk, period: int) -> list[str]:
@@ -54,13 +56,15 @@ def _shared_energy_price(view: RunView, taken: EntityWalk, left: EntityWalk, per
     a, b = taken.period(period), left.period(period)
     if sign * (a.mw - a.declared.baseline) <= NOTICEABLE_MW or sign * (b.mw - b.declared.baseline) < -NOTICEABLE_MW:
         return None
-    price, reach = energy_price_beside(a, -sign), offered_output(b)
+    price, reach = energy_price_beside(a, -sign), offered_output(left, b)
     if price != energy_price_beside(b, sign) or a.on_in is None or ready_mode(left, b) is None:
         return None
     if not _is_marginal(price, view.energy_price(taken.entity.zone, period)):
         return None
     room = reach.high - b.mw if sign > 0 else b.mw - reach.low
     blocked = limits_on_output(view, left, b, sign) or limits_on_output(view, taken, a, -sign)
+    if _is_bound_elsewhere(view, left, b, None, sign) or _is_bound_elsewhere(view, taken, a, None, -sign):
+        return None
     spent = (left if sign > 0 else taken).name in view.spent_limits
     return None if blocked or spent or room <= NOTICEABLE_MW else price
 
@@ -76,8 +80,19 @@ def _shared_capacity_price(
         return None
     if barred_as_portfolio(left, b, product):
         return None
+    if _is_bound_elsewhere(view, left, b, product, 1) or _is_bound_elsewhere(view, taken, a, product, -1):
+        return None
     room = most_award(left, b, product, b.on_in) - b.awards[product]
     return None if room <= NOTICEABLE_MW or limits_on_award(view, left, b, product) else price
+
+
+def _is_bound_elsewhere(view: RunView, walk: EntityWalk, p: Period, product: Product | None, sign: int) -> bool:
+    """Tells whether a generic constraint or its stored energy stands against more (sign 1) or less."""
+    if constraint_against(view, walk, p, product, sign):
+        return True
+    if product is None:
+        return energy_bound_ahead(walk, p, sign) is not None
+    return sign > 0 and lacks_energy_for_award(walk, p, product)
 
 
 def _is_marginal(offer: float | None, price: float | None) -> bool:

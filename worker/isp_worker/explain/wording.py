@@ -2,11 +2,12 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
-from isp_worker.day.run_input import RunInput
+from isp_contracts.common import SYSTEM
+from isp_worker.day.run_input import Constraint, RunInput
 
 # Below this a published figure is taken as zero.
 NOTICEABLE_MW = 0.005
@@ -35,6 +36,15 @@ def reserve_name(requirement: str) -> str:
     return f"{_RESERVES[reserve]} {rest.replace('_', ' ')}"
 
 
+def area_name(area: str) -> str:
+    return "the system" if area == SYSTEM else area
+
+
+def constraint_limits(constraint: Constraint) -> str:
+    limits = (("at least", constraint.at_least), ("at most", constraint.at_most))
+    return listed([f"{words} {figure(limit)}" for words, limit in limits if limit is not None])
+
+
 def listed(items: Sequence[str], most: int = 6) -> str:
     shown = list(items) if len(items) <= most else [*items[:most], f"{len(items) - most} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
@@ -46,9 +56,9 @@ def largest(amounts: Mapping[str, float], most: int = 5) -> str:
     return listed([f"{name} {figure(amount)}" for name, amount in ranked], most)
 
 
-def between(values: Iterable[float]) -> str:
+def between(values: Iterable[float], shown: Callable[[float], str] = figure) -> str:
     ordered = sorted(values)
-    low, high = figure(ordered[0]), figure(ordered[-1])
+    low, high = shown(ordered[0]), shown(ordered[-1])
     return low if low == high else f"{low} to {high}"
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from isp_worker.audit.checks import ROUNDING_MW, Check, Outcome, allowance
 from isp_worker.audit.storage import stored_series
-from isp_worker.audit.walk import EntityWalk
+from isp_worker.audit.walk import EntityWalk, Period
 
 
 def stored_energy(walk: EntityWalk) -> Iterator[Outcome]:
@@ -46,18 +46,30 @@ def sustained_awards(walk: EntityWalk) -> Iterator[Outcome]:
     if storage is None:
         return
     sustain = walk.run_input.market.sustain_minutes
-    fcr, afrr, mfrr = sustain.fcr / 60, sustain.afrr / 60, sustain.mfrr / 60
-    tolerance = allowance(1) + ROUNDING_MW * (fcr + afrr + mfrr) / storage.discharge_efficiency
+    hours = (sustain.fcr + sustain.afrr + sustain.mfrr) / 60
+    tolerance = allowance(1) + ROUNDING_MW * hours / storage.discharge_efficiency
     for p in walk.periods:
-        awards = p.awards
-        upward = awards["fcr_up"] * fcr + awards["afrr_up"] * afrr + awards["mfrr_up"] * mfrr
-        downward = awards["fcr_down"] * fcr + awards["afrr_down"] * afrr + awards["mfrr_down"] * mfrr
         for moment, stored in (("start", p.before.stored_mwh), ("end", p.after.stored_mwh)):
-            if upward > 0:
-                subject, needed = "the energy that its upward awards need", upward / storage.discharge_efficiency
+            if (needed := energy_for_awards(walk, p, 1)) > 0:
+                subject = "the energy that its upward awards need"
                 bound = f"what it holds above its minimum at the period's {moment}"
                 yield Check(p.number, subject, needed, "<=", bound, stored - storage.min_mwh, tolerance, "MWh")
-            if downward > 0:
-                subject, needed = "the room that its downward awards need", downward * storage.charge_efficiency
+            if (needed := energy_for_awards(walk, p, -1)) > 0:
+                subject = "the room that its downward awards need"
                 bound = f"what is left below its maximum at the period's {moment}"
                 yield Check(p.number, subject, needed, "<=", bound, storage.max_mwh - stored, tolerance, "MWh")
+
+
+def energy_for_awards(walk: EntityWalk, period: Period, sign: int) -> float:
+    """Returns the stored energy that a battery's upward awards need (sign 1), or the room for its downward ones."""
+    storage, sustain, awards = walk.registration.storage, walk.run_input.market.sustain_minutes, period.awards
+    assert storage is not None
+    if sign > 0:
+        mw_minutes = (
+            awards["fcr_up"] * sustain.fcr + awards["afrr_up"] * sustain.afrr + awards["mfrr_up"] * sustain.mfrr
+        )
+        return mw_minutes / 60 / storage.discharge_efficiency
+    mw_minutes = (
+        awards["fcr_down"] * sustain.fcr + awards["afrr_down"] * sustain.afrr + awards["mfrr_down"] * sustain.mfrr
+    )
+    return mw_minutes / 60 * storage.charge_efficiency
