@@ -30,7 +30,7 @@ def test_every_result_passes_the_audit_and_can_be_explained(seed):
         assert audit_result(run_input, as_from_elsewhere(result)) == []
         view = RunView(run_input, result)
         assert f"Stage {result.relaxation_stage}" in explain_run(view, previous_run(view, runs))[1]
-        for period in view.walk.period_numbers:
+        for period in view.timeline.period_numbers:
             assert f"period {period} " in explain_period(view, period)[0]
             for name, schedule in result.entities.items():
                 status = schedule.status[period - result.first_period]

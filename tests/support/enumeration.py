@@ -13,7 +13,7 @@ from isp_worker.audit.checks import is_broken
 from isp_worker.audit.initial import derive_initial
 from isp_worker.audit.rulebook import SCHEDULE_RULES
 from isp_worker.audit.rules.cost import charges
-from isp_worker.audit.walk import walk_entity
+from isp_worker.audit.timeline import entity_timeline
 from tests.support import events as ev
 
 GRID = 30
@@ -85,13 +85,13 @@ def tiny_day(seed, periods=3):
 def least_cost(run_input):
     """None if the unit has no schedule at all."""
     origin = derive_initial(run_input, "X")
-    walks, plans = [], [[]]
+    timelines, plans = [], [[]]
     for period in range(run_input.first_period, run_input.period_count + 1):
         # A schedule that keeps the rules also keeps them when it is cut short, so only those need extending.
         longer = ([*plan, choice] for plan in plans for choice in _choices(run_input, period))
-        kept = [(plan, walk) for plan in longer if _keeps_the_rules(walk := _walk(run_input, origin, plan))]
-        plans, walks = [plan for plan, _ in kept], [walk for _, walk in kept]
-    return min((_cost(run_input, walk) for walk in walks), default=None)
+        kept = [(plan, timeline) for plan in longer if _keeps_the_rules(timeline := _timeline(run_input, origin, plan))]
+        plans, timelines = [plan for plan, _ in kept], [timeline for _, timeline in kept]
+    return min((_cost(run_input, timeline) for timeline in timelines), default=None)
 
 
 def _choices(run_input, period):
@@ -108,25 +108,25 @@ def _choices(run_input, period):
                 yield "transition", transition.to_mode, min(max(0, mode.min_mw), mode.max_mw), 0
 
 
-def _walk(run_input, origin, plan):
+def _timeline(run_input, origin, plan):
     status, mode, mw, fcr = map(list, zip(*plan, strict=True))
     zeros = [0] * len(plan)
     awards = dict.fromkeys(PRODUCTS, zeros) | {"fcr_up": fcr}
     schedule = EntitySchedule(
         status=status, mode=mode, mw=mw, energy_up_mw=zeros, energy_down_mw=zeros, capacity_mw=awards
     )
-    return walk_entity(run_input, "X", schedule, origin, None)
+    return entity_timeline(run_input, "X", schedule, origin, None)
 
 
-def _keeps_the_rules(walk):
-    return not any(is_broken(outcome) for rule in SCHEDULE_RULES for outcome in rule(walk))
+def _keeps_the_rules(timeline):
+    return not any(is_broken(outcome) for rule in SCHEDULE_RULES for outcome in rule(timeline))
 
 
-def _cost(run_input, walk):
+def _cost(run_input, timeline):
     per_hour = 0
-    for p in walk.periods:
+    for p in timeline.periods:
         load = run_input.forecasts["GR"]["load"].forecast_mw[p.number - 1]
-        rest = load + walk.entity.market_schedule_mw[p.number - 1] - p.mw
+        rest = load + timeline.entity.market_schedule_mw[p.number - 1] - p.mw
         fcr = run_input.requirements["system"].required["fcr_up"][p.number - 1] - p.awards["fcr_up"]
         per_hour += rest * (UP_PRICE if rest > 0 else DOWN_PRICE) + fcr * FCR_PRICE
-    return per_hour / 2 + sum(charge.eur for charge in charges(walk))
+    return per_hour / 2 + sum(charge.eur for charge in charges(timeline))

@@ -2,10 +2,11 @@
 
 import pytest
 
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.explain import input_changes
 from isp_worker.explain.changes import explain_changes
 from isp_worker.explain.run_view import RunView
-from isp_worker.explain.wording import Clock
+from isp_worker.explain.wording import peak_periods
 from tests.support import events as ev
 from tests.support.solved import solve_events
 
@@ -76,11 +77,11 @@ def test_a_changed_imbalance_names_its_peak_too_and_a_start_is_told_from_running
 
 
 def test_a_peak_names_every_period_that_reaches_it():
-    assert clock_of(ev.DAY).peak({35: 30.0, 36: 370.0, 37: 370.0}) == "periods 36–37 (18:30–19:30)"
+    assert peak_periods(clock_of(ev.DAY), {35: 30.0, 36: 370.0, 37: 370.0}) == "periods 36–37 (18:30–19:30)"
 
 
 def clock_of(day):
-    return Clock(*ev.run_inputs([ev.configure(gates=[]), ev.request(day=day)]))
+    return ClockTimes(*ev.run_inputs([ev.configure(gates=[]), ev.request(day=day)]))
 
 
 def test_the_hour_that_comes_twice_is_told_apart():

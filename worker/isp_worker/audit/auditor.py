@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from isp_contracts.results import Finding, RunCompleted, RunResult
 from isp_worker.audit.checks import Breach, Check, Outcome, is_broken
 from isp_worker.audit.exemptions import needless_excesses, needless_extensions, needless_holds, needless_misses
-from isp_worker.audit.rulebook import CLAUSES, FREE_RULES, HELD_RULES, PRICE_RULES, SYSTEM_RULES
+from isp_worker.audit.rulebook import CLAUSES, ENTITY_RULES, PRICE_RULES, SCHEDULE_RULES, SYSTEM_RULES
 from isp_worker.audit.rules.prices import price_shape
 from isp_worker.audit.rules.system import first_period_without_load
 from isp_worker.audit.shape import result_shape
-from isp_worker.audit.walk import RunWalk, walk_run
+from isp_worker.audit.timeline import RunTimeline, run_timeline
 from isp_worker.day.run_input import RunInput
 
 
 def audit_result(run_input: RunInput, result: RunResult) -> list[Finding]:
-    """Every rule that the result breaks. One of the wrong shape gets only the findings about its shape."""
+    """Returns every rule that the result breaks. One of the wrong shape gets only the findings about its shape."""
     if not isinstance(result, RunCompleted):
         complete = all(first_period_without_load(run_input, zone) is None for zone in run_input.market.zones)
         if result.code == "input_missing" and complete:
@@ -24,19 +24,22 @@ def audit_result(run_input: RunInput, result: RunResult) -> list[Finding]:
         return []
     if malformed := shape_findings(run_input, result):
         return malformed
-    run = walk_run(run_input, result)
+    run = run_timeline(run_input, result)
     return [*_broken_rules(run), *_broken_price_rules(run)]
 
 
 def shape_findings(run_input: RunInput, result: RunCompleted) -> list[Finding]:
+    """Returns the findings about missing, unknown or non-finite figures. Without any, the result is safe to read."""
     outcomes = result_shape(run_input, result)
     return [_finding("result_shape", entity, outcome) for entity, outcome in outcomes if is_broken(outcome)]
 
 
-def _broken_rules(run: RunWalk) -> Iterator[Finding]:
-    for walk in run.entities.values():
-        for rule in HELD_RULES if walk.held_by else FREE_RULES:
-            yield from (_finding(rule.__name__, walk.name, outcome) for outcome in rule(walk) if is_broken(outcome))
+def _broken_rules(run: RunTimeline) -> Iterator[Finding]:
+    for timeline in run.entities.values():
+        for rule in ENTITY_RULES if timeline.held_by else ENTITY_RULES | SCHEDULE_RULES:
+            yield from (
+                _finding(rule.__name__, timeline.name, outcome) for outcome in rule(timeline) if is_broken(outcome)
+            )
     for system_rule in SYSTEM_RULES:
         yield from (_finding(system_rule.__name__, None, outcome) for outcome in system_rule(run) if is_broken(outcome))
     for name, outcomes in (
@@ -48,7 +51,7 @@ def _broken_rules(run: RunWalk) -> Iterator[Finding]:
         yield from (_finding(name, entity, outcome) for entity, outcome in outcomes if is_broken(outcome))
 
 
-def _broken_price_rules(run: RunWalk) -> Iterator[Finding]:
+def _broken_price_rules(run: RunTimeline) -> Iterator[Finding]:
     prices = run.result.prices
     if prices is None:
         return

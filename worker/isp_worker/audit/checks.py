@@ -1,4 +1,4 @@
-"""What a rule yields: a comparison of two numbers, or a breach that has none."""
+"""Defines what a rule yields: a comparison of two numbers, or a breach that has none."""
 
 from typing import Literal, NamedTuple
 
@@ -10,7 +10,7 @@ Sense = Literal["<=", ">=", "=="]
 
 
 def allowance(figures: int) -> float:
-    """How far a sum of this many published MW figures may be from its true value."""
+    """Returns how far a sum of this many published MW figures may be from its true value."""
     return TOLERANCE_MW + ROUNDING_MW * figures
 
 
@@ -19,7 +19,7 @@ def number(value: float) -> str:
 
 
 class Check(NamedTuple):
-    """Reads as: `subject`, which is `found`, must be `sense` `bound`, which is `expected`."""
+    """A comparison, which reads: `subject`, which is `found`, must be `sense` `bound`, which is `expected`."""
 
     period: int | None
     subject: str
@@ -32,7 +32,7 @@ class Check(NamedTuple):
 
     @property
     def excess(self) -> float:
-        """How far the rule is broken; negative where there is room."""
+        """Returns how far the rule is broken; negative where there is room."""
         difference = self.found - self.expected
         if self.sense == "==":
             return abs(difference)
@@ -46,6 +46,8 @@ class Check(NamedTuple):
 
 
 class Breach(NamedTuple):
+    """A broken rule that has no two numbers to compare."""
+
     period: int | None
     message: str
 

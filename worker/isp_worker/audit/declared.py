@@ -1,4 +1,4 @@
-"""What an entity's declarations come to in one period: ranges, floor, baseline and the sides of its offer."""
+"""Derives an entity's ranges, floor, baseline and offer sides for one period from its declarations."""
 
 from typing import NamedTuple
 
@@ -71,7 +71,7 @@ def find_mode(registration: EntityRegistered, name: str | None) -> Mode | None:
 
 
 def held_mode(registration: EntityRegistered, baseline: float) -> Mode | None:
-    """The mode of an entity that runs at its baseline; None for `off`."""
+    """Returns the mode of an entity that runs at its baseline; None for `off`."""
     if baseline == 0:
         return None
     return min(registration.modes, key=lambda mode: abs(registered_range(mode).cut(baseline) - baseline))
@@ -108,7 +108,7 @@ def _available_range(entity: EntityInput, mode: Mode, index: int) -> Range | Non
 
 
 def sides_in(entity: EntityInput, period: int, declared: Declared) -> tuple[Side, ...]:
-    """The entity's only side; or its generating side, then its pumping side."""
+    """Returns the entity's only side; or its generating side, then its pumping side."""
     span, baseline, offer = declared.span, declared.baseline, entity.energy_offer[period - 1]
     if not any(is_pumping(entity.registration, mode) for mode in entity.registration.modes):
         return (Side(False, _ANY, span, baseline, offer),)
@@ -119,6 +119,7 @@ def sides_in(entity: EntityInput, period: int, declared: Declared) -> tuple[Side
 
 
 def capacity_offer_in(entity: EntityInput, period: int, mode: Mode) -> CapacityOffer:
+    """Returns the mode's own capacity offer if it has steps, else the one that names no mode."""
     own = entity.mode_capacity_offers.get(mode.name)
     if own and any(own[period - 1].values()):
         return own[period - 1]

@@ -1,4 +1,4 @@
-"""An entity's state at the end of a period, and how one more published period changes it."""
+"""Follows an entity's state from the end of one published period to the end of the next."""
 
 import math
 from typing import NamedTuple

@@ -15,6 +15,8 @@ from isp_worker.day.run_input import EntityInput, RunInput, StatusReport
 
 
 class Origin(NamedTuple):
+    """An initial state, and where it comes from."""
+
     source: Literal["report", "earlier_run", "baseline"]
     state: State
 
@@ -24,7 +26,7 @@ def derive_initial(run_input: RunInput, name: str) -> Origin:
 
 
 def with_initial_states(run_input: RunInput, result: RunCompleted) -> RunCompleted:
-    """The result with each `initial` that it lacks filled in, so that later runs can take their history from it."""
+    """Fills in each `initial` that the result lacks, so that later runs can take their history from it."""
     entities = {
         name: msgspec.structs.replace(schedule, initial=_published_form(derive_initial(run_input, name)))
         if schedule.initial is None and name in run_input.entities
@@ -134,7 +136,7 @@ def _from_earlier_run(run_input: RunInput, name: str, period: int, earlier: Sequ
 def _opening_state(
     run_input: RunInput, name: str, run: RunCompleted, schedule: EntitySchedule, before: Sequence[RunCompleted]
 ) -> State:
-    """Where an earlier run began. If it does not say, today's declarations stand in for the ones that it saw."""
+    """Returns where an earlier run began. If it does not say, today's declarations stand in for those it saw."""
     if schedule.initial is not None:
         return state_of(schedule.initial)
     if run.day == run_input.day and run.first_period >= 1:
@@ -143,7 +145,7 @@ def _opening_state(
 
 
 def _unless_interrupted(run_input: RunInput, entity: EntityInput, period: int, state: State) -> State:
-    """A move under way ends in `off` if its mode is unavailable before it is over."""
+    """Ends a move under way in `off` if its mode is unavailable before the move is over."""
     if state.status in ("on", "off"):
         return state
     needed = len(remaining_legs(entity.registration, state, run_input.period_minutes)) + (state.status != "desync")

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from isp_contracts.results import Status
 from isp_contracts.standing import Mode
 from isp_worker.audit.declared import find_mode
+from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.audit.trajectories import (
     Leg,
     find_transition,
@@ -15,7 +16,6 @@ from isp_worker.audit.trajectories import (
     stop_legs,
     transition_legs,
 )
-from isp_worker.audit.walk import EntityWalk, Period
 
 MoveKind = Literal["start", "stop", "transition"]
 
@@ -39,43 +39,43 @@ class Move(NamedTuple):
         return "off" if self.kind == "stop" else "on"
 
 
-def moves_of(walk: EntityWalk) -> Iterator[Move]:
-    initial = walk.origin.state
-    if initial.status in _KIND_OF and (mode := find_mode(walk.registration, initial.mode)):
-        legs = remaining_legs(walk.registration, initial, walk.run_input.period_minutes)
-        yield Move(_KIND_OF[initial.status], walk.periods[0], mode, legs, carried=True)
-    for period in walk.periods:
+def moves_of(timeline: EntityTimeline) -> Iterator[Move]:
+    initial = timeline.origin.state
+    if initial.status in _KIND_OF and (mode := find_mode(timeline.registration, initial.mode)):
+        legs = remaining_legs(timeline.registration, initial, timeline.run_input.period_minutes)
+        yield Move(_KIND_OF[initial.status], timeline.periods[0], mode, legs, carried=True)
+    for period in timeline.periods:
         before = period.before
         if before.status == "off" and period.mode:
-            yield _start(walk, period, period.mode)
+            yield _start(timeline, period, period.mode)
         elif before.status == "on" and (period.status, period.after.mode) != ("on", before.mode):
-            source = find_mode(walk.registration, before.mode)
+            source = find_mode(timeline.registration, before.mode)
             assert source is not None
             if period.mode is None or period.status == "desync":
-                yield _stop(walk, period, source)
+                yield _stop(timeline, period, source)
             else:
-                yield _transition(walk, period, source, period.mode)
+                yield _transition(timeline, period, source, period.mode)
 
 
 def is_trip(period: Period) -> bool:
-    """Whether the entity goes straight to `off` because its mode is unavailable."""
+    """Tells whether the entity goes straight to `off` because its mode is unavailable."""
     return period.before.status == "on" and period.status == "off" and period.before.mode not in period.declared.ranges
 
 
-def _start(walk: EntityWalk, period: Period, mode: Mode) -> Move:
+def _start(timeline: EntityTimeline, period: Period, mode: Mode) -> Move:
     start = start_type_after(mode, period.before.minutes)
     if start is None:
         return Move("start", period, mode, None)
-    return Move("start", period, mode, start_legs(start, walk.run_input.period_minutes), start.cost_eur)
+    return Move("start", period, mode, start_legs(start, timeline.run_input.period_minutes), start.cost_eur)
 
 
-def _stop(walk: EntityWalk, period: Period, mode: Mode) -> Move:
-    return Move("stop", period, mode, [] if is_trip(period) else stop_legs(mode, walk.run_input.period_minutes))
+def _stop(timeline: EntityTimeline, period: Period, mode: Mode) -> Move:
+    return Move("stop", period, mode, [] if is_trip(period) else stop_legs(mode, timeline.run_input.period_minutes))
 
 
-def _transition(walk: EntityWalk, period: Period, source: Mode, target: Mode) -> Move:
-    transition = find_transition(walk.registration, source.name, target.name)
+def _transition(timeline: EntityTimeline, period: Period, source: Mode, target: Mode) -> Move:
+    transition = find_transition(timeline.registration, source.name, target.name)
     if transition is None:
         return Move("transition", period, target, None)
-    legs = transition_legs(transition, source, walk.run_input.period_minutes)
+    legs = transition_legs(transition, source, timeline.run_input.period_minutes)
     return Move("transition", period, target, legs, transition.cost_eur)

@@ -1,4 +1,4 @@
-"""Whether a result is one for this run, with every figure present and finite. The rules rely on it."""
+"""Checks that a result is one for this run, with every figure present and finite. The rules rely on it."""
 
 import datetime as dt
 import math
@@ -13,7 +13,7 @@ from isp_worker.day.run_input import RunInput
 
 
 def result_shape(run_input: RunInput, result: RunCompleted) -> Iterator[tuple[str | None, Outcome]]:
-    """Each outcome with the entity that it concerns, if any."""
+    """Yields each outcome with the entity that it concerns, if any."""
     yield from ((None, outcome) for outcome in _heading(run_input, result))
     yield from ((None, outcome) for outcome in _system_series(run_input, result))
     yield from ((None, outcome) for outcome in _constraint_series(run_input, result))

@@ -1,4 +1,4 @@
-"""How a storage entity's energy follows from its output, and how that energy cuts its baseline."""
+"""Derives a battery's energy from its output, and cuts its baseline to that energy."""
 
 from collections.abc import Iterable
 

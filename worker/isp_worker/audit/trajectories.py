@@ -1,4 +1,4 @@
-"""The periods that a start, a stop or a transition takes, as registered."""
+"""Lists the periods that a start, a stop or a transition takes, as registered."""
 
 import math
 from typing import NamedTuple
@@ -24,7 +24,7 @@ def whole_periods(minutes: float, period_minutes: int) -> int:
 
 
 def start_type_after(mode: Mode, off_minutes: float) -> StartType | None:
-    """None for a mode that is reached only by a transition."""
+    """Returns the type of start that is due; None for a mode that is reached only by a transition."""
     reached = [start for start in mode.starts if start.after_off_minutes <= off_minutes + TOLERANCE_MINUTES]
     return reached[-1] if reached else next(iter(mode.starts), None)
 
@@ -48,7 +48,7 @@ def transition_legs(transition: Transition, source: Mode, period_minutes: int) -
 
 
 def remaining_legs(registration: EntityRegistered, state: State, period_minutes: int) -> list[Leg]:
-    """What the present registration leaves of a move under way."""
+    """Returns what the present registration leaves of a move under way."""
     mode = find_mode(registration, state.mode)
     legs: list[Leg] = []
     if mode and state.status == "desync":

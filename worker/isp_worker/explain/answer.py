@@ -23,7 +23,7 @@ def answer(run: Run, runs: Sequence[Run], entity: str | None, period: str | None
     """Returns the lines that explain one of `runs`. `period` is a number or a local time, HH:MM."""
     run_input, result = run
     if isinstance(result, RunFailed):
-        return explain_failure(result)
+        return explain_failure(run_input, result)
     findings = audit_result(run_input, result)
     if any(finding.rule == "result_shape" for finding in findings):
         raise Unanswerable(f"{result.run_id} does not fit the log ({findings[0].message}); isp audit says more")
@@ -49,7 +49,7 @@ def _entity(view: RunView, wanted: str) -> str:
 
 
 def _period(view: RunView, wanted: str) -> int:
-    covered = view.walk.period_numbers
+    covered = view.timeline.period_numbers
     found = [number for number in covered if str(number) == wanted.strip() or view.clock.covers(number, wanted)]
     if len(found) > 1:
         both = " or ".join(map(view.clock.period, found))

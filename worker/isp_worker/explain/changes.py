@@ -1,10 +1,11 @@
-"""What changed since the previous run: its inputs, and the largest changes in commitment, awards and cost."""
+"""Says what changed since the previous run: its inputs, shortfalls, cost, commitment, output and awards."""
 
 from collections.abc import Iterable
 
 from isp_contracts.common import PRODUCTS
 from isp_worker.audit.rules.cost import charges
 from isp_worker.audit.rules.system import RAMP_PRODUCTS
+from isp_worker.day.clock_times import listed
 from isp_worker.explain.input_changes import input_changes
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import (
@@ -12,8 +13,8 @@ from isp_worker.explain.wording import (
     NOTICEABLE_MW,
     between,
     figure,
-    listed,
     money,
+    peak_periods,
     reserve_name,
     varies,
 )
@@ -42,7 +43,7 @@ def explain_changes(before: RunView, after: RunView) -> list[str]:
     stages = before.result.relaxation_stage, after.result.relaxation_stage
     if stages[0] != stages[1]:
         lines.append(f"Stage: {stages[0]} → {stages[1]}.")
-    names = [name for name in after.walk.entities if name in before.walk.entities]
+    names = [name for name in after.timeline.entities if name in before.timeline.entities]
     return [
         *lines,
         *_capacity_lost(before, after, names, periods),
@@ -57,7 +58,7 @@ def explain_changes(before: RunView, after: RunView) -> list[str]:
 
 def _capacity_lost(before: RunView, after: RunView, names: list[str], periods: range) -> list[str]:
     def available(view: RunView, period: int) -> float:
-        return sum(view.walk.entities[name].period(period).declared.span.high for name in names)
+        return sum(view.timeline.entities[name].period(period).declared.span.high for name in names)
 
     lost = {n: mw for n in periods if (mw := available(before, n) - available(after, n)) > NOTICEABLE_MW}
     return [f"The fleet has {between(lost.values())} MW less available in {after.clock.periods(lost)}."] if lost else []
@@ -69,7 +70,7 @@ def _zones(before: RunView, after: RunView, periods: range) -> list[str]:
         old, new = ({n: view.result.imbalance_mw[zone][view.index(n)] for n in periods} for view in (before, after))
         for _, line in _moved(after, f"Imbalance of {zone} (positive: short)", old, new):
             if varies(new.values()):
-                line += f" It is now {between(new.values())} MW, highest in {after.clock.peak(new)}."
+                line += f" It is now {between(new.values())} MW, highest in {peak_periods(after.clock, new)}."
             lines.append(line)
         prices = {n: (before.energy_price(zone, n), after.energy_price(zone, n)) for n in periods}
         known = {n: (was, now) for n, (was, now) in prices.items() if was is not None and now is not None}
@@ -103,7 +104,8 @@ def _hours_total(view: RunView, series: Iterable[list[float]], periods: range) -
 
 def _cost_by_entity(view: RunView, periods: range) -> dict[str, float]:
     costs = {
-        name: sum(c.eur for c in charges(walk) if c.period in periods) for name, walk in view.walk.entities.items()
+        name: sum(c.eur for c in charges(timeline) if c.period in periods)
+        for name, timeline in view.timeline.entities.items()
     }
     surplus_mwh = _hours_total(view, view.result.surplus_mw.values(), periods)
     return costs | {"the surplus": surplus_mwh * (view.run_input.market.surplus_price or 0.0)}
@@ -118,10 +120,10 @@ def _cost(before: RunView, after: RunView, periods: range) -> str:
 
 
 def _commitment(before: RunView, after: RunView, names: list[str], periods: range) -> list[tuple[float, str]]:
-    """Weighted by the output of the periods concerned, so that a large unit comes before a small one."""
+    """Lists the changes of status, weighted by output so that a large unit comes before a small one."""
     changes = []
     for name in names:
-        pairs = [(before.walk.entities[name].period(n), after.walk.entities[name].period(n)) for n in periods]
+        pairs = [(before.timeline.entities[name].period(n), after.timeline.entities[name].period(n)) for n in periods]
         differing = [(was, now) for was, now in pairs if (was.status, was.after.mode) != (now.status, now.after.mode)]
         kinds: dict[str, list[int]] = {}
         for was, now in differing:
@@ -139,7 +141,7 @@ def _commitment(before: RunView, after: RunView, names: list[str], periods: rang
 def _output(before: RunView, after: RunView, names: list[str], periods: range) -> list[tuple[float, str]]:
     changes = []
     for name in names:
-        old, new = ({n: view.walk.entities[name].period(n).mw for n in periods} for view in (before, after))
+        old, new = ({n: view.timeline.entities[name].period(n).mw for n in periods} for view in (before, after))
         changes += _moved(after, name, old, new)
     return changes
 
@@ -148,7 +150,9 @@ def _awards(before: RunView, after: RunView, names: list[str], periods: range) -
     changes = []
     for name in names:
         for product in PRODUCTS:
-            old, new = ({n: v.walk.entities[name].period(n).awards[product] for n in periods} for v in (before, after))
+            old, new = (
+                {n: v.timeline.entities[name].period(n).awards[product] for n in periods} for v in (before, after)
+            )
             changes += _moved(after, f"{name} {reserve_name(product)}", old, new)
     return changes
 

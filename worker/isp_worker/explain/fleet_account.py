@@ -11,12 +11,13 @@ from typing import NamedTuple
 from isp_contracts.common import PRODUCTS
 from isp_worker.audit.rules.capacity import agc_limits
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, counted_rate, entities_in
-from isp_worker.audit.walk import EntityWalk, Period
+from isp_worker.audit.timeline import EntityTimeline, Period
+from isp_worker.day.clock_times import listed
 from isp_worker.explain.obstacles import NO_LIMIT_FOUND, obstacle_to_award, obstacle_to_output
 from isp_worker.explain.reach import lacks_registered_maximum, most_award, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.shortfalls import Shortfall, shortfalls_of
-from isp_worker.explain.wording import NOTICEABLE_MW, figure, largest, listed, reserve_name
+from isp_worker.explain.wording import NOTICEABLE_MW, figure, largest, reserve_name
 
 _MOST_CAUSES_IN_BRIEF = 3
 
@@ -51,14 +52,20 @@ def account_fully(view: RunView, shortfall: Shortfall, period: int) -> list[str]
 
 
 def is_short_of_power(view: RunView, shortfall: Shortfall, period: int) -> bool:
+    """Tells whether the fleet lacks MW, as against providers of the reserve."""
     if shortfall.requirement is None:
         return True
     if shortfall.requirement in RAMP_PRODUCTS:
         return False
-    walks = entities_in(view.walk, shortfall.area)
-    unheld = sum(_most(walk, walk.period(period), shortfall) - _given(walk.period(period), shortfall) for walk in walks)
+    timelines = entities_in(view.timeline, shortfall.area)
+    unheld = sum(
+        _most(timeline, timeline.period(period), shortfall) - _given(timeline.period(period), shortfall)
+        for timeline in timelines
+    )
     free = power_held_back(view, shortfall, period).get(NO_LIMIT_FOUND, {})
-    ready = sum(mw for name, mw in free.items() if ready_mode(walk := view.walk.entities[name], walk.period(period)))
+    ready = sum(
+        mw for name, mw in free.items() if ready_mode(timeline := view.timeline.entities[name], timeline.period(period))
+    )
     return ready < shortfall.amounts[period] <= unheld + NOTICEABLE_MW
 
 
@@ -71,7 +78,7 @@ def _account(view: RunView, shortfall: Shortfall, period: int) -> _Account:
 
 
 def _of_power(view: RunView, shortfall: Shortfall, period: int) -> _Account:
-    periods = [walk.period(period) for walk in entities_in(view.walk, shortfall.area)]
+    periods = [timeline.period(period) for timeline in entities_in(view.timeline, shortfall.area)]
     suffix = "_up" if shortfall.upward else "_down"
     held = {product: sum(p.awards[product] for p in periods) for product in PRODUCTS if product.endswith(suffix)}
     reserves = [f"{figure(mw)} MW of {reserve_name(product)}" for product, mw in held.items() if mw > NOTICEABLE_MW]
@@ -88,7 +95,7 @@ def _of_power(view: RunView, shortfall: Shortfall, period: int) -> _Account:
 
 
 def _lacking(view: RunView, shortfall: Shortfall, period: int) -> str:
-    """With several zones the shortfalls overlap, and their sum would mean nothing."""
+    """Sums the shortfalls of one direction, unless there are several zones, in which they overlap."""
     if len(view.run_input.market.zones) > 1:
         return ""
     by_name: dict[str | None, float] = {}
@@ -100,12 +107,13 @@ def _lacking(view: RunView, shortfall: Shortfall, period: int) -> str:
 
 
 def power_held_back(view: RunView, shortfall: Shortfall, period: int) -> _HeldBack:
+    """Sorts the MW that the fleet has left in the shortfall's direction by cause."""
     parts = []
-    for walk in entities_in(view.walk, shortfall.area):
-        p = walk.period(period)
+    for timeline in entities_in(view.timeline, shortfall.area):
+        p = timeline.period(period)
         spare = p.declared.span.high - p.mw - p.upward if shortfall.upward else p.mw - p.downward - p.declared.span.low
         if spare > NOTICEABLE_MW:
-            parts.append((obstacle_to_output(view, walk, p, shortfall.upward), walk.name, spare))
+            parts.append((obstacle_to_output(view, timeline, p, shortfall.upward), timeline.name, spare))
     return _by_cause(parts)
 
 
@@ -113,12 +121,12 @@ def _of_reserve(view: RunView, shortfall: Shortfall, period: int) -> _Account:
     assert shortfall.requirement is not None and shortfall.product is not None
     most = given = 0.0
     parts = []
-    for walk in entities_in(view.walk, shortfall.area):
-        p = walk.period(period)
-        could, does = _most(walk, p, shortfall), _given(p, shortfall)
+    for timeline in entities_in(view.timeline, shortfall.area):
+        p = timeline.period(period)
+        could, does = _most(timeline, p, shortfall), _given(p, shortfall)
         most, given = most + could, given + does
         if could - does > NOTICEABLE_MW:
-            parts.append((obstacle_to_award(view, walk, p, shortfall.product), walk.name, could - does))
+            parts.append((obstacle_to_award(view, timeline, p, shortfall.product), timeline.name, could - does))
     too_little = ", less than is required" if most < given + shortfall.amounts[period] - NOTICEABLE_MW else ""
     totals = (
         f"could give at most {figure(most)} {shortfall.unit} of {reserve_name(shortfall.requirement)} by its offers, "
@@ -128,11 +136,13 @@ def _of_reserve(view: RunView, shortfall: Shortfall, period: int) -> _Account:
 
 
 def _spent_limits(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
-    """Why a fleet that lacks energy still holds reserve."""
+    """Says why a fleet that lacks energy still holds reserve."""
     if shortfall.requirement is not None or not shortfall.upward:
         return []
-    walks = (walk for walk in entities_in(view.walk, shortfall.area) if walk.name in view.spent_limits)
-    held = {walk.name: mw for walk in walks if (mw := walk.period(period).upward) > NOTICEABLE_MW}
+    timelines = (
+        timeline for timeline in entities_in(view.timeline, shortfall.area) if timeline.name in view.spent_limits
+    )
+    held = {timeline.name: mw for timeline in timelines if (mw := timeline.period(period).upward) > NOTICEABLE_MW}
     if not held:
         return []
     total = figure(sum(held.values()))
@@ -142,8 +152,10 @@ def _spent_limits(view: RunView, shortfall: Shortfall, period: int) -> list[str]
 def _unregistered(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
     if (product := shortfall.product) is None:
         return []
-    walks = entities_in(view.walk, shortfall.area)
-    names = [walk.name for walk in walks if lacks_registered_maximum(walk, walk.period(period), product)]
+    timelines = entities_in(view.timeline, shortfall.area)
+    names = [
+        timeline.name for timeline in timelines if lacks_registered_maximum(timeline, timeline.period(period), product)
+    ]
     cause = f"Offers of {reserve_name(product)} that win nothing, for lack of a registered maximum (capacity_max_mw)"
     return [f"{cause}: {listed(names)}."] if names else []
 
@@ -151,16 +163,16 @@ def _unregistered(view: RunView, shortfall: Shortfall, period: int) -> list[str]
 def _outages(view: RunView, shortfall: Shortfall, period: int, most: int) -> list[str]:
     outages, scheduled = {}, 0.0
     of_consumption = not shortfall.upward and is_short_of_power(view, shortfall, period)
-    for walk in entities_in(view.walk, shortfall.area):
-        span, modes = walk.period(period).declared.span, walk.registration.modes
+    for timeline in entities_in(view.timeline, shortfall.area):
+        span, modes = timeline.period(period).declared.span, timeline.registration.modes
         if not of_consumption:
             lost = max(0.0, *(mode.max_mw for mode in modes)) - span.high
-            unmet = walk.entity.market_schedule_mw[period - 1] - span.high
+            unmet = timeline.entity.market_schedule_mw[period - 1] - span.high
         else:
             lost = span.low - min(0.0, *(mode.min_mw for mode in modes))
-            unmet = span.low - walk.entity.market_schedule_mw[period - 1]
+            unmet = span.low - timeline.entity.market_schedule_mw[period - 1]
         if lost > NOTICEABLE_MW:
-            outages[walk.name] = lost
+            outages[timeline.name] = lost
             scheduled += min(max(unmet, 0.0), lost)
     if not outages:
         return []
@@ -181,9 +193,13 @@ def _given(p: Period, shortfall: Shortfall) -> float:
     return counted_rate(p, shortfall.requirement) if is_ramp else p.awards[shortfall.product]
 
 
-def _most(walk: EntityWalk, p: Period, shortfall: Shortfall) -> float:
+def _most(timeline: EntityTimeline, p: Period, shortfall: Shortfall) -> float:
     assert shortfall.product is not None
     if shortfall.requirement not in RAMP_PRODUCTS:
-        return most_award(walk, p, shortfall.product)
-    able = [agc_limits(mode) for mode in walk.registration.modes if most_award(walk, p, shortfall.product, mode) >= 1]
+        return most_award(timeline, p, shortfall.product)
+    able = [
+        agc_limits(mode)
+        for mode in timeline.registration.modes
+        if most_award(timeline, p, shortfall.product, mode) >= 1
+    ]
     return max((agc.ramp_up if shortfall.upward else agc.ramp_down for agc in able), default=0.0)

@@ -1,4 +1,4 @@
-"""Which inputs differ between two runs of a day, over the periods that both cover."""
+"""Lists the inputs that differ between two runs of a day, over the periods that both cover."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 import msgspec
 
 from isp_contracts.common import PRODUCTS, Step
+from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.run_input import Constraint, EntityInput, Forecast, RunInput
-from isp_worker.explain.wording import Clock, constraint_limits, figure, listed, money, reserve_name
+from isp_worker.explain.wording import constraint_limits, figure, money, reserve_name
 
 _Series = Sequence[float | None]
 _Offer = Sequence[tuple[Step, ...]]
@@ -15,7 +16,7 @@ _FORECASTS = {"load": "load", "losses": "losses", "res": "RES", "net_import": "n
 
 
 def input_changes(before: RunInput, after: RunInput) -> list[str]:
-    """One line per difference: entities' availability and registration first, their offers last."""
+    """Returns one line per difference: entities' availability and registration first, their offers last."""
     if (before.period_count, before.period_minutes) != (after.period_count, after.period_minutes):
         return [f"The day has {after.period_count} periods where it had {before.period_count}."]
     return list(_Comparison(before, after).lines())
@@ -24,7 +25,7 @@ def input_changes(before: RunInput, after: RunInput) -> list[str]:
 class _Comparison:
     def __init__(self, before: RunInput, after: RunInput) -> None:
         self.before, self.after = before, after
-        self.clock = Clock(after)
+        self.clock = ClockTimes(after)
         self.periods = range(max(before.first_period, after.first_period), after.period_count + 1)
         self.zeros = [0.0] * after.period_count
         self.unsent = [None] * after.period_count

@@ -1,10 +1,11 @@
-"""The answer about a whole run: its stage, its held entities and what changed."""
+"""Explains a whole run: its stage, the rules that could not be kept, its constraints and what changed."""
 
 from collections.abc import Sequence
 from itertools import takewhile
 
 from isp_contracts.results import RunCompleted, RunFailed, RunResult
 from isp_worker.audit import shape_findings
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.changes import explain_changes
 from isp_worker.explain.constraints import explain_constraints
@@ -25,7 +26,7 @@ _WARNINGS_THAT_EXPLAIN = (
 def heading(view: RunView) -> str:
     result = view.result
     reason = f", asked for because: {view.run_input.reason}" if view.run_input.reason else ""
-    covers = view.clock.periods(view.walk.period_numbers)
+    covers = view.clock.periods(view.timeline.period_numbers)
     return f"Run {result.run_id}, {covers}, cost {money(result.cost_eur.total)} EUR{reason}"
 
 
@@ -36,24 +37,31 @@ def explain_run(view: RunView, previous: RunView | None) -> list[str]:
         lines += _indented([f"{warning.message} ({warning.code})" for warning in warnings])
     if constraints := explain_constraints(view):
         lines += ["", "What do the generic constraints do?", *_indented(constraints)]
+    if set_aside := [warning.message for warning in view.result.warnings if warning.code == "run_set_aside"]:
+        lines += ["", "What was corrected?", *_indented(set_aside)]
     if previous:
         lines += ["", f"What changed since {previous.result.run_id}?", *_indented(explain_changes(previous, view))]
     return lines
 
 
-def explain_failure(result: RunFailed) -> list[str]:
-    findings = [
-        f"{finding.rule} ({finding.entity or 'system'}, period {finding.period or 'any'}): {finding.message}"
-        for finding in result.findings or ()
-    ]
+def explain_failure(run_input: RunInput, result: RunFailed) -> list[str]:
+    clock = ClockTimes(run_input)
+    findings = []
+    for finding in result.findings or ():
+        when = (
+            clock.period(finding.period)
+            if finding.period and finding.period <= run_input.period_count
+            else "the whole run"
+        )
+        findings.append(f"{finding.rule} ({finding.entity or 'system'}, {when}): {finding.message}")
     return [f"Run {result.run_id} failed with {result.code}: {result.message}", *_indented(findings)]
 
 
 def previous_run(view: RunView, runs: Sequence[tuple[RunInput, RunResult]]) -> RunView | None:
-    """The last completed run of the same day before this one."""
+    """Returns the day's last completed run before this one, leaving out those that were discarded."""
+    counted = {run.run_id for run in view.run_input.earlier if run.day == view.run_input.day}
     for run_input, result in reversed(list(takewhile(lambda run: run[1] is not view.result, runs))):
-        same_day = run_input.day == view.run_input.day
-        if same_day and isinstance(result, RunCompleted) and not shape_findings(run_input, result):
+        if result.run_id in counted and isinstance(result, RunCompleted) and not shape_findings(run_input, result):
             return RunView(run_input, result)
     return None
 

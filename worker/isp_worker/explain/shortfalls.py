@@ -1,4 +1,4 @@
-"""What fell short in a result: deficit, limitation and surplus, the gravest first."""
+"""Lists what fell short in a result: deficit, limitation and surplus, the most serious first."""
 
 from typing import NamedTuple, cast
 
@@ -6,10 +6,20 @@ from isp_contracts.common import Product, Requirement
 from isp_contracts.results import RunCompleted
 from isp_worker.audit.rules.stage import permitted_limitation
 from isp_worker.audit.rules.system import RAMP_PRODUCTS
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import NOTICEABLE_MW, Clock, area_name, between, figure, money, reserve_name, varies
+from isp_worker.explain.wording import (
+    NOTICEABLE_MW,
+    area_name,
+    between,
+    figure,
+    money,
+    peak_periods,
+    reserve_name,
+    varies,
+)
 
-_GRAVITY = ("afrr", "fcr", "mfrr")
+_MOST_SERIOUS_FIRST = ("afrr", "fcr", "mfrr")
 
 
 class Shortfall(NamedTuple):
@@ -48,7 +58,7 @@ def shortfalls_of(run_input: RunInput, result: RunCompleted) -> list[Shortfall]:
             amounts = noticeable(values)
             permitted = {period: permitted_limitation(run_input, area, name, period) for period in amounts}
             limited.append(Shortfall(area, name, name.endswith("_up"), amounts, permitted))
-    limited.sort(key=lambda shortfall: _GRAVITY.index(str(shortfall.requirement).partition("_")[0]))
+    limited.sort(key=lambda shortfall: _MOST_SERIOUS_FIRST.index(str(shortfall.requirement).partition("_")[0]))
     ordered = [
         *(Shortfall(zone, None, True, noticeable(values), {}) for zone, values in result.deficit_mw.items()),
         *(shortfall for shortfall in limited if shortfall.beyond_permitted),
@@ -59,13 +69,13 @@ def shortfalls_of(run_input: RunInput, result: RunCompleted) -> list[Shortfall]:
 
 
 def describe(run_input: RunInput, shortfall: Shortfall) -> str:
-    clock, worst, unit = Clock(run_input), shortfall.worst_period, shortfall.unit
+    clock, worst, unit = ClockTimes(run_input), shortfall.worst_period, shortfall.unit
     when, amount = clock.periods(shortfall.amounts), f"{between(shortfall.amounts.values())} {unit}"
     uneven = varies(shortfall.amounts.values())
     if shortfall.requirement is None:
         mwh = sum(shortfall.amounts.values()) * run_input.period_minutes / 60
         kind = "deficit" if shortfall.upward else "surplus"
-        most = f", most in {clock.peak(shortfall.amounts)}" if uneven else ""
+        most = f", most in {peak_periods(clock, shortfall.amounts)}" if uneven else ""
         price = None if shortfall.upward else run_input.market.surplus_price
         at = "" if price is None else f", at {money(price)} EUR/MWh"
         return f"Energy {kind} in {shortfall.area} in {when}: {amount}{most}; {figure(mwh)} MWh in all{at}."

@@ -1,15 +1,16 @@
-"""Why a run reached its relaxation stage."""
+"""Explains why a run reached its relaxation stage."""
 
 from isp_contracts.common import SYSTEM
 from isp_contracts.results import RunCompleted, Stage
 from isp_worker.audit import shape_findings
 from isp_worker.audit.rules.stage import running_contracted_units
+from isp_worker.day.clock_times import listed
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.fleet_account import account_briefly, account_fully, is_short_of_power
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.shortfalls import Shortfall, describe, shortfalls_of
 from isp_worker.explain.surplus import explain_surplus
-from isp_worker.explain.wording import NOTICEABLE_MW, figure, listed
+from isp_worker.explain.wording import NOTICEABLE_MW, figure
 
 _MEANING: dict[Stage, str] = {
     "none": "nothing had to be lifted",
@@ -23,7 +24,7 @@ _MOST_SHORTFALLS_IN_BRIEF = 6
 
 
 def explain_stage(run_input: RunInput, result: RunCompleted) -> list[str]:
-    """The short form: what fell short, and the cause of the gravest. Empty when nothing did."""
+    """Returns the short form: what fell short, and the cause of the worst. It is empty when nothing did."""
     if shape_findings(run_input, result):
         return []
     shortfalls = shortfalls_of(run_input, result)
@@ -43,7 +44,7 @@ def explain_stage_fully(view: RunView) -> list[str]:
     if view.result.relaxation_stage == "none" and not shortfalls:
         return ["Stage none: the imbalance is covered and every requirement is met in full."]
     lines = [_headline(view), *_contracted_units(view), *(describe(view.run_input, each) for each in shortfalls)]
-    for shortfall in gravest_per_direction(view, shortfalls):
+    for shortfall in worst_per_direction(view, shortfalls):
         lines += account_fully(view, shortfall, shortfall.worst_period)
     for shortfall in shortfalls:
         if shortfall.requirement is None and not shortfall.upward and len(shortfall.amounts) > 1:
@@ -51,19 +52,19 @@ def explain_stage_fully(view: RunView) -> list[str]:
     return lines
 
 
-def gravest_per_direction(view: RunView, shortfalls: list[Shortfall], period: int | None = None) -> list[Shortfall]:
-    """Those that lack the same MW in one direction share one account; one that lacks providers has its own."""
-    gravest: dict[tuple[str, bool, str | None], Shortfall] = {}
+def worst_per_direction(view: RunView, shortfalls: list[Shortfall], period: int | None = None) -> list[Shortfall]:
+    """Picks the shortfalls to account for: one for all that lack the same MW, and each that lacks providers."""
+    worst: dict[tuple[str, bool, str | None], Shortfall] = {}
     for shortfall in shortfalls:
         area = shortfall.area if len(view.run_input.market.zones) > 1 else SYSTEM
         own = None if is_short_of_power(view, shortfall, period or shortfall.worst_period) else shortfall.requirement
-        gravest.setdefault((area, shortfall.upward, own), shortfall)
-    return list(gravest.values())
+        worst.setdefault((area, shortfall.upward, own), shortfall)
+    return list(worst.values())
 
 
 def _headline(view: RunView) -> str:
     stage = view.result.relaxation_stage
-    running = running_contracted_units(view.walk)
+    running = running_contracted_units(view.timeline)
     if stage == "contracted_units" and running:
         return f"Stage {stage}: the run began there, because a contracted unit was not off ({listed(running)})."
     return f"Stage {stage}: {_MEANING[stage]}."
@@ -71,9 +72,9 @@ def _headline(view: RunView) -> str:
 
 def _contracted_units(view: RunView) -> list[str]:
     lines = []
-    for walk in view.walk.entities.values():
-        called = [p for p in walk.periods if abs(p.mw - p.declared.baseline) > NOTICEABLE_MW]
-        if walk.registration.contracted and called:
+    for timeline in view.timeline.entities.values():
+        called = [p for p in timeline.periods if abs(p.mw - p.declared.baseline) > NOTICEABLE_MW]
+        if timeline.registration.contracted and called:
             when, most = view.clock.periods(p.number for p in called), max(p.mw for p in called)
-            lines.append(f"The contracted unit {walk.name} is called in {when}, at up to {figure(most)} MW.")
+            lines.append(f"The contracted unit {timeline.name} is called in {when}, at up to {figure(most)} MW.")
     return lines

@@ -1,4 +1,4 @@
-"""What fixes an entity's status in a period."""
+"""Explains what fixes an entity's status in a period, and claims a trade-off only where nothing does."""
 
 import math
 
@@ -7,10 +7,10 @@ from isp_contracts.standing import Mode
 from isp_worker.audit.declared import find_mode
 from isp_worker.audit.history import LONG_AGO
 from isp_worker.audit.moves import moves_of
-from isp_worker.audit.rules.commitment import commits_freely
+from isp_worker.audit.rules.commitment import idle_equals_off
 from isp_worker.audit.rules.system import energy_used
+from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.audit.trajectories import start_type_after
-from isp_worker.audit.walk import EntityWalk, Period
 from isp_worker.explain.constraints import constraint_keeping_off, describe_constraint, why_on_for_constraint
 from isp_worker.explain.opposite_status import Trial, try_opposite_status
 from isp_worker.explain.reach import can_start_into, changes_mode_through_off, earliest_on, offered_output, ready_mode
@@ -21,23 +21,23 @@ from isp_worker.explain.wording import NOTICEABLE_MW, figure, money
 _TRADE_OFF = "so that is decided by a trade-off across the day between balance, reserves and cost"
 
 
-def why_held(view: RunView, walk: EntityWalk) -> str:
-    if walk.held_by == "fixed_schedule":
-        return f"It is held at its fixed {walk.entity.fixed_schedule_reason} schedule; its offers take no part."
-    if walk.held_by == "contract":
+def why_held(view: RunView, timeline: EntityTimeline) -> str:
+    if timeline.held_by == "fixed_schedule":
+        return f"It is held at its fixed {timeline.entity.fixed_schedule_reason} schedule; its offers take no part."
+    if timeline.held_by == "contract":
         return "It is a contracted unit, held at its baseline because stage none does not call contracted units."
-    messages = (w.message for w in view.result.warnings if w.code == "entity_held" and w.entity == walk.name)
+    messages = (w.message for w in view.result.warnings if w.code == "entity_held" and w.entity == timeline.name)
     return f"It is held at its baseline and holds no reserve. {' '.join(messages)}"
 
 
-def why_status(view: RunView, walk: EntityWalk, p: Period) -> str:
+def why_status(view: RunView, timeline: EntityTimeline, p: Period) -> str:
     if p.status == "on":
-        return _why_on(view, walk, p)
-    return _why_off(view, walk, p) if p.status == "off" else _why_moving(view, walk, p)
+        return _why_on(view, timeline, p)
+    return _why_off(view, timeline, p) if p.status == "off" else _why_moving(view, timeline, p)
 
 
-def _why_moving(view: RunView, walk: EntityWalk, p: Period) -> str:
-    begun = [move for move in moves_of(walk) if move.begins.number <= p.number]
+def _why_moving(view: RunView, timeline: EntityTimeline, p: Period) -> str:
+    begun = [move for move in moves_of(timeline) if move.begins.number <= p.number]
     if not begun:
         return f"No move leads to its {p.status}: the result breaks a rule."
     move = begun[-1]
@@ -49,7 +49,7 @@ def _why_moving(view: RunView, walk: EntityWalk, p: Period) -> str:
     return f"Its {move.kind} began {began}; the registered profile fixes its output, and it is {move.lands} {ends}."
 
 
-def _why_on(view: RunView, walk: EntityWalk, p: Period) -> str:
+def _why_on(view: RunView, timeline: EntityTimeline, p: Period) -> str:
     assert p.on_in is not None
     if p.declared.floor is not None:
         return f"It must run: its mandatory output is {figure(p.declared.floor)} MW."
@@ -63,26 +63,26 @@ def _why_on(view: RunView, walk: EntityWalk, p: Period) -> str:
             f"It has been on for {figure(p.before.minutes)} of its {figure(p.on_in.min_up_minutes)} minutes of "
             f"minimum up time, so it stays on through {through}."
         )
-    reach = offered_output(walk, p)
+    reach = offered_output(timeline, p)
     if abs(nearest := reach.cut(0)) > NOTICEABLE_MW:
         return f"It cannot be off: its offer takes it no nearer to zero than {figure(nearest)} MW."
-    if stayed and (stuck := _cannot_stop(view, walk, p)):
+    if stayed and (stuck := _cannot_stop(view, timeline, p)):
         return stuck
-    if for_constraint := why_on_for_constraint(view, walk, p):
+    if for_constraint := why_on_for_constraint(view, timeline, p):
         return for_constraint
-    if commits_freely(walk.registration) and p.on_in.min_mw <= 0 <= p.on_in.max_mw:
+    if idle_equals_off(timeline.registration) and p.on_in.min_mw <= 0 <= p.on_in.max_mw:
         return "It has no commitment rules, so it is on whenever it has output or an award."
-    trial = try_opposite_status(walk, p)
+    trial = try_opposite_status(timeline, p)
     if trial is None or trial.broken:
         return _no_way(view, "off", trial)
     running = p.on_in.running_cost_eur_per_h
     cost = f" It costs {money(running)} EUR per hour to run." if running else ""
-    return why_system_needs_it(view, walk, p) or f"Its own rules also allow it to be off, {_TRADE_OFF}.{cost}"
+    return why_system_needs_it(view, timeline, p) or f"Its own rules also allow it to be off, {_TRADE_OFF}.{cost}"
 
 
-def _cannot_stop(view: RunView, walk: EntityWalk, p: Period) -> str | None:
+def _cannot_stop(view: RunView, timeline: EntityTimeline, p: Period) -> str | None:
     """Says why it cannot stop from where it is. Only in the run's first period is the output before a given."""
-    mode = find_mode(walk.registration, p.before.mode)
+    mode = find_mode(timeline.registration, p.before.mode)
     if mode and mode.stop_max_mw is not None and mode.stop_max_mw < mode.min_mw:
         return f"It cannot stop: {_below_minimum('stop_max_mw', mode.stop_max_mw, mode)}."
     if mode is None or p.number != view.run_input.first_period or mode.min_mw < 0:
@@ -95,14 +95,14 @@ def _cannot_stop(view: RunView, walk: EntityWalk, p: Period) -> str | None:
     return f"It begins the run at {figure(p.before.mw)} MW and can stop only from {figure(highest)} MW or less."
 
 
-def _why_off(view: RunView, walk: EntityWalk, p: Period) -> str:
-    registration, before = walk.registration, p.before
+def _why_off(view: RunView, timeline: EntityTimeline, p: Period) -> str:
+    registration, before = timeline.registration, p.before
     if not p.declared.ranges:
-        periods = [other.number for other in walk.periods if not other.declared.ranges]
+        periods = [other.number for other in timeline.periods if not other.declared.ranges]
         return f"Its declared availability leaves it no range to run in, in {view.clock.periods(periods)}."
-    if modes := changes_mode_through_off(walk, p):
+    if modes := changes_mode_through_off(timeline, p):
         return f"It passes through off, since no transition from {modes[0]} to {modes[1]} is registered."
-    if ready_mode(walk, p):
+    if ready_mode(timeline, p):
         return "It has no output and no award, and no commitment rules, so it is published as off."
     if before.status == "desync":
         return "Its stop ends here, so it must be off."
@@ -115,7 +115,7 @@ def _why_off(view: RunView, walk: EntityWalk, p: Period) -> str:
     most = registration.max_activations
     if before.status == "off" and most is not None and before.activations >= most:
         return f"Its starts for the day are used up: {before.activations} of {most}."
-    reach = offered_output(walk, p)
+    reach = offered_output(timeline, p)
     if not any(available.low <= reach.high and reach.low <= available.high for available in p.declared.ranges.values()):
         return "Its energy offer does not reach the range of any available mode, so it cannot be on."
     if before.status == "off" and not any(map(can_start_into, registration.modes)):
@@ -125,29 +125,31 @@ def _why_off(view: RunView, walk: EntityWalk, p: Period) -> str:
             if m.starts and m.start_max_mw is not None
         ]
         return f"It can never start: {'; '.join(causes) or 'it has no registered start'}."
-    if constraint := constraint_keeping_off(view, walk, p):
+    if constraint := constraint_keeping_off(view, timeline, p):
         return f"If it were on as well, {describe_constraint(view, constraint)} would be missed."
-    earliest = earliest_on(walk, p)
+    earliest = earliest_on(timeline, p)
     if before.status == "off" and (earliest is None or earliest > p.number):
         when = f"before {view.clock.period(earliest)}" if earliest else "before the end of the day"
         return f"It could not start in time: with its time off, availability, sync and soak it cannot be on {when}."
-    return _why_not_started(view, walk, p)
+    return _why_not_started(view, timeline, p)
 
 
-def _why_not_started(view: RunView, walk: EntityWalk, p: Period) -> str:
-    trial = try_opposite_status(walk, p)
+def _why_not_started(view: RunView, timeline: EntityTimeline, p: Period) -> str:
+    trial = try_opposite_status(timeline, p)
     if trial is None or trial.broken:
         return _no_way(view, "on", trial)
     for name, limit in view.run_input.energy_limits.items():
-        added = trial.walk.periods[-1].after.energy_mwh - walk.periods[-1].after.energy_mwh
-        used = energy_used(view.walk, name)
-        if walk.name in limit.entities and added > max(-used.excess, 0.0) + used.tolerance:
+        added = trial.timeline.periods[-1].after.energy_mwh - timeline.periods[-1].after.energy_mwh
+        used = energy_used(view.timeline, name)
+        if timeline.name in limit.entities and added > max(-used.excess, 0.0) + used.tolerance:
             left = f"{figure(max(-used.excess, 0.0))} of its {figure(limit.max_mwh)} MWh"
             return f"Running here would take {figure(added)} MWh, and the energy limit {name} has {left} left."
-    starts = [start_type_after(mode, p.before.minutes) for mode in walk.registration.modes if p.before.status == "off"]
+    starts = [
+        start_type_after(mode, p.before.minutes) for mode in timeline.registration.modes if p.before.status == "off"
+    ]
     start_eur = min((start.cost_eur for start in starts if start), default=0.0)
     cost = f" A start costs {money(start_eur)} EUR." if start_eur else ""
-    return why_system_has_no_room(view, walk, p) or f"Its own rules also allow it to be on, {_TRADE_OFF}.{cost}"
+    return why_system_has_no_room(view, timeline, p) or f"Its own rules also allow it to be on, {_TRADE_OFF}.{cost}"
 
 
 def _no_way(view: RunView, status: Status, trial: Trial | None) -> str:

@@ -15,7 +15,7 @@ _FOR_RESERVE = "kept as downward reserve"
 def surplus_arithmetic(view: RunView, zone: str, period: int) -> str:
     """Adds a period's surplus up from the imbalance, the balancing energy and the flows."""
     index = view.index(period)
-    moves = [(p := walk.period(period)).mw - p.declared.baseline for walk in entities_in(view.walk, zone)]
+    moves = [(p := timeline.period(period)).mw - p.declared.baseline for timeline in entities_in(view.timeline, zone)]
     surplus, long = view.result.surplus_mw[zone][index], -view.result.imbalance_mw[zone][index]
     inflow = surplus - view.result.deficit_mw[zone][index] - long - sum(moves)
     parts = [
@@ -53,7 +53,7 @@ def explain_surplus(view: RunView, surplus: Shortfall) -> list[str]:
 def _causes(view: RunView, surplus: Shortfall, period: int) -> dict[str, float]:
     """Returns the MW above the fleet's lowest output by cause, the largest first."""
     causes = {cause: sum(each.values()) for cause, each in power_held_back(view, surplus, period).items()}
-    reserve = sum(walk.period(period).downward for walk in entities_in(view.walk, surplus.area))
+    reserve = sum(timeline.period(period).downward for timeline in entities_in(view.timeline, surplus.area))
     if reserve > NOTICEABLE_MW:
         causes[_FOR_RESERVE] = reserve
     return dict(sorted(causes.items(), key=lambda item: -item[1]))

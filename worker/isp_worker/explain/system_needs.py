@@ -2,15 +2,15 @@
 
 from isp_contracts.common import SYSTEM
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, corridor_flows, entities_in, limitations
-from isp_worker.audit.walk import EntityWalk, Period
+from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.explain.reach import most_award, offered_output
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_MW, area_name, figure, reserve_name
 
 
-def why_system_needs_it(view: RunView, walk: EntityWalk, p: Period) -> str | None:
-    for area in (SYSTEM, walk.entity.zone):
-        others = [other for other in entities_in(view.walk, area) if other is not walk]
+def why_system_needs_it(view: RunView, timeline: EntityTimeline, p: Period) -> str | None:
+    for area in (SYSTEM, timeline.entity.zone):
+        others = [other for other in entities_in(view.timeline, area) if other is not timeline]
         most = sum(offered_output(other, other.period(p.number)).high for other in others)
         needed = _demand(view, area, p.number) - _exchange_room(view, area, p.number, inward=True)
         reserve = sum(_met(view, area, p.number).get(product, 0.0) for product in ("fcr_up", "afrr_up", "mfrr_up"))
@@ -29,13 +29,13 @@ def why_system_needs_it(view: RunView, walk: EntityWalk, p: Period) -> str | Non
     return None
 
 
-def why_system_has_no_room(view: RunView, walk: EntityWalk, p: Period) -> str | None:
+def why_system_has_no_room(view: RunView, timeline: EntityTimeline, p: Period) -> str | None:
     """Says that its minimum would be surplus. Where surplus has a price, that is a cost like any other."""
     least = min(available.low for available in p.declared.ranges.values())
     if least <= 0 or view.run_input.market.surplus_price is not None:
         return None
-    for area in (SYSTEM, walk.entity.zone):
-        others = (other for other in entities_in(view.walk, area) if other is not walk)
+    for area in (SYSTEM, timeline.entity.zone):
+        others = (other for other in entities_in(view.timeline, area) if other is not timeline)
         lowest = sum(offered_output(other, other.period(p.number)).low for other in others)
         room = _demand(view, area, p.number) + _exchange_room(view, area, p.number, inward=False) - lowest
         if least > room + NOTICEABLE_MW:
@@ -50,13 +50,13 @@ def _demand(view: RunView, area: str, period: int) -> float:
     """Returns the output that would balance the area at the published flows."""
     zones, index = view.run_input.market.zones if area == SYSTEM else [area], view.index(period)
     unmet = sum(view.result.deficit_mw[zone][index] - view.result.surplus_mw[zone][index] for zone in zones)
-    return sum(walk.period(period).mw for walk in entities_in(view.walk, area)) + unmet
+    return sum(timeline.period(period).mw for timeline in entities_in(view.timeline, area)) + unmet
 
 
 def _exchange_room(view: RunView, area: str, period: int, *, inward: bool) -> float:
     """Returns how much more the corridors could bring into a zone, or take out of it."""
     room = 0.0
-    for line, flows in corridor_flows(view.walk):
+    for line, flows in corridor_flows(view.timeline):
         if area in (line.from_zone, line.to_zone):
             mw, forward = flows[view.index(period)], (area == line.to_zone) == inward
             room += line.max_mw[period - 1] - mw if forward else line.max_reverse_mw[period - 1] + mw
@@ -67,6 +67,6 @@ def _met(view: RunView, area: str, period: int) -> dict[str, float]:
     """Returns the part of each of the area's requirements in MW that the run meets."""
     return {
         name: required - limitation
-        for where, name, number, required, limitation in limitations(view.walk)
+        for where, name, number, required, limitation in limitations(view.timeline)
         if (where, number) == (area, period) and name not in RAMP_PRODUCTS
     }

@@ -1,9 +1,9 @@
-"""Where the tie-break decided: an entity was taken at a price at which another one, free to give more, was not."""
+"""Finds where the tie-break decided: one entity was taken at a price at which another, free to give more, was not."""
 
 from collections.abc import Iterator
 
 from isp_contracts.common import Product
-from isp_worker.audit.walk import EntityWalk, Period
+from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.explain.constraints import constraint_against
 from isp_worker.explain.margins import (
     barred_as_portfolio,
@@ -20,39 +20,41 @@ from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, figure, mo
 _CATEGORIES = ("res", "hydro", "storage", "load", "thermal")
 
 
-def energy_ties(view: RunView, walk: EntityWalk, period: int) -> list[str]:
+def energy_ties(view: RunView, timeline: EntityTimeline, period: int) -> list[str]:
     return _one_each_way(
-        (taken is walk, _tie(view, taken, left, price, "EUR/MWh"))
-        for taken, left in _pairs(view, walk)
+        (taken is timeline, _tie(view, taken, left, price, "EUR/MWh"))
+        for taken, left in _pairs(view, timeline)
         for sign in (1, -1)
         if (price := _shared_energy_price(view, taken, left, period, sign)) is not None
     )
 
 
-def capacity_ties(view: RunView, walk: EntityWalk, period: int, product: Product) -> list[str]:
+def capacity_ties(view: RunView, timeline: EntityTimeline, period: int, product: Product) -> list[str]:
     # An expected activation adds each entity's own energy price, so equal capacity prices are no tie.
     if view.run_input.market.activation_share.get(product):
         return []
     return _one_each_way(
-        (taken is walk, _tie(view, taken, left, price, "EUR/MW per hour"))
-        for taken, left in _pairs(view, walk)
+        (taken is timeline, _tie(view, taken, left, price, "EUR/MW per hour"))
+        for taken, left in _pairs(view, timeline)
         if (price := _shared_capacity_price(view, taken, left, period, product)) is not None
     )
 
 
 def _one_each_way(ties: Iterator[tuple[bool, str]]) -> list[str]:
-    """One tie that the entity won and one that it lost."""
+    """Keeps one tie that the entity won and one that it lost."""
     return list(dict(ties).values())
 
 
-def _pairs(view: RunView, walk: EntityWalk) -> Iterator[tuple[EntityWalk, EntityWalk]]:
-    """This entity with each other of its zone, the one first that may rank first."""
-    for other in view.walk.entities.values():
-        if other is not walk and other.held_by is None and other.entity.zone == walk.entity.zone:
-            yield from ((a, b) for a, b in ((walk, other), (other, walk)) if _rank(a) <= _rank(b))
+def _pairs(view: RunView, timeline: EntityTimeline) -> Iterator[tuple[EntityTimeline, EntityTimeline]]:
+    """Pairs this entity with each other of its zone, the one first that may rank first."""
+    for other in view.timeline.entities.values():
+        if other is not timeline and other.held_by is None and other.entity.zone == timeline.entity.zone:
+            yield from ((a, b) for a, b in ((timeline, other), (other, timeline)) if _rank(a) <= _rank(b))
 
 
-def _shared_energy_price(view: RunView, taken: EntityWalk, left: EntityWalk, period: int, sign: int) -> float | None:
+def _shared_energy_price(
+    view: RunView, taken: EntityTimeline, left: EntityTimeline, period: int, sign: int
+) -> float | None:
     a, b = taken.period(period), left.period(period)
     if sign * (a.mw - a.declared.baseline) <= NOTICEABLE_MW or sign * (b.mw - b.declared.baseline) < -NOTICEABLE_MW:
         return None
@@ -70,7 +72,7 @@ def _shared_energy_price(view: RunView, taken: EntityWalk, left: EntityWalk, per
 
 
 def _shared_capacity_price(
-    view: RunView, taken: EntityWalk, left: EntityWalk, period: int, product: Product
+    view: RunView, taken: EntityTimeline, left: EntityTimeline, period: int, product: Product
 ) -> float | None:
     a, b = taken.period(period), left.period(period)
     price = capacity_price_beside(taken, a, product, -1)
@@ -86,26 +88,26 @@ def _shared_capacity_price(
     return None if room <= NOTICEABLE_MW or limits_on_award(view, left, b, product) else price
 
 
-def _is_bound_elsewhere(view: RunView, walk: EntityWalk, p: Period, product: Product | None, sign: int) -> bool:
+def _is_bound_elsewhere(view: RunView, timeline: EntityTimeline, p: Period, product: Product | None, sign: int) -> bool:
     """Tells whether a generic constraint or its stored energy stands against more (sign 1) or less."""
-    if constraint_against(view, walk, p, product, sign):
+    if constraint_against(view, timeline, p, product, sign):
         return True
     if product is None:
-        return energy_bound_ahead(walk, p, sign) is not None
-    return sign > 0 and lacks_energy_for_award(walk, p, product)
+        return energy_bound_ahead(timeline, p, sign) is not None
+    return sign > 0 and lacks_energy_for_award(timeline, p, product)
 
 
 def _is_marginal(offer: float | None, price: float | None) -> bool:
-    """Away from the price, something other than the tie-break left the second offer unused."""
+    """Tells whether an offer is at the price. Away from it, something other than the tie-break decided."""
     return offer is not None and (price is None or abs(offer - price) <= NOTICEABLE_EUR)
 
 
-def _rank(walk: EntityWalk) -> tuple[int, float]:
-    ramp = max(mode.ramp_up_mw_per_min for mode in walk.registration.modes)
-    return _CATEGORIES.index(walk.registration.category), -ramp
+def _rank(timeline: EntityTimeline) -> tuple[int, float]:
+    ramp = max(mode.ramp_up_mw_per_min for mode in timeline.registration.modes)
+    return _CATEGORIES.index(timeline.registration.category), -ramp
 
 
-def _tie(view: RunView, taken: EntityWalk, left: EntityWalk, price: float, unit: str) -> str:
+def _tie(view: RunView, taken: EntityTimeline, left: EntityTimeline, price: float, unit: str) -> str:
     first, second = _rank(taken), _rank(left)
     if first[0] != second[0]:
         why = f"the category {taken.registration.category} ranks before {left.registration.category}"

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from isp_contracts.common import PRODUCTS
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import NOTICEABLE_MW, Clock
+from isp_worker.explain.wording import NOTICEABLE_MW
 from isp_worker.report import charts
 from isp_worker.report.charts import Chart, SeriesChart, Style, bars, line, non_empty, time_axis
 from isp_worker.report.schedule import Schedule, is_zero
@@ -50,7 +51,7 @@ class Comparison:
         self.periods = range(max(before.periods.start, after.periods.start), after.periods.stop)
         changes = [self._entity_change(name) for name in {**before.result.entities, **after.result.entities}]
         self.entities = sorted((change for change in changes if not is_zero([change.size])), key=lambda c: -c.size)
-        self.starts_and_stops = changed_instruction_lines(before.result, after.result, Clock(after.input))
+        self.starts_and_stops = changed_instruction_lines(before.result, after.result, ClockTimes(after.input))
         old, new = run_totals(before, self.periods), run_totals(after, self.periods)
         self.costs = {part: Pair(eur, new.cost_eur[part]) for part, eur in old.cost_eur.items()}
         self.deficit_mwh = Pair(old.deficit_mwh, new.deficit_mwh)

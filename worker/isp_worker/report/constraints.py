@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from isp_worker.day.clock_times import listed
 from isp_worker.day.run_input import Constraint
-from isp_worker.explain.wording import NOTICEABLE_MW, listed, reserve_name
+from isp_worker.explain.wording import NOTICEABLE_MW, reserve_name
 from isp_worker.report import charts
 from isp_worker.report.charts import Chart, SeriesChart, Style, bars, line, non_empty, time_axis
 from isp_worker.report.schedule import Schedule

@@ -7,9 +7,9 @@ from functools import cached_property
 
 from isp_contracts.results import Finding, RunCompleted, RunResult
 from isp_worker.audit import audit_result, shape_findings, with_initial_states
+from isp_worker.day.clock_times import ClockTimes as PeriodNames
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain import input_changes
-from isp_worker.explain.wording import Clock as PeriodNames
 from isp_worker.report.clock import Clock
 from isp_worker.report.comparison import Comparison, have_same_periods
 from isp_worker.report.schedule import Schedule

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from isp_contracts.results import RunWarning
+from isp_worker.day.clock_times import listed
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.shortfalls import describe, shortfalls_of
 from isp_worker.explain.stage import explain_stage_fully
-from isp_worker.explain.wording import listed
 from isp_worker.report.schedule import Schedule
 from isp_worker.report.wording import scoped_reserve_name
 

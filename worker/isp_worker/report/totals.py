@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from isp_worker.audit.rules.cost import charges
-from isp_worker.audit.walk import walk_run
+from isp_worker.audit.timeline import run_timeline
 from isp_worker.report.schedule import Schedule
 from isp_worker.shift.instructions import instructions
 
@@ -55,7 +55,7 @@ def _cost(schedule: Schedule, periods: range, surplus_mwh: float) -> dict[str, f
     if periods == schedule.periods:
         return {name: getattr(schedule.result.cost_eur, name) or 0.0 for name in (*COST_PARTS, "total")}
     cost = dict.fromkeys(COST_PARTS, 0.0) | {"surplus": surplus_mwh * (schedule.input.market.surplus_price or 0.0)}
-    for walk in walk_run(schedule.input, schedule.result).entities.values():
+    for walk in run_timeline(schedule.input, schedule.result).entities.values():
         for charge in charges(walk):
             if charge.period in periods:
                 cost[charge.part] += charge.eur

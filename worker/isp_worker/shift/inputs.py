@@ -5,8 +5,8 @@ import datetime as dt
 import msgspec
 
 from isp_contracts.results import RunCompleted
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import Forecast, RunInput
-from isp_worker.explain.wording import Clock
 from isp_worker.problem.input_warnings import input_warnings
 from isp_worker.problem.system import build_problem, periods_without_load_forecast
 from isp_worker.store.view import ONE_DAY, ServerView
@@ -64,7 +64,7 @@ def _arrived(preview: RunInput) -> Arrived:
 
 
 def _missing(preview: RunInput) -> list[Missing]:
-    clock = Clock(preview)
+    clock = ClockTimes(preview)
     missing = [
         Missing(code="input_missing", zone=zone, message=f"no load forecast for {clock.periods(periods)}")
         for zone, periods in periods_without_load_forecast(preview).items()

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from isp_contracts.results import EntitySchedule, RunCompleted
-from isp_worker.explain.wording import Clock
+from isp_worker.day.clock_times import ClockTimes
 
 
 class Instruction(NamedTuple):
@@ -28,7 +28,7 @@ def instructions(result: RunCompleted, name: str) -> list[Instruction]:
     return found
 
 
-def instruction_lines(result: RunCompleted, clock: Clock) -> list[str]:
+def instruction_lines(result: RunCompleted, clock: ClockTimes) -> list[str]:
     return [
         f"{name}: {_worded(found, clock)}"
         for name in _largest_first(result.entities)
@@ -36,7 +36,7 @@ def instruction_lines(result: RunCompleted, clock: Clock) -> list[str]:
     ]
 
 
-def changed_instruction_lines(before: RunCompleted, after: RunCompleted, clock: Clock) -> list[str]:
+def changed_instruction_lines(before: RunCompleted, after: RunCompleted, clock: ClockTimes) -> list[str]:
     """Over the periods that both cover."""
     first, lines = max(before.first_period, after.first_period), []
     for name in _largest_first(after.entities, before.entities):
@@ -61,7 +61,7 @@ def _status_in(result: RunCompleted, name: str, period: int) -> str:
     return result.entities[name].status[period - result.first_period] if name in result.entities else "off"
 
 
-def _worded(found: list[Instruction], clock: Clock) -> str:
+def _worded(found: list[Instruction], clock: ClockTimes) -> str:
     return ", ".join(f"{each.action} in {clock.period(each.period).removeprefix('period ')}" for each in found)
 
 

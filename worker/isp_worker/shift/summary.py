@@ -3,8 +3,9 @@
 from itertools import groupby
 
 from isp_contracts.results import EndedBy, FailureCode, RunCompleted, RunFailed, RunResult
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import Clock, figure, money
+from isp_worker.explain.wording import figure, money
 from isp_worker.shift.instructions import changed_instruction_lines, instruction_lines
 from isp_worker.shift.lines import Line, at_most, counted, short_name
 
@@ -28,7 +29,7 @@ _BRIEF_WARNINGS = 4
 def result_summary(run_input: RunInput, result: RunResult, *, rest_in: str | None = None) -> list[Line]:
     """With `rest_in`, where the whole can be found, it is brief: short lists, and only what has changed."""
     brief = rest_in is not None
-    clock = Clock(run_input)
+    clock = ClockTimes(run_input)
     periods = clock.periods(range(run_input.first_period, run_input.period_count + 1))
     lines = [Line(f"{result.run_id}, {periods}", "heading")]
     if run_input.reason:
@@ -78,7 +79,7 @@ def _verdict(result: RunCompleted) -> list[Line]:
     ]
 
 
-def _energy(result: RunCompleted, clock: Clock) -> list[Line]:
+def _energy(result: RunCompleted, clock: ClockTimes) -> list[Line]:
     hours = result.period_minutes / 60
     up = sum(sum(entity.energy_up_mw) for entity in result.entities.values()) * hours
     down = sum(sum(entity.energy_down_mw) for entity in result.entities.values()) * hours

@@ -1,1 +1,1 @@
-"""One function per rule, named as the rule is. Each yields what it compares, kept or broken."""
+"""Holds one function per rule, named as the rule is. Each yields what it compares, kept or broken."""

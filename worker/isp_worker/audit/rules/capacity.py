@@ -1,4 +1,4 @@
-"""The Balancing Capacity that one entity may hold."""
+"""Checks the Balancing Capacity that one entity holds."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,8 @@ from isp_contracts.common import Product
 from isp_contracts.standing import Agc, EntityRegistered, Mode
 from isp_worker.audit.checks import TOLERANCE_MW, Check, Outcome, allowance
 from isp_worker.audit.declared import capacity_offer_in
-from isp_worker.audit.walk import EntityWalk, Period
+from isp_worker.audit.registry import schedule_rule
+from isp_worker.audit.timeline import EntityTimeline, Period
 
 PAIRS: dict[str, tuple[Product, Product]] = {
     "FCR": ("fcr_up", "fcr_down"),
@@ -24,8 +25,9 @@ class AgcLimits(NamedTuple):
     ramp_down: float
 
 
-def capacity_offer(walk: EntityWalk) -> Iterator[Outcome]:
-    for p in walk.periods:
+@schedule_rule("13.2 c.x")
+def capacity_offer(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for p in timeline.periods:
         for product, award in p.awards.items():
             if award == 0:
                 continue
@@ -33,24 +35,26 @@ def capacity_offer(walk: EntityWalk) -> Iterator[Outcome]:
                 yield Check(p.number, product, award, ">=", "the least award", 0)
             elif p.on_in is None:
                 yield Check(p.number, product, award, "<=", "what an entity holds unless it is on", 0)
-            elif walk.registration.contracted:
+            elif timeline.registration.contracted:
                 yield Check(p.number, product, award, "<=", "what a contracted unit holds", 0)
             else:
                 registered = p.on_in.capacity_max_mw.get(product, 0.0)
-                steps = capacity_offer_in(walk.entity, p.number, p.on_in).get(product)
+                steps = capacity_offer_in(timeline.entity, p.number, p.on_in).get(product)
                 yield Check(p.number, product, award, "<=", "its registered maximum", registered)
                 yield Check(p.number, product, award, "<=", "what it offered", steps[-1].to_mw if steps else 0)
 
 
-def headroom(walk: EntityWalk) -> Iterator[Outcome]:
-    for p, mode in _awarded(walk):
+@schedule_rule("13.2 c.x")
+def headroom(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for p, mode in _awarded(timeline):
         if p.upward > 0 and (available := p.declared.ranges.get(mode.name)):
             subject, bound = "output plus upward capacity", "the top of its range"
             yield Check(p.number, subject, p.mw + p.upward, "<=", bound, available.high, allowance(4))
 
 
-def footroom(walk: EntityWalk) -> Iterator[Outcome]:
-    for p, mode in _awarded(walk):
+@schedule_rule("13.2 c.ix, c.x")
+def footroom(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for p, mode in _awarded(timeline):
         if p.downward > 0 and (available := p.declared.ranges.get(mode.name)):
             subject, lowest = "output less downward capacity", p.mw - p.downward
             yield Check(p.number, subject, lowest, ">=", "the bottom of its range", available.low, allowance(4))
@@ -58,10 +62,11 @@ def footroom(walk: EntityWalk) -> Iterator[Outcome]:
                 yield Check(p.number, subject, lowest, ">=", "the mandatory output", p.declared.floor, allowance(4))
 
 
-def activation_time(walk: EntityWalk) -> Iterator[Outcome]:
-    market = walk.run_input.market
+@schedule_rule("13.2 c.x")
+def activation_time(timeline: EntityTimeline) -> Iterator[Outcome]:
+    market = timeline.run_input.market
     by_agc, by_ramp = "what its AGC ramp gives in the aFRR time", "what its ramp gives in the mFRR time"
-    for p, mode in _awarded(walk):
+    for p, mode in _awarded(timeline):
         agc = agc_limits(mode)
         for direction, afrr, mfrr, agc_rate, rate in (
             ("up", p.awards["afrr_up"], p.awards["mfrr_up"], agc.ramp_up, mode.ramp_up_mw_per_min),
@@ -74,8 +79,9 @@ def activation_time(walk: EntityWalk) -> Iterator[Outcome]:
                 yield Check(p.number, subject, afrr + mfrr, "<=", by_ramp, rate * market.mfrr_minutes, allowance(2))
 
 
-def agc_range(walk: EntityWalk) -> Iterator[Outcome]:
-    for p, mode in _awarded(walk):
+@schedule_rule("13.2 c.x")
+def agc_range(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for p, mode in _awarded(timeline):
         if p.holds(*PAIRS["aFRR"]):
             agc, tolerance = agc_limits(mode), allowance(2)
             high, low = p.mw + p.awards["afrr_up"], p.mw - p.awards["afrr_down"]
@@ -83,25 +89,27 @@ def agc_range(walk: EntityWalk) -> Iterator[Outcome]:
             yield Check(p.number, "output less afrr_down", low, ">=", "its AGC minimum", agc.min_mw, tolerance)
 
 
-def portfolio_products(walk: EntityWalk) -> Iterator[Outcome]:
-    is_load = walk.registration.category == "load"
-    if not (is_load or walk.registration.intermittent):
+@schedule_rule("13.2 c.xv, c.xvi")
+def portfolio_products(timeline: EntityTimeline) -> Iterator[Outcome]:
+    is_load = timeline.registration.category == "load"
+    if not (is_load or timeline.registration.intermittent):
         return
     bound = "what a portfolio with aFRR may have"
-    for p, _ in _awarded(walk):
+    for p, _ in _awarded(timeline):
         if p.holds(*PAIRS["aFRR"]):
             yield Check(p.number, "mFRR", p.awards["mfrr_up"] + p.awards["mfrr_down"], "==", bound, 0, allowance(2))
             yield Check(p.number, "output", p.mw, "==", bound, 0)
             if is_load:
-                scheduled = walk.entity.market_schedule_mw[p.number - 1]
+                scheduled = timeline.entity.market_schedule_mw[p.number - 1]
                 yield Check(p.number, "its Market Schedule", scheduled, "==", bound, 0, 0)
 
 
-def minimum_award(walk: EntityWalk) -> Iterator[Outcome]:
-    if not walk.run_input.market.minimum_award:
+@schedule_rule("13.3")
+def minimum_award(timeline: EntityTimeline) -> Iterator[Outcome]:
+    if not timeline.run_input.market.minimum_award:
         return
-    least = least_award(walk.registration)
-    for p, _ in _awarded(walk):
+    least = least_award(timeline.registration)
+    for p, _ in _awarded(timeline):
         for name, (up, down) in PAIRS.items():
             if (both := p.awards[up] + p.awards[down]) > 2 * TOLERANCE_MW:
                 yield Check(p.number, f"{name} up plus down", both, ">=", "the minimum award", least, allowance(2))
@@ -122,7 +130,7 @@ def agc_limits(mode: Mode) -> AgcLimits:
     )
 
 
-def _awarded(walk: EntityWalk) -> Iterator[tuple[Period, Mode]]:
-    for p in walk.periods:
+def _awarded(timeline: EntityTimeline) -> Iterator[tuple[Period, Mode]]:
+    for p in timeline.periods:
         if (p.upward or p.downward) and p.on_in:
             yield p, p.on_in

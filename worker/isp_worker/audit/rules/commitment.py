@@ -1,4 +1,4 @@
-"""The order of an entity's statuses, their output and how long each lasts."""
+"""Checks the order of an entity's statuses, their output and how long each lasts."""
 
 from collections.abc import Iterator
 
@@ -8,33 +8,38 @@ from isp_worker.audit.declared import find_mode
 from isp_worker.audit.history import LONG_AGO, State
 from isp_worker.audit.initial import state_of
 from isp_worker.audit.moves import Move, moves_of
+from isp_worker.audit.registry import entity_rule, schedule_rule
+from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.audit.trajectories import TOLERANCE_MINUTES, Leg, start_legs
-from isp_worker.audit.walk import EntityWalk, Period
 
 
-def moves(walk: EntityWalk) -> Iterator[Outcome]:
-    for move in moves_of(walk):
+@schedule_rule("13.2 c.xiii, c.xiv, c.xvii")
+def moves(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for move in moves_of(timeline):
         if move.legs is None:
             source = f" from mode {move.begins.before.mode!r}" if move.kind == "transition" else ""
             yield Breach(move.begins.number, f"no {move.kind}{source} into mode {move.mode.name!r} is registered")
 
 
-def start_type(walk: EntityWalk) -> Iterator[Outcome]:
-    for move in moves_of(walk):
-        if _follows_another_start_type(walk, move):
+@schedule_rule("13.2 c.x")
+def start_type(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for move in moves_of(timeline):
+        if _follows_another_start_type(timeline, move):
             off = move.begins.before.minutes
             after = "a long time" if off == LONG_AGO else f"{number(off)} minutes"
             yield Breach(move.begins.number, f"it follows another type of start than the one due after {after} off")
 
 
-def trajectory(walk: EntityWalk) -> Iterator[Outcome]:
-    for move in moves_of(walk):
-        if move.legs is not None and not _follows_another_start_type(walk, move):
-            yield from _compare(walk, move, move.legs)
+@schedule_rule("13.2 c.x, c.xvii")
+def trajectory(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for move in moves_of(timeline):
+        if move.legs is not None and not _follows_another_start_type(timeline, move):
+            yield from _compare(timeline, move, move.legs)
 
 
-def output_range(walk: EntityWalk) -> Iterator[Outcome]:
-    for p in walk.periods:
+@schedule_rule("13.2 c.x")
+def output_range(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for p in timeline.periods:
         if p.status == "off":
             yield Check(p.number, "output", p.mw, "==", "that of an entity that is off", 0)
         elif p.on_in and (available := p.declared.ranges.get(p.on_in.name)):
@@ -42,59 +47,65 @@ def output_range(walk: EntityWalk) -> Iterator[Outcome]:
             yield Check(p.number, "output", p.mw, ">=", "the bottom of its range", available.low)
 
 
-def minimum_up_time(walk: EntityWalk) -> Iterator[Outcome]:
-    for move in moves_of(walk):
+@schedule_rule("13.2 c.x")
+def minimum_up_time(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for move in moves_of(timeline):
         before = move.begins.before
-        mode = find_mode(walk.registration, before.mode) if before.status == "on" else None
+        mode = find_mode(timeline.registration, before.mode) if before.status == "on" else None
         if mode is None or (available := move.begins.declared.ranges.get(mode.name)) is None:
             continue
-        stands_for_idle = move.kind == "stop" and available.cut(0) == 0 and commits_freely(walk.registration)
+        stands_for_idle = move.kind == "stop" and available.cut(0) == 0 and idle_equals_off(timeline.registration)
         if not stands_for_idle:
             yield _lasted(move.begins, "the time on", "the minimum up time", mode.min_up_minutes)
 
 
-def minimum_down_time(walk: EntityWalk) -> Iterator[Outcome]:
-    for p in walk.periods:
+@schedule_rule("13.2 c.x")
+def minimum_down_time(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for p in timeline.periods:
         if p.before.status == "off" and p.status != "off":
-            yield _lasted(p, "the time off", "the minimum down time", walk.registration.min_down_minutes)
+            yield _lasted(p, "the time off", "the minimum down time", timeline.registration.min_down_minutes)
 
 
-def maximum_run_time(walk: EntityWalk) -> Iterator[Outcome]:
-    limit = walk.registration.max_run_minutes
+@schedule_rule("13.2 c.x")
+def maximum_run_time(timeline: EntityTimeline) -> Iterator[Outcome]:
+    limit = timeline.registration.max_run_minutes
     if limit is None:
         return
-    for p in walk.periods:
+    for p in timeline.periods:
         if p.status != "off":
             ran = p.after.run_minutes
             yield Check(p.number, "its run time", ran, "<=", "the maximum run time", limit, TOLERANCE_MINUTES, "min")
 
 
-def maximum_activations(walk: EntityWalk) -> Iterator[Outcome]:
-    limit = walk.registration.max_activations
+@schedule_rule("13.2 c.x")
+def maximum_activations(timeline: EntityTimeline) -> Iterator[Outcome]:
+    limit = timeline.registration.max_activations
     if limit is None:
         return
-    for p in walk.periods:
+    for p in timeline.periods:
         if p.after.activations > p.before.activations:
             yield Check(p.number, "the day's number of starts", p.after.activations, "<=", "its maximum", limit, 0, "")
 
 
-def idle_is_off(walk: EntityWalk) -> Iterator[Outcome]:
-    if not commits_freely(walk.registration):
+@entity_rule("13.2 a.i")
+def idle_is_off(timeline: EntityTimeline) -> Iterator[Outcome]:
+    if timeline.held_by or not idle_equals_off(timeline.registration):
         return
-    for p in walk.periods:
+    for p in timeline.periods:
         # Where it has only just come on, another rule asks for `on`, so either status is right.
         only_just_on = p.before.minutes == 0 or p.before.status not in ("on", "off")
         if p.status == "on" and p.mw == 0 and not any(p.awards.values()) and not only_just_on:
             yield Breach(p.number, "it is on at 0 MW with no award, which for this entity is published as off")
 
 
-def initial_state(walk: EntityWalk) -> Iterator[Outcome]:
-    """The published initial state is history for later runs, so it must be the true one."""
-    if walk.schedule.initial is None:
+@entity_rule("13.2 c.x")
+def initial_state(timeline: EntityTimeline) -> Iterator[Outcome]:
+    """Checks the published initial state, from which later runs take their history."""
+    if timeline.schedule.initial is None:
         return
-    found, (source, derived) = state_of(walk.schedule.initial), walk.origin
-    if (walk.schedule.initial.source, *_position(found)) != (source, *_position(derived)):
-        published = f"{_described(found)} (source: {walk.schedule.initial.source})"
+    found, (source, derived) = state_of(timeline.schedule.initial), timeline.origin
+    if (timeline.schedule.initial.source, *_position(found)) != (source, *_position(derived)):
+        published = f"{_described(found)} (source: {timeline.schedule.initial.source})"
         yield Breach(None, f"the initial state is {published}, not {_described(derived)} (source: {source})")
         return
     for field, unit, tolerance in (
@@ -108,13 +119,13 @@ def initial_state(walk: EntityWalk) -> Iterator[Outcome]:
         value, expected = getattr(found, field), getattr(derived, field)
         if value != expected:
             yield Check(None, f"initial.{field}", value, "==", "what its history gives", expected, tolerance, unit)
-    if walk.registration.storage is not None:
+    if timeline.registration.storage is not None:
         bound = "what its history gives"
         yield Check(None, "initial.stored_mwh", found.stored_mwh, "==", bound, derived.stored_mwh, unit="MWh")
 
 
-def commits_freely(registration: EntityRegistered) -> bool:
-    """Whether `on` at 0 MW and `off` are the same for this entity."""
+def idle_equals_off(registration: EntityRegistered) -> bool:
+    """Tells whether `on` at 0 MW and `off` are the same for this entity."""
     if registration.max_run_minutes is not None or registration.max_activations is not None:
         return False
     if registration.min_down_minutes or any(t.minutes or t.cost_eur for t in registration.transitions):
@@ -136,10 +147,10 @@ def _lasted(period: Period, subject: str, bound: str, minimum: float) -> Outcome
     return Check(period.number, subject, minutes, ">=", bound, minimum, TOLERANCE_MINUTES, "min")
 
 
-def _compare(walk: EntityWalk, move: Move, legs: list[Leg]) -> Iterator[Outcome]:
-    """The published periods against the move's own, as far as the day goes."""
-    first = move.begins.number - walk.run_input.first_period
-    for step, p in enumerate(walk.periods[first : first + len(legs) + 1]):
+def _compare(timeline: EntityTimeline, move: Move, legs: list[Leg]) -> Iterator[Outcome]:
+    """Compares the published periods with the move's own, as far as the day goes."""
+    first = move.begins.number - timeline.run_input.first_period
+    for step, p in enumerate(timeline.periods[first : first + len(legs) + 1]):
         status = legs[step].status if step < len(legs) else move.lands
         mode = None if status == "off" else move.mode.name
         if (p.status, p.after.mode) != (status, mode):
@@ -150,13 +161,13 @@ def _compare(walk: EntityWalk, move: Move, legs: list[Leg]) -> Iterator[Outcome]
             yield Check(p.number, "output", p.mw, "==", f"its registered {status} level", legs[step].mw)
 
 
-def _follows_another_start_type(walk: EntityWalk, move: Move) -> bool:
+def _follows_another_start_type(timeline: EntityTimeline, move: Move) -> bool:
     def follows(legs: list[Leg]) -> bool:
-        return not any(map(is_broken, _compare(walk, move, legs)))
+        return not any(map(is_broken, _compare(timeline, move, legs)))
 
     if move.kind != "start" or move.carried or move.legs is None or follows(move.legs):
         return False
-    return any(follows(start_legs(start, walk.run_input.period_minutes)) for start in move.mode.starts)
+    return any(follows(start_legs(start, timeline.run_input.period_minutes)) for start in move.mode.starts)
 
 
 def _position(state: State) -> tuple[str, str | None, str | None]:

@@ -1,4 +1,4 @@
-"""Generic constraints: each one's published sum, and its limits."""
+"""Checks each generic constraint's published sum, and its limits."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,8 @@ from typing import NamedTuple
 from isp_contracts.day_events import Term
 from isp_worker.audit.checks import ROUNDING_MW, TOLERANCE_MW, Breach, Check, Outcome
 from isp_worker.audit.declared import technical_minimum
-from isp_worker.audit.walk import Period, RunWalk
+from isp_worker.audit.registry import system_rule
+from isp_worker.audit.timeline import Period, RunTimeline
 from isp_worker.day.run_input import Constraint
 
 
@@ -22,7 +23,7 @@ class ConstraintSum(NamedTuple):
 
     @property
     def slack(self) -> float:
-        """The distance to the nearer limit; negative where the constraint is missed."""
+        """Returns the distance to the nearer limit; negative where the constraint is missed."""
         least, most = self.constraint.at_least, self.constraint.at_most
         return min(math.inf if least is None else self.value - least, math.inf if most is None else most - self.value)
 
@@ -31,7 +32,8 @@ class ConstraintSum(NamedTuple):
         return self.slack < -self.tolerance
 
 
-def generic_constraint(run: RunWalk) -> Iterator[Outcome]:
+@system_rule("13.2 c.x")
+def generic_constraint(run: RunTimeline) -> Iterator[Outcome]:
     warned = warned_constraints(run)
     for name in sorted(warned - run.run_input.constraints.keys()):
         yield Breach(None, f"a warning says that the constraint {name!r} is missed, but the run has none of that name")
@@ -50,11 +52,11 @@ def generic_constraint(run: RunWalk) -> Iterator[Outcome]:
             yield Breach(None, f"a warning says that the constraint {name!r} is missed, but it holds in every period")
 
 
-def warned_constraints(run: RunWalk) -> set[str]:
+def warned_constraints(run: RunTimeline) -> set[str]:
     return {warning.constraint or "" for warning in run.result.warnings if warning.code == "constraint_missed"}
 
 
-def constraint_sums(run: RunWalk, constraint: Constraint) -> list[ConstraintSum]:
+def constraint_sums(run: RunTimeline, constraint: Constraint) -> list[ConstraintSum]:
     """Returns the sum in each period of the run in which the constraint holds."""
     weight = sum(abs(term.mw) + sum(map(abs, term.award_coefficients().values())) for term in constraint.terms)
     tolerance = TOLERANCE_MW + ROUNDING_MW * (1 + weight)

@@ -1,4 +1,4 @@
-"""Each part of the cost, added up again from the offers."""
+"""Adds each part of the cost up again from the offers, and checks the published one."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,7 +9,8 @@ from isp_contracts.standing import Mode
 from isp_worker.audit.checks import ROUNDING_MW, Breach, Check, Outcome
 from isp_worker.audit.declared import Side, capacity_offer_in, is_pumping
 from isp_worker.audit.moves import moves_of
-from isp_worker.audit.walk import EntityWalk, Period, RunWalk
+from isp_worker.audit.registry import system_rule
+from isp_worker.audit.timeline import EntityTimeline, Period, RunTimeline
 
 PARTS = ("energy", "capacity", "activation", "commitment")
 # Each part may be published in whole cents.
@@ -24,20 +25,22 @@ class Charge(NamedTuple):
     rounding_eur: float = 0.0
 
 
-def cost(run: RunWalk) -> Iterator[Outcome]:
+@system_rule("13.2 b")
+def cost(run: RunTimeline) -> Iterator[Outcome]:
     """Checks the run's cost, and each entity's where the result gives it."""
     everyone: list[Charge] = []
-    for walk in run.entities.values():
-        own = list(charges(walk))
+    for timeline in run.entities.values():
+        own = list(charges(timeline))
         everyone += own
-        if walk.schedule.cost_eur is not None:
-            yield from _parts(walk.schedule.cost_eur, own, f" of {walk.name}")
-            if walk.schedule.cost_eur.surplus is not None:
-                yield Breach(None, f"the cost of {walk.name} has a surplus part, which only the run's cost has")
+        if timeline.schedule.cost_eur is not None:
+            yield from _parts(timeline.schedule.cost_eur, own, f" of {timeline.name}")
+            if timeline.schedule.cost_eur.surplus is not None:
+                yield Breach(None, f"the cost of {timeline.name} has a surplus part, which only the run's cost has")
     yield from _parts(run.result.cost_eur, everyone, "")
 
 
-def surplus_cost(run: RunWalk) -> Iterator[Outcome]:
+@system_rule("13.2 d")
+def surplus_cost(run: RunTimeline) -> Iterator[Outcome]:
     price, published = run.run_input.market.surplus_price, run.result.cost_eur.surplus
     if price is None:
         if published is not None:
@@ -63,25 +66,26 @@ def _parts(published: Cost, charged: list[Charge], whose: str) -> Iterator[Check
     yield Check(None, subject, published.total, "==", "the sum of its parts", parts, _TOLERANCE_EUR, "EUR")
 
 
-def side_of(walk: EntityWalk, period: Period, mode: Mode) -> Side:
-    return period.sides[-1] if is_pumping(walk.registration, mode) else period.sides[0]
+def side_of(timeline: EntityTimeline, period: Period, mode: Mode) -> Side:
+    return period.sides[-1] if is_pumping(timeline.registration, mode) else period.sides[0]
 
 
-def charges(walk: EntityWalk) -> Iterator[Charge]:
-    if walk.held_by is None:
-        yield from _energy(walk)
-        yield from _capacity(walk)
-        yield from _commitment(walk)
+def charges(timeline: EntityTimeline) -> Iterator[Charge]:
+    """Yields what an entity is paid, by part and period."""
+    if timeline.held_by is None:
+        yield from _energy(timeline)
+        yield from _capacity(timeline)
+        yield from _commitment(timeline)
 
 
 def step_beyond(steps: Sequence[Step], mw: float, sign: int) -> Step | None:
-    """The step that holds the first MW above (sign 1) or below (sign -1) a level."""
+    """Returns the step that holds the first MW above (sign 1) or below (sign -1) a level."""
     return next((step for step in steps if sign * step.to_mw > sign * mw), None)
 
 
-def _energy(walk: EntityWalk) -> Iterator[Charge]:
-    hours = walk.hours
-    for p in walk.periods:
+def _energy(timeline: EntityTimeline) -> Iterator[Charge]:
+    hours = timeline.hours
+    for p in timeline.periods:
         for side in p.sides:
             mw = side.part.cut(p.mw)
             if side.offer is None or mw == side.baseline:
@@ -91,28 +95,28 @@ def _energy(walk: EntityWalk) -> Iterator[Charge]:
             yield Charge("energy", p.number, sign * area * hours, _rounding(steps, mw, sign) * hours)
 
 
-def _capacity(walk: EntityWalk) -> Iterator[Charge]:
-    hours = walk.hours
-    for p in walk.periods:
+def _capacity(timeline: EntityTimeline) -> Iterator[Charge]:
+    hours = timeline.hours
+    for p in timeline.periods:
         if p.on_in is None or not (p.upward or p.downward):
             continue
-        offer = capacity_offer_in(walk.entity, p.number, p.on_in)
-        side = side_of(walk, p, p.on_in)
+        offer = capacity_offer_in(timeline.entity, p.number, p.on_in)
+        side = side_of(timeline, p, p.on_in)
         for product, award in p.awards.items():
             if award <= 0:
                 continue
             steps = offer.get(product, ())
             yield Charge("capacity", p.number, _area(steps, 0, award, 1) * hours, _rounding(steps, award, 1) * hours)
-            if share := walk.run_input.market.activation_share.get(product):
+            if share := timeline.run_input.market.activation_share.get(product):
                 per_mw = share * activation_price(side, product) * hours
                 yield Charge("activation", p.number, award * per_mw, ROUNDING_MW * per_mw)
 
 
-def _commitment(walk: EntityWalk) -> Iterator[Charge]:
-    hours = walk.hours
-    for move in moves_of(walk):
+def _commitment(timeline: EntityTimeline) -> Iterator[Charge]:
+    hours = timeline.hours
+    for move in moves_of(timeline):
         yield Charge("commitment", move.begins.number, move.cost_eur)
-    for p in walk.periods:
+    for p in timeline.periods:
         if p.on_in and p.on_in.running_cost_eur_per_h:
             yield Charge("commitment", p.number, p.on_in.running_cost_eur_per_h * hours)
 
@@ -127,7 +131,7 @@ def activation_price(side: Side, product: Product) -> float:
 
 
 def _area(steps: Sequence[Step], start: float, end: float, sign: int) -> float:
-    """The area under the prices from `start` to `end`, for levels that rise (sign 1) or fall (sign -1)."""
+    """Returns the area under the prices from `start` to `end`, for levels that rise (sign 1) or fall (sign -1)."""
     area, reached = 0.0, sign * start
     for step in steps:
         level = min(sign * step.to_mw, sign * end)

@@ -1,14 +1,16 @@
-"""How far the energy offers let output move from the baseline."""
+"""Checks that output moves from the baseline only as far as the energy offers allow."""
 
 from collections.abc import Iterator
 
 from isp_worker.audit.checks import Check, Outcome
 from isp_worker.audit.declared import Range, Side, sides_in
-from isp_worker.audit.walk import EntityWalk, Period
+from isp_worker.audit.registry import schedule_rule
+from isp_worker.audit.timeline import EntityTimeline, Period
 
 
-def energy_offer(walk: EntityWalk) -> Iterator[Outcome]:
-    for p in walk.periods:
+@schedule_rule("13.2 c.x")
+def energy_offer(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for p in timeline.periods:
         for side in p.sides:
             subject, mw = "pumping" if side.pumping else "output", side.part.cut(p.mw)
             low, high = offered_levels(side)
@@ -20,10 +22,11 @@ def energy_offer(walk: EntityWalk) -> Iterator[Outcome]:
             yield Check(p.number, subject, mw, ">=", bottom, low)
 
 
-def energy_quantity(walk: EntityWalk) -> Iterator[Outcome]:
-    if walk.extended:
+@schedule_rule("13.2 offer quantities")
+def energy_quantity(timeline: EntityTimeline) -> Iterator[Outcome]:
+    if timeline.extended:
         return
-    for p in walk.periods:
+    for p in timeline.periods:
         for side in p.sides:
             if side.offer is None:
                 continue
@@ -36,17 +39,17 @@ def energy_quantity(walk: EntityWalk) -> Iterator[Outcome]:
                 yield Check(p.number, "downward energy", -above, "<=", bound, downward)
 
 
-def beyond_offers(walk: EntityWalk, period: Period) -> float:
+def beyond_offers(timeline: EntityTimeline, period: Period) -> float:
     """Returns how far the output lies above (positive) or below what the real, unextended offers allow."""
-    return sum(_beyond_by_side(walk, period))
+    return sum(_beyond_by_side(timeline, period))
 
 
-def mwh_beyond_offers(walk: EntityWalk) -> float:
-    return sum(abs(mw) for period in walk.periods for mw in _beyond_by_side(walk, period)) * walk.hours
+def mwh_beyond_offers(timeline: EntityTimeline) -> float:
+    return sum(abs(mw) for period in timeline.periods for mw in _beyond_by_side(timeline, period)) * timeline.hours
 
 
-def _beyond_by_side(walk: EntityWalk, period: Period) -> Iterator[float]:
-    for side in sides_in(walk.entity, period.number, period.declared):
+def _beyond_by_side(timeline: EntityTimeline, period: Period) -> Iterator[float]:
+    for side in sides_in(timeline.entity, period.number, period.declared):
         mw = side.part.cut(period.mw)
         yield mw - offered_range(side).cut(mw)
 
@@ -58,7 +61,7 @@ def offered_range(side: Side) -> Range:
 
 
 def offered_levels(side: Side) -> tuple[float, float]:
-    """The lowest and highest output that the side's steps reach."""
+    """Returns the lowest and highest output that the side's steps reach."""
     down, up = (side.offer.down, side.offer.up) if side.offer else ((), ())
     return (
         min(down[-1].to_mw, side.baseline) if down else side.baseline,
@@ -67,7 +70,7 @@ def offered_levels(side: Side) -> tuple[float, float]:
 
 
 def offered_quantities(side: Side) -> tuple[float, float]:
-    """The most downward and the most upward energy, as fixed when the offer was accepted."""
+    """Returns the most downward and the most upward energy, as fixed when the offer was accepted."""
     if side.offer is None:
         return 0.0, 0.0
     scheduled = side.span.cut(side.offer.schedule_mw)

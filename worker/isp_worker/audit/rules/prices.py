@@ -1,4 +1,4 @@
-"""What the published numbers show of the prices. Each rule's name begins with `price`.
+"""Checks the prices against the published schedule. Each rule's name begins with `price`.
 
 A price is a marginal cost, which only a solver can compute. These rules check the bounds that any marginal cost keeps.
 """
@@ -10,17 +10,18 @@ from typing import cast
 from isp_contracts.common import SYSTEM, Product
 from isp_contracts.results import Prices
 from isp_worker.audit.checks import TOLERANCE_MW, Breach, Check, Outcome, Sense
-from isp_worker.audit.free_moves import ROOM_MW, free_moves
+from isp_worker.audit.marginal_changes import ROOM_MW, marginal_changes
+from isp_worker.audit.registry import price_rule
 from isp_worker.audit.rules.constraints import constraint_sums
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, corridor_flows, entities_in, limitations
-from isp_worker.audit.walk import RunWalk
+from isp_worker.audit.timeline import RunTimeline
 
 # Prices may be published in whole cents, and the tie-break may choose among offers less than a cent apart.
 _TOLERANCE_EUR = 0.02
 _ENERGY, _CAPACITY = "EUR/MWh", "EUR/MW/h"
 
 
-def price_shape(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
+def price_shape(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
     """Checks that each price series is there, whole and finite. The other price rules rely on it."""
     if any(warning.code == "prices_withheld" for warning in run.result.warnings):
         yield Breach(None, "a warning says that the prices are withheld, but the result has them")
@@ -32,7 +33,8 @@ def price_shape(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
         yield from _series(run, "prices.constraints", prices.constraints, list(run.run_input.constraints))
 
 
-def price_of_energy(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
+@price_rule("13.2 b")
+def price_of_energy(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
     surplus_price = run.run_input.market.surplus_price
     for zone, series in prices.energy.items():
         subject, members = f"the energy price of {zone}", entities_in(run, zone)
@@ -42,7 +44,9 @@ def price_of_energy(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
             if relaxed > TOLERANCE_MW:
                 yield from _must_be_null(period, subject, price, "its balance was relaxed")
             elif surplus_price is None:
-                offers = (side.offer for walk in members if not walk.held_by for side in walk.periods[index].sides)
+                offers = (
+                    side.offer for timeline in members if not timeline.held_by for side in timeline.periods[index].sides
+                )
                 if not connected and not any(offers):
                     yield from _must_be_null(period, subject, price, "no energy is on offer")
             elif relaxed == 0:
@@ -50,7 +54,8 @@ def price_of_energy(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
                 yield _compared(period, subject, price, sense, "minus the surplus price", -surplus_price, _ENERGY)
 
 
-def price_across_corridor(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
+@price_rule("13.2 b")
+def price_across_corridor(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
     for line, flows in corridor_flows(run):
         for index, (period, mw) in enumerate(zip(run.period_numbers, flows, strict=True)):
             here, there = prices.energy[line.from_zone][index], prices.energy[line.to_zone][index]
@@ -61,7 +66,8 @@ def price_across_corridor(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
                 yield _compared(period, subject, here, "==", bound, there, _ENERGY)
 
 
-def price_of_capacity(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
+@price_rule("13.2 b")
+def price_of_capacity(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
     for area, name, period, _, limitation in limitations(run):
         subject, price = f"the price of {name} in {area}", prices.capacity[area][name][_index(run, period)]
         if limitation > TOLERANCE_MW:
@@ -76,15 +82,18 @@ def price_of_capacity(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
             yield _compared(period, subject, price, ">=", "the least there can be", 0, _CAPACITY)
 
 
-def price_against_offers(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
-    """Checks that a price is at most what a free MW more costs, and at least what a free MW less saves.
+@price_rule("13.2 b")
+def price_against_offers(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
+    """Checks that a price is at most what an allowed MW more costs, and at least what one less saves.
 
-    A step that is partly taken is free in both directions, so it sets the price.
+    A step that is partly taken may change in both directions, so it sets the price.
     """
-    for walk, period, product, sign, offered in free_moves(run):
-        index, zone = _index(run, period), walk.entity.zone
+    for timeline, period, product, sign, offered in marginal_changes(run):
+        index, zone = _index(run, period), timeline.entity.zone
         sense: Sense = "<=" if sign > 0 else ">="
-        bound = f"what one MW {'more' if sign > 0 else 'less'} from {walk.name} would {'cost' if sign > 0 else 'save'}"
+        bound = (
+            f"what one MW {'more' if sign > 0 else 'less'} from {timeline.name} would {'cost' if sign > 0 else 'save'}"
+        )
         if product is None:
             if _relaxed_mw(run, zone, index) == 0:
                 subject = f"the energy price of {zone}"
@@ -92,13 +101,14 @@ def price_against_offers(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
             continue
         areas = [area for area in (SYSTEM, zone) if product in prices.capacity.get(area, {})]
         for area in areas:
-            # One MW less is free only if the other requirement that the award serves can spare it.
+            # One MW less is allowed only if the other requirement that the award serves can spare it.
             spare = sign > 0 or all(_is_exceeded(run, other, product, period) for other in areas if other != area)
             if spare and (price := prices.capacity[area][product][index]) is not None:
                 yield _compared(period, f"the price of {product} in {area}", price, sense, bound, offered, _CAPACITY)
 
 
-def price_of_constraint(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
+@price_rule("13.2 b")
+def price_of_constraint(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
     for name, series in (prices.constraints or {}).items():
         constraint, subject = run.run_input.constraints[name], f"the price of the constraint {name!r}"
         sums = {total.period: total for total in constraint_sums(run, constraint)}
@@ -115,7 +125,7 @@ def price_of_constraint(run: RunWalk, prices: Prices) -> Iterator[Outcome]:
 
 
 def _series(
-    run: RunWalk, field: str, published: Mapping[str, Sequence[float | None]], keys: Sequence[str]
+    run: RunTimeline, field: str, published: Mapping[str, Sequence[float | None]], keys: Sequence[str]
 ) -> Iterator[Breach]:
     yield from (Breach(None, f"{field} lacks {key!r}") for key in keys if key not in published)
     for key, values in published.items():
@@ -127,15 +137,15 @@ def _series(
             yield Breach(None, f"{field}.{key} has a value that is not a finite number")
 
 
-def _relaxed_mw(run: RunWalk, zone: str, index: int) -> float:
+def _relaxed_mw(run: RunTimeline, zone: str, index: int) -> float:
     priced = run.run_input.market.surplus_price is not None
     return run.result.deficit_mw[zone][index] + (0.0 if priced else run.result.surplus_mw[zone][index])
 
 
-def _is_exceeded(run: RunWalk, area: str, product: Product, period: int) -> bool:
+def _is_exceeded(run: RunTimeline, area: str, product: Product, period: int) -> bool:
     sent = run.run_input.requirements.get(area)
     required = sent.required[product][period - 1] if sent and product in sent.required else 0.0
-    return sum(walk.period(period).awards[product] for walk in entities_in(run, area)) > required + ROOM_MW
+    return sum(timeline.period(period).awards[product] for timeline in entities_in(run, area)) > required + ROOM_MW
 
 
 def _must_be_null(period: int, subject: str, price: float | None, reason: str) -> Iterator[Breach]:
@@ -151,5 +161,5 @@ def _compared(
     return Check(period, subject, price, sense, bound, expected, _TOLERANCE_EUR + 1e-6 * abs(expected), unit)
 
 
-def _index(run: RunWalk, period: int) -> int:
+def _index(run: RunTimeline, period: int) -> int:
     return period - run.run_input.first_period

@@ -1,18 +1,20 @@
-"""What the reported relaxation stage allows, and whether the schedule needed it."""
+"""Checks that the schedule keeps what its relaxation stage allows, and that it needs that stage."""
 
 from collections.abc import Iterator
 
 from isp_contracts.common import Requirement
 from isp_contracts.results import STAGES, Stage
 from isp_worker.audit.checks import Breach, Check, Outcome
+from isp_worker.audit.registry import system_rule
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, limitations
-from isp_worker.audit.walk import RunWalk
+from isp_worker.audit.timeline import RunTimeline
 from isp_worker.day.run_input import RunInput
 
 _LIFTED_AT: dict[str, Stage] = {"mfrr": "mfrr_lifted", "fcr": "fcr_lifted", "afrr": "afrr_lifted"}
 
 
-def relaxation_stage(run: RunWalk) -> Iterator[Outcome]:
+@system_rule("13.2 e, lifting a to d")
+def relaxation_stage(run: RunTimeline) -> Iterator[Outcome]:
     stage = run.result.relaxation_stage
     needed = stage == "none" or (stage == "contracted_units" and _uses_contracted_units(run))
     for lifted_at, check in _liftable(run):
@@ -33,13 +35,17 @@ def permitted_limitation(run_input: RunInput, area: str, name: Requirement, peri
     return permitted[period - 1] if permitted else 0.0
 
 
-def running_contracted_units(run: RunWalk) -> list[str]:
-    walks = run.entities.values()
-    return [walk.name for walk in walks if walk.registration.contracted and walk.origin.state.status != "off"]
+def running_contracted_units(run: RunTimeline) -> list[str]:
+    timelines = run.entities.values()
+    return [
+        timeline.name
+        for timeline in timelines
+        if timeline.registration.contracted and timeline.origin.state.status != "off"
+    ]
 
 
-def _liftable(run: RunWalk) -> Iterator[tuple[Stage, Check]]:
-    """Each limit that a stage lifts, with that stage."""
+def _liftable(run: RunTimeline) -> Iterator[tuple[Stage, Check]]:
+    """Yields each limit that a stage lifts, with that stage."""
     bound = f"what stage {run.result.relaxation_stage} allows"
     for zone, deficits in run.result.deficit_mw.items():
         for period, deficit in zip(run.period_numbers, deficits, strict=True):
@@ -51,7 +57,7 @@ def _liftable(run: RunWalk) -> Iterator[tuple[Stage, Check]]:
         yield _LIFTED_AT[name.partition("_")[0]], check
 
 
-def _uses_contracted_units(run: RunWalk) -> bool:
-    contracted = [walk for walk in run.entities.values() if walk.registration.contracted]
-    moved = any(p.mw != p.declared.baseline for walk in contracted for p in walk.periods)
+def _uses_contracted_units(run: RunTimeline) -> bool:
+    contracted = [timeline for timeline in run.entities.values() if timeline.registration.contracted]
+    moved = any(p.mw != p.declared.baseline for timeline in contracted for p in timeline.periods)
     return moved or bool(running_contracted_units(run))

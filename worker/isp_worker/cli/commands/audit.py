@@ -59,10 +59,10 @@ def audit(
 def _findings(loaded: "LoadedRuns", still_running: bool) -> Iterator[tuple[str | None, "Finding", str | None]]:
     """Each finding with its run and, in words, its period or line."""
     from isp_worker.audit import audit_result
-    from isp_worker.explain.wording import Clock
+    from isp_worker.day.clock_times import ClockTimes
 
     for run_input, result in loaded.runs:
-        clock = Clock(run_input)
+        clock = ClockTimes(run_input)
         for finding in audit_result(run_input, result):
             in_day = finding.period is not None and finding.period <= run_input.period_count
             yield result.run_id, finding, clock.period(finding.period) if finding.period and in_day else None

@@ -17,6 +17,8 @@ HeldBy = Literal["fixed_schedule", "contract", "conflict"]
 
 
 class Period(NamedTuple):
+    """One published period of an entity, with its declarations and its state before and after."""
+
     number: int
     status: Status
     mode: Mode | None
@@ -39,7 +41,9 @@ class Period(NamedTuple):
 
 
 @dataclass(frozen=True)
-class EntityWalk:
+class EntityTimeline:
+    """An entity's published periods, in order."""
+
     run_input: RunInput
     name: str
     entity: EntityInput
@@ -52,7 +56,7 @@ class EntityWalk:
 
     @property
     def hours(self) -> float:
-        """The length of a period."""
+        """Returns the length of a period."""
         return self.run_input.period_minutes / 60
 
     @property
@@ -64,18 +68,20 @@ class EntityWalk:
 
 
 @dataclass(frozen=True)
-class RunWalk:
+class RunTimeline:
+    """A result, with the timeline of each of its entities."""
+
     run_input: RunInput
     result: RunCompleted
-    entities: dict[str, EntityWalk]
+    entities: dict[str, EntityTimeline]
 
     @property
     def period_numbers(self) -> range:
         return range(self.run_input.first_period, self.run_input.period_count + 1)
 
 
-def walk_run(run_input: RunInput, result: RunCompleted) -> RunWalk:
-    """The result must have the right shape."""
+def run_timeline(run_input: RunInput, result: RunCompleted) -> RunTimeline:
+    """Builds every entity's timeline from a result that has no finding about its shape."""
     in_conflict = {warning.entity for warning in result.warnings if warning.code == "entity_held"}
     extended = {warning.entity for warning in result.warnings if warning.code == "offer_extended"}
     entities = {}
@@ -88,11 +94,11 @@ def walk_run(run_input: RunInput, result: RunCompleted) -> RunWalk:
         elif name in in_conflict:
             held_by = "conflict"
         origin, is_extended = derive_initial(run_input, name), name in extended and held_by is None
-        entities[name] = walk_entity(run_input, name, result.entities[name], origin, held_by, extended=is_extended)
-    return RunWalk(run_input, result, entities)
+        entities[name] = entity_timeline(run_input, name, result.entities[name], origin, held_by, extended=is_extended)
+    return RunTimeline(run_input, result, entities)
 
 
-def walk_entity(
+def entity_timeline(
     run_input: RunInput,
     name: str,
     schedule: EntitySchedule,
@@ -100,7 +106,7 @@ def walk_entity(
     held_by: HeldBy | None,
     *,
     extended: bool = False,
-) -> EntityWalk:
+) -> EntityTimeline:
     entity = run_input.entities[name]
     periods = []
     before = origin.state
@@ -127,7 +133,7 @@ def walk_entity(
             )
         )
         before = after
-    return EntityWalk(run_input, name, entity, schedule, origin, held_by, periods, extended)
+    return EntityTimeline(run_input, name, entity, schedule, origin, held_by, periods, extended)
 
 
 def _declarations(run_input: RunInput, entity: EntityInput, origin: Origin) -> list[Declared]:

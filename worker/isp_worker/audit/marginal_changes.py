@@ -1,7 +1,7 @@
 """Finds the small changes of output or of an award that no rule stands against, and what each would cost.
 
 A price lies between what such a change saves and what it costs. Where it is unclear from the published numbers whether
-a change is free, it is left out, so that a correct price is never a finding.
+a change is allowed, it is left out, so that a correct price is never a finding.
 """
 
 import math
@@ -19,14 +19,14 @@ from isp_worker.audit.rules.constraints import constraint_sums
 from isp_worker.audit.rules.cost import activation_price, side_of, step_beyond
 from isp_worker.audit.rules.energy import offered_range
 from isp_worker.audit.rules.system import energy_used
-from isp_worker.audit.walk import EntityWalk, Period, RunWalk
+from isp_worker.audit.timeline import EntityTimeline, Period, RunTimeline
 
 # A limit nearer than this counts as reached.
 ROOM_MW = 0.25
 
 
-class FreeMove(NamedTuple):
-    walk: EntityWalk
+class MarginalChange(NamedTuple):
+    timeline: EntityTimeline
     period: int
     # None for the output.
     product: Product | None
@@ -36,7 +36,7 @@ class FreeMove(NamedTuple):
     price: float
 
 
-def free_moves(run: RunWalk) -> Iterator[FreeMove]:
+def marginal_changes(run: RunTimeline) -> Iterator[MarginalChange]:
     constrained = _in_tight_constraints(run)
     limited = {
         name
@@ -44,33 +44,33 @@ def free_moves(run: RunWalk) -> Iterator[FreeMove]:
         if energy_used(run, declaration).excess > -ROOM_MW * len(run.period_numbers)
         for name in limit.entities
     }
-    for walk in run.entities.values():
+    for timeline in run.entities.values():
         # Stored energy and the least use of an extended offer each tie a period to all the others.
-        if walk.held_by is not None or walk.extended or walk.registration.storage is not None:
+        if timeline.held_by is not None or timeline.extended or timeline.registration.storage is not None:
             continue
-        tight = _tight_periods(walk)
-        for p in walk.periods:
+        tight = _tight_periods(timeline)
+        for p in timeline.periods:
             mode = p.on_in
-            if mode is None or mode.name not in p.declared.ranges or (walk.name, p.number) in constrained:
+            if mode is None or mode.name not in p.declared.ranges or (timeline.name, p.number) in constrained:
                 continue
             if p.number in tight or p.number + 1 in tight:
                 continue
-            if min(mode.ramp_up_mw_per_min, mode.ramp_down_mw_per_min) * walk.run_input.period_minutes < ROOM_MW:
+            if min(mode.ramp_up_mw_per_min, mode.ramp_down_mw_per_min) * timeline.run_input.period_minutes < ROOM_MW:
                 continue
-            if walk.name not in limited:
-                yield from _of_output(walk, p, mode)
-            yield from _of_awards(walk, p, mode)
+            if timeline.name not in limited:
+                yield from _of_output(timeline, p, mode)
+            yield from _of_awards(timeline, p, mode)
 
 
-def _of_output(walk: EntityWalk, p: Period, mode: Mode) -> Iterator[FreeMove]:
-    is_portfolio = walk.registration.category == "load" or walk.registration.intermittent
+def _of_output(timeline: EntityTimeline, p: Period, mode: Mode) -> Iterator[MarginalChange]:
+    is_portfolio = timeline.registration.category == "load" or timeline.registration.intermittent
     if is_portfolio and _may_be_under_agc(mode) and abs(p.mw) < ROOM_MW:
         return
-    side = side_of(walk, p, mode)
+    side = side_of(timeline, p, mode)
     offered = offered_range(side)
     for sign, offer_room in ((1, offered.high - p.mw), (-1, p.mw - offered.low)):
         if min(offer_room, _range_room(p, mode, sign)) > ROOM_MW and (price := _slope(side, p.mw, sign)) is not None:
-            yield FreeMove(walk, p.number, None, sign, price)
+            yield MarginalChange(timeline, p.number, None, sign, price)
 
 
 def _slope(side: Side, mw: float, sign: int) -> float | None:
@@ -89,8 +89,8 @@ def _slope(side: Side, mw: float, sign: int) -> float | None:
     return steps[0].price if steps[0] is not None and steps[0] == steps[1] else None
 
 
-def _of_awards(walk: EntityWalk, p: Period, mode: Mode) -> Iterator[FreeMove]:
-    market, offer = walk.run_input.market, capacity_offer_in(walk.entity, p.number, mode)
+def _of_awards(timeline: EntityTimeline, p: Period, mode: Mode) -> Iterator[MarginalChange]:
+    market, offer = timeline.run_input.market, capacity_offer_in(timeline.entity, p.number, mode)
     for product, award in p.awards.items():
         # Whether to hold a product at all, or the 1 MW that counts for the aFRR ramp, is a discrete choice.
         if award <= 1 + ROOM_MW:
@@ -101,15 +101,15 @@ def _of_awards(walk: EntityWalk, p: Period, mode: Mode) -> Iterator[FreeMove]:
             1: min(
                 mode.capacity_max_mw.get(product, 0.0) - award,
                 _range_room(p, mode, 1 if direction == "up" else -1),
-                math.inf if service == "fcr" else _activation_room(walk, p, mode, product),
+                math.inf if service == "fcr" else _activation_room(timeline, p, mode, product),
             ),
-            -1: both - least_award(walk.registration) if market.minimum_award else math.inf,
+            -1: both - least_award(timeline.registration) if market.minimum_award else math.inf,
         }
-        expected = market.activation_share.get(product, 0.0) * activation_price(side_of(walk, p, mode), product)
+        expected = market.activation_share.get(product, 0.0) * activation_price(side_of(timeline, p, mode), product)
         for sign, room in rooms.items():
             near, far = (step_beyond(offer.get(product, ()), award + sign * by, 1) for by in (1e-5, ROOM_MW))
             if room > ROOM_MW and near is not None and near == far:
-                yield FreeMove(walk, p.number, product, sign, near.price + expected)
+                yield MarginalChange(timeline, p.number, product, sign, near.price + expected)
 
 
 def _range_room(p: Period, mode: Mode, sign: int) -> float:
@@ -128,8 +128,8 @@ def _may_be_under_agc(mode: Mode) -> bool:
     return any(mode.capacity_max_mw.get(product) for product in ("afrr_up", "afrr_down"))
 
 
-def _activation_room(walk: EntityWalk, p: Period, mode: Mode, product: Product) -> float:
-    market, agc = walk.run_input.market, agc_limits(mode)
+def _activation_room(timeline: EntityTimeline, p: Period, mode: Mode, product: Product) -> float:
+    market, agc = timeline.run_input.market, agc_limits(mode)
     if product.endswith("_up"):
         afrr, mfrr, agc_rate, rate = p.awards["afrr_up"], p.awards["mfrr_up"], agc.ramp_up, mode.ramp_up_mw_per_min
     else:
@@ -139,14 +139,14 @@ def _activation_room(walk: EntityWalk, p: Period, mode: Mode, product: Product) 
     return min(room, agc_rate * market.afrr_minutes - afrr) if product.startswith("afrr") else room
 
 
-def _tight_periods(walk: EntityWalk) -> set[int | None]:
+def _tight_periods(timeline: EntityTimeline) -> set[int | None]:
     """Returns the periods in which a ramp, or the limit next to a start or a stop, is reached."""
     rules = (ramps.ramp_up, ramps.ramp_down, ramps.start_limit, ramps.stop_limit)
-    outcomes = (outcome for rule in rules for outcome in rule(walk))
+    outcomes = (outcome for rule in rules for outcome in rule(timeline))
     return {outcome.period for outcome in outcomes if not isinstance(outcome, Check) or outcome.excess > -ROOM_MW}
 
 
-def _in_tight_constraints(run: RunWalk) -> set[tuple[str, int]]:
+def _in_tight_constraints(run: RunTimeline) -> set[tuple[str, int]]:
     """Returns each entity and period whose output or awards count in a generic constraint that is at its limit."""
     tight: set[tuple[str, int]] = set()
     for constraint in run.run_input.constraints.values():
