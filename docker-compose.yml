@@ -17,6 +17,7 @@ x-passwords: &passwords
   ISP_OPERATOR_PASSWORD: ${ISP_OPERATOR_PASSWORD:?run deploy/passwords.sh first}
   ISP_WORKER_PASSWORD: ${ISP_WORKER_PASSWORD:?run deploy/passwords.sh first}
   # Compose fills in every profile's variables, so these cannot be required here. Without one, its role is off.
+  ISP_ADMIN_PASSWORD: ${ISP_ADMIN_PASSWORD:-}
   ISP_BACKUP_PASSWORD: ${ISP_BACKUP_PASSWORD:-}
   ISP_REPLICA_PASSWORD: ${ISP_REPLICA_PASSWORD:-}
   ISP_SENTINEL_PASSWORD: ${ISP_SENTINEL_PASSWORD:-}

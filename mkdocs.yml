@@ -59,6 +59,7 @@ nav:
       - settings.md
       - monitoring.md
       - guarantees.md
+      - providers.md
   - Reference:
       - messages.md
       - rules.md

@@ -27,9 +27,9 @@ def main(url: str) -> None:
 
     def handle(event: str) -> None:
         batch = committer.read(0)
-        outcome, effects = Fold(state).apply(event.encode(), batch.sequence, batch.now), Effects(batch)
+        outcome, effects = Fold(state).apply(event.encode(), batch.sequence, batch.now), Effects(batch, tuple)
         assert isinstance(outcome.receipt, EventAccepted)
-        effects.accept(outcome.receipt, event.encode(), outcome.day, batch.now)
+        effects.accept(outcome.receipt, event.encode(), outcome.day, batch.now, None)
         writes = effects.close("baseline", None)
         writes.add_state(state.take_writes())
         committer.commit(batch, writes)

@@ -79,6 +79,51 @@ channels:
         $ref: '#/components/messages/isp.run.failed'
       isp.run.cancelled:
         $ref: '#/components/messages/isp.run.cancelled'
+  providerInbox:
+    address: isp:inbox:{provider}
+    description: A provider's events, for its own entities.
+    parameters:
+      provider:
+        description: 'The provider: a name of up to 64 Latin letters, digits and _ . - that begins with a letter or a digit.'
+    messages:
+      isp.energy_offer.submitted:
+        $ref: '#/components/messages/isp.energy_offer.submitted'
+      isp.capacity_offer.submitted:
+        $ref: '#/components/messages/isp.capacity_offer.submitted'
+      isp.availability.declared:
+        $ref: '#/components/messages/isp.availability.declared'
+      isp.status.reported:
+        $ref: '#/components/messages/isp.status.reported'
+      isp.energy_limit.declared:
+        $ref: '#/components/messages/isp.energy_limit.declared'
+      isp.stored_energy_limit.declared:
+        $ref: '#/components/messages/isp.stored_energy_limit.declared'
+  providerReceipts:
+    address: isp:receipts:{provider}
+    description: The answers to its inbox, in order.
+    parameters:
+      provider:
+        description: 'The provider: a name of up to 64 Latin letters, digits and _ . - that begins with a letter or a digit.'
+    messages:
+      isp.event.accepted:
+        $ref: '#/components/messages/isp.event.accepted'
+      isp.event.rejected:
+        $ref: '#/components/messages/isp.event.rejected'
+      isp.event.repeated:
+        $ref: '#/components/messages/isp.event.repeated'
+  providerResults:
+    address: isp:results:{provider}
+    description: Its part of each run's result, exactly once.
+    parameters:
+      provider:
+        description: 'The provider: a name of up to 64 Latin letters, digits and _ . - that begins with a letter or a digit.'
+    messages:
+      isp.run.completed:
+        $ref: '#/components/messages/isp.run.completed'
+      isp.run.failed:
+        $ref: '#/components/messages/isp.run.failed'
+      isp.run.cancelled:
+        $ref: '#/components/messages/isp.run.cancelled'
 operations:
   receiveEvents:
     action: receive
@@ -92,6 +137,18 @@ operations:
     action: send
     channel:
       $ref: '#/channels/results'
+  receiveProviderInbox:
+    action: receive
+    channel:
+      $ref: '#/channels/providerInbox'
+  sendProviderReceipts:
+    action: send
+    channel:
+      $ref: '#/channels/providerReceipts'
+  sendProviderResults:
+    action: send
+    channel:
+      $ref: '#/channels/providerResults'
 components:
   messages:
     isp.market.configured:
@@ -128,6 +185,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -198,6 +258,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -289,6 +352,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -354,6 +420,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -421,6 +490,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -498,6 +570,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -570,6 +645,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -639,6 +717,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -707,6 +788,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -778,6 +862,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -844,6 +931,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -912,6 +1002,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -982,6 +1075,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -1051,6 +1147,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -1118,6 +1217,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -1191,6 +1293,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -1261,6 +1366,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -1328,6 +1436,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -1393,6 +1504,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -1462,6 +1576,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -1530,6 +1647,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -1595,6 +1715,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -1652,6 +1775,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -1677,6 +1803,66 @@ components:
             code: invalid
             path: data.blocks[0].up[1].price
             message: expected at least the previous step's price, 90, got 80
+    isp.event.repeated:
+      name: isp.event.repeated
+      summary: The event was accepted before, so it changed nothing. Only providers are told this.
+      payload:
+        title: isp.event.repeated
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.event.repeated
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when the event arrived. The live stream ignores it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/EventRepeated'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        - data
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: receipt/1705243500000-0
+          source: isp-worker/acme
+          type: isp.event.repeated
+          time: '2024-01-14T14:45:00.020000Z'
+          data:
+            event_id: offer-1
+            event_source: acme-desk
+            position: 1705243500000-0
     isp.run.completed:
       name: isp.run.completed
       summary: isp.run.completed
@@ -1711,6 +1897,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -1975,6 +2164,9 @@ components:
               format: date-time
             - type: 'null'
             default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
+            default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
             default: null
@@ -2036,6 +2228,9 @@ components:
             - type: string
               format: date-time
             - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, the provider whose inbox it came from. The live streams ignore it.
             default: null
           operator:
             description: Who sent it, as the `isp` commands state it. It is not checked.
@@ -2389,6 +2584,14 @@ components:
           description: For the category `storage`, and only for it.
           anyOf:
           - $ref: '#/components/schemas/Storage'
+          - type: 'null'
+          default: null
+        provider:
+          description: Who may send its offers, and gets its results.
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
           - type: 'null'
           default: null
       required:
@@ -3765,6 +3968,14 @@ components:
             minLength: 1
           - type: 'null'
           default: null
+        event_provider:
+          description: The provider whose inbox it came from. Needed only if others used that id too.
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          default: null
         reason:
           anyOf:
           - type: string
@@ -3853,6 +4064,7 @@ components:
           - type: integer
         code:
           enum:
+          - forbidden
           - id_conflict
           - invalid
           - malformed
@@ -3867,6 +4079,12 @@ components:
         message:
           description: What was expected.
           type: string
+        refused_entries:
+          description: 'For a provider past a limit: this many entries, up to `position`, were refused.'
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
       required:
       - event_id
       - event_source
@@ -3874,6 +4092,24 @@ components:
       - code
       - path
       - message
+    EventRepeated:
+      title: EventRepeated
+      description: The event was accepted before, so it changed nothing. Only providers are told this.
+      type: object
+      properties:
+        event_id:
+          type: string
+        event_source:
+          type: string
+        position:
+          description: The stream entry's id, or a file's line number.
+          anyOf:
+          - type: string
+          - type: integer
+      required:
+      - event_id
+      - event_source
+      - position
     RunCompleted:
       title: RunCompleted
       type: object
@@ -3981,6 +4217,16 @@ components:
                 anyOf:
                 - type: number
                 - type: 'null'
+          - type: 'null'
+          default: null
+        provider:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+        timezone:
+          anyOf:
+          - type: string
           - type: 'null'
           default: null
       required:

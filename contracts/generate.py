@@ -9,15 +9,32 @@ import yaml
 
 from isp_contracts import catalogue
 from isp_contracts.envelope import Envelope
+from isp_contracts.providers import NAME_RULE, ProviderStreams
 
 HERE = Path(__file__).parent
 Json = dict[str, Any]
+
+_OWN = ProviderStreams.of("{provider}")
+_PARAMETERS = {"parameters": {"provider": {"description": f"The provider: {NAME_RULE}."}}}
 
 # Channel: its stream, its messages, what the worker does with it, and a description.
 _CHANNELS: dict[str, tuple[str, dict[str, Any], str, str]] = {
     "events": (catalogue.EVENTS_STREAM, catalogue.INPUT_TYPES, "receive", "Input events. They take effect in order."),
     "receipts": (catalogue.RECEIPTS_STREAM, catalogue.RECEIPT_TYPES, "send", "One receipt per event, but for repeats."),
     "results": (catalogue.RESULTS_STREAM, catalogue.RESULT_TYPES, "send", "Exactly one result per run."),
+    "providerInbox": (
+        _OWN.inbox,
+        catalogue.PROVIDER_INPUT_TYPES,
+        "receive",
+        "A provider's events, for its own entities.",
+    ),
+    "providerReceipts": (
+        _OWN.receipts,
+        catalogue.PROVIDER_RECEIPT_TYPES,
+        "send",
+        "The answers to its inbox, in order.",
+    ),
+    "providerResults": (_OWN.results, catalogue.RESULT_TYPES, "send", "Its part of each run's result, exactly once."),
 }
 _TYPES: dict[str, Any] = {**catalogue.INPUT_TYPES, **catalogue.OUTPUT_TYPES}
 
@@ -103,12 +120,16 @@ def _asyncapi() -> Json:
             channel: {
                 "address": stream,
                 "description": description,
+                **(_PARAMETERS if stream in _OWN else {}),
                 "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in types},
             }
             for channel, (stream, types, _, description) in _CHANNELS.items()
         },
         "operations": {
-            f"{action}{channel.title()}": {"action": action, "channel": {"$ref": f"#/channels/{channel}"}}
+            f"{action}{channel[0].upper()}{channel[1:]}": {
+                "action": action,
+                "channel": {"$ref": f"#/channels/{channel}"},
+            }
             for channel, (_, _, action, _) in _CHANNELS.items()
         },
         "components": {"messages": messages, "schemas": _portable(schemas)},

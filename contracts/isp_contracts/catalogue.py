@@ -3,7 +3,7 @@
 from isp_contracts import day_events as day
 from isp_contracts.common import Data
 from isp_contracts.losses import LossAcknowledged
-from isp_contracts.receipts import EventAccepted, EventRejected, Receipt
+from isp_contracts.receipts import EventAccepted, EventRejected, EventRepeated, Receipt
 from isp_contracts.results import RunCancelled, RunCompleted, RunEnd, RunFailed
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 
@@ -39,6 +39,13 @@ INPUT_TYPES: dict[str, type[Data]] = {
     "isp.event.withdrawn": day.EventWithdrawn,
     "isp.loss.acknowledged": LossAcknowledged,
 }
+PROVIDER_INPUT_TYPES: dict[str, type[Data]] = {
+    name: INPUT_TYPES[name]
+    for name in (
+        *("isp.energy_offer.submitted", "isp.capacity_offer.submitted", "isp.availability.declared"),
+        *("isp.status.reported", "isp.energy_limit.declared", "isp.stored_energy_limit.declared"),
+    )
+}
 RUN_COMPLETED = "isp.run.completed"
 RUN_CANCELLED = "isp.run.cancelled"
 RECEIPT_TYPES: dict[str, type[Receipt]] = {"isp.event.accepted": EventAccepted, "isp.event.rejected": EventRejected}
@@ -47,7 +54,11 @@ RESULT_TYPES: dict[str, type[RunEnd]] = {
     "isp.run.failed": RunFailed,
     RUN_CANCELLED: RunCancelled,
 }
-OUTPUT_TYPES: dict[str, type[Receipt | RunEnd]] = {**RECEIPT_TYPES, **RESULT_TYPES}
+PROVIDER_RECEIPT_TYPES: dict[str, type[Receipt | EventRepeated]] = {
+    **RECEIPT_TYPES,
+    "isp.event.repeated": EventRepeated,
+}
+OUTPUT_TYPES: dict[str, type[Receipt | EventRepeated | RunEnd]] = {**PROVIDER_RECEIPT_TYPES, **RESULT_TYPES}
 
 # Only in a log file: what a worker saw for itself, and a replay cannot learn from the events.
 CLOCK_ADVANCED = "isp.clock.advanced"

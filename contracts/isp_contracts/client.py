@@ -17,6 +17,8 @@ from isp_contracts.catalogue import (
     RESULTS_STREAM,
 )
 from isp_contracts.errors import IspError
+from isp_contracts.inbox_receipts import collect_inbox_receipts
+from isp_contracts.providers import ProviderStreams, provider_of_user
 from isp_contracts.receipts import Receipt
 from isp_contracts.repeats import Identity, identity_of, proven_repeats
 from isp_contracts.results import RequestReference, RunCancelled, RunEnd, RunResult
@@ -66,13 +68,17 @@ class NoResult(TimeoutError, IspError):
 class Client:
     """Faults of the connection are raised as redis-py raises them. After one, sending again is safe.
 
-    With a Sentinel URL, a wait for receipts or results goes on across a failover.
+    With a Sentinel URL, a wait for receipts or results goes on across a failover. With a provider's URL, it uses that
+    provider's own streams.
     """
 
     def __init__(self, server: str | redis.Redis) -> None:
         """`server` is a URL, or a connection that does not decode its responses."""
         self._owned = isinstance(server, str)
         self._redis = _connect(server) if isinstance(server, str) else server
+        self.provider = provider_of_user(self._redis.get_connection_kwargs().get("username"))
+        streams = (EVENTS, RECEIPTS, RESULTS) if self.provider is None else ProviderStreams.of(self.provider)
+        self._events, self._receipts, self._results = streams
 
     def __enter__(self) -> Self:
         return self
@@ -90,11 +96,12 @@ class Client:
         if isinstance(events, bytes | str | Mapping):
             raise TypeError("expected a list of events: put a single one in brackets")
         encoded = list(map(_encoded, events))
-        sent = Sent([], self._last_id(RECEIPTS), list(map(identity_of, encoded)))
+        sent = Sent([], self._last_id(self._receipts), list(map(identity_of, encoded)))
         for start in range(0, len(encoded), _EVENTS_PER_TRANSACTION):
-            with self._redis.pipeline() as transaction:
+            # A provider may not begin a transaction.
+            with self._redis.pipeline(transaction=self.provider is None) as transaction:
                 for event in encoded[start : start + _EVENTS_PER_TRANSACTION]:
-                    transaction.xadd(EVENTS, {FIELD: event})
+                    transaction.xadd(self._events, {FIELD: event})
                 sent.positions.extend(position.decode() for position in transaction.execute())
         return sent
 
@@ -104,17 +111,15 @@ class Client:
         Raises `TimeoutError` once no worker has handled any event for `timeout` seconds. They may yet be handled.
         """
         identities = dict(zip(sent.positions, sent.identities or [None] * len(sent.positions), strict=True))
-        found = collect_receipts(self._redis, identities, sent.receipts_after, timeout)
+        found = self._collect(identities, sent.receipts_after, timeout)
         receipts = [found.get(position) for position in sent.positions]
-        if unanswered := {position: identity for position, identity in identities.items() if position not in found}:
-            lost = unanswered.keys() - proven_repeats(self._redis, unanswered)
-            if lost:
-                raise EventsLost(receipts, [index for index, position in enumerate(sent.positions) if position in lost])
+        if lost := [index for index, position in enumerate(sent.positions) if position not in found]:
+            raise EventsLost(receipts, lost)
         return receipts
 
     def last_result_id(self) -> str:
         """Note this before a request, to follow only the results that come later."""
-        return self._last_id(RESULTS)
+        return self._last_id(self._results)
 
     def results(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, RunResult]]:
         """Each result after that entry, with its own entry's id to resume from. Ends after `timeout` seconds."""
@@ -128,7 +133,7 @@ class Client:
             entries = []
             with outlasting_failover(self._redis, deadline):
                 wait_ms = max(1, int(1000 * min(1, deadline - time.monotonic())))
-                entries = read_outputs(self._redis, RESULTS, after, 10, wait_ms)
+                entries = read_outputs(self._redis, self._results, after, 10, wait_ms)
             for after, result in entries:
                 if isinstance(result, RunEnd):
                     yield after, result
@@ -143,6 +148,17 @@ class Client:
                     raise NoResult(result)
                 return result
         raise TimeoutError(f"no result for the request {id!r} of {source!r} in {timeout:g} s")
+
+    def _collect(
+        self, identities: dict[str, Identity | None], after: str, timeout: float | None
+    ) -> dict[str, Receipt | None]:
+        """Returns each position's receipt, or None for a repeat. A lost one is left out."""
+        if self.provider is not None:
+            return collect_inbox_receipts(self._redis, self._receipts, identities, after, timeout)
+        found = collect_receipts(self._redis, identities, after, timeout)
+        unanswered = {position: identity for position, identity in identities.items() if position not in found}
+        repeats = proven_repeats(self._redis, unanswered) if unanswered else set()
+        return {position: found.get(position) for position in identities if position in found or position in repeats}
 
     def _last_id(self, stream: str) -> str:
         last: Any = self._redis.xrevrange(stream, count=1)

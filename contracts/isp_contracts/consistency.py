@@ -9,6 +9,7 @@ from collections.abc import Hashable, Sequence
 from isp_contracts import day_events as day
 from isp_contracts import limits
 from isp_contracts.common import AD_HOC, PRODUCTS, SYSTEM, Data, Step
+from isp_contracts.providers import NAME_RULE, is_provider_name
 from isp_contracts.refusal import Refusal, one_of, shown
 from isp_contracts.standing import EntityRegistered, MarketConfigured, Mode, ProfileStep
 
@@ -174,6 +175,8 @@ def _check_storage(entity: EntityRegistered) -> None:
 def _check_entity(entity: EntityRegistered) -> None:
     _check_text(entity.entity, "entity")
     _check_text(entity.fuel, "fuel")
+    if entity.provider is not None and not is_provider_name(entity.provider):
+        raise _invalid("provider", f"expected {NAME_RULE}, got {shown(entity.provider)}")
     if entity.category in ("res", "load", "storage") and len(entity.modes) > 1:
         raise _invalid("modes", f"expected exactly one mode for a {entity.category} entity, got {len(entity.modes)}")
     _check_storage(entity)

@@ -257,6 +257,9 @@ class EventWithdrawn(DayEvent, frozen=True, kw_only=True):
     event_source: Annotated[
         Identifier | None, Meta(description="Needed only if several sources used that id for this day.")
     ] = None
+    event_provider: Annotated[
+        Name | None, Meta(description="The provider whose inbox it came from. Needed only if others used that id too.")
+    ] = None
     reason: Reason | None = None
 
 

@@ -16,13 +16,14 @@ from isp_contracts.catalogue import INPUT_TYPES
 from isp_contracts.common import Data
 from isp_contracts.consistency import check_consistency
 from isp_contracts.diagnosis import diagnose
+from isp_contracts.providers import NAME_RULE, is_provider_name
 from isp_contracts.receipts import WHOLE_EVENT, EventRejected
 from isp_contracts.refusal import Refusal, one_of, printable, shown
 
 # An event that is too large is still skimmed for its id, up to this size.
 _SKIMMED_BYTES = 16 * limits.MAX_EVENT_BYTES
 # What an export adds to an event, which must not make an accepted one too large.
-_RECEIVED_TIME_BYTES = len(b',"receivedtime":"2024-01-14T16:45:00.000000+02:00"')
+_RECEIVED_TIME_BYTES = len(b',"receivedtime":"2024-01-14T16:45:00.000000+02:00","receivedfrom":""') + 64
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
 _BYTE_OFFSET = re.compile(r"\(byte (\d+)\)$")
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
@@ -41,6 +42,8 @@ class DecodedEvent(msgspec.Struct, kw_only=True):
     content_hash: str | None = None
     data: Data | None = None
     refusal: Refusal | None = None
+    # The provider whose inbox it came from. A worker sets it; only in a log file is it read from the event.
+    provider: str | None = None
 
     def rejected(self, refusal: Refusal, position: str | int) -> EventRejected:
         return EventRejected(
@@ -191,6 +194,10 @@ def _read_attributes(document: dict[str, Any], event: DecodedEvent, from_log: bo
         if (value := document.get(name)) is not None and (time := parse_timestamp(value)) is None:
             expected = 'an RFC 3339 time with its offset, such as "2024-01-14T16:45:00+02:00"'
             raise Refusal("malformed", name, f"expected {expected}, got {shown(value)}")
+    if from_log and (provider := document.get("receivedfrom")) is not None:
+        if not is_provider_name(provider):
+            raise Refusal("malformed", "receivedfrom", f"expected {NAME_RULE}, got {shown(provider)}")
+        event.provider = provider
     event_type: str = document["type"]
     event.type, event.time = event_type, time
     return event_type

@@ -10,7 +10,7 @@ from isp_contracts.catalogue import CLOCK_ADVANCED, OUTPUT_TYPES, TYPE_NAMES
 from isp_contracts.common import Data
 from isp_contracts.decoding import content_hash
 from isp_contracts.envelope import Envelope
-from isp_contracts.receipts import Receipt
+from isp_contracts.receipts import EventRepeated, Receipt
 from isp_contracts.refusal import one_of
 from isp_contracts.results import RunEnd
 
@@ -36,27 +36,35 @@ def encode_event(
     )
 
 
-def encode_output(output: Receipt | RunEnd, time: dt.datetime | None = None, *, distinct: bool = False) -> bytes:
+def encode_output(
+    output: Receipt | EventRepeated | RunEnd,
+    time: dt.datetime | None = None,
+    *,
+    distinct: bool = False,
+    provider: str | None = None,
+) -> bytes:
     """A receipt or result on one line. Its id is that of its stream entry or run, so a consumer can tell a repeat.
 
-    `distinct` adds a hash of the content to the id, for a run that may have had another result before.
+    `distinct` adds a hash of the content to the id, for a run that may have had another result before. What goes to a
+    `provider` has a source of its own, since the same id has other content there.
     """
-    event_id = f"receipt/{output.position}" if isinstance(output, Receipt) else output.run_id
+    event_id = f"receipt/{output.position}" if isinstance(output, Receipt | EventRepeated) else output.run_id
     if distinct:
         event_id += f"#{content_hash('', output)[:16]}"
     event_type = TYPE_NAMES[type(output)]
+    source = WORKER_SOURCE if provider is None else f"{WORKER_SOURCE}/{provider}"
     return msgspec.json.encode(
-        Envelope(specversion="1.0", id=event_id, source=WORKER_SOURCE, type=event_type, time=time, data=output)
+        Envelope(specversion="1.0", id=event_id, source=source, type=event_type, time=time, data=output)
     )
 
 
-def decode_output(raw: bytes | str) -> Receipt | RunEnd:
+def decode_output(raw: bytes | str) -> Receipt | EventRepeated | RunEnd:
     """Raises `msgspec.DecodeError` for anything but a receipt or a result."""
     try:
         event = msgspec.json.decode(raw, type=_Output)
         if event.type not in OUTPUT_TYPES:
             raise msgspec.ValidationError(f"not a receipt or a result: {one_of(OUTPUT_TYPES, event.type)}")
-        output: Receipt | RunEnd = msgspec.json.decode(event.data, type=OUTPUT_TYPES[event.type])
+        output: Receipt | EventRepeated | RunEnd = msgspec.json.decode(event.data, type=OUTPUT_TYPES[event.type])
     except (UnicodeError, RecursionError) as error:
         raise msgspec.DecodeError(f"not readable as JSON: {error}") from None
     return output
@@ -74,10 +82,13 @@ def encode_log_line(line_type: str, line_id: str, data: object, received: dt.dat
     )
 
 
-def with_received_time(raw: bytes, received: dt.datetime) -> bytes:
-    """A readable event as a log line that says when it arrived."""
+def with_received_time(raw: bytes, received: dt.datetime, provider: str | None = None) -> bytes:
+    """Returns a readable event as a log line that says when it arrived, and from whose inbox."""
     attributes = msgspec.json.decode(raw, type=dict[str, msgspec.Raw])
-    return msgspec.json.format(msgspec.json.encode({**attributes, "receivedtime": received}), indent=-1)
+    # What a sender says of itself must not become its identity in a replay.
+    attributes.pop("receivedfrom", None)
+    added = {"receivedtime": received} | ({} if provider is None else {"receivedfrom": provider})
+    return msgspec.json.format(msgspec.json.encode({**attributes, **added}), indent=-1)
 
 
 def _without_defaults(value: Any) -> Any:

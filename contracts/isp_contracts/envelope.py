@@ -23,5 +23,8 @@ class Envelope(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     receivedtime: Annotated[
         Timestamp | None, Meta(description="In a log file, when the event arrived. The live stream ignores it.")
     ] = None
+    receivedfrom: Annotated[
+        Any, Meta(description="In a log file, the provider whose inbox it came from. The live streams ignore it.")
+    ] = None
     operator: Annotated[Any, Meta(description="Who sent it, as the `isp` commands state it. It is not checked.")] = None
     data: Any

@@ -136,6 +136,9 @@ class RunCompleted(Output, frozen=True, kw_only=True):
     explanation: list[str] | None = None
     # Each generic constraint's sum per period, None outside its periods; absent when the day has none.
     constraints: dict[str, list[float | None]] | None = None
+    # Only in a provider's part of a result: whose it is, and the market's time zone.
+    provider: str | None = None
+    timezone: str | None = None
 
 
 class RunFailed(Output, frozen=True, kw_only=True):

@@ -192,6 +192,7 @@ class EntityRegistered(Data, frozen=True, kw_only=True):
     modes: Annotated[tuple[Mode, ...], Meta(min_length=1, max_length=limits.MAX_MODES)]
     transitions: Annotated[tuple[Transition, ...], Meta(max_length=limits.MAX_TRANSITIONS)] = ()
     storage: Annotated[Storage | None, Meta(description="For the category `storage`, and only for it.")] = None
+    provider: Annotated[Name | None, Meta(description="Who may send its offers, and gets its results.")] = None
 
 
 class EntityDeregistered(Data, frozen=True, kw_only=True):

@@ -11,7 +11,7 @@ import redis
 
 from isp_contracts.catalogue import CURSOR_KEY, EVENT_FIELD, EVENTS_STREAM, OUTPUT_TYPES, RECEIPTS_STREAM
 from isp_contracts.encoding import decode_output
-from isp_contracts.receipts import Receipt
+from isp_contracts.receipts import EventRepeated, Receipt
 from isp_contracts.repeats import Identity
 from isp_contracts.results import RunEnd
 from isp_contracts.sentinel import PrimaryPool
@@ -28,7 +28,7 @@ def entry_order(entry_id: str | bytes) -> tuple[int, int]:
 
 def read_outputs(
     server: Any, stream: str, after: str, count: int, wait_ms: int | None
-) -> list[tuple[str, Receipt | RunEnd | None]]:
+) -> list[tuple[str, Receipt | EventRepeated | RunEnd | None]]:
     reply = server.xread({stream: after}, count=count, block=wait_ms)
     return [(entry_id.decode(), _output(fields)) for entry_id, fields in _entries(reply)]
 
@@ -54,7 +54,7 @@ def collect_receipts(
                     check_stream_at = math.inf
             entries = read_outputs(server, RECEIPTS_STREAM, after, _PAGE, None if handled else 100)
             for after, receipt in entries:  # noqa: B007
-                if isinstance(receipt, Receipt) and _answers(receipt, identities):
+                if isinstance(receipt, Receipt) and answers(receipt, identities):
                     found[receipt.position] = receipt
             if handled and len(entries) < _PAGE:
                 break
@@ -77,7 +77,8 @@ def outlasting_failover(server: redis.Redis, deadline: float) -> Iterator[None]:
         time.sleep(0.2)
 
 
-def _answers(receipt: Receipt, identities: Mapping[str, Identity | None]) -> bool:
+def answers(receipt: Receipt | EventRepeated, identities: Mapping[str, Identity | None]) -> bool:
+    """Tells whether a receipt is for one of these events. After a failover, another may have the same position."""
     if receipt.position not in identities:
         return False
     identity, named = identities[str(receipt.position)], (receipt.event_source, receipt.event_id)
@@ -94,7 +95,7 @@ def _entries(reply: Any) -> Any:
     return entries[0] if entries and isinstance(entries[0], list) else entries
 
 
-def _output(fields: dict[bytes, bytes]) -> Receipt | RunEnd | None:
+def _output(fields: dict[bytes, bytes]) -> Receipt | EventRepeated | RunEnd | None:
     """None for a kind of message that a later release has added."""
     raw = fields.get(EVENT_FIELD.encode(), b"")
     return decode_output(raw) if msgspec.json.decode(raw, type=_Typed).type in OUTPUT_TYPES else None

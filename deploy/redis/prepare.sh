@@ -1,15 +1,14 @@
 # Read by start.sh and start-sentinel.sh, which set $here and $template.
-# It fills in the roles' passwords as the file $users, and enters the folder for the data.
+# It enters the folder for the data, and writes the file $users there: the roles, and the providers that it had.
 umask 077
-users=$(mktemp)
 
 # A password is limited to characters that mean nothing in a URL or in an ACL rule.
-# The roles that only a failover or a backup needs are left out if they have no password.
-awk '{
+# The roles that only providers, a failover or a backup need are left out if they have no password.
+roles=$(awk '{
     while (match($0, /\$[{][A-Z_]+[}]/)) {
         name = substr($0, RSTART + 2, RLENGTH - 3)
         password = ENVIRON[name]
-        if (password == "" && name ~ /BACKUP|REPLICA|SENTINEL/) next
+        if (password == "" && name ~ /ADMIN|BACKUP|REPLICA|SENTINEL/) next
         if (length(password) < 16 || password ~ /[^A-Za-z0-9_-]/) {
             print name " must be set to at least 16 letters, digits, - or _" > "/dev/stderr"
             exit 2
@@ -17,6 +16,22 @@ awk '{
         $0 = substr($0, 1, RSTART - 1) password substr($0, RSTART + RLENGTH)
     }
     print
-}' "$here/$template" >"$users" || { rm -f "$users"; exit 2; }
+}' "$here/$template") || exit 2
 
 cd "${ISP_REDIS_DIR:-.}"
+users=$PWD/isp-users.acl
+sha256=sha256sum
+command -v sha256sum >/dev/null || sha256='shasum -a 256'
+{
+    # The file lasts, so it gets only the passwords' hashes.
+    while read -r word name state password rules; do
+        case $password in
+        '>'*) password=#$(printf %s "${password#>}" | $sha256 | cut -c 1-64) ;;
+        esac
+        printf '%s\n' "$word $name $state${password:+ $password}${rules:+ $rules}"
+    done <<ROLES
+$roles
+ROLES
+    [ ! -e "$users" ] || sed -n '/^user isp\.provider\./p' "$users"
+} >"$users.new"
+mv "$users.new" "$users"

@@ -110,7 +110,7 @@ def test_only_loopback_is_published_and_a_stopping_worker_is_given_its_time(pass
 
 def test_there_is_no_default_password_and_a_weak_one_is_refused(passwords, tmp_path):
     assert set(re.findall(r"\$\{\w+_PASSWORD(:\?|:-.)", COMPOSE)) == {":?", ":-}"}
-    assert len(set(passwords.values())) == 7
+    assert len(set(passwords.values())) == 8
     assert (tmp_path / ".env").stat().st_mode & 0o077 == 0
     assert run(ROOT / "deploy/passwords.sh", cwd=tmp_path).returncode == 1
     for bad in ("", "short", "sixteen letters +@all"):

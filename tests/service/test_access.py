@@ -31,10 +31,9 @@ SECRET = "s3cr3t"
 
 @pytest.fixture
 def guarded(tmp_path, program):
-    passwords = {
-        f"ISP_{role.upper()}_PASSWORD": f"{SECRET}-{role}" for role in (*ROLES, "backup", "replica", "sentinel")
-    }
-    (tmp_path / "users.acl").write_text(string.Template(ACL_TEMPLATE.read_text()).substitute(passwords))
+    template = string.Template(ACL_TEMPLATE.read_text())
+    passwords = {name: f"{SECRET}-{name.split('_')[1].lower()}" for name in template.get_identifiers()}
+    (tmp_path / "users.acl").write_text(template.substitute(passwords))
     with EmbeddedServer(tmp_path, program=program, options=["--aclfile", str(tmp_path / "users.acl")]) as server:
         yield server
 

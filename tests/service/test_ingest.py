@@ -60,7 +60,8 @@ def test_each_kind_of_bad_event_is_rejected_and_changes_nothing(store):
     }
     append(store, [*good, *bad.values(), last])
     ingest(store)
-    assert codes(store) == ["accepted"] * 4 + list(get_args(RejectionCode)) + ["accepted"]
+    assert {*bad, "forbidden"} == set(get_args(RejectionCode))
+    assert codes(store) == ["accepted"] * 4 + list(bad) + ["accepted"]
     assert all(receipt.path and "expected" in receipt.message for receipt in outputs(store, keys.RECEIPTS)[4:-1])
     assert [run_input for run_input, _ in ServerView(store).day_runs(DAY)] == e.run_inputs([*good, last])
 

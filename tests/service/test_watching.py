@@ -10,6 +10,7 @@ import msgspec
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from isp_worker.providers.inboxes import open_inbox
 from isp_worker.service import health
 from isp_worker.service.health import health_problems
 from isp_worker.service.launch import running_worker
@@ -57,6 +58,7 @@ def test_metrics_count_what_happened(store):
     append(store, [*e.small_day(), e.request(), e.request(time_limit_s=60), b"?"], at="2024-01-14T00:00:00Z")
     ingest(store)
     solve_open_runs(store, 2)
+    open_inbox(store, "acme")
     found = samples(ServiceMetrics(store).collect())
     assert found["isp_result_overdue_seconds",] > 86400
     expected = {

@@ -55,7 +55,9 @@ def test_real_receipts_and_results_fit():
     events = [*INPUTS, e.request(day="2030-01-01"), b"noise"]
     receipts = [step for step in e.play(events) if hasattr(step, "position")]
     outputs = [json.loads(encode_output(output)) for output in [*receipts, *replay_events(events, cores=1).results]]
-    assert {output["type"] for output in outputs} == set(catalogue.OUTPUT_TYPES) - {catalogue.RUN_CANCELLED}
+    assert {output["type"] for output in outputs} == {*catalogue.RECEIPT_TYPES, *catalogue.RESULT_TYPES} - {
+        catalogue.RUN_CANCELLED
+    }
     for output in outputs:
         validator(output["type"]).validate(output)
 

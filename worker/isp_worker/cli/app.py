@@ -10,7 +10,7 @@ _PANELS = {
     "Try it": ("demo",),
     "On shift": ("status", "run", "stop", "results", "publish", "acknowledge"),
     "Study a day": ("replay", "explain", "audit", "report", "export", "validate", "export_model", "import_files"),
-    "Run the service": ("up", "worker", "health", "prune", "backup"),
+    "Run the service": ("up", "worker", "health", "provider", "prune", "backup"),
 }
 
 

@@ -28,7 +28,9 @@ def service_errors() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def server_session(*, reads_state: bool = True, url: str | None = None) -> Iterator["ServerView"]:
+def server_session(
+    *, reads_state: bool = True, for_providers: bool = False, url: str | None = None
+) -> Iterator["ServerView"]:
     """A producer may not read the state, so a command that only sends passes `reads_state=False`."""
     from isp_worker.store.connection import connect, explained
     from isp_worker.store.discovery import server_url
@@ -38,9 +40,12 @@ def server_session(*, reads_state: bool = True, url: str | None = None) -> Itera
     with service_errors():
         url = url or server_url()
         with connect(url) as client, explained(url):
-            if reads_state:
+            view = ServerView(client)
+            if view.provider is not None and not for_providers:
+                raise ServiceError("ISP_REDIS_URL is a provider's, which serves only isp publish and isp results.")
+            if reads_state and view.provider is None:
                 check_stored_format(client)
-            yield ServerView(client)
+            yield view
 
 
 def parse_day(text: str, view: "ServerView") -> dt.date:
@@ -48,8 +53,11 @@ def parse_day(text: str, view: "ServerView") -> dt.date:
     from isp_contracts import limits
     from isp_contracts.refusal import shown
     from isp_worker.day.calendar import dispatch_day_at
+    from isp_worker.providers.own_results import own_today
 
     if (offset := _RELATIVE_DAYS.get(text.strip().lower())) is not None:
+        if view.provider is not None:
+            return own_today(view.client, view.provider) + dt.timedelta(days=offset)
         now = view.now()
         return dispatch_day_at(view.fold().market(now.date()), now) + dt.timedelta(days=offset)
     try:

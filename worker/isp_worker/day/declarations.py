@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from isp_contracts import day_events as events
-from isp_contracts import limits
+from isp_contracts import limits, providers
 from isp_contracts.common import SYSTEM
 from isp_contracts.refusal import Refusal, shown
 from isp_contracts.standing import EntityRegistered
@@ -12,6 +12,7 @@ from isp_worker.day import records
 from isp_worker.day.constraints import declare_constraint
 from isp_worker.day.offers import submit_capacity_offer, submit_energy_offer
 from isp_worker.day.open_day import OpenDay
+from isp_worker.day.permissions import limit_name
 from isp_worker.day.run_input import Corridor, EnergyLimit, Forecast, StoredEnergyLimit
 from isp_worker.day.standing_data import takes_energy_limit
 
@@ -99,13 +100,14 @@ def declare_energy_limit(day: OpenDay, event: events.EnergyLimitDeclared) -> Non
         entity = day.entity(name, path)
         if event.max_mwh is not None and not takes_energy_limit(entity):
             raise Refusal("invalid", path, f"expected a hydro or thermal entity; {shown(name)} is {entity.category}")
-    day.records.take_revision(records.ENERGY_LIMITS, event.revision, event.declaration)
+    declaration = limit_name(event.declaration, day.provider)
+    day.records.take_revision(records.ENERGY_LIMITS, event.revision, declaration)
     members = tuple(sorted(event.entities))
     limit = None if event.max_mwh is None else EnergyLimit(entities=members, max_mwh=event.max_mwh)
-    count = day.records.put_counted(records.ENERGY_LIMITS, records.ENERGY_LIMIT_COUNT, limit, event.declaration)
-    if count > limits.MAX_ENERGY_LIMITS_PER_DAY:
-        message = f"expected at most {limits.MAX_ENERGY_LIMITS_PER_DAY:,} energy limits in a day"
-        raise Refusal("too_large", "data.declaration", message)
+    count = day.records.put_counted(records.ENERGY_LIMITS, records.ENERGY_LIMIT_COUNT, limit, declaration)
+    most = limits.MAX_ENERGY_LIMITS_PER_DAY if day.provider is None else providers.MAX_ENERGY_LIMITS_PER_DAY
+    if count > most:
+        raise Refusal("too_large", "data.declaration", f"expected at most {most:,} energy limits in a day")
 
 
 def declare_stored_energy_limit(day: OpenDay, event: events.StoredEnergyLimitDeclared) -> None:

@@ -12,7 +12,7 @@ from isp_contracts.receipts import EventAccepted, EventWarning, Receipt
 from isp_contracts.refusal import Refusal
 from isp_contracts.results import RequestReference
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
-from isp_worker.day import gates, losses, missed_gates, no_effect, records
+from isp_worker.day import gates, losses, missed_gates, no_effect, permissions, records
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.freeze import freeze
@@ -53,7 +53,9 @@ class Outcome(msgspec.Struct, kw_only=True):
 
 def seen_key(event: DecodedEvent) -> str | None:
     """The one key of the section `SEEN` that this event reads, so that a store can fetch a batch's keys at once."""
-    return None if event.content_hash is None else msgspec.json.encode((event.source, event.id)).decode()
+    # Each provider has ids of its own.
+    identity = (event.source, event.id) if event.provider is None else (event.source, event.id, event.provider)
+    return None if event.content_hash is None else msgspec.json.encode(identity).decode()
 
 
 def day_of_seen(value: bytes) -> dt.date | None:
@@ -187,6 +189,8 @@ class Fold:
         return triggers
 
     def _handle(self, event: DecodedEvent, position: str | int, outcome: Outcome) -> Refusal | None:
+        if (forbidden := permissions.forbidden_type(event)) is not None:
+            return forbidden
         key = seen_key(event)
         if key is None:
             return event.refusal
@@ -199,11 +203,13 @@ class Fold:
             return event.refusal
         sender = RequestReference(source=cast(str, event.source), id=cast(str, event.id))
         draft = Draft(self._state)
+        if event.provider is not None:
+            permissions.admit(draft, event.data, event.provider, self.clock())
         warnings: list[EventWarning] = []
         runs_before = 0
         if isinstance(event.data, DayEvent):
             runs_before = records.DayRecords(draft, event.data.day).get(records.RUN_COUNT) or 0
-            warnings = self._enter_day(draft, event.data, sender, outcome)
+            warnings = self._enter_day(draft, event.data, sender, event.provider, outcome)
         elif isinstance(event.data, EntityRegistered):
             register_entity(draft, event.data)
             warnings = no_effect.registration_warnings(draft, event.data)
@@ -215,17 +221,17 @@ class Fold:
             self._configure(draft, cast(MarketConfigured, event.data))
         draft.put(SEEN, key, f"{event.content_hash} {outcome.day or ''}".encode())
         draft.commit()
-        self.journal.append(AcceptedEvent(sender.source, sender.id, event.data, runs_before))
+        self.journal.append(AcceptedEvent(sender.source, sender.id, event.data, runs_before, event.provider))
         outcome.receipt = EventAccepted(
             event_id=sender.id, event_source=sender.source, position=position, warnings=tuple(warnings)
         )
         return None
 
     def _enter_day(
-        self, draft: Draft, data: DayEvent, sender: RequestReference, outcome: Outcome
+        self, draft: Draft, data: DayEvent, sender: RequestReference, provider: str | None, outcome: Outcome
     ) -> list[EventWarning]:
         """Applies an event of a day, and returns the warnings for its receipt."""
-        day = OpenDay(draft, data.day, self.clock())
+        day = OpenDay(draft, data.day, self.clock(), provider)
         warnings = []
         if isinstance(data, StopRequested):
             check_stop_request(day, data)
@@ -244,7 +250,7 @@ class Fold:
                 warnings = [no_effect.without_effect("that event was withdrawn before")]
         else:
             HANDLERS[type(data)](day, data)
-            warnings = no_effect.declaration_warnings(OpenDay(self._state, data.day, day.clock), data)
+            warnings = no_effect.declaration_warnings(OpenDay(self._state, data.day, day.clock, provider), data)
         # These bring no data, so they do not arm the gates of a day that has none.
         if not isinstance(data, StopRequested | RunDiscarded) and draft.get(DAYS, data.day.isoformat()) is None:
             draft.put(DAYS, data.day.isoformat(), b"1")

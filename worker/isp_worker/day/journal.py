@@ -14,6 +14,8 @@ class AcceptedEvent(NamedTuple):
     data: Data
     # How many runs of its day had been triggered when it came.
     runs_before: int
+    # The provider whose inbox it came from.
+    provider: str | None = None
 
 
 StoredEvents = Callable[[dt.date], Sequence[AcceptedEvent]]
@@ -48,13 +50,19 @@ class Journal:
 
 
 def named_by(withdrawal: EventWithdrawn, events: Sequence[AcceptedEvent]) -> list[int]:
-    """Returns the places of the events that a withdrawal may mean. A day's event wins over standing data."""
+    """Returns the places of the events that a withdrawal may mean.
+
+    A day's event wins over standing data, and one from no inbox over a provider's, which could copy its id.
+    """
     places = [
         place
         for place, event in enumerate(events)
-        if event.id == withdrawal.event_id and withdrawal.event_source in (None, event.source)
+        if event.id == withdrawal.event_id
+        and withdrawal.event_source in (None, event.source)
+        and withdrawal.event_provider in (None, event.provider)
     ]
-    return [place for place in places if isinstance(events[place].data, DayEvent)] or places
+    places = [place for place in places if isinstance(events[place].data, DayEvent)] or places
+    return [place for place in places if events[place].provider is None] or places
 
 
 def withdrawn_places(events: Sequence[AcceptedEvent]) -> dict[int, int]:

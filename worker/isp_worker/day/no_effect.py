@@ -15,6 +15,7 @@ from isp_contracts.standing import EntityRegistered, Mode
 from isp_worker.day import records
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.open_day import OpenDay
+from isp_worker.day.permissions import limit_name
 from isp_worker.day.run_input import EntityInput, RunInput
 from isp_worker.day.standing_data import deregistration_after
 from isp_worker.day.state import State
@@ -147,7 +148,7 @@ def _system_faults(before: OpenDay, event: events.DayEvent) -> Iterator[str]:
             limited = [name for name, mw in sent.items() if (any(mw) if isinstance(mw, list) else mw)]
             yield from _limitations_alone(event.zone, [name for name in limited if name not in required])
         case events.EnergyLimitDeclared(max_mwh=None):
-            if before.records.get(records.ENERGY_LIMITS, event.declaration) is None:
+            if before.records.get(records.ENERGY_LIMITS, limit_name(event.declaration, before.provider)) is None:
                 yield f"there is no energy limit {shown(event.declaration)} to withdraw"
         case events.ConstraintDeclared():
             if event.terms is None and before.records.get(records.CONSTRAINTS, event.constraint) is None:

@@ -15,12 +15,14 @@ T = TypeVar("T")
 
 
 class OpenDay:
-    def __init__(self, state: State, day: dt.date, clock: dt.datetime | None) -> None:
+    def __init__(self, state: State, day: dt.date, clock: dt.datetime | None, provider: str | None = None) -> None:
         self.state = state
         self.day = day
         self.clock = clock
+        # The provider whose inbox the event came from.
+        self.provider = provider
         self.terms = day_terms(state, day)
-        self.records = DayRecords(state, day)
+        self.records = DayRecords(state, day, provider)
         self.period_count = self.terms.calendar.period_count
         if self.period_count < 1:
             message = f"expected a day that exists in {self.terms.market.timezone}, whose clocks skipped {day}"

@@ -120,9 +120,11 @@ def check_revision(revision: int | None, highest: int | None) -> None:
 class DayRecords:
     """Typed access to one day's section."""
 
-    def __init__(self, state: State, day: dt.date) -> None:
+    def __init__(self, state: State, day: dt.date, provider: str | None = None) -> None:
         self._state = state
         self._section = day_section(day)
+        # A provider has revisions and counts of its own, so that it cannot use up anyone else's.
+        self._sender = () if provider is None else (provider,)
 
     def get(self, table: Table[T], *subject: str) -> T | None:
         value = self._state.get(self._section, table.key(subject))
@@ -136,8 +138,8 @@ class DayRecords:
 
     def put_counted(self, table: Table[T], counter: Table[int], value: T | None, name: str) -> int:
         """Stores a named value, or deletes it for None, and returns how many the table then has."""
-        count = (self.get(counter) or 0) - (self.get(table, name) is not None) + (value is not None)
-        self.put(counter, count)
+        count = (self.get(counter, *self._sender) or 0) - (self.get(table, name) is not None) + (value is not None)
+        self.put(counter, count, *self._sender)
         if value is None:
             self.delete(table, name)
         else:
@@ -146,8 +148,8 @@ class DayRecords:
 
     def take_revision(self, table: Table[T], revision: int | None, *subject: str) -> None:
         if revision is not None:
-            check_revision(revision, self.get(REVISIONS, table.name, *subject))
-            self.put(REVISIONS, revision, table.name, *subject)
+            check_revision(revision, self.get(REVISIONS, table.name, *subject, *self._sender))
+            self.put(REVISIONS, revision, table.name, *subject, *self._sender)
 
 
 class DaySnapshot:

@@ -149,6 +149,17 @@ def deregistration_after(state: State, entity: EntityRegistered) -> dt.date | No
     return known.ended_by(dt.date.max) if _since(known.versions[-1].entity) == _since(entity) else None
 
 
+def provider_on(state: State, name: str, day: dt.date) -> str | None:
+    """Returns the provider of an entity on a day; None also if there is no such entity then."""
+    registration = _registrations(state.get(ENTITIES, name)).on(day)
+    return registration.entity.provider if registration else None
+
+
+def providers_on(state: State, day: dt.date) -> dict[str, str]:
+    """Returns the provider of each entity that has one on a day."""
+    return {name: provider for name in sorted(state.items(ENTITIES)) if (provider := provider_on(state, name, day))}
+
+
 def deregistered_on(state: State, day: dt.date) -> list[str]:
     return sorted(name for name, stored in state.items(ENTITIES).items() if _registrations(stored).ended_by(day))
 

@@ -19,6 +19,8 @@ AGENDA = "agenda"
 MISSED = "missed"
 # The alarm for lost events.
 LOSSES = "losses"
+# One key per provider: how many days it has been the first to name today.
+NEW_DAYS = "new_days"
 # One key per accepted event. It is only ever read by key.
 SEEN = "seen"
 

@@ -16,6 +16,7 @@ from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.records import ASSUMPTIONS, DISCARDED_RUNS, RUN_COUNT, RUN_IDS, DayRecords
 from isp_worker.day.run_input import RunInput
+from isp_worker.day.standing_data import providers_on
 from isp_worker.day.state import DAYS, State
 
 _REQUESTED_SETTINGS = ("mip_gap", "mip_gap_eur", "time_limit_s", "stop_when_stalled")
@@ -29,6 +30,8 @@ class Trigger(msgspec.Struct, frozen=True, kw_only=True):
     earlier_run_ids: tuple[str, ...]
     # The result, where it is known at once and nothing is to be solved.
     failure: RunFailed | None = None
+    # By entity. It includes entities that the run leaves out with a warning.
+    providers: dict[str, str] = {}
 
 
 def ad_hoc_run_id(day: dt.date, source: str, event_id: str) -> str:
@@ -117,4 +120,4 @@ def _record(state: State, run_input: RunInput, at: dt.datetime | None) -> Trigge
     own_day.put(RUN_IDS, [*own, run_input.run_id])
     own_day.put(RUN_COUNT, len(own) + 1)
     own_day.put(ASSUMPTIONS, assumptions_of(run_input), run_input.run_id)
-    return Trigger(run_input=run_input, at=at, earlier_run_ids=earlier)
+    return Trigger(run_input=run_input, at=at, earlier_run_ids=earlier, providers=providers_on(state, run_input.day))

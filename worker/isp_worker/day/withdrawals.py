@@ -46,6 +46,9 @@ def _check_target(events: Sequence[AcceptedEvent], withdrawal: EventWithdrawn) -
     named, event_id = [events[place] for place in named_by(withdrawal, events)], shown(withdrawal.event_id)
     if not named:
         source = "" if withdrawal.event_source is None else f" from {shown(withdrawal.event_source)}"
+        source += (
+            "" if withdrawal.event_provider is None else f" through the inbox of {shown(withdrawal.event_provider)}"
+        )
         message = f"expected the id of an event that was accepted for {withdrawal.day}{source}, got {event_id}"
         raise Refusal("unknown_reference", "data.event_id", message)
     data = named[0].data
@@ -53,6 +56,9 @@ def _check_target(events: Sequence[AcceptedEvent], withdrawal: EventWithdrawn) -
         standing = "is standing data, which holds for other days too: send its right version instead"
         message = f"expected a declaration or a withdrawal; {event_id} {_INSTEAD.get(type(data), standing)}"
         raise Refusal("invalid", "data.event_id", message)
+    if len(providers := dict.fromkeys(event.provider for event in named)) > 1:
+        message = f"several providers used the id {event_id}: {one_of(providers, None)}"
+        raise Refusal("invalid", "data.event_provider", message)
     if len(named) > 1:
         message = f"several sources used the id {event_id}: {one_of([event.source for event in named], None)}"
         raise Refusal("invalid", "data.event_source", message)
@@ -88,6 +94,6 @@ def _apply(state: State, event: AcceptedEvent) -> None:
             deregister_entity(state, data)
         case DayEvent():
             # With no clock, an offer that came in time is not refused as late.
-            day = OpenDay(state, data.day, None)
+            day = OpenDay(state, data.day, None, event.provider)
             day.records.put(RUN_COUNT, event.runs_before)
             HANDLERS[type(data)](day, data)

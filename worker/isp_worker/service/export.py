@@ -20,7 +20,7 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
     # Whatever has a later number than this is left out, so that reading while workers write gives one moment's log.
     last = view.last_sequence()
     lines = [
-        (entry.sequence, with_received_time(entry.raw, entry.clock))
+        (entry.sequence, with_received_time(entry.raw, entry.clock, entry.provider))
         for entry in (*view.journal(None), *view.journal(day))
     ]
     missed = {gate_run_id(gate.day, gate.name): gate for gate in view.fold().missed_gates() if gate.failed}

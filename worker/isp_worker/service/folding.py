@@ -10,7 +10,7 @@ import structlog
 from isp_contracts.client import entry_order
 from isp_contracts.day_events import DayEvent, StopRequested
 from isp_contracts.decoding import DecodedEvent, decode_event
-from isp_contracts.receipts import WHOLE_EVENT, EventAccepted
+from isp_contracts.receipts import WHOLE_EVENT, EventAccepted, EventRejected
 from isp_contracts.refusal import Refusal
 from isp_contracts.results import RequestReference
 from isp_worker.day import missed_gates
@@ -22,6 +22,7 @@ from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Batch
 from isp_worker.store.effects import Effects
 from isp_worker.store.records import Rejection, milliseconds, moment
+from isp_worker.store.senders import Sender, read_senders
 from isp_worker.store.view import ServerView, day_of_run
 from isp_worker.store.writes import Writes
 
@@ -35,7 +36,7 @@ class BatchFold:
     def __init__(self, view: ServerView, state: CachedState, batch: Batch, findings: Findings) -> None:
         self._view, self._state, self._batch, self._findings = view, state, batch, findings
         self._fold = Fold(state, fails_missed_gates=True, stored_events=view.stored_events)
-        self.effects = Effects(batch)
+        self.effects = Effects(batch, view.providers)
         self.events_handled = 0
 
     def writes(self, writer: str) -> Writes:
@@ -74,6 +75,7 @@ class BatchFold:
                 day=rejection.day and str(rejection.day),
                 event_id=receipt.event_id,
                 source=receipt.event_source,
+                provider=rejection.provider,
                 position=receipt.position,
                 code=receipt.code,
                 path=receipt.path,
@@ -86,19 +88,34 @@ class BatchFold:
 
     def _fold_entries(self) -> str | None:
         """Returns the new cursor."""
-        events = [decode_event(raw) for _, raw in self._batch.entries]
+        entries = self._batch.entries
+        senders = read_senders(self._view.client, [position for position, _ in entries])
+        events = [
+            sender.decode(raw) if sender else decode_event(raw)
+            for (_, raw), sender in zip(entries, senders, strict=True)
+        ]
         self._state.fetch_seen(filter(None, map(seen_key, events)))
         position, deadline, now_ms = None, time.monotonic() + _BATCH_S, milliseconds(self._batch.now)
-        for (position, raw), event in zip(self._batch.entries, events, strict=True):
+        from_inboxes = []
+        for (position, raw), event, sender in zip(entries, events, senders, strict=True):
             # An id can be in the future: chosen by a producer, or given while the server's clock was ahead.
             arrival = moment(min(entry_order(position)[0], now_ms))
             for trigger in self._fold.advance(arrival):
                 self.effects.trigger(trigger)
-            self._note(self._apply(event, position), event, position, raw, self._fold.clock() or arrival)
+            outcome = self._apply(event, position) if sender is None else self._apply_from_inbox(event, sender)
+            self._note(outcome, event, sender.position if sender else position, raw, self._fold.clock() or arrival)
+            from_inboxes += [position] if sender else []
             self.events_handled += 1
             if time.monotonic() > deadline:
                 break
+        self.effects.forget_senders(from_inboxes)
         return position
+
+    def _apply_from_inbox(self, event: DecodedEvent, sender: Sender) -> Outcome:
+        outcome = self._apply(event, sender.position)
+        if isinstance(outcome.receipt, EventRejected):
+            outcome.receipt = msgspec.structs.replace(outcome.receipt, refused_entries=sender.refused_entries)
+        return outcome
 
     def _apply(self, event: DecodedEvent, position: str) -> Outcome:
         if isinstance(event.data, DayEvent) and self._state.get(keys.PRUNED, event.data.day.isoformat()):
@@ -120,13 +137,15 @@ class BatchFold:
         if outcome.receipt is None:
             effects.repeat(event, position)
         elif isinstance(outcome.receipt, EventAccepted):
-            effects.accept(outcome.receipt, raw, outcome.day, clock)
+            effects.accept(outcome.receipt, raw, outcome.day, clock, event.provider)
             if outcome.discard is not None:
                 sender = RequestReference(source=outcome.receipt.event_source, id=outcome.receipt.event_id)
                 effects.discard(outcome.discard, sender, self._view.run(outcome.discard.run_id))
         else:
             day = event.data.day if isinstance(event.data, DayEvent) else None
-            effects.reject(Rejection(at=clock, event_type=event.type, day=day, receipt=outcome.receipt))
+            effects.reject(
+                Rejection(at=clock, event_type=event.type, day=day, receipt=outcome.receipt, provider=event.provider)
+            )
         for trigger in outcome.triggers:
             effects.trigger(trigger)
         if outcome.stop is not None and (run_id := self._run_to_stop(outcome.stop)):

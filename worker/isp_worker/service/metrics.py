@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 
 from isp_contracts.receipts import RejectionCode
 from isp_contracts.results import STAGES, FailureCode
+from isp_worker.providers.inboxes import inbox_figures
 from isp_worker.service.settings import Settings
 from isp_worker.store.alarms import clock_step_s
 from isp_worker.store.errors import ServiceError
@@ -23,7 +24,11 @@ class ServiceMetrics(Collector):
 
     def collect(self) -> Iterable[Metric]:
         try:
-            groups = () if self._view.is_replica() else (self._present, self._alarms, self._totals, self._last_run)
+            groups = (
+                ()
+                if self._view.is_replica()
+                else (self._present, self._alarms, self._totals, self._last_run, self._inboxes)
+            )
             metrics = [metric for group in groups for metric in group()]
         except redis.RedisError:
             metrics = []
@@ -87,6 +92,14 @@ class ServiceMetrics(Collector):
             yield GaugeMetricFamily("isp_last_run_seconds", "Solve time of the last completed run.", last.seconds)
             yield GaugeMetricFamily("isp_last_run_gap", "Its relative gap.", last.gap)
             yield GaugeMetricFamily("isp_last_run_stage", "Its stage, from 0 (none) to 5 (balance_lifted).", stage)
+
+    def _inboxes(self) -> Iterator[Metric]:
+        waiting = GaugeMetricFamily("isp_inbox_waiting", "Entries in a provider's inbox.", labels=["provider"])
+        refused = CounterMetricFamily("isp_inbox_refused", "Its entries refused for a limit.", labels=["provider"])
+        for provider, figures in inbox_figures(self._view.client).items():
+            waiting.add_metric([provider], figures.waiting)
+            refused.add_metric([provider], figures.refused)
+        yield from (waiting, refused)
 
 
 def serve_metrics(client: redis.Redis, settings: Settings) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgspec
 
-from isp_contracts.decoding import decode_event
+from isp_contracts.decoding import DecodedEvent, decode_event
 from isp_worker.day.fold import Fold, seen_key
 from isp_worker.day.state import SEEN
 from isp_worker.service.export import export_day
@@ -17,6 +17,7 @@ from isp_worker.store.alarms import clock_step_s
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Committer
 from isp_worker.store.errors import ServiceError
+from isp_worker.store.records import JournalEntry
 from isp_worker.store.trimming import trim_streams
 from isp_worker.store.view import ONE_DAY, ServerView
 from isp_worker.store.writes import Writes
@@ -76,7 +77,7 @@ class Pruner:
             self._write(f"{day}", export_day(view, day)),
             self._write(f"{day}.results", list(filter(None, (view.result_event(run.run_id) for run in runs)))),
         )
-        remembered = list(filter(None, (seen_key(decode_event(entry.raw)) for entry in journal)))
+        remembered = list(filter(None, (seen_key(_decoded(entry)) for entry in journal)))
         for _ in range(_COMMIT_TRIES):
             batch = self._committer.read(0)
             if (view.client.llen(keys.journal(day)), view.client.zcard(keys.runs(day))) != (len(journal), len(runs)):
@@ -129,3 +130,7 @@ class Pruner:
         except OSError as error:
             raise ServiceError(f"Cannot write to {self._archive}: {error.strerror}. That day is still kept.") from None
         return path
+
+
+def _decoded(entry: JournalEntry) -> DecodedEvent:
+    return msgspec.structs.replace(decode_event(entry.raw), provider=entry.provider)

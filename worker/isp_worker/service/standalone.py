@@ -16,7 +16,7 @@ log = structlog.get_logger(__name__)
 
 def run_standalone(data: Path | None, settings: Settings) -> None:
     configure_logs(settings.log_level)
-    with EmbeddedServer(data or state_directory()) as server, announced(server.url):
+    with EmbeddedServer(data or state_directory(), keeps_users=True) as server, announced(server.url):
         log.info("server ready; Ctrl-C stops it", url=server.url, data=str(server.directory))
         if os.environ.get("ISP_REDIS_URL", server.url) not in ("", server.url):
             log.warning("ISP_REDIS_URL names another server: unset it for other commands to find this one")

@@ -13,6 +13,7 @@ import msgspec
 import redis
 import structlog
 
+from isp_worker.providers.inboxes import Inboxes
 from isp_worker.service import celery_app
 from isp_worker.service.ingest import Ingester
 from isp_worker.service.logs import configure_logs
@@ -62,6 +63,7 @@ class Worker:
         heartbeat = self._routine("heartbeat", self._send_heartbeat, _HEARTBEAT_S)
         self._wake_ups.on_run_ended, self._clock.on_change = sweep.nudge, heartbeat.nudge
         self._routines = [self._ingest, sweep, heartbeat]
+        self.also_repeat("inboxes", Inboxes(client, self._ingest.nudge).step, _POLL_S)
         self.also_repeat("submit", Submissions(client).step, 2 * _POLL_S)
         self.also_repeat("overdue runs", self._wake_ups.start_overdue_run, _SWEEP_S)
 

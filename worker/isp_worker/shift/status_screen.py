@@ -148,6 +148,7 @@ def _rejections(status: Status, calendar: Calendar) -> list[Line]:
     for rejection in status.rejections:
         receipt, at = rejection.receipt, rejection.at.astimezone(calendar.zone)
         sender = f"{receipt.event_source or '?'} {(receipt.event_id or '?')[:12]}"
+        sender = sender if rejection.provider is None else f"provider {rejection.provider}, {sender}"
         fault = f"  {at:%H:%M} {sender}: {receipt.code} at {receipt.path}"
         if lines:
             lines.append(Line(f"{fault}: {receipt.message}", "warning"))

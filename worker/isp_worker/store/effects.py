@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 
 import msgspec
 
@@ -11,11 +12,13 @@ from isp_contracts.day_events import RunDiscarded
 from isp_contracts.decoding import DecodedEvent
 from isp_contracts.encoding import encode_log_line, encode_output
 from isp_contracts.losses import LossNoticed
-from isp_contracts.receipts import EventAccepted, Receipt
+from isp_contracts.providers import ProviderStreams
+from isp_contracts.receipts import EventAccepted, EventRepeated, Receipt
 from isp_contracts.results import RequestReference, RunCancelled, RunEnd
 from isp_worker.day.fold import Trigger
 from isp_worker.store import keys
 from isp_worker.store.commit import Batch
+from isp_worker.store.provider_results import recipients_of
 from isp_worker.store.records import JournalEntry, Rejection, RunRecord, RunTrigger, milliseconds, pack_input
 from isp_worker.store.results import Doubts, add_result
 from isp_worker.store.writes import Writes
@@ -24,8 +27,9 @@ _REJECTIONS_KEPT = 100
 
 
 class Effects:
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch, known_providers: Callable[[], Iterable[str]]) -> None:
         self._batch = batch
+        self._known_providers = known_providers
         self._sequence = batch.sequence
         self._writes = Writes()
         self._doubts = batch.doubts
@@ -37,21 +41,30 @@ class Effects:
         self.runs: list[RunTrigger] = []
         self.cancelled: list[RunTrigger] = []
 
-    def accept(self, receipt: EventAccepted, raw: bytes, day: dt.date | None, clock: dt.datetime) -> None:
+    def accept(
+        self, receipt: EventAccepted, raw: bytes, day: dt.date | None, clock: dt.datetime, provider: str | None
+    ) -> None:
         self._sequence += 1
-        self._journals[day].append(JournalEntry(self._sequence, clock, raw).encode())
-        self._send(receipt)
+        self._journals[day].append(JournalEntry(self._sequence, clock, raw, provider).encode())
+        self._send(receipt, provider)
         self._counts["accepted"] += 1
         self.acceptances.append((receipt, day))
 
     def reject(self, rejection: Rejection) -> None:
-        self._send(rejection.receipt)
+        self._send(rejection.receipt, rejection.provider)
         self._counts[f"rejected:{rejection.receipt.code}"] += 1
         self.rejections.append(rejection)
 
     def repeat(self, event: DecodedEvent, position: str) -> None:
-        self._writes.outputs.add("XADD", keys.REPEATS, position, "source", event.source or "", "id", event.id or "")
+        source, event_id = event.source or "", event.id or ""
+        if event.provider is None:
+            self._writes.outputs.add("XADD", keys.REPEATS, position, "source", source, "id", event_id)
+        else:
+            self._send(EventRepeated(event_id=event_id, event_source=source, position=position), event.provider)
         self._counts["repeated"] += 1
+
+    def forget_senders(self, positions: list[str]) -> None:
+        self._writes.add_many("HDEL", keys.SENDERS, positions)
 
     def loss(self, loss: LossNoticed, number: int) -> None:
         """The note joins the standing journal, so that an export gives the same runs their warning."""
@@ -80,6 +93,7 @@ class Effects:
             time_limit_s=frozen.market.time_limit_s,
             triggered_at=trigger.at or self._batch.now,
             sequence=self._sequence,
+            recipients=recipients_of(trigger, self._known_providers()),
         )
         stored = ("state", "waiting", "trigger", msgspec.json.encode(run), "input", pack_input(frozen))
         self._writes.add("HSET", keys.run(run.run_id), *stored)
@@ -145,5 +159,6 @@ class Effects:
         self._writes.add("HSET", keys.run(run.run_id), "finished_at", milliseconds(self._batch.now))
         add_result(self._writes.outputs, run, end, self._doubts, self._batch.now)
 
-    def _send(self, receipt: Receipt) -> None:
-        self._writes.outputs.add("XADD", keys.RECEIPTS, "*", FIELD, encode_output(receipt, self._batch.now))
+    def _send(self, receipt: Receipt | EventRepeated, provider: str | None) -> None:
+        stream = keys.RECEIPTS if provider is None else ProviderStreams.of(provider).receipts
+        self._writes.outputs.add("XADD", stream, "*", FIELD, encode_output(receipt, self._batch.now, provider=provider))

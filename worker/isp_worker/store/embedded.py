@@ -48,7 +48,11 @@ def server_program() -> Path:
 class EmbeddedServer:
     """Keeps its files in `data`/server. As a context manager it starts, and stops on leaving."""
 
-    def __init__(self, data: Path, *, program: Path | None = None, options: Sequence[str] = ()) -> None:
+    def __init__(
+        self, data: Path, *, program: Path | None = None, options: Sequence[str] = (), keeps_users: bool = False
+    ) -> None:
+        """With `keeps_users`, the users that are saved on it outlast a restart."""
+        self._keeps_users = keeps_users
         self._program = program or server_program()
         self._options = options
         self.directory = data.resolve() / "server"
@@ -107,6 +111,9 @@ class EmbeddedServer:
 
     def _launch(self) -> subprocess.Popen[bytes]:
         settings = {**_SETTINGS, "unixsocket": str(self._socket)}
+        if self._keeps_users:
+            (users := self.directory / "users.acl").touch(0o600)
+            settings["aclfile"] = str(users)
         arguments = [word for name, value in settings.items() for word in (f"--{name}", value)]
         with (self.directory / "log").open("ab") as log:
             return subprocess.Popen(

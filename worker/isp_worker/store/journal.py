@@ -21,5 +21,5 @@ def accepted_events(
             event = decode_event(with_received_time(entry.raw, entry.clock), from_log=True)
         if event.data is not None and event.source is not None and event.id is not None:
             runs_before = bisect.bisect(run_sequences, entry.sequence)
-            found.append((entry, AcceptedEvent(event.source, event.id, event.data, runs_before)))
+            found.append((entry, AcceptedEvent(event.source, event.id, event.data, runs_before, entry.provider)))
     return found

@@ -28,6 +28,10 @@ WORKERS = "isp:workers"
 OPEN_RUNS = "isp:open_runs"
 # The summary of the latest completed run.
 LAST_RUN = "isp:last_run"
+# Set: the providers whose inboxes are read.
+PROVIDERS = "isp:providers"
+# Hash, by position: who sent each entry of the log that came from an inbox and is not yet handled.
+SENDERS = "isp:senders"
 
 # Celery's default queue, so that `send_task("isp.submit")` needs no routing; and the set in which producers declare it.
 SUBMIT_QUEUE = "celery"
@@ -56,6 +60,11 @@ def state(section: str) -> str:
 def journal(day: dt.date | None) -> str:
     """List: the accepted events of a day, or of standing data, from which a day is exported."""
     return f"isp:journal:{day or 'standing'}"
+
+
+def provider(name: str) -> str:
+    """Hash: what is left of a provider's rates, and its totals."""
+    return f"isp:provider:{name}"
 
 
 def runs(day: dt.date) -> str:

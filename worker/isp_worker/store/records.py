@@ -10,6 +10,7 @@ from isp_contracts.receipts import EventRejected
 from isp_contracts.results import EndedBy, FailureCode, RequestReference, RunCancelled, RunEnd, RunFailed, Stage
 from isp_worker.day.run_input import RunInput
 from isp_worker.solve.control import Progress
+from isp_worker.store.provider_results import Recipients
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
@@ -49,6 +50,7 @@ class RunTrigger(Record, frozen=True, kw_only=True):
     triggered_at: dt.datetime
     # Its place among all accepted events and triggers.
     sequence: int
+    recipients: Recipients | None = None
 
 
 class RunSummary(Record, frozen=True, kw_only=True):
@@ -118,14 +120,18 @@ class JournalEntry(msgspec.Struct, frozen=True):
     sequence: int
     clock: dt.datetime
     raw: bytes
+    # The provider whose inbox it came from.
+    provider: str | None = None
 
     def encode(self) -> bytes:
-        return b"%d %b %b" % (self.sequence, self.clock.isoformat().encode(), self.raw)
+        sender = "" if self.provider is None else f"@{self.provider}"
+        return f"{self.sequence}{sender} {self.clock.isoformat()} ".encode() + self.raw
 
     @staticmethod
     def decode(stored: bytes) -> "JournalEntry":
-        sequence, clock, raw = stored.split(b" ", 2)
-        return JournalEntry(int(sequence), dt.datetime.fromisoformat(clock.decode()), raw)
+        head, clock, raw = stored.split(b" ", 2)
+        sequence, _, provider = head.decode().partition("@")
+        return JournalEntry(int(sequence), dt.datetime.fromisoformat(clock.decode()), raw, provider or None)
 
 
 class Rejection(Record, frozen=True, kw_only=True):
@@ -134,6 +140,7 @@ class Rejection(Record, frozen=True, kw_only=True):
     event_type: str | None
     day: dt.date | None
     receipt: EventRejected
+    provider: str | None = None
 
 
 class Heartbeat(Record, frozen=True, kw_only=True):

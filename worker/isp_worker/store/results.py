@@ -9,8 +9,10 @@ import msgspec
 from isp_contracts import limits
 from isp_contracts.client import FIELD
 from isp_contracts.encoding import encode_output
+from isp_contracts.providers import ProviderStreams
 from isp_contracts.results import RunEnd
 from isp_worker.store import keys
+from isp_worker.store.provider_results import provider_part
 from isp_worker.store.records import RunSummary, RunTrigger, milliseconds, moment
 from isp_worker.store.writes import Commands, Word
 
@@ -48,6 +50,11 @@ def add_result(outputs: Commands, run: RunTrigger, result: RunEnd, doubts: Doubt
     """Adds every command by which a result becomes readable: in the stream, in the run's record and in the totals."""
     event, summary = encode_output(result, now, distinct=doubts.cover(run)), RunSummary.of(result)
     outputs.add("XADD", keys.RESULTS, "*", FIELD, event)
+    if run.recipients is not None:
+        for provider in run.recipients.holdings:
+            part = provider_part(result, provider, run.recipients)
+            own_event = encode_output(part, now, distinct=doubts.cover(run), provider=provider)
+            outputs.add("XADD", ProviderStreams.of(provider).results, "*", FIELD, own_event)
     outputs.add("HSET", keys.run(run.run_id), "state", "done", "result", event, "summary", msgspec.json.encode(summary))
     outputs.add("HDEL", keys.run(run.run_id), "progress")
     outputs.add("ZREM", keys.OPEN_RUNS, run.run_id)

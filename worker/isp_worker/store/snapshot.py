@@ -32,6 +32,8 @@ def snapshot_commands(client: redis.Redis) -> Iterator[Command]:
     for key, kind, content in snapshot:
         if kind == b"stream":
             yield from _stream(client, key, *content)
+        elif kind == b"inbox":
+            yield from (("XADD", key, [entry_id, *fields]) for entry_id, fields in content)
         elif kind == b"journal":
             yield from _journal(client, key, content)
         elif kind == b"finished run":

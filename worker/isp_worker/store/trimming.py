@@ -8,7 +8,9 @@ import msgspec
 import redis
 
 from isp_contracts.client import FIELD, entry_order
+from isp_contracts.providers import ProviderStreams
 from isp_worker.store import keys
+from isp_worker.store.view import ServerView
 
 EntryOrder = tuple[int, int]
 
@@ -37,6 +39,9 @@ def trim_streams(
         ),
         keys.RESULTS: _first(client, keys.RESULTS, 10, lambda result: result.day not in archived),
     }
+    for streams in map(ProviderStreams.of, ServerView(client).providers()):
+        _trim(client, streams.receipts, first_event)
+        _trim(client, streams.results, _first(client, streams.results, 10, lambda result: result.day not in archived))
     return {stream: _trim(client, stream, entry) for stream, entry in keep_from.items()}
 
 

@@ -10,6 +10,7 @@ import redis
 
 from isp_contracts.client import entry_order
 from isp_contracts.encoding import decode_output
+from isp_contracts.providers import provider_of_user
 from isp_contracts.results import RunCompleted, RunResult
 from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold
@@ -61,6 +62,8 @@ class ServerView:
         self.client = client
         # redis-py's annotations cover every protocol and decoding at once; we use bytes over RESP2.
         self._redis: Any = client
+        # Set if the user is a provider's, which may read only its own streams.
+        self.provider = provider_of_user(client.get_connection_kwargs().get("username"))
 
     def now(self) -> dt.datetime:
         seconds, microseconds = self._redis.time()
@@ -79,6 +82,10 @@ class ServerView:
 
     def pruned_days(self) -> list[dt.date]:
         return sorted(dt.date.fromisoformat(day.decode()) for day in self._redis.hkeys(keys.state(keys.PRUNED)))
+
+    def providers(self) -> list[str]:
+        """Returns the providers whose inboxes are read."""
+        return sorted(name.decode() for name in self._redis.smembers(keys.PROVIDERS))
 
     def runs(self, day: dt.date) -> list[RunRecord]:
         """A day's runs in the order of their triggers."""

@@ -34,7 +34,7 @@ def publish(
     from isp_worker.replay.narration import warning_lines
 
     entries = [(display_name(file), entry) for file in files for entry in open_events(file, encoding)]
-    with server_session(reads_state=False) as view:
+    with server_session(reads_state=False, for_providers=True) as view:
         client = Client(view.client)
         sent = client.send(entry.raw for _, entry in entries)
         if not wait:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from isp_worker.cli.server_session import DayArgument, known_day, server_session
+from isp_worker.cli.server_session import DayArgument, known_day, parse_day, server_session
 
 
 def register(app: typer.Typer) -> None:
@@ -20,16 +20,20 @@ def results(
 ) -> None:
     """List a day's runs, or sum up one.
 
-    With RUN, exits 1 if that run failed or has no result yet.
+    With a provider's URL it shows that provider's part. With RUN, exits 1 if that run failed or has no result yet.
 
     Example: isp results today ISP2
     """
+    from isp_worker.cli.provider_results import show_own_results
     from isp_worker.cli.run_session import find_run, show_result, split_run_id
     from isp_worker.cli.terminal import say, show
     from isp_worker.shift.runs import progress_text, run_statuses, run_table
 
     day, run = split_run_id(day, run)
-    with server_session() as view:
+    with server_session(for_providers=True) as view:
+        if view.provider is not None:
+            show_own_results(view, view.provider, parse_day(day, view), run, as_json=as_json)
+            return
         wanted = known_day(day, view)
         runs = view.runs(wanted)
         if run is not None:

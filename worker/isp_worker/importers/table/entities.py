@@ -11,7 +11,7 @@ from isp_worker.importers.table.layouts import AGC_FIELDS, START_PREFIXES, STORA
 from isp_worker.importers.table.row import Row
 
 _ENTITY_COLUMNS = (
-    *("effective_from", "entity", "category", "zone", "fuel", "intermittent", "contracted"),
+    *("effective_from", "entity", "category", "zone", "fuel", "provider", "intermittent", "contracted"),
     *("min_down_minutes", "max_run_minutes", "max_activations"),
 )
 _MODE_COLUMNS = (*AGC_FIELDS, "min_up_minutes", "desync", "start_max_mw", "stop_max_mw", "running_cost_eur_per_h")

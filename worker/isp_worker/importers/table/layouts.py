@@ -74,7 +74,7 @@ PERIOD_COLUMNS: dict[str, CellType] = {
     "timezone": "zone",
 }
 _ENTITY_OPTIONS: dict[str, CellType] = {
-    **dict.fromkeys(("zone", "fuel", "mode"), "text"),
+    **dict.fromkeys(("zone", "fuel", "provider", "mode"), "text"),
     **dict.fromkeys(("intermittent", "contracted", "can_start"), "flag"),
     **dict.fromkeys(("desync", *(f"{prefix}soak" for prefix in START_PREFIXES)), "profile"),
     "effective_from": "date",

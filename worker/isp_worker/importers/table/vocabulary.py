@@ -62,6 +62,7 @@ HEADINGS = {
     **{"charge_efficiency": "Απόδοση φόρτισης", "discharge_efficiency": "Απόδοση εκφόρτισης"},
     **{"constraint": "Περιορισμός", "at_least": "Τουλάχιστον, Κάτω όριο", "at_most": "Το πολύ, Άνω όριο"},
     **{"category": "Κατηγορία", "fuel": "Καύσιμο", "intermittent": "Διαλείπουσα", "contracted": "Συμβεβλημένη"},
+    "provider": "Πάροχος",
     **{"min_up_minutes": "Ελάχιστος χρόνος λειτουργίας", "min_down_minutes": "Ελάχιστος χρόνος κράτησης"},
     **{"max_run_minutes": "Μέγιστος χρόνος λειτουργίας", "max_activations": "Μέγιστες ενεργοποιήσεις"},
     **{"start_max_mw": "Μέγιστη ισχύς εκκίνησης", "stop_max_mw": "Μέγιστη ισχύς κράτησης"},

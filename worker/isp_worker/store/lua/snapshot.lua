@@ -25,7 +25,10 @@ end
 local snapshot = {}
 for i, key in ipairs(service_keys()) do
   local kind = redis.call('TYPE', key)['ok']
-  if kind == 'stream' then
+  if kind == 'stream' and string.find(key, '^isp:inbox:') then
+    -- Its entries leave for the log, so they cannot be read afterwards.
+    snapshot[i] = {key, 'inbox', redis.call('XRANGE', key, '-', '+')}
+  elseif kind == 'stream' then
     snapshot[i] = {key, kind, stream_extent(key)}
   elseif string.find(key, '^isp:journal:') then
     snapshot[i] = {key, 'journal', redis.call('LLEN', key)}

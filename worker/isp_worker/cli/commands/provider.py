@@ -1,0 +1,171 @@
+"""`isp provider`."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import typer
+
+from isp_worker.cli.log_options import usage_error
+from isp_worker.cli.server_session import server_session, service_errors
+
+if TYPE_CHECKING:
+    from isp_worker.providers.users import Users
+    from isp_worker.store.view import ServerView
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="As in the field provider of its entities.")]
+
+
+class _Session(NamedTuple):
+    url: str
+    view: "ServerView"
+    users: "Users"
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(
+        no_args_is_help=True,
+        help="Manage providers' users, on the server, its replicas and its sentinels.\n\n"
+        "These need the role admin. They exit 1 if a server was left out, or will forget the change.\n\n"
+        "Example: isp provider add acme",
+    )
+    for name, command in (("add", add), ("list", list_all), ("rotate", rotate), ("remove", remove), ("sync", sync)):
+        group.command(name)(command)
+    app.add_typer(group, name="provider")
+
+
+def add(name: Name) -> None:
+    """Create a provider's user, and print its ISP_REDIS_URL. It cannot be shown again.
+
+    Example: isp provider add acme > acme.url
+    """
+    from isp_contracts.providers import NAME_RULE, is_provider_name
+    from isp_contracts.refusal import shown
+    from isp_worker.providers.inboxes import open_inbox
+
+    if not is_provider_name(name):
+        usage_error(f"expected {NAME_RULE}; got {shown(name)}")
+    with _session() as session:
+        if name in session.users.on_primary():
+            usage_error(f"the provider {name} exists already; isp provider rotate {name} gives it a new URL")
+        open_inbox(session.view.client, name)
+        _print_new_url(session, name)
+        if name not in _entities(session.view):
+            typer.echo(f'No entity is registered with "provider": "{name}" yet.', err=True)
+        if session.users.is_open_to_all():
+            typer.echo("This server also lets anyone in without a password, so it keeps no secrets.", err=True)
+
+
+def list_all(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False) -> None:
+    """List the providers, with their entities and the entries that wait, were taken and were refused.
+
+    Example: isp provider list
+    """
+    import msgspec
+
+    from isp_worker.providers.inboxes import InboxFigures, inbox_figures
+
+    with _session() as (_, view, users):
+        with_user, entities, figures = users.on_primary(), _entities(view), inbox_figures(view.client)
+        names = sorted({*with_user, *entities, *figures})
+        width = max(map(len, ["provider", *names]))
+        if not names:
+            typer.echo("There are no providers; isp provider add NAME creates one.", err=True)
+        elif not as_json:
+            typer.echo(f"{'provider':{width}}  user  entities  waiting    moved  refused")
+        for name in names:
+            inbox, own, has_user = figures.get(name, InboxFigures(0, 0, 0)), entities.get(name, []), name in with_user
+            if as_json:
+                typer.echo(msgspec.json.encode({"provider": name, "user": has_user, "entities": own} | inbox._asdict()))
+            else:
+                counts = "".join(f"{count:9,}" for count in (len(own), *inbox))
+                typer.echo(f"{name:{width}}  {'yes' if has_user else 'none':5}{counts}")
+        for node, differing in users.differences().items():
+            users.problems.append(f"{node} differs for {', '.join(differing)}. Run isp provider sync.")
+
+
+def rotate(name: Name) -> None:
+    """Give a provider a new password, and print its new ISP_REDIS_URL. The old one stops working at once.
+
+    Example: isp provider rotate acme > acme.url
+    """
+    with _session() as session:
+        _check_known(name, sorted(session.users.on_primary()))
+        _print_new_url(session, name)
+
+
+def remove(name: Name) -> None:
+    """Shut a provider out: delete its user, close its connections, and discard what waits in its inbox.
+
+    Its accepted events, receipts and results stay, for when it is added again.
+
+    Example: isp provider remove acme
+    """
+    from isp_worker.providers.inboxes import discard_inbox
+    from isp_worker.shift.lines import counted
+
+    with _session() as (_, view, users):
+        _check_known(name, sorted({*users.on_primary(), *view.providers()}))
+        users.change({name: None})
+        discarded = counted(discard_inbox(view.client, name), "waiting entry", "waiting entries")
+        typer.echo(f"Removed {name}, and discarded {discarded}.", err=True)
+
+
+def sync() -> None:
+    """Copy the primary's provider users to each replica and sentinel, such as one that is new or was down.
+
+    Example: isp provider sync
+    """
+    with _session() as (_, _, users):
+        differences = users.differences()
+        for node, names in differences.items():
+            users.copy_from_primary(node, names)
+            typer.echo(f"Updated {', '.join(names)} on {node}.", err=True)
+        if not differences and not users.problems:
+            typer.echo("All have the primary's provider users.", err=True)
+
+
+@contextlib.contextmanager
+def _session() -> Iterator[_Session]:
+    from isp_worker.providers.nodes import deployment_nodes
+    from isp_worker.providers.users import Users
+    from isp_worker.store.discovery import server_url
+
+    with service_errors():
+        url = server_url()
+    with server_session(url=url) as view, deployment_nodes(view.client, url) as nodes:
+        users = Users(nodes)
+        yield _Session(url, view, users)
+    for problem in users.problems:
+        typer.echo(f"warning: {problem}", err=True)
+    if users.problems:
+        raise typer.Exit(1)
+
+
+def _print_new_url(session: _Session, name: str) -> None:
+    from isp_worker.providers.urls import provider_url
+    from isp_worker.providers.users import new_password
+
+    password, hashes = new_password()
+    session.users.change({name: hashes})
+    typer.echo(provider_url(session.url, name, password))
+
+
+def _check_known(name: str, known: list[str]) -> None:
+    from isp_contracts.refusal import one_of
+
+    if name not in known:
+        usage_error(f"no such provider: {one_of(known, name)}" if known else "there are no providers")
+
+
+def _entities(view: "ServerView") -> dict[str, list[str]]:
+    """Returns each provider's entities, by their latest registrations."""
+    import datetime as dt
+
+    from isp_worker.day.standing_data import providers_on
+    from isp_worker.store.cached_state import CachedState
+
+    entities: dict[str, list[str]] = {}
+    for entity, provider in providers_on(CachedState(view.client), dt.date.max).items():
+        entities.setdefault(provider, []).append(entity)
+    return entities

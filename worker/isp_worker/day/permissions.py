@@ -1,0 +1,57 @@
+"""Decides what a provider may send. No refusal here depends on, or names, anything of another provider."""
+
+import datetime as dt
+
+from isp_contracts import providers
+from isp_contracts.catalogue import PROVIDER_INPUT_TYPES
+from isp_contracts.common import Data
+from isp_contracts.day_events import DayEvent, EnergyLimitDeclared
+from isp_contracts.decoding import DecodedEvent
+from isp_contracts.refusal import Refusal, one_of
+from isp_worker.day import records
+from isp_worker.day.standing_data import provider_on
+from isp_worker.day.state import DAYS, NEW_DAYS, State
+
+
+def forbidden_type(event: DecodedEvent) -> Refusal | None:
+    """Returns the refusal for a type that its sender may not send."""
+    if event.provider is None or event.type is None or event.type in PROVIDER_INPUT_TYPES:
+        return None
+    return Refusal(
+        "forbidden", "type", f"not a type that a provider may send: {one_of(PROVIDER_INPUT_TYPES, event.type)}"
+    )
+
+
+def admit(state: State, data: Data, provider: str, clock: dt.datetime | None) -> None:
+    """Raises a `Refusal` unless all that the event concerns is this provider's."""
+    if not isinstance(data, DayEvent):
+        raise Refusal("forbidden", "type", "expected an event of a day")
+    if isinstance(data, EnergyLimitDeclared):
+        named = [(name, f"data.entities[{index}]") for index, name in enumerate(data.entities)]
+        stored = records.DayRecords(state, data.day).get(records.ENERGY_LIMITS, limit_name(data.declaration, provider))
+        named += [(name, "data.declaration") for name in (stored.entities if stored else ())]
+    else:
+        named = [(getattr(data, "entity", ""), "data.entity")]
+    for name, path in named:
+        if provider_on(state, name, data.day) != provider:
+            raise Refusal("forbidden", path, f"expected only entities that are registered to {provider} for {data.day}")
+    if state.get(DAYS, data.day.isoformat()) is None:
+        _count_new_day(state, provider, clock)
+
+
+def limit_name(declaration: str, provider: str | None) -> str:
+    """Returns an energy limit's name in the day. Each provider has its own names, so none can replace another's."""
+    return declaration if provider is None else f"{provider}/{declaration}"
+
+
+def _count_new_day(state: State, provider: str, clock: dt.datetime | None) -> None:
+    """Each day with data has gates, and every worker looks through them all."""
+    if clock is None:
+        return
+    today = clock.date().isoformat()
+    counted_on, _, count = (state.get(NEW_DAYS, provider) or b"").decode().partition(" ")
+    opened = int(count) if counted_on == today else 0
+    if opened >= providers.MAX_NEW_DAYS_PER_DAY:
+        message = f"expected events for at most {providers.MAX_NEW_DAYS_PER_DAY} new Dispatch Days in one day"
+        raise Refusal("too_large", "data.day", message)
+    state.put(NEW_DAYS, provider, f"{today} {opened + 1}".encode())
