@@ -22,6 +22,8 @@ plugins:
         python:
           paths: [contracts, worker]
           options:
+            # `isp_worker` re-exports names from it.
+            preload_modules: [isp_contracts]
             show_root_heading: true
             show_source: false
             show_labels: false
