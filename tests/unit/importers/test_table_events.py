@@ -171,3 +171,9 @@ def test_offers_in_half_hours_on_a_day_of_quarter_hours_get_a_warning(tmp_path):
     for day, is_warned in (("2026-01-15", True), ("2025-01-15", False)):
         result = isp("import", "table", tables(tmp_path, offers=f"{OFFERS}{day},A,up,1,48,100,50"))
         assert (f"no offer goes past period 48, but {day} has" in result.stderr) == is_warned
+
+
+def test_an_entity_names_its_provider(tmp_path):
+    headings = "entity,Πάροχος,category,min_mw,max_mw,ramp_up_mw_per_min,ramp_down_mw_per_min"
+    events = imported("table", tables(tmp_path, entities=f"{headings}\nA,north,hydro,0,9,1,1\nB,,hydro,0,9,1,1"))
+    assert {event["data"]["entity"]: event["data"].get("provider") for event in events} == {"A": "north", "B": None}
