@@ -64,5 +64,6 @@ OUTPUT_TYPES: dict[str, type[Receipt | EventRepeated | RunEnd]] = {**PROVIDER_RE
 CLOCK_ADVANCED = "isp.clock.advanced"
 GATE_MISSED = "isp.gate.missed"
 LOSS_NOTICED = "isp.loss.noticed"
+RUN_ENDED_EARLY = "isp.run.ended_early"
 
 TYPE_NAMES: dict[type, str] = {kind: name for name, kind in (*INPUT_TYPES.items(), *OUTPUT_TYPES.items())}

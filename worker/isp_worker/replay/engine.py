@@ -13,6 +13,7 @@ from isp_contracts.standing import MarketConfigured
 from isp_worker.day.fold import Trigger
 from isp_worker.day.run_input import RunInput
 from isp_worker.reading.log import LogEntry
+from isp_worker.replay.early_ends import solve_until_stalled
 from isp_worker.replay.playback import Playback
 
 Solve = Callable[[RunInput], RunResult]
@@ -55,14 +56,16 @@ def replay(
 def solve_playback(playback: Playback, solve: Solve, overrides: Overrides | None = None) -> Iterator[Receipt | RunEnd]:
     """Yields every receipt and the end of every run, in order."""
     completed: dict[str, RunCompleted] = {}
+    overrides = overrides or Overrides()
     for step in playback:
         if not isinstance(step, Trigger):
             yield step
         elif (known := step.failure or playback.cancelled.get(step.run_input.run_id)) is not None:
             yield known
         else:
-            run_input = playback.run_input(step, completed)
-            result = solve(run_input if overrides is None else overrides.applied_to(run_input))
+            run_input = overrides.applied_to(playback.run_input(step, completed))
+            early_end = playback.ended_early.get(run_input.run_id) if overrides.stop_when_stalled is None else None
+            result = solve(run_input) if early_end is None else solve_until_stalled(run_input, early_end, solve)
             if isinstance(result, RunCompleted):
                 completed[result.run_id] = result
             yield result

@@ -11,6 +11,7 @@ from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.fold import Fold
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.wording import escaped
+from isp_worker.replay.early_ends import REPLAY_DIFFERS
 from isp_worker.solve.control import Progress
 
 _PROGRESS_EVERY_S = 2.0
@@ -46,7 +47,8 @@ def result_line(result: RunEnd) -> str:
         return f"{result.run_id}: failed, {result.code}: {result.message}"
     figures = f"cost {result.cost_eur.total:,.2f} EUR, gap {result.solver.gap:.2%}, {result.solver.seconds:.1f} s"
     warnings = f", {_count(len(result.warnings), 'warning', 'warnings')}" if result.warnings else ""
-    return f"{result.run_id}: stage {result.relaxation_stage}, {figures}{warnings}"
+    differs = "".join(f". {warning.message}" for warning in result.warnings if warning.code == REPLAY_DIFFERS)
+    return f"{result.run_id}: stage {result.relaxation_stage}, {figures}{warnings}{differs}"
 
 
 def progress_lines(say: Callable[[str], None]) -> Callable[[Progress], None]:

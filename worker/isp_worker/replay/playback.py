@@ -6,7 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 import msgspec
 
 from isp_contracts import limits
-from isp_contracts.catalogue import CLOCK_ADVANCED, GATE_MISSED, LOSS_NOTICED, RUN_CANCELLED, RUN_COMPLETED
+from isp_contracts.catalogue import (
+    CLOCK_ADVANCED,
+    GATE_MISSED,
+    LOSS_NOTICED,
+    RUN_CANCELLED,
+    RUN_COMPLETED,
+    RUN_ENDED_EARLY,
+)
 from isp_contracts.day_events import RunDiscarded
 from isp_contracts.decoding import DecodedEvent, data_as_sent, decode_event
 from isp_contracts.envelope import Timestamp
@@ -20,6 +27,7 @@ from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.state import MemoryState
 from isp_worker.reading.log import LogEntry
+from isp_worker.replay.early_ends import EarlyEnd
 from isp_worker.replay.history import history_fault
 
 
@@ -41,6 +49,7 @@ class Playback:
         self._history: dict[dt.date, dict[str, RunCompleted]] = {}
         # By id: the runs that the log says were cancelled, which a replay does not solve either.
         self.cancelled: dict[str, RunCancelled] = {}
+        self.ended_early: dict[str, EarlyEnd] = {}
         self.fold = Fold(MemoryState())
 
     def __iter__(self) -> Iterator[Receipt | Trigger]:
@@ -54,7 +63,7 @@ class Playback:
                 yield from self._take_history(line, entry.position)
                 continue
             event = decode_event(entry.raw, from_log=True)
-            if event.type in (GATE_MISSED, LOSS_NOTICED, RUN_CANCELLED):
+            if event.type in (GATE_MISSED, LOSS_NOTICED, RUN_CANCELLED, RUN_ENDED_EARLY):
                 yield from self._take_note(event, entry)
                 continue
             yield from self._advance(event.time)
@@ -87,7 +96,7 @@ class Playback:
         return [] if now is None else self.fold.advance(now)
 
     def _take_note(self, event: DecodedEvent, entry: LogEntry) -> Iterator[Receipt | Trigger]:
-        """Repeats what a worker did when it noticed a loss or a missed gate, or cancelled a run. The clock stays."""
+        """Repeats what a worker did when it noticed a loss or a missed gate, or ended a run. The clock stays."""
         try:
             data = data_as_sent(entry.raw)
             if event.type == LOSS_NOTICED:
@@ -95,6 +104,9 @@ class Playback:
             elif event.type == RUN_CANCELLED:
                 cancellation = msgspec.convert(data, RunCancelled)
                 self.cancelled[cancellation.run_id] = cancellation
+            elif event.type == RUN_ENDED_EARLY:
+                early_end = msgspec.convert(data, EarlyEnd)
+                self.ended_early[early_end.run_id] = early_end
             elif limits.FIRST_DAY <= (gate := msgspec.convert(data, MissedGate)).day <= limits.LAST_DAY:
                 yield from self.fold.fail_gate(gate)
             else:

@@ -2,11 +2,14 @@
 
 import datetime as dt
 
-from isp_contracts.catalogue import GATE_MISSED, TYPE_NAMES
+from isp_contracts.catalogue import GATE_MISSED, RUN_ENDED_EARLY, TYPE_NAMES
 from isp_contracts.day_events import RunDiscarded
 from isp_contracts.encoding import encode_clock, encode_log_line, with_received_time
+from isp_contracts.results import RunCompleted
 from isp_worker.day.gates import gate_run_id
+from isp_worker.replay.early_ends import EarlyEnd
 from isp_worker.store.errors import ServiceError
+from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ONE_DAY, ServerView
 
 
@@ -29,14 +32,9 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
             lines.append((run.sequence, encode_log_line(GATE_MISSED, f"missed/{run.run_id}", missed[run.run_id])))
         elif run.request is None:
             lines.append((run.sequence, encode_clock(run.triggered_at)))
-        if (
-            run.summary
-            and run.summary.cancelled
-            and (run.discarded or 0) <= last
-            and (event := view.result_event(run.run_id))
-        ):
-            # It comes first, so that a replay knows not to solve the run.
-            lines.append((0, event))
+        if max(run.sequence, run.discarded or 0) <= last and (ending := _unusual_ending(view, run)):
+            # It comes first, since a replay must know it before it solves the run.
+            lines.append((0, ending))
     for run in view.runs(day - ONE_DAY):
         if run.summary and run.summary.stage and (event := view.result_event(run.run_id)):
             lines.append((run.sequence, event))
@@ -46,3 +44,14 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
                     (run.discarded, encode_log_line(TYPE_NAMES[RunDiscarded], f"discarded/{run.run_id}", discard))
                 )
     return [line for sequence, line in sorted(lines) if sequence <= last]
+
+
+def _unusual_ending(view: ServerView, run: RunRecord) -> bytes | None:
+    """Returns the line that says that the run was cancelled, or ended sooner than its input asks."""
+    if run.summary is None or not (run.summary.cancelled or run.summary.ended_by == "stalled"):
+        return None
+    if not isinstance(result := view.result(run.run_id), RunCompleted):
+        return view.result_event(run.run_id)
+    if view.run_input(run).market.stop_when_stalled:
+        return None
+    return encode_log_line(RUN_ENDED_EARLY, f"ended_early/{run.run_id}", EarlyEnd.of(result))

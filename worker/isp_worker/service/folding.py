@@ -22,8 +22,9 @@ from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Batch
 from isp_worker.store.effects import Effects
 from isp_worker.store.records import Rejection, milliseconds, moment
+from isp_worker.store.run_order import day_of_run
 from isp_worker.store.senders import Sender, read_senders
-from isp_worker.store.view import ServerView, day_of_run
+from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Writes
 
 log = structlog.get_logger(__name__)

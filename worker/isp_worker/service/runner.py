@@ -11,7 +11,8 @@ from isp_worker.service.server_clock import ServerClock
 from isp_worker.service.settings import Settings
 from isp_worker.store.leases import Leases
 from isp_worker.store.records import RunRecord
-from isp_worker.store.view import ServerView, waits
+from isp_worker.store.run_order import waits
+from isp_worker.store.view import ServerView
 
 # After the server has been away, all leases look lapsed. Their holders get this long to reconnect and renew them.
 _RENEWAL_GRACE_S = 4.0

@@ -13,8 +13,9 @@ from isp_worker.store import keys
 from isp_worker.store.outbox import OUTBOX_KEYS, AwaitingReplicas, Outbox
 from isp_worker.store.records import RunTrigger, milliseconds
 from isp_worker.store.results import Doubts, add_result
+from isp_worker.store.run_order import day_of_run
 from isp_worker.store.scripts import script
-from isp_worker.store.view import ONE_DAY, day_of_run
+from isp_worker.store.view import ONE_DAY
 from isp_worker.store.writes import Commands, Word
 
 Renewal = Literal["lost", "held", "stop"]

@@ -2,13 +2,14 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 import redis
 
 from isp_contracts.client import entry_order
+from isp_contracts.decoding import data_as_sent
 from isp_contracts.encoding import decode_output
 from isp_contracts.providers import provider_of_user
 from isp_contracts.results import RunCompleted, RunResult
@@ -31,6 +32,7 @@ from isp_worker.store.records import (
     moment,
     unpack_input,
 )
+from isp_worker.store.run_order import waits
 
 ALIVE_FOR = dt.timedelta(seconds=10)
 ONE_DAY = dt.timedelta(days=1)
@@ -39,22 +41,6 @@ _RUN_FIELDS = (
     *("trigger", "state", "worker", "started_at", "lease_until", "progress", "stop"),
     *("failures", "takeovers", "last_failure", "finished_at", "summary", "discarded"),
 )
-
-
-def day_of_run(run_id: str) -> dt.date:
-    return dt.date.fromisoformat(run_id[:10])
-
-
-def waits(open_run_ids: Iterable[str]) -> dict[str, str | None]:
-    """For unfinished runs in the order of their triggers: the latest earlier one of the same or the previous day."""
-    latest: dict[dt.date, tuple[int, str]] = {}
-    waits_for = {}
-    for place, run_id in enumerate(open_run_ids):
-        day = day_of_run(run_id)
-        earlier = [latest[other] for other in (day - ONE_DAY, day) if other in latest]
-        waits_for[run_id] = max(earlier)[1] if earlier else None
-        latest[day] = place, run_id
-    return waits_for
 
 
 class ServerView:
@@ -150,6 +136,12 @@ class ServerView:
 
     def stored_events(self, day: dt.date) -> list[AcceptedEvent]:
         return [event for _, event in self.journal_events(day)]
+
+    def is_configured(self, day: dt.date, setting: str) -> bool:
+        """Returns whether the day's configuration was sent with this setting. The state fills in every default."""
+        market = self.fold().market(day)
+        sent = [entry.raw for entry, event in accepted_events(self.journal(None), []) if event.data == market]
+        return bool(sent) and setting in data_as_sent(sent[-1])
 
     def recent_rejections(self, count: int = 10) -> list[Rejection]:
         """Of all days, newest first."""

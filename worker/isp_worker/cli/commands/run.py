@@ -33,7 +33,11 @@ def run(
     mip_gap_eur: Annotated[float | None, typer.Option(metavar="EUR", help="End at this absolute gap.")] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="S", help="Seconds for the run.")] = None,
     stop_when_stalled: Annotated[
-        bool | None, typer.Option("--stop-when-stalled/--keep-going", help="End when it no longer improves.")
+        bool | None,
+        typer.Option(
+            "--stop-when-stalled/--keep-going",
+            help="End when it no longer improves. Default: as the market is configured, else stop.",
+        ),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="For the tie-break.")] = None,
 ) -> None:
@@ -60,6 +64,8 @@ def run(
         # The day's data may be among the events that no worker has handled yet.
         wanted = parse_day(day, view) if view.ingest_lag_s() else known_day(day, view)
         calendar = view.fold().calendar(wanted)
+        if stop_when_stalled is None and not view.is_configured(wanted, "stop_when_stalled"):
+            stop_when_stalled = True
         request = request_from_options(
             RunRequested,
             day=wanted,
@@ -77,7 +83,8 @@ def run(
         try:
             sent = send_request(view, request, event_id)
             if (record := view.run(run_id)) is not None:
-                behind = f" It waits for {record.waits_for}; isp stop ends that sooner." if record.waits_for else ""
+                ahead = f" It waits until {record.waits_for} has stalled; isp stop ends that sooner."
+                behind = ahead if record.waits_for else ""
                 say(f"Asked for {run_id}, from period {period_at(calendar, record.first_period)}.{behind}")
             if not (wait or as_json):
                 typer.echo(run_id)
