@@ -1,4 +1,5 @@
 import json
+import runpy
 import ssl
 import stat
 import string
@@ -8,8 +9,10 @@ from pathlib import Path
 import pytest
 import redis
 import trustme
+from celery import Celery
 
 from isp_contracts.client import Client
+from isp_worker.service.celery_tools import broker_settings
 from isp_worker.service.export import export_day
 from isp_worker.service.health import health_problems
 from isp_worker.service.launch import running_worker
@@ -24,7 +27,8 @@ from tests.support import events as e
 from tests.support.proxy import Proxy
 from tests.support.service import celery_producer, eventually, isp, log_entries_of, with_faults
 
-ACL_TEMPLATE = Path(__file__).parents[2] / "deploy/redis/users.acl.template"
+ROOT = Path(__file__).parents[2]
+ACL_TEMPLATE = ROOT / "deploy/redis/users.acl.template"
 ROLES = ("producer", "consumer", "operator", "worker")
 SECRET = "s3cr3t"
 
@@ -42,7 +46,7 @@ def url_of(server, role):
     return server.url.replace("unix://", f"unix://{role}:{SECRET}-{role}@")
 
 
-def test_each_role_can_do_its_work_also_after_a_restart(guarded, tmp_path):
+def test_each_role_can_do_its_work_also_after_a_restart(guarded, tmp_path, monkeypatch, capsys):
     producer, consumer, operator, worker = (connect(url_of(guarded, role)) for role in ROLES)
     with running_worker(url_of(guarded, "worker"), tmp_path / "log", with_faults()):
         *events, request = e.small_day()
@@ -51,6 +55,15 @@ def test_each_role_can_do_its_work_also_after_a_restart(guarded, tmp_path):
             celery.send_task("isp.submit", [request])
         result = Client(consumer).await_result(source="test", id=request["id"], timeout=30)
         Client(operator).publish([e.stop()])
+        with Celery(set_as_current=False) as tools:
+            tools.conf.update(broker_settings(url_of(guarded, "operator")))
+            assert [*tools.control.ping(timeout=30, limit=1)[0].values()] == [{"ok": "pong"}]
+            [refusal] = tools.control.broadcast("shutdown", reply=True, timeout=30, limit=1)[0].values()
+            assert "not controlled" in refusal["error"]
+        monkeypatch.setenv("ISP_REDIS_URL", url_of(guarded, "producer"))
+        monkeypatch.setattr(sys, "argv", ["producer.py", str(e.write_log(tmp_path / "again.jsonl", [request]))])
+        runpy.run_path(str(ROOT / "contracts/examples/producer.py"))
+        assert "accepted. This user may not read results" in capsys.readouterr().out
         assert health_problems(ServerView(operator), 10) == []
     assert [entry for entry in log_entries_of(tmp_path / "log") if entry["level"] != "info"] == []
     guarded.stop()

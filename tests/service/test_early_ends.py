@@ -37,7 +37,7 @@ def result_at(mw, run_input, ended_by):
     mw, result = float(mw), stand_in(run_input, None, None)
     entities = {"A": replace(result.entities["A"], mw=[mw], energy_up_mw=[mw])}
     solver = replace(result.solver, ended_by=ended_by, bound_eur=0)
-    cost = replace(result.cost_eur, total=mw)
+    cost = replace(result.cost_eur, total=mw, energy=mw)
     return replace(result, entities=entities, cost_eur=cost, solver=solver)
 
 

@@ -1,0 +1,65 @@
+"""An upgrade under way: a worker of the first release, on that release's roles, meets one of this."""
+
+import io
+import string
+import subprocess
+import tarfile
+from collections import defaultdict
+from pathlib import Path
+
+import pytest
+
+from isp_contracts.client import Client
+from isp_contracts.results import RunCompleted
+from isp_worker.service.health import health_problems
+from isp_worker.service.launch import running_worker
+from isp_worker.store import keys
+from isp_worker.store.connection import connect
+from isp_worker.store.embedded import EmbeddedServer
+from isp_worker.store.view import ServerView
+from tests.support import events as e
+from tests.support.service import eventually, isp, outputs, with_faults
+
+FIRST_RELEASE = "ccc80a4"
+
+pytestmark = pytest.mark.chaos
+
+
+@pytest.fixture
+def release(tmp_path):
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[3], capture_output=True)
+    if archive.returncode:
+        pytest.skip("this copy has no git history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tmp_path / "release", filter="data")
+    return tmp_path / "release"
+
+
+def test_the_old_worker_stops_and_says_so_and_its_run_is_finished_by_the_new(release, tmp_path):
+    roles = string.Template((release / "deploy/redis/users.acl.template").read_text())
+    (tmp_path / "users.acl").write_text(roles.substitute(defaultdict(lambda: "secret")))
+    old_code = ":".join(str(release / folder) for folder in ("worker", "contracts", "tests/support/solver_faults"))
+    old_settings = with_faults(FAULTS_DELAY_S=3600) | {"PYTHONPATH": old_code}
+    with EmbeddedServer(tmp_path, options=["--aclfile", str(tmp_path / "users.acl")]) as server:
+        url = {role: server.url.replace("//", f"//{role}:secret@", 1) for role in ("worker", "producer", "operator")}
+        with (
+            Client(url["producer"]) as producer,
+            connect(url["operator"]) as operator,
+            running_worker(url["worker"], tmp_path / "old.log", old_settings) as old,
+        ):
+            view, events = ServerView(operator), e.small_day()
+            assert all(producer.publish(events))
+            # An event that it does not know is refused in a receipt, and can be sent again after the upgrade.
+            [refused] = producer.publish([battery := e.battery()])
+            assert refused.code == "invalid"
+            eventually(lambda: view.open_runs()[0].state == "leased")
+
+            with running_worker(url["worker"], tmp_path / "new.log", with_faults()):
+                assert old.wait(60) == 2
+                assert "Upgrade isp-worker; nothing was changed" in (tmp_path / "old.log").read_text()
+                accepted, repeat = producer.publish([battery, events[1]])
+                assert (accepted.event_id, hasattr(accepted, "code"), repeat) == (battery["id"], False, None)
+                [result] = eventually(lambda: outputs(operator, keys.RESULTS), timeout=60)
+                assert (type(result), health_problems(view, 10)) == (RunCompleted, [])
+            again = isp("worker", url=url["worker"], **old_settings)
+            assert (again.returncode, "Upgrade isp-worker" in again.stderr) == (2, True)
