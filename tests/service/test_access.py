@@ -55,6 +55,7 @@ def test_each_role_can_do_its_work_also_after_a_restart(guarded, tmp_path, monke
             celery.send_task("isp.submit", [request])
         result = Client(consumer).await_result(source="test", id=request["id"], timeout=30)
         Client(operator).publish([e.stop()])
+        eventually(lambda: "worker ready" in (tmp_path / "log").read_text())
         with Celery(set_as_current=False) as tools:
             tools.conf.update(broker_settings(url_of(guarded, "operator")))
             assert [*tools.control.ping(timeout=30, limit=1)[0].values()] == [{"ok": "pong"}]

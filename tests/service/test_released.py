@@ -86,7 +86,8 @@ def test_a_released_dump_opens_whole_and_its_waiting_run_completes(upgraded):
 
 
 def test_released_files_pass_the_audit_and_replay_to_the_same_schedules():
-    assert isp_here("", "audit", RELEASED / "log.jsonl", RELEASED / "results.jsonl").exit_code == 0
+    [finding] = isp_here("", "audit", RELEASED / "log.jsonl", RELEASED / "results.jsonl").stdout.splitlines()
+    assert "the log triggers this run, but it has no result" in finding, "only the run that waits may be named"
     stored = [decode_output(line) for line in (RELEASED / "results.jsonl").read_bytes().splitlines()]
     earlier = []
     for run_input, result in zip(
@@ -132,4 +133,6 @@ def test_the_released_client_reads_every_new_kind_of_receipt_and_result(server, 
     assert read["results"] == [result.run_id for result in published if not isinstance(result, RunCancelled)]
     # So no code that this day does not show can trouble it either.
     known, present = dict(closed_lists(read["schemas"])), schema_components([EventRejected, RunCompleted, RunFailed])[1]
-    assert len(known) > 5 and {path: values for path, values in closed_lists(present) if path in known} == known
+    added = {value for path, values in closed_lists(present) for value in values - known.get(path, values)}
+    # That code is only ever written to a provider's own stream, which the released client does not read.
+    assert (len(known) > 5, added) == (True, {"forbidden"})

@@ -84,6 +84,7 @@ def test_a_worker_and_the_client_reach_sentinels_over_tls_with_a_password_of_the
     try:
         eventually(lambda: isp("health", url=url).returncode == 1)
         with running_worker(url, tmp_path / "log", with_faults()), Client(url) as client:
+            eventually(lambda: "worker ready" in (tmp_path / "log").read_text())
             assert "pong" in celery(url, "inspect", "ping", "--timeout", "10").stdout
             client.publish(e.small_day(id="asked"))
             assert client.await_result(source="test", id="asked", timeout=60).kind == "ad_hoc"

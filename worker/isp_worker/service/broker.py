@@ -1,12 +1,19 @@
-"""kombu's Redis transports, fitted to `ISP_REDIS_URL` and hardened against whatever is put on their queues."""
+"""Fits kombu's Redis transports to `ISP_REDIS_URL`, and keeps whatever is put on their queues from stopping a worker.
+
+kombu has no public hook for its connection pool, or for a message whose consumer has gone. So three private methods
+are overridden, and pyproject.toml allows only one minor release of kombu.
+"""
 
 import base64
+import contextlib
+from collections.abc import Iterator
 from queue import Empty
 from typing import Any, Literal
 
 import msgspec
 import redis
 import structlog
+from kombu.exceptions import KombuError
 from kombu.transport import redis as redis_transport
 from redis.sentinel import SentinelManagedConnection, SentinelManagedSSLConnection
 
@@ -42,7 +49,7 @@ class Channel(redis_transport.Channel):  # type: ignore[misc]
     do_restore = False
 
     def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
-        """redis-py reads the URL, not kombu: the two differ on sockets and TLS, and Celery logs the URL it is given."""
+        """Returns the store's own options. kombu reads sockets and TLS differently, and Celery would log the URL."""
         options = dict(self.connection.client.transport_options["connection_options"]())
         if "sentinel_url" in options:
             tls = options.pop("ssl", False)
@@ -51,33 +58,28 @@ class Channel(redis_transport.Channel):  # type: ignore[misc]
         # kombu derives a class from it that tells the event loop of a disconnection.
         return {"db": 0, **options, "connection_class": super()._connparams(asynchronous)["connection_class"]}
 
-    def _put(self, queue: str, message: object, **options: Any) -> None:
-        """Whoever inspects a worker names the queue for the reply, and must not reach the service's keys that way."""
-        if queue == keys.SOLVE_QUEUE or (queue.endswith(_REPLY_QUEUE_SUFFIX) and not queue.startswith("isp")):
-            super()._put(queue, message, **options)
+    def basic_publish(self, message: object, exchange: str, routing_key: str, **options: Any) -> None:
+        if exchange or _may_write_to(routing_key):
+            super().basic_publish(message, exchange, routing_key, **options)
 
-    def _brpop_read(self, **options: Any) -> Any:
-        return self._reading(super()._brpop_read, **options)
+    def get_table(self, exchange: str) -> list[tuple[str, str, str]]:
+        """Returns an exchange's bindings: a routing key, a pattern and a queue each."""
+        return [binding for binding in super().get_table(exchange) if _may_write_to(binding[-1])]
 
-    def _receive_one(self, subscription: object) -> Any:
-        try:
-            return self._reading(super()._receive_one, subscription)
-        except Empty:
-            return None
-
-    def _reading(self, read: Any, *arguments: Any, **options: Any) -> Any:
-        try:
-            return read(*arguments, **options)
-        except (Empty, redis.RedisError, OSError):
-            raise
-        except Exception:
-            # kombu's JSON reader raises errors of many kinds, and Celery stops the worker on any of them.
-            log.warning("dropped a message that is neither a wake-up nor an inspection")
-            raise Empty from None
+    def close(self) -> None:
+        # Closing first takes the answer to a read that is still open.
+        with _dropping_junk():
+            super().close()
+        if not self.closed:
+            super().close()
 
 
 class Transport(redis_transport.Transport):  # type: ignore[misc]
     Channel = Channel
+
+    def on_readable(self, fileno: int) -> None:
+        with _dropping_junk():
+            super().on_readable(fileno)
 
     def _deliver(self, message: object, queue: str) -> None:
         """Passes on only what is needed, so that no other task, callback or content type reaches Celery."""
@@ -98,9 +100,25 @@ class Transport(redis_transport.Transport):  # type: ignore[misc]
 
 class SentinelChannel(Channel, redis_transport.SentinelChannel):  # type: ignore[misc]
     def _sentinel_managed_pool(self, asynchronous: bool = False) -> redis.ConnectionPool:
-        """The store's own kind of Sentinel pool, so that the two agree on the primary and on the sentinels' login."""
+        """Returns the store's kind of pool, so that the two agree on the primary and on the sentinels' login."""
         return connection_pool(self._connparams(asynchronous))
 
 
 class SentinelTransport(Transport, redis_transport.SentinelTransport):  # type: ignore[misc]
     Channel = SentinelChannel
+
+
+def _may_write_to(queue: str) -> bool:
+    """Whoever inspects a worker names the queue for the reply, and must not reach the service's keys that way."""
+    return queue == keys.SOLVE_QUEUE or (queue.endswith(_REPLY_QUEUE_SUFFIX) and not queue.startswith("isp"))
+
+
+@contextlib.contextmanager
+def _dropping_junk() -> Iterator[None]:
+    """Logs a message that cannot be read. kombu raises errors of many kinds, and Celery would stop on any of them."""
+    try:
+        yield
+    except (Empty, redis.RedisError, OSError, KombuError):
+        raise
+    except Exception:
+        log.warning("dropped a message that is neither a wake-up nor an inspection")

@@ -9,7 +9,7 @@ import redis
 from celery import Celery
 from celery.worker import state as worker_state
 from celery.worker.consumer import Consumer
-from celery.worker.control import Panel
+from celery.worker.control import Panel, control_command
 
 from isp_worker.service import broker
 from isp_worker.store import keys
@@ -92,7 +92,7 @@ def build_controller(app: Celery, name: str, concurrency: int, on_ready: Callabl
     app.set_default()
     app.conf.worker_enable_remote_control = inspectable
     for command in set(Panel.data) - _REMOTE_COMMANDS:
-        Panel.data[command] = _refuse
+        control_command(name=command)(_refuse)
     return app.WorkController(
         hostname=f"isp-{name.partition(':')[2].replace(':', '-')}@{socket.gethostname()}",
         pool_cls="threads",
