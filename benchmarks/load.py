@@ -3,6 +3,8 @@
 import argparse
 import contextlib
 import random
+import secrets
+import socket
 import statistics
 import subprocess
 import sys
@@ -50,16 +52,33 @@ class Service:
 
 
 @contextlib.contextmanager
-def service(workload: Workload, scratch: Path) -> Iterator[Service]:
+def service(workload: Workload, scratch: Path, *, with_replica: bool = False) -> Iterator[Service]:
     with (
         tempfile.TemporaryDirectory(dir=scratch) as directory,
-        EmbeddedServer(Path(directory)) as server,
-        connect(server.url) as client,
-        running_worker(server.url, scratch / "load-worker.log"),
+        (_primary_and_replica if with_replica else _single_server)(Path(directory)) as url,
+        connect(url) as client,
+        running_worker(url, scratch / "load-worker.log", {"ISP_REPLICAS": str(int(with_replica))}),
     ):
-        running = Service(server.url, client)
+        running = Service(url, client)
         running.seconds_to_handle(workload.opening())
         yield running
+
+
+@contextlib.contextmanager
+def _single_server(directory: Path) -> Iterator[str]:
+    with EmbeddedServer(directory) as server:
+        yield server.url
+
+
+@contextlib.contextmanager
+def _primary_and_replica(directory: Path) -> Iterator[str]:
+    """Yields the primary's URL. The two share a disk, and talk over loopback."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port, password = str(free.getsockname()[1]), secrets.token_hex()
+    listen = ["--bind", "127.0.0.1", "--port", port, "--requirepass", password, "--repl-diskless-sync-delay", "0"]
+    follow = ["--replicaof", "127.0.0.1", port, "--masterauth", password]
+    with EmbeddedServer(directory, options=listen) as primary, EmbeddedServer(directory / "replica", options=follow):
+        yield primary.url.replace("//", f"//:{password}@", 1)
 
 
 def baseline_rate(running: Service, events: list[bytes]) -> float:
@@ -111,12 +130,27 @@ def measure(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
         median, slow = statistics.median(times), statistics.quantiles(times, n=100)[98]
         figures = f"median {median:.0f} ms, 99th percentile {slow:.0f} ms"
         yield f"receipts during a solve, {len(times):,} events", figures, "100 ms or less"
+    yield "one replica to wait for", _replica_cost(count, scratch), "0.5 or more"
     for name, larger, stored in (
         ("entities", Workload(10 * ENTITIES, DAYS), 0),
         ("stored days", Workload(ENTITIES, 10 * DAYS), 0),
         ("stored events", Workload(ENTITIES, DAYS), 9 * ROUNDS * count),
     ):
         yield f"ten times the {name}", _growth(larger, stored, count, scratch), "no growth"
+
+
+def _replica_cost(count: int, scratch: Path) -> str:
+    """Compares the rate with and without a replica. The two services take turns."""
+    workload = Workload(ENTITIES, DAYS)
+    with service(workload, scratch) as single, service(workload, scratch, with_replica=True) as replicated:
+        rounds = [
+            [count / each.seconds_to_handle(workload.updates(count)) for each in (single, replicated)]
+            for _ in range(ROUNDS)
+        ]
+    without, waiting = map(statistics.median, zip(*rounds, strict=True))
+    ratios = [with_replica / alone for alone, with_replica in rounds]
+    spread = f"({min(ratios):.2f} to {max(ratios):.2f})"
+    return f"{waiting:,.0f} against {without:,.0f} events/s, {statistics.median(ratios):.2f} times the rate {spread}"
 
 
 def _growth(larger: Workload, stored: int, count: int, scratch: Path) -> str:

@@ -111,7 +111,7 @@ def test_each_alert_and_each_setting_is_documented():
     alerts = re.findall(r"alert: (\w+)", (ROOT / "deploy/alerts.yml").read_text())
     assert re.findall(r"^\| `(Isp\w+)`", (ROOT / "docs/monitoring.md").read_text(), re.MULTILINE) == alerts
     documented = re.findall(r"^\| `(ISP_\w+)`", (ROOT / "docs/settings.md").read_text(), re.MULTILINE)
-    assert documented == ["ISP_REDIS_URL", *map(variable, Settings.__struct_fields__)]
+    assert documented == ["ISP_REDIS_URL", *map(variable, Settings.__struct_fields__), "ISP_OPERATOR"]
 
 
 def test_settings_are_read_and_a_bad_one_is_named(monkeypatch):
