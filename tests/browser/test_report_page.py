@@ -1,8 +1,6 @@
-"""The report in a real browser. Set CHROMIUM to name one that is not `chromium` on the PATH."""
+"""The report in a real browser."""
 
-import os
 import re
-import shutil
 
 import pytest
 
@@ -10,17 +8,6 @@ from isp_worker.report.write import write_report
 from tests.support.reported_day import FORMULA, LINK, SCRIPT, solved_day
 
 pytestmark = pytest.mark.browser
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    executable = shutil.which(os.environ.get("CHROMIUM", "chromium"))
-    assert executable, "install Chromium, or name it in CHROMIUM"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable, args=QUIET)
 
 
 @pytest.fixture

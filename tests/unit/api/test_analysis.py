@@ -1,6 +1,7 @@
 """An analyst's way from tables to DataFrames, an audit, an explanation and a report."""
 
 import datetime as dt
+import re
 import sys
 
 import openpyxl
@@ -9,6 +10,8 @@ import pytest
 
 import isp_worker
 from tests.support import events as e
+from tests.support.analyst import isp
+from tests.support.commands import ROOT
 from tests.support.reported_day import FORMULA, LINK, solved_day
 from tests.support.solved import edited
 
@@ -36,6 +39,17 @@ def test_from_dataframes_to_dataframes(tmp_path, monkeypatch):
     assert isp_worker.audit_runs(replay) == {}
     entities = isp_worker.to_dataframes(replay)["entities"]
     assert entities[["entity", "period", "mw"]].to_numpy().tolist() == [["A", 47, 60], ["A", 48, 60]]
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    isp("import", "templates", "day")
+    # The last hours alone, to be quick.
+    (tmp_path / "day/runs.csv").write_text("day,from_period,mip_gap\n2025-01-15,19:00,0.02")
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)[1], {})
+    assert "2025-01-15 19:30:00+02:00" in capsys.readouterr().out
+    assert (tmp_path / "report.html").exists()
 
 
 def test_frames_have_times_through_the_clock_change_and_typed_columns(replay):

@@ -8,7 +8,7 @@ import typer
 # The panels of the help, each with its modules of `commands` in the order shown.
 _PANELS = {
     "Try it": ("demo",),
-    "On shift": ("status", "run", "stop", "results", "publish", "acknowledge"),
+    "On shift": ("status", "console", "run", "stop", "results", "publish", "acknowledge"),
     "Study a day": ("replay", "explain", "audit", "report", "export", "validate", "export_model", "import_files"),
     "Run the service": ("up", "worker", "health", "provider", "prune", "backup"),
 }

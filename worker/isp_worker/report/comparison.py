@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from isp_contracts.common import PRODUCTS
-from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.wording import NOTICEABLE_MW
 from isp_worker.report import charts
@@ -51,7 +50,7 @@ class Comparison:
         self.periods = range(max(before.periods.start, after.periods.start), after.periods.stop)
         changes = [self._entity_change(name) for name in {**before.result.entities, **after.result.entities}]
         self.entities = sorted((change for change in changes if not is_zero([change.size])), key=lambda c: -c.size)
-        self.starts_and_stops = changed_instruction_lines(before.result, after.result, ClockTimes(after.input))
+        self.starts_and_stops = changed_instruction_lines(before.result, after.result, after.clock)
         old, new = run_totals(before, self.periods), run_totals(after, self.periods)
         self.costs = {part: Pair(eur, new.cost_eur[part]) for part, eur in old.cost_eur.items()}
         self.deficit_mwh = Pair(old.deficit_mwh, new.deficit_mwh)

@@ -7,7 +7,6 @@ from functools import cached_property
 
 from isp_contracts.results import Finding, RunCompleted, RunResult
 from isp_worker.audit import audit_result, shape_findings, with_initial_states
-from isp_worker.day.clock_times import ClockTimes as PeriodNames
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain import input_changes
 from isp_worker.report.clock import Clock
@@ -75,7 +74,7 @@ class ReportedRun:
 
     @cached_property
     def starts_and_stops(self) -> list[str]:
-        return instruction_lines(self.schedule.result, PeriodNames(self.input)) if self.schedule else []
+        return instruction_lines(self.schedule.result, self.schedule.clock) if self.schedule else []
 
     @cached_property
     def changes(self) -> Changes | None:

@@ -2,6 +2,8 @@
 
 from itertools import groupby
 
+from msgspec.structs import replace
+
 from isp_contracts.common import SYSTEM
 from isp_worker.report import charts
 from isp_worker.report.charts import (
@@ -38,18 +40,18 @@ def system_sections(schedule: Schedule, fuels: dict[str, Style]) -> list[Section
         Section(
             "Imbalance and the energy that covers it",
             "Balancing energy by fuel. Above zero the system is short and energy is upward. Bars add up to the line.",
-            [balance_chart(schedule, scope, fuels) for scope in scopes],
+            [_balance(schedule, scope, fuels) for scope in scopes],
         ),
         Section(
             "Output",
             "The entities' output by fuel. Charging, pumping and consumption are below zero.",
-            output_charts(schedule, fuels),
+            [*_output(schedule, fuels)],
         ),
         Section(
             "Commitment",
             "A blank is off. Where an entity has several modes, the bar names the one that it is in."
             + (f" Off throughout: {named}." if idle else ""),
-            commitment_charts(schedule, list(schedule.result.entities)),
+            _commitment(schedule, list(schedule.result.entities)),
         ),
         storage_section(schedule),
         constraint_section(schedule),
@@ -74,7 +76,23 @@ def system_sections(schedule: Schedule, fuels: dict[str, Style]) -> list[Section
     return [section for section in sections if section.charts]
 
 
-def balance_chart(schedule: Schedule, scope: str, fuels: dict[str, Style]) -> SeriesChart:
+def overview_sections(schedule: Schedule, fuels: dict[str, Style]) -> list[Section]:
+    """Returns the few charts that fit one screen: balance, output, the thermal units' commitment and storage."""
+    thermal = [name for name, entity in schedule.input.entities.items() if entity.registration.category == "thermal"]
+    balance = [_balance(schedule, SYSTEM, fuels), *_output(schedule, fuels)]
+    titled: list[Chart] = [
+        replace(chart, title=title, height=260)
+        for chart, title in zip(balance, ("Imbalance and the energy that covers it", "Output"), strict=False)
+    ]
+    sections = [
+        Section("", "", titled, two_columns=True),
+        Section("Commitment of the thermal units", "", _commitment(schedule, thermal)),
+        storage_section(schedule),
+    ]
+    return [section for section in sections if section.charts]
+
+
+def _balance(schedule: Schedule, scope: str, fuels: dict[str, Style]) -> SeriesChart:
     """Draws the imbalance of a zone or the system, with bars that add up to it."""
     result, zones = schedule.result, schedule.zones if scope == SYSTEM else [scope]
     up, down = schedule.balancing_energy(scope)
@@ -89,7 +107,7 @@ def balance_chart(schedule: Schedule, scope: str, fuels: dict[str, Style]) -> Se
     return SeriesChart(title, "MW", time_axis(schedule), non_empty(series), height=320)
 
 
-def output_charts(schedule: Schedule, fuels: dict[str, Style]) -> list[Chart]:
+def _output(schedule: Schedule, fuels: dict[str, Style]) -> list[SeriesChart]:
     """Draws the output by fuel, if there is any. What one entity takes is not netted against what another gives."""
     entities = schedule.result.entities.items()
     given = schedule.by_fuel({name: [max(mw, 0) for mw in entity.mw] for name, entity in entities})
@@ -98,7 +116,7 @@ def output_charts(schedule: Schedule, fuels: dict[str, Style]) -> list[Chart]:
     return [SeriesChart("", "MW", time_axis(schedule), series)] if series else []
 
 
-def commitment_charts(schedule: Schedule, entities: list[str]) -> list[Chart]:
+def _commitment(schedule: Schedule, entities: list[str]) -> list[Chart]:
     """Draws a row for each of these entities that is not off throughout, thermal units first."""
 
     def order(name: str) -> tuple[bool, str]:

@@ -1,6 +1,8 @@
 """A worker with a server of its own."""
 
 import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import structlog
@@ -14,9 +16,13 @@ from isp_worker.store.embedded import EmbeddedServer
 log = structlog.get_logger(__name__)
 
 
-def run_standalone(data: Path | None, settings: Settings) -> None:
+def run_standalone(
+    data: Path | None, settings: Settings, beside: Callable[[str], AbstractContextManager[object]] = nullcontext
+) -> None:
+    """Runs both until they are stopped. `beside` is given the server's URL, and is entered for as long."""
     configure_logs(settings.log_level)
-    with EmbeddedServer(data or state_directory(), keeps_users=True) as server, announced(server.url):
+    embedded = EmbeddedServer(data or state_directory(), keeps_users=True)
+    with embedded as server, announced(server.url), beside(server.url):
         log.info("server ready; Ctrl-C stops it", url=server.url, data=str(server.directory))
         if os.environ.get("ISP_REDIS_URL", server.url) not in ("", server.url):
             log.warning("ISP_REDIS_URL names another server: unset it for other commands to find this one")

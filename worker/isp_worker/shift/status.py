@@ -1,6 +1,7 @@
 """All that `isp status` shows, as data."""
 
 import datetime as dt
+from collections.abc import Callable
 
 import msgspec
 
@@ -48,7 +49,9 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     missed_gates: list[MissedGate]
 
 
-def read_status(view: ServerView, day: dt.date | None) -> Status:
+def read_status(
+    view: ServerView, day: dt.date | None, read_inputs: Callable[[ServerView, dt.date, int], Inputs] = inputs_of
+) -> Status:
     """With no day: today and the days to come, or else the last day that has data, and every unfinished run."""
     now, fold, workers = view.now(), view.fold(), view.workers()
     missed = [gate for gate in fold.missed_gates() if gate.day == day or (day is None and now - gate.at < _RECENT)]
@@ -64,7 +67,7 @@ def read_status(view: ServerView, day: dt.date | None) -> Status:
     return Status(
         now=now,
         next_gate=gate,
-        inputs=inputs_of(view, *next_run),
+        inputs=read_inputs(view, *next_run),
         runs=run_statuses(view, [run for each in run_days for run in view.runs(each)]),
         rejections=[
             rejection

@@ -34,8 +34,8 @@ _LACKS = {
 def status_screen(status: Status, calendar_of: CalendarOf, height: int) -> list[Line]:
     calendar = calendar_of(status.inputs.day)
     top = [*_service(status, calendar), *_alarms(status, calendar), Line()]
-    top += [*_next_run(status, calendar), *_arrived(status.inputs), *_later_gate(status)]
-    missing, rejections = _missing(status.inputs.missing), _rejections(status, calendar)
+    top += [*_next_run(status, calendar), *arrived_lines(status.inputs), *_later_gate(status)]
+    missing, rejections = missing_lines(status.inputs.missing), _rejections(status, calendar)
     # Three headings, each after an empty line.
     room = height - len(top) - 6
     rows = [len(missing), len(_runs(status.runs, calendar_of, height)), min(len(rejections), _MOST_REJECTIONS)]
@@ -93,7 +93,7 @@ def _next_run(status: Status, calendar: Calendar) -> list[Line]:
     return lines
 
 
-def _arrived(inputs: Inputs) -> list[Line]:
+def arrived_lines(inputs: Inputs) -> list[Line]:
     arrived = inputs.arrived
     forecasts = "; ".join(f"{zone} {', '.join(kinds)}" for zone, kinds in arrived.forecasts.items() if kinds)
     offers = f"{arrived.energy_offers} offer energy, {arrived.capacity_offers} offer capacity"
@@ -103,7 +103,7 @@ def _arrived(inputs: Inputs) -> list[Line]:
     ]
 
 
-def _missing(missing: list[Missing]) -> list[Line]:
+def missing_lines(missing: list[Missing]) -> list[Line]:
     """Entities of a zone that lack the same share a line."""
     groups: defaultdict[tuple[str, str | None], list[Missing]] = defaultdict(list)
     for item in missing:

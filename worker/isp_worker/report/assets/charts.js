@@ -118,7 +118,7 @@ function spanFigure(chart, width) {
 
 // Plotly takes a legend's room from the plot, so the chart is made taller by the rows beyond the first.
 function extraLegendRows(data, width) {
-  const entries = data.filter((trace) => trace.showlegend !== false).map((trace) => 48 + 6.5 * trace.name.length);
+  const entries = data.filter((trace) => trace.showlegend !== false).map((trace) => 47 + 6 * trace.name.replace(/&\w+;/g, "_").length);
   if (entries.reduce((sum, entry) => sum + entry, 0) <= width - 20) return 0;
   return Math.ceil(entries.length / Math.max(1, Math.floor((width - 20) / Math.max(...entries)))) - 1;
 }

@@ -1,0 +1,107 @@
+"""What the console answers, and to whom. tests/browser has the page itself."""
+
+import re
+import signal
+import subprocess
+from urllib.parse import quote
+
+import pytest
+
+from isp_worker.console.access import TOKEN_VARIABLE, token_for
+from isp_worker.service.launch import ISP
+from isp_worker.store.errors import ServiceError
+from tests.support import events as e
+from tests.support.console import TOKEN, fetch, fetch_json, running_console, send, send_and_solve
+from tests.support.service import eventually
+
+PATHS = ("/", "/state", "/schedule", "/console.js")
+
+
+@pytest.fixture(autouse=True)
+def _no_token_and_no_reuse(monkeypatch):
+    monkeypatch.delenv(TOKEN_VARIABLE, raising=False)
+    monkeypatch.setattr("isp_worker.console.panels._REUSE_S", 0)
+
+
+def text_of(panels):
+    return " ".join(re.sub("<[^>]*>", " ", " ".join(panels.values())).split())
+
+
+def test_it_follows_a_day_and_goes_back_when_a_run_is_discarded(server, client):
+    with running_console(server.url) as address:
+        assert "No schedule yet" in text_of(fetch_json(address, "/schedule")["panels"])
+        send(client, e.small_day()[:3])
+        assert "no load forecast" in text_of(fetch_json(address, "/state")["panels"])
+        (first,) = send_and_solve(client, e.small_day()[3:])
+        assert "no load forecast" not in text_of(fetch_json(address, "/state")["panels"])
+        (second,) = send_and_solve(client, [e.availability(available_mw=10), e.request(from_period=47)])
+        state, schedule = fetch_json(address, "/state"), fetch_json(address, "/schedule")
+        assert "Its cost leaves out a deficit of 50 MWh" in text_of(state["panels"])
+        assert "No worker is alive" in text_of(state["panels"])
+        assert state["schedule"] == schedule["key"]
+        assert f"Schedule of {second}" in text_of(schedule["panels"])
+        assert "Deficit (MWh) 0 50 +50" in text_of(schedule["panels"])
+        assert "No schedule yet" in text_of(fetch_json(address, "/schedule?day=today")["panels"])
+        send(client, [e.day_event("isp.run.discarded", run_id=second)])
+        assert fetch_json(address, "/state")["schedule"] != schedule["key"]
+        assert f"Schedule of {first}" in text_of(fetch_json(address, "/schedule")["panels"])
+
+
+def test_it_only_reads_and_only_as_localhost_and_says_when_the_server_is_gone(server, client):
+    with running_console(server.url) as address:
+        assert {fetch(address, path).status for path in PATHS} == {200}
+        assert client.dbsize() == 0
+        assert {fetch(address, path, "POST").status for path in PATHS} == {405}
+        assert {fetch(address, path, Host="other.invalid").status for path in PATHS} == {403}
+        assert {fetch(address, "/", Host=host).status for host in ("localhost:1", "[::1]:1")} == {200}
+        assert "latest, today, tomorrow" in fetch_json(address, "/state?day=tody")["error"]
+        server.stop()
+        assert "cannot be reached" in fetch_json(address, "/state")["error"]
+        server.start()
+        assert fetch(address, "/state").status == 200
+
+
+def test_with_a_token_nothing_is_shown_without_it(server, monkeypatch):
+    monkeypatch.setenv(TOKEN_VARIABLE, TOKEN)
+    with running_console(server.url) as address:
+        for query in ("", "?token=", "?token=wrong", "?token=%CE%B1"):
+            assert {fetch(address, path + query).status for path in PATHS} == {401}
+        assert fetch(address, "/state", Authorization=f"Bearer {TOKEN}", Host="wall.invalid").status == 200
+        for spelling in (TOKEN, quote(TOKEN)):
+            signed_in = fetch(address, f"/?day=today&token={spelling}")
+            assert (signed_in.status, signed_in.headers["location"]) == (303, "./?day=today")
+        cookie = signed_in.headers["set-cookie"].partition(";")[0]
+        assert "horse" not in cookie
+        assert [fetch(address, "/state", Cookie=each).status for each in (cookie, cookie + "0")] == [200, 401]
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "localhost.invalid"])
+def test_any_address_but_loopback_needs_a_long_token(host, monkeypatch):
+    with pytest.raises(ServiceError, match="needs a token"):
+        token_for(host)
+    monkeypatch.setenv(TOKEN_VARIABLE, "secret")
+    with pytest.raises(ServiceError, match="too short"):
+        token_for(host)
+    monkeypatch.setenv(TOKEN_VARIABLE, TOKEN)
+    assert token_for(host) == TOKEN
+
+
+def test_a_port_in_use_gets_one_line_before_anything_starts(server, isp, tmp_path):
+    with running_console(server.url) as address:
+        port = address.rstrip("/").rpartition(":")[2]
+        for arguments in (("console", "--port", port), ("up", "--data", tmp_path / "up", "--console-port", port)):
+            result = isp(*arguments)
+            assert (result.exit_code, "the port is in use" in result.stderr) == (2, True)
+    assert not (tmp_path / "up").exists()
+
+
+def test_isp_up_starts_it_on_request_and_ends_with_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    monkeypatch.delenv("ISP_REDIS_URL", raising=False)
+    with subprocess.Popen([*ISP, "up", "--console-port", "0"], stdout=subprocess.PIPE, text=True) as up:
+        try:
+            address = re.fullmatch(r"The console is at (http://127\.0\.0\.1:\d+/)\n", up.stdout.readline())[1]
+            eventually(lambda: "Healthy" in fetch_json(address, "/state")["panels"]["health"])
+        finally:
+            up.send_signal(signal.SIGTERM)
+        assert up.wait(60) == 0
