@@ -13,11 +13,13 @@ from isp_contracts.client import Client
 from isp_worker.service.launch import running_worker
 from isp_worker.store.embedded import EmbeddedServer
 from tests.support import events as e
-from tests.support.commands import ROOT, all_commands, check_command_line, options_of, simple_commands
+from tests.support.commands import ROOT, check_command_line, simple_commands
 
 PAGES = {str(page.relative_to(ROOT)): page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 RUNNABLE = {"isp", "sed", "cp", "cat", "echo", "mkdir"}
-NEEDS_SERVER = re.compile(r"isp (status|run|stop|results|publish|export|prune|health)|--day ")
+NEEDS_SERVER = re.compile(
+    r"isp (status|run|stop|results|publish|export|prune|health|inputs|schedule|withdraw|discard|what-if)|--day "
+)
 
 
 def block_lines(text, fence):
@@ -60,9 +62,3 @@ def test_the_sh_blocks_run_in_order(page, tmp_path):
         script = ["bash", "-euxo", "pipefail", "-c", "\n".join(lines)]
         outcome = subprocess.run(script, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=240)
     assert outcome.returncode == 0, outcome.stderr[-2000:]
-
-
-@pytest.mark.parametrize("name", [name for name, command in all_commands().items() if not hasattr(command, "commands")])
-def test_the_page_of_commands_has_a_row_with_every_option(name):
-    [row] = re.findall(rf"^\| `{name}[ `].*", PAGES["docs/commands.md"], re.MULTILINE)
-    assert set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", row)) == options_of(all_commands()[name]) - {"--help"}

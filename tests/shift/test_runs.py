@@ -5,11 +5,7 @@ import signal
 import subprocess
 
 import pytest
-import typer
 
-from isp_contracts.standing import MarketConfigured
-from isp_worker.cli.commands.run import first_period
-from isp_worker.day.calendar import Calendar
 from isp_worker.execution.execute import execute_run
 from isp_worker.service.launch import ISP, running_worker
 from isp_worker.store.leases import Leases
@@ -29,31 +25,6 @@ def solve(client):
     view, leases = ServerView(client), Leases(client, "test", 60)
     for run in view.open_runs():
         assert leases.finish(leases.claim(run.run_id), execute_run(view.run_input(run)))
-
-
-def calendar(day):
-    return Calendar.of(MarketConfigured(), dt.date.fromisoformat(day))
-
-
-@pytest.mark.parametrize(
-    ("date", "text", "period"),
-    [
-        (e.DAY, "7", 7),
-        (e.DAY, "18:30", 36),
-        (e.DAY, "18:31", 37),
-        (e.DAY, "0:30", 48),
-        ("2024-03-31", "18:30", 34),
-        ("2024-10-27", "18:30", 38),
-    ],
-)
-def test_from_is_a_period_or_a_local_time(date, text, period):
-    assert first_period(text, calendar(date)) == period
-
-
-def test_a_time_that_comes_twice_is_refused_with_both_periods(capsys):
-    with pytest.raises(typer.Exit):
-        first_period("03:30", calendar("2024-10-27"))
-    assert "6 or 8" in capsys.readouterr().err
 
 
 @pytest.mark.usefixtures("day")

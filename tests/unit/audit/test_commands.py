@@ -165,7 +165,7 @@ def test_a_period_is_a_number_or_a_local_time(isp, period):
     ("options", "said"),
     [
         (["--entity", "thermol"], 'did you mean "thermal"?'),
-        (["--run", "ad_hoc-"], 'did you mean "2024-01-15/ad_hoc-'),
+        (["--run", "adhoc"], 'did you mean "ad_hoc"?'),
         (["--period", "12"], "within periods 46–48 (23:30–01:00)"),
     ],
 )

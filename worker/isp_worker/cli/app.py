@@ -5,10 +5,13 @@ from typing import Annotated
 
 import typer
 
+from isp_worker.cli.arguments import IspCommand
+
 # The panels of the help, each with its modules of `commands` in the order shown.
 _PANELS = {
     "Try it": ("demo",),
-    "On shift": ("status", "console", "run", "stop", "results", "publish", "acknowledge"),
+    "On shift: see": ("status", "console", "inputs", "results", "schedule", "what_if"),
+    "On shift: act": ("outage", "constrain", "run", "stop", "withdraw", "discard", "publish", "acknowledge"),
     "Study a day": ("replay", "explain", "audit", "report", "export", "validate", "export_model", "import_files"),
     "Run the service": ("up", "worker", "health", "provider", "prune", "backup"),
 }
@@ -23,6 +26,7 @@ def build_app() -> typer.Typer:
             importlib.import_module(f"isp_worker.cli.commands.{module}").register(part)
         for command in part.registered_commands:
             command.rich_help_panel = panel
+            command.cls = IspCommand
         for group in part.registered_groups:
             group.rich_help_panel = panel
         app.registered_commands += part.registered_commands
@@ -49,7 +53,8 @@ def _isp(
 ) -> None:
     """The Integrated Scheduling Process of the Greek Balancing Market.
 
-    Commands use the server in ISP_REDIS_URL, or else that of your isp up.
+    Commands use the server in ISP_REDIS_URL, or else that of your isp up. Each takes a day and a run either as
+    DAY RUN or as --day DAY --run RUN.
 
     Example: isp demo
     """

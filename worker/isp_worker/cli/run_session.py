@@ -1,100 +1,72 @@
-"""What `run`, `stop` and `results` share: naming a run, sending a request, following a run and showing its result."""
+"""Finds, asks for and follows a run on the server, and shows its result."""
 
 import datetime as dt
-import re
 import time
-import uuid
 from collections.abc import Sequence
-from typing import TypeVar
 
-import msgspec
 import redis
 import typer
 
-from isp_contracts.client import EVENTS, Client, Sent
-from isp_contracts.day_events import RunRequested, StopRequested
-from isp_contracts.encoding import encode_event
-from isp_contracts.losses import LossAcknowledged
-from isp_contracts.receipts import EventRejected
-from isp_contracts.refusal import one_of
+from isp_contracts.client import EVENTS
+from isp_contracts.day_events import RunRequested
 from isp_contracts.results import RunFailed
 from isp_worker.cli.log_options import usage_error
-from isp_worker.cli.terminal import progress_line, say, show
-from isp_worker.shift.lines import short_name
-from isp_worker.shift.runs import progress_text, run_statuses
+from isp_worker.cli.sending import SOURCE, Delivery, exit_rejected, new_event_id, send_event
+from isp_worker.cli.terminal import progress_line, say, show, warn
+from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.no_effect import past_period_warnings
+from isp_worker.day.triggers import ad_hoc_run_id
+from isp_worker.replay.run_names import match_run, short_name
+from isp_worker.shift.runs import progress_text, result_before, run_statuses, with_stop_rule
 from isp_worker.shift.summary import result_summary
 from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ServerView
 
-Request = TypeVar("Request", RunRequested, StopRequested, LossAcknowledged)
-
-SOURCE = "isp-cli"
-
 _POLL_S = 0.2
-_RECEIPT_S = 10
-
-
-def split_run_id(day: str, run: str | None) -> tuple[str, str | None]:
-    """A whole run id, as `isp run` prints it, may stand for DAY RUN."""
-    match = re.fullmatch(r"(\d{4}-\d\d-\d\d)/(.+)", day)
-    return (match[1], match[2]) if match and run is None else (day, run)
 
 
 def find_run(runs: Sequence[RunRecord], wanted: str, day: dt.date) -> RunRecord:
-    """The last run with this id, gate or kind, or the only one whose name begins so."""
     if not runs:
         usage_error(f"no run of {day} has been triggered yet")
-    name = wanted.removeprefix(f"{day}/")
-    exact = [run for run in runs if short_name(run.run_id) == name]
-    named = [run for run in runs if name.lower() in (short_name(run.run_id).lower(), run.kind.lower())]
-    begun = [run for run in runs if short_name(run.run_id).lower().startswith(name.lower())]
-    if not (found := exact or named or (begun if len(begun) == 1 else [])):
-        names = dict.fromkeys(choice for run in runs for choice in (run.kind, short_name(run.run_id)))
-        usage_error(f"no such run of {day}: {one_of(names, name)}")
-    return found[-1]
+    return runs[match_run([run.run_id for run in runs], wanted)]
 
 
-def request_from_options(kind: type[Request], **fields: object) -> Request:
-    """Checked here, so that a mistake is told at once and in the option's name."""
+def ask_for_run(
+    view: ServerView, request: RunRequested, operator: str | None, *, wait: bool, as_json: bool = False
+) -> None:
+    """Sends the request and prints the run's id, or waits and prints its result."""
+    event_id, calendar = new_event_id("run"), view.fold().calendar(request.day)
+    run_id = ad_hoc_run_id(request.day, SOURCE, event_id)
     try:
-        request = msgspec.convert(fields, kind)
-        msgspec.json.encode(request)
-    except UnicodeError:
-        usage_error("--reason is not valid text in this terminal's encoding")
-    except msgspec.ValidationError as error:
-        problem, _, field = str(error).replace("`", "").partition(" - at $.")
-        expected = problem.replace("float", "a number").replace("int", "a whole number").replace("str", "text")
-        usage_error(f"--{field.removesuffix('_s').replace('_', '-')}: {expected.lower()}")
-    return request
+        delivery = send_event(view, with_stop_rule(view, request), event_id, operator)
+        if delivery.receipt is None:
+            for warning in past_period_warnings(calendar, view.now(), request.from_period):
+                warn(warning.message)
+        if (record := view.run(run_id)) is not None:
+            behind = f" It waits until {record.waits_for} has stalled; isp stop ends that sooner."
+            start = ClockTimes(calendar).period(record.first_period)
+            say(f"Asked for {run_id}, from {start}.{behind if record.waits_for else ''}")
+        if not (wait or as_json):
+            typer.echo(run_id)
+            return
+        record = follow_run(view, run_id, delivery)
+    except KeyboardInterrupt:
+        say("The run goes on.")
+        say(f"  To see its result: isp results {request.day} {short_name(run_id)}")
+        say(f"  To end it now:     isp stop {request.day} {short_name(run_id)}")
+        raise typer.Exit(130) from None
+    show_result(view, record, as_json=as_json, brief=True)
 
 
-def new_event_id() -> str:
-    return uuid.uuid4().hex
-
-
-def send_request(view: ServerView, request: Request, event_id: str) -> Sent:
-    """Returns once it is accepted, or is left in the stream for a worker to come. A rejection ends the command."""
-    client = Client(view.client)
-    sent = client.send([encode_event(request, source=SOURCE, id=event_id)])
-    try:
-        [receipt] = client.await_receipts(sent, _RECEIPT_S if view.workers() else 0.5)
-    except TimeoutError:
-        say("No worker has answered. The request stays in the queue until one runs, so do not repeat it.")
-        return sent
-    if isinstance(receipt, EventRejected):
-        say(f"isp: rejected, {receipt.code}: {receipt.message}")
-        raise typer.Exit(1)
-    return sent
-
-
-def follow_run(view: ServerView, run_id: str, event_id: str, sent: Sent) -> RunRecord:
+def follow_run(view: ServerView, run_id: str, delivery: Delivery) -> RunRecord:
     """Shows progress until the run has its result, also across a restart or a failover."""
+    [position] = delivery.sent.positions
     with progress_line() as update:
         while True:
             try:
                 if (record := view.run(run_id)) is None:
-                    _check_not_rejected(view, event_id)
-                    if not view.client.xrange(EVENTS, sent.positions[0], sent.positions[0]):
+                    _check_not_rejected(view, delivery.event_id)
+                    if not view.client.xrange(EVENTS, position, position):
                         usage_error("the server has lost the request, as it may in a failover; ask again")
                     update("the request waits for a worker")
                 elif record.state == "done":
@@ -108,20 +80,24 @@ def follow_run(view: ServerView, run_id: str, event_id: str, sent: Sent) -> RunR
 
 
 def show_result(view: ServerView, record: RunRecord, *, as_json: bool, brief: bool) -> None:
-    """Ends the command with status 1 if the run failed."""
-    if (result := view.result(record.run_id)) is None:
+    """Prints a finished run. The command ends with status 1 if it failed or was cancelled."""
+    if (event := view.result_event(record.run_id)) is None:
         usage_error(f"{record.day} has been pruned; its log and results are in the archive")
+    result = view.result(record.run_id)
     if as_json:
-        typer.echo(view.result_event(record.run_id))
+        typer.echo(event)
+    elif result is None:
+        say(f"{record.run_id} was discarded before it had a result.")
     else:
         rest_in = f"isp results {record.day} {short_name(record.run_id)}" if brief else None
-        show(result_summary(view.run_input(record), result, rest_in=rest_in))
-    if isinstance(result, RunFailed):
+        show(result_summary(view.run_input(record), result, result_before(view, record), rest_in=rest_in))
+        if record.discarded is not None:
+            warn("this run is discarded: later runs do not start from it")
+    if result is None or isinstance(result, RunFailed):
         raise typer.Exit(1)
 
 
 def _check_not_rejected(view: ServerView, event_id: str) -> None:
     for rejection in view.recent_rejections(100):
         if (rejection.receipt.event_source, rejection.receipt.event_id) == (SOURCE, event_id):
-            say(f"isp: rejected, {rejection.receipt.code}: {rejection.receipt.message}")
-            raise typer.Exit(1)
+            exit_rejected(rejection.receipt)

@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from isp_worker.day.run_input import RunInput
     from isp_worker.replay.pairing import LoadedRuns
 
-LogArgument = Annotated[str | None, typer.Argument(metavar="[LOG]", help="A file of events; - reads standard input.")]
+LogArgument = Annotated[
+    str | None,
+    typer.Argument(metavar="[LOG]", help="A file of events, or - for standard input; or a DAY on the server."),
+]
 ResultsArgument = Annotated[
     str | None,
     typer.Argument(metavar="[RESULTS]", help="Its results, as isp replay or isp results --json prints them."),
@@ -56,19 +59,12 @@ def load_runs(
 
 
 def pick_run(runs: Sequence[tuple["RunInput", "RunResult"]], wanted: str | None) -> tuple["RunInput", "RunResult"]:
-    """The last run with this id, gate or kind. With no name, the last of all."""
-    from isp_contracts.refusal import one_of
+    """Returns the run that `match_run` finds."""
+    from isp_worker.replay.run_names import match_run
 
     if not runs:
         usage_error("none of the runs has a result")
-    if wanted is None:
-        return runs[-1]
-    names = [(result.run_id, result.run_id.partition("/")[2], result.kind) for _, result in runs]
-    found = [run for run, known_as in zip(runs, names, strict=True) if wanted.lower() in map(str.lower, known_as)]
-    if not found:
-        in_full = wanted if "/" in wanted else f"{runs[-1][1].day}/{wanted}"
-        usage_error(f"no such run: {one_of([result.run_id for _, result in runs], in_full)}")
-    return found[-1]
+    return runs[match_run([result.run_id for _, result in runs], wanted)]
 
 
 def _from_server(day: str) -> "LoadedRuns":
@@ -76,10 +72,12 @@ def _from_server(day: str) -> "LoadedRuns":
     from isp_worker.replay.pairing import LoadedRuns
 
     with server_session() as view:
-        pairs = view.day_runs(known_day(day, view))
+        wanted = known_day(day, view)
+        pairs, discarded = view.day_runs(wanted), set(view.fold().discarded_runs(wanted))
     if not pairs:
         usage_error(f"no run of {day} has been triggered yet")
     return LoadedRuns(
         runs=[(run_input, result) for run_input, result in pairs if result is not None],
         without_result=[run_input for run_input, result in pairs if result is None],
+        discarded=discarded,
     )

@@ -32,6 +32,10 @@ def say(text: str) -> None:
     show([Line(text)], err=True)
 
 
+def warn(text: str) -> None:
+    show([Line(f"warning: {text}", "warning")], err=True)
+
+
 def clipped(lines: Iterable[Line]) -> Text:
     """Each line takes one row, however long it is."""
     rows = (Text(escaped(line.text), _STYLES[line.tone]) for line in lines)

@@ -38,6 +38,7 @@ class ClockTimes:
 
     def __init__(self, day: Calendar | RunInput) -> None:
         calendar = day if isinstance(day, Calendar) else calendar_of(day)
+        self.period_count = calendar.period_count
         self._period_minutes = calendar.period_minutes
         self._starts = [calendar.local_start(period) for period in range(1, calendar.period_count + 2)]
         # The hour that comes twice when the clocks go back needs its zone's name.

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping
 from msgspec.structs import replace
 
 from isp_contracts.results import RunCompleted, RunWarning
+from isp_contracts.standing import Storage
 from isp_worker.day import records
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.records import Assumptions
@@ -162,8 +163,17 @@ def _with_report_carried(frozen: RunInput, name: str, period: int) -> EntityInpu
         period=frozen.first_period,
         minutes=report.minutes + minutes,
         energy_mwh=None if report.energy_mwh is None else report.energy_mwh + injected,
+        stored_mwh=_stored_after(entity.registration.storage, report, minutes / 60),
     )
     return replace(entity, reports=[carried if other is report else other for other in entity.reports])
+
+
+def _stored_after(storage: Storage | None, report: StatusReport, hours: float) -> float | None:
+    if storage is None or report.stored_mwh is None:
+        return None
+    mw = report.mw * report.on
+    drawn = hours * (mw / storage.discharge_efficiency if mw > 0 else mw * storage.charge_efficiency)
+    return min(max(report.stored_mwh - drawn, storage.min_mwh), storage.max_mwh)
 
 
 def _warning(frozen: RunInput, correction: Correction, name: str) -> RunWarning:

@@ -20,7 +20,14 @@ from isp_worker.day.journal import AcceptedEvent, Journal, StoredEvents
 from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.run_input import RunInput
-from isp_worker.day.standing_data import DayTerms, day_terms, deregister_entity, register_entity, store_configuration
+from isp_worker.day.standing_data import (
+    DayTerms,
+    day_terms,
+    deregister_entity,
+    entities_on,
+    register_entity,
+    store_configuration,
+)
 from isp_worker.day.state import AGENDA, CLOCK, DAYS, MISSED, SEEN, Draft, State, day_section
 from isp_worker.day.triggers import (
     Trigger,
@@ -135,6 +142,10 @@ class Fold:
         stored = self._state.get(CLOCK, _NOW)
         return None if stored is None else dt.datetime.fromisoformat(stored.decode())
 
+    def forget_clock(self) -> None:
+        """Prepares a trial on state that is never stored: with no clock, nothing is refused as too late."""
+        self._state.delete(CLOCK, _NOW)
+
     def next_gate_at(self) -> dt.datetime | None:
         return gates.next_gate_at(self._state)
 
@@ -151,6 +162,10 @@ class Fold:
 
     def calendar(self, day: dt.date) -> Calendar:
         return day_terms(self._state, day).calendar
+
+    def entities(self, day: dt.date) -> dict[str, EntityRegistered]:
+        """Returns the registrations that hold on a day, by name."""
+        return {entity.entity: entity for entity, _ in entities_on(self._state, day_terms(self._state, day))}
 
     def pending_gates(self, day: dt.date) -> list[gates.DueGate]:
         """The gates that will fire for a day, in order: none until it has data."""
@@ -239,7 +254,7 @@ class Fold:
         elif isinstance(data, RunRequested):
             outcome.triggers.append(request_run(day, data, sender))
             self.journal.note_run()
-            warnings = no_effect.request_warnings(day, data)
+            warnings = no_effect.past_period_warnings(day.terms.calendar, day.clock, data.from_period)
         elif isinstance(data, RunDiscarded):
             if discard_run(day, data):
                 outcome.discard = data

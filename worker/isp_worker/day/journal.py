@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from isp_contracts.common import Data
 from isp_contracts.day_events import DayEvent, EventWithdrawn
+from isp_contracts.refusal import nearest, shown
+from isp_worker.day.clock_times import listed
+from isp_worker.day.naming import UnknownName
 
 
 class AcceptedEvent(NamedTuple):
@@ -47,6 +50,29 @@ class Journal:
             self._stored[day] = self._read_stored(day) if self._read_stored else ()
         recent = (event for event in self._recent if not isinstance(event.data, DayEvent) or event.data.day == day)
         return [*self._stored[day], *recent]
+
+
+def find_event(events: Sequence[AcceptedEvent], wanted: str, source: str | None, provider: str | None) -> AcceptedEvent:
+    """Returns the event with this id, or else the only one of the day whose id begins so."""
+    events = [event for event in events if source in (None, event.source) and provider in (None, event.provider)]
+    of_day = [event for event in events if isinstance(event.data, DayEvent)]
+    found = (
+        [event for event in of_day if event.id == wanted]
+        or [event for event in events if event.id == wanted]
+        or [event for event in of_day if wanted and event.id.startswith(wanted)]
+    )
+    if len({event.id for event in found}) == 1:
+        found = [event for event in found if event.provider is None] or found
+    if len(found) > 1:
+        choices = listed([f"{shown(event.id)} from {shown(event.provider or event.source)}" for event in found])
+        raise UnknownName(
+            f"{shown(wanted)} may mean {choices}; give the whole id, and if need be its source or provider"
+        )
+    if not found:
+        meant = nearest([event.id for event in of_day], wanted)
+        hint = f"did you mean {shown(meant)}?" if meant else "isp inputs lists them"
+        raise UnknownName(f"no accepted event of this day has the id {shown(wanted)}; {hint}")
+    return found[0]
 
 
 def named_by(withdrawal: EventWithdrawn, events: Sequence[AcceptedEvent]) -> list[int]:

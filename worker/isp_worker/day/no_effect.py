@@ -4,6 +4,7 @@ An event's receipt says what can be seen when it arrives. `no_effect_warnings` m
 input, for the result and `isp status`, since a later event can bring such a fault about or mend it.
 """
 
+import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 
 from isp_contracts import day_events as events
@@ -13,6 +14,7 @@ from isp_contracts.refusal import shown
 from isp_contracts.results import RunWarning
 from isp_contracts.standing import EntityRegistered, Mode
 from isp_worker.day import records
+from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.permissions import limit_name
@@ -65,12 +67,11 @@ def registration_warnings(state: State, entity: EntityRegistered) -> list[EventW
     return warnings
 
 
-def request_warnings(day: OpenDay, request: events.RunRequested) -> list[EventWarning]:
+def past_period_warnings(calendar: Calendar, now: dt.datetime | None, first: int | None) -> list[EventWarning]:
     """Warns of a run that plans periods which have passed, while its day is under way."""
-    calendar, first = day.terms.calendar, request.from_period
-    if day.clock is None or first is None or not calendar.period_start(first + 1) <= day.clock < calendar.ends_at:
+    if now is None or first is None or not calendar.period_start(first + 1) <= now < calendar.ends_at:
         return []
-    passed = ClockTimes(calendar).periods(range(first, calendar.period_at(day.clock)))
+    passed = ClockTimes(calendar).periods(range(first, calendar.period_at(now)))
     message = f"the run plans {passed} again, which is in the past; later runs take that plan for what happened"
     return [EventWarning(code="run_starts_in_past", message=message)]
 

@@ -1,13 +1,11 @@
 """Says what changed since the previous run: its inputs, shortfalls, cost, commitment, output and awards."""
 
-from collections.abc import Iterable
-
 from isp_contracts.common import PRODUCTS
 from isp_worker.audit.rules.cost import charges
-from isp_worker.audit.rules.system import RAMP_PRODUCTS
 from isp_worker.day.clock_times import listed
 from isp_worker.explain.input_changes import input_changes
 from isp_worker.explain.run_view import RunView
+from isp_worker.explain.totals import energy_mwh, shortfall_changes
 from isp_worker.explain.wording import (
     NOTICEABLE_EUR,
     NOTICEABLE_MW,
@@ -48,7 +46,7 @@ def explain_changes(before: RunView, after: RunView) -> list[str]:
         *lines,
         *_capacity_lost(before, after, names, periods),
         *_zones(before, after, periods),
-        *_unserved(before, after, periods),
+        *shortfall_changes(before.result, after.result),
         _cost(before, after, periods),
         *_largest("Commitment", _commitment(before, after, names, periods)),
         *_largest("Output", _output(before, after, names, periods)),
@@ -79,35 +77,12 @@ def _zones(before: RunView, after: RunView, periods: range) -> list[str]:
     return lines
 
 
-def _unserved(before: RunView, after: RunView, periods: range) -> list[str]:
-    """Compares what each run leaves undone, without which the worse run can look the cheaper."""
-    lines = []
-    for label, unit, old, new in (
-        ("Deficit", "MWh", before.result.deficit_mw.values(), after.result.deficit_mw.values()),
-        ("Surplus", "MWh", before.result.surplus_mw.values(), after.result.surplus_mw.values()),
-        ("Reserve short", "MW·h", _limitations(before), _limitations(after)),
-    ):
-        was, now = figure(_hours_total(before, old, periods)), figure(_hours_total(after, new, periods))
-        if was != now:
-            lines.append(f"{label}: {was} → {now} {unit}.")
-    return lines
-
-
-def _limitations(view: RunView) -> list[list[float]]:
-    areas = view.result.limitation.values()
-    return [series for area in areas for name, series in area.items() if name not in RAMP_PRODUCTS]
-
-
-def _hours_total(view: RunView, series: Iterable[list[float]], periods: range) -> float:
-    return sum(each[view.index(n)] for each in series for n in periods) * view.run_input.period_minutes / 60
-
-
 def _cost_by_entity(view: RunView, periods: range) -> dict[str, float]:
     costs = {
         name: sum(c.eur for c in charges(timeline) if c.period in periods)
         for name, timeline in view.timeline.entities.items()
     }
-    surplus_mwh = _hours_total(view, view.result.surplus_mw.values(), periods)
+    surplus_mwh = energy_mwh(view.result, view.result.surplus_mw.values(), periods.start)
     return costs | {"the surplus": surplus_mwh * (view.run_input.market.surplus_price or 0.0)}
 
 

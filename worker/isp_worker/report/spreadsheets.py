@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
@@ -10,12 +9,11 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from isp_worker.reading.csv_cells import csv_text
 from isp_worker.report.tables import Cell, Table
 
 # Those of a formula, and that of an error value.
 _MISREAD_STARTS = ("=", "+", "-", "@", "#")
-# Also after a semicolon, at which a Greek spreadsheet program splits the line.
-_BEFORE_A_FORMULA = re.compile(r"^(?=\s*[=+@-])|(?<=[;\t\r\n])(?=[=+@-])")
 _WIDE_COLUMNS = {"run_id": 34, "starts_at": 26, "entity": 22, "message": 120, "reason": 40, "against": 34, "note": 60}
 _WIDE_COLUMNS |= {"constraint": 30, "runs_in_force": 40, "figure": 22}
 # A new column goes last, so that a program which reads them by place keeps working.
@@ -77,4 +75,4 @@ def csv_bytes(tables: list[Table]) -> bytes:
 
 
 def _csv_cell(cell: Cell) -> Cell:
-    return _BEFORE_A_FORMULA.sub("'", cell) if isinstance(cell, str) else cell
+    return csv_text(cell) if isinstance(cell, str) else cell

@@ -4,11 +4,14 @@ import datetime as dt
 
 import msgspec
 
-from isp_contracts.results import RunCompleted
+from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.corrections import with_earlier_results
+from isp_worker.day.no_effect import no_effect_warnings
 from isp_worker.day.run_input import Forecast, RunInput
 from isp_worker.problem.input_warnings import input_warnings
 from isp_worker.problem.system import build_problem, periods_without_load_forecast
+from isp_worker.shift.plausibility import implausible_inputs
 from isp_worker.store.view import ONE_DAY, ServerView
 
 
@@ -38,14 +41,19 @@ class Inputs(msgspec.Struct, frozen=True, kw_only=True):
     missing: list[Missing]
 
 
+def period_to_come(calendar: Calendar, now: dt.datetime) -> int:
+    """Returns the first period of a run that is asked for now."""
+    return 1 if now >= calendar.ends_at else calendar.first_period_from(now) or calendar.period_count
+
+
 def inputs_of(view: ServerView, day: dt.date, first_period: int) -> Inputs:
-    runs = [*view.runs(day - ONE_DAY), *view.runs(day)]
-    earlier = tuple(result for run in runs if isinstance(result := view.result(run.run_id), RunCompleted))
-    preview = msgspec.structs.replace(view.fold().preview(day, first_period), earlier=earlier)
-    missing = _missing(preview)
-    if any(run.state != "done" for run in runs):
+    fold = view.fold()
+    preview = with_earlier_results(fold.preview(day, first_period), view.earlier_results(day))
+    yesterday = fold.preview(day - ONE_DAY) if day - ONE_DAY in fold.days() else None
+    missing = _missing(preview, yesterday)
+    if any(run.day in (day - ONE_DAY, day) for run in view.open_runs()):
         # That run's result will give the state.
-        missing = [item for item in missing if item.code != "status_assumed"]
+        missing = [item for item in missing if item.code not in ("status_assumed", "stored_energy_assumed")]
     return Inputs(day=day, first_period=first_period, arrived=_arrived(preview), missing=missing)
 
 
@@ -63,7 +71,7 @@ def _arrived(preview: RunInput) -> Arrived:
     )
 
 
-def _missing(preview: RunInput) -> list[Missing]:
+def _missing(preview: RunInput, yesterday: RunInput | None) -> list[Missing]:
     clock = ClockTimes(preview)
     missing = [
         Missing(code="input_missing", zone=zone, message=f"no load forecast for {clock.periods(periods)}")
@@ -76,7 +84,12 @@ def _missing(preview: RunInput) -> list[Missing]:
     problem = build_problem(
         msgspec.structs.replace(preview, forecasts={zone: {"load": no_load} for zone in preview.market.zones})
     )
-    for warning in (*input_warnings(problem, with_contracted=False), *preview.left_out):
+    for warning in (
+        *implausible_inputs(preview, yesterday),
+        *no_effect_warnings(preview),
+        *input_warnings(problem, with_contracted=False),
+        *preview.left_out,
+    ):
         entity = preview.entities.get(warning.entity or "")
         zone = entity.zone if entity else None
         missing.append(Missing(code=warning.code, zone=zone, entity=warning.entity, message=warning.message))

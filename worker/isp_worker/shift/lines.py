@@ -1,9 +1,9 @@
 """Lines of text with their urgency, and the wording that they share."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from isp_worker.day.calendar import Calendar
-from isp_worker.replay.run_names import short_name as short_name
 
 Tone = Literal["plain", "heading", "warning", "alarm"]
 
@@ -11,6 +11,11 @@ Tone = Literal["plain", "heading", "warning", "alarm"]
 class Line(NamedTuple):
     text: str = ""
     tone: Tone = "plain"
+
+
+def section(title: str, items: Sequence[str], tone: Tone = "plain") -> list[Line]:
+    """Returns a heading after an empty line, with its items indented."""
+    return [Line(), Line(title if items else f"{title}: none", "heading"), *(Line(f"  {item}", tone) for item in items)]
 
 
 def duration(seconds: float) -> str:

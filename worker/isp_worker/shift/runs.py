@@ -6,11 +6,13 @@ from typing import Literal
 
 import msgspec
 
-from isp_contracts.results import EndedBy, FailureCode, Stage
+from isp_contracts.day_events import RunRequested
+from isp_contracts.results import EndedBy, FailureCode, RunCompleted, Stage
 from isp_worker.day.calendar import Calendar
 from isp_worker.explain.wording import figure
 from isp_worker.replay.narration import meaningful_bound
-from isp_worker.shift.lines import Line, counted, duration, period_at, short_name
+from isp_worker.replay.run_names import short_name
+from isp_worker.shift.lines import Line, counted, duration, period_at
 from isp_worker.store.records import Heartbeat, RunRecord
 from isp_worker.store.view import ServerView
 
@@ -54,6 +56,24 @@ def run_statuses(view: ServerView, records: Sequence[RunRecord]) -> list[RunStat
     now, workers = view.now(), view.workers()
     under_way = [run.run_id for run in view.open_runs() if run.state == "leased"]
     return [_status(record, now, workers, under_way) for record in records]
+
+
+def with_stop_rule(view: ServerView, request: RunRequested) -> RunRequested:
+    """Has an operator's run end when it stalls, since someone is waiting, unless the request or the market says."""
+    if request.stop_when_stalled is not None or view.is_configured(request.day, "stop_when_stalled"):
+        return request
+    return msgspec.structs.replace(request, stop_when_stalled=True)
+
+
+def run_in_force(records: Sequence[RunRecord]) -> RunRecord | None:
+    """Returns the last run that has a schedule and is not discarded."""
+    return next((run for run in reversed(records) if run.summary and run.summary.stage and run.discarded is None), None)
+
+
+def result_before(view: ServerView, record: RunRecord) -> RunCompleted | None:
+    """Returns the result of the same day that was in force before this run, as it was published."""
+    earlier = view.earlier_results(record.day, record.sequence)
+    return next((result for result in reversed(earlier) if result.day == record.day), None)
 
 
 def progress_text(run: RunStatus) -> str:

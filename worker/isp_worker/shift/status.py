@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import msgspec
 
-from isp_worker.day.calendar import Calendar, dispatch_day_at
+from isp_worker.day.calendar import dispatch_day_at
 from isp_worker.day.fold import Fold
 from isp_worker.day.gates import gate_run_id, gates_after
 from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.standing_data import day_terms
-from isp_worker.shift.inputs import Inputs, inputs_of
+from isp_worker.shift.inputs import Inputs, inputs_of, period_to_come
 from isp_worker.shift.runs import RunStatus, run_statuses
 from isp_worker.store.alarms import Alarm, read_alarms
 from isp_worker.store.cached_state import CachedState
@@ -63,7 +63,7 @@ def read_status(
         run_days = sorted({*days, *(run.day for run in view.open_runs()), *(gate.day for gate in missed)})
     else:
         days, run_days, gate = [day], [day], _next_gate(view, fold, {day}, now)
-    next_run = (gate.day, gate.first_period) if gate else (days[0], _period_to_come(fold.calendar(days[0]), now))
+    next_run = (gate.day, gate.first_period) if gate else (days[0], period_to_come(fold.calendar(days[0]), now))
     return Status(
         now=now,
         next_gate=gate,
@@ -99,7 +99,3 @@ def _next_gate(view: ServerView, fold: Fold, days: set[dt.date], now: dt.datetim
         for gate in (fold.pending_gates(day) if day in with_data else gates_after(day_terms(state, day), now))
     ]
     return min(gates, key=lambda gate: gate.at, default=None)
-
-
-def _period_to_come(calendar: Calendar, now: dt.datetime) -> int:
-    return 1 if now >= calendar.ends_at else calendar.first_period_from(now) or calendar.period_count

@@ -21,11 +21,18 @@ _MOST_REJECTIONS = 5
 _MOST_MISSED_GATES = 6
 _WIDTH = 80
 _MORE = "  and {} more; --json has them all"
+_MORE_INPUTS = "  and {} more; isp inputs DAY has them all"
 _LACKS = {
+    "entity_held": "will be held, as its own rules conflict",
+    "implausible": "implausible figures",
+    "characteristics_conflict": "contradictory characteristics",
+    "input_without_effect": "input without effect",
     "offer_missing": "no energy offer",
     "offer_outdated": "offer older than the schedule",
     "declaration_clipped": "declared above availability",
     "status_assumed": "no status report",
+    "stored_energy_assumed": "no stored energy reported",
+    "run_set_aside": "corrected since a run",
     "status_unused": "status report too early",
     "data_left_out": "data left out",
 }
@@ -44,7 +51,7 @@ def status_screen(status: Status, calendar_of: CalendarOf, height: int) -> list[
         rows[max(range(3), key=lambda n: (rows[n] > _FEWEST_ROWS, rows[n] / (2 if n == 1 else 1)))] -= 1
     return [
         *top,
-        *_section(f"Missing or doubtful for {calendar.day}", "nothing", at_most(missing, rows[0], _MORE)),
+        *_section(f"Missing or doubtful for {calendar.day}", "nothing", at_most(missing, rows[0], _MORE_INPUTS)),
         *_section(f"Runs{_tally(status.runs)}", "none yet", _runs(status.runs, calendar_of, rows[1])),
         *_section("Recent rejections", "none", at_most(rejections, rows[2], _MORE)),
     ]
@@ -119,6 +126,9 @@ def missing_lines(missing: list[Missing]) -> list[Line]:
             text, tone = f"{text}: the run would fail", "alarm"
         elif len(names) > 1:
             text = f"{_LACKS.get(code, code)} ({len(names)}): {', '.join(names)}"
+        elif len(items) > 1:
+            lines += [Line(f"  {item.message}", tone) for item in items]
+            continue
         lines.append(Line(f"  {zone}: {text}" if zone else f"  {text}", tone))
     return lines
 

@@ -1,13 +1,17 @@
 """One run's result, as an operator reads it."""
 
+import math
 from itertools import groupby
 
 from isp_contracts.results import EndedBy, FailureCode, RunCompleted, RunFailed, RunResult
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import figure, money
+from isp_worker.explain.totals import shortfall_changes
+from isp_worker.explain.wording import NOTICEABLE_MW, between, figure, money
+from isp_worker.replay.run_names import short_name
+from isp_worker.shift.event_wording import limits_text
 from isp_worker.shift.instructions import changed_instruction_lines, instruction_lines
-from isp_worker.shift.lines import Line, at_most, counted, short_name
+from isp_worker.shift.lines import Line, at_most, counted, section
 
 _ENDINGS: dict[EndedBy | None, str] = {
     "gap": "within the gap asked for",
@@ -26,9 +30,12 @@ _BRIEF_CHANGES = 8
 _BRIEF_WARNINGS = 4
 
 
-def result_summary(run_input: RunInput, result: RunResult, *, rest_in: str | None = None) -> list[Line]:
-    """With `rest_in`, where the whole can be found, it is brief: short lists, and only what has changed."""
+def result_summary(
+    run_input: RunInput, result: RunResult, previous: RunCompleted | None = None, *, rest_in: str | None = None
+) -> list[Line]:
+    """Sums up a result. With `rest_in`, which says where the whole is, it gives short lists and only what changed."""
     brief = rest_in is not None
+    previous = previous or next((run for run in reversed(run_input.earlier) if run.day == result.day), None)
     clock = ClockTimes(run_input)
     periods = clock.periods(range(run_input.first_period, run_input.period_count + 1))
     lines = [Line(f"{result.run_id}, {periods}", "heading")]
@@ -41,19 +48,23 @@ def result_summary(run_input: RunInput, result: RunResult, *, rest_in: str | Non
         lines += _energy(result, clock)
     more = f"  and {{}} more in {rest_in}"
     lines += _shortfall(result, _BRIEF_SHORTFALL if brief else None, more)
-    previous = next((run for run in reversed(run_input.earlier) if run.day == result.day), None)
+    if previous is not None and (changes := shortfall_changes(previous, result)):
+        lines.append(Line(f"  Against {short_name(previous.run_id)}: {' '.join(changes)}"))
     lists = []
     if previous is not None:
         title = f"Starts and stops changed since {short_name(previous.run_id)}"
         lists.append((title, changed_instruction_lines(previous, result, clock), _BRIEF_CHANGES))
     if previous is None or not brief:
         lists.append(("Starts and stops", instruction_lines(result, clock), _BRIEF_CHANGES))
+    if not brief and (storage := _storage(result)):
+        lists.append(("Storage", storage, len(storage)))
+    if not brief and (constraints := _constraints(run_input, result, clock)):
+        lists.append(("Generic constraints", constraints, len(constraints)))
     if result.warnings:
         lists.append(("Warnings", _warnings(result, brief), _BRIEF_WARNINGS))
     for title, items, most in lists:
-        body = [Line(f"  {item}") for item in items]
-        lines += [Line(), Line(title if body else f"{title}: none", "heading")]
-        lines += at_most(body, most, more) if brief else body
+        gap, heading, *body = section(title, items)
+        lines += [gap, heading, *(at_most(body, most, more) if brief else body)]
     return lines
 
 
@@ -69,6 +80,8 @@ def _failure(result: RunFailed) -> list[Line]:
 def _verdict(result: RunCompleted) -> list[Line]:
     cost, solver, stage = result.cost_eur, result.solver, result.relaxation_stage
     parts = {name: getattr(cost, name) for name in ("energy", "capacity", "activation", "commitment")}
+    if cost.surplus is not None:
+        parts["surplus"] = cost.surplus
     return [
         Line(f"Stage:     {stage}", "plain" if stage == "none" else "warning"),
         Line(f"Cost:      {money(cost.total)} EUR"),
@@ -94,6 +107,39 @@ def _energy(result: RunCompleted, clock: ClockTimes) -> list[Line]:
     return lines
 
 
+def _storage(result: RunCompleted) -> list[str]:
+    hours, lines = result.period_minutes / 60, []
+    for name, entity in result.entities.items():
+        if entity.stored_mwh:
+            charged, discharged = (sum(max(sign * mw, 0.0) for mw in entity.mw) * hours for sign in (-1, 1))
+            start = entity.initial.stored_mwh if entity.initial else None
+            stored = f"{'' if start is None else f'{figure(start)} → '}{figure(entity.stored_mwh[-1])}"
+            lines.append(f"{name}: charges {figure(charged)}, discharges {figure(discharged)}, stores {stored} MWh")
+    return lines
+
+
+def _constraints(run_input: RunInput, result: RunCompleted, clock: ClockTimes) -> list[str]:
+    lines = []
+    for name, series in (result.constraints or {}).items():
+        limit = run_input.constraints[name]
+        sums = {period: value for period, value in enumerate(series, result.first_period) if value is not None}
+        room = {
+            period: min(
+                math.inf if limit.at_least is None else value - limit.at_least,
+                math.inf if limit.at_most is None else limit.at_most - value,
+            )
+            for period, value in sums.items()
+        }
+        states = {
+            "missed": [period for period, left in room.items() if left < -NOTICEABLE_MW],
+            "at its limit": [period for period, left in room.items() if abs(left) <= NOTICEABLE_MW],
+        }
+        verdict = "; ".join(f"{state} in {clock.periods(periods)}" for state, periods in states.items() if periods)
+        verdict = verdict or (f"kept, at {between(sums.values())}" if sums else "over before this run")
+        lines.append(f"{name}, {limits_text(limit.at_least, limit.at_most)}: {verdict}")
+    return lines
+
+
 def _shortfall(result: RunCompleted, most: int | None, more: str) -> list[Line]:
     if not result.explanation:
         return [Line("Shortfall: none")]
@@ -103,13 +149,15 @@ def _shortfall(result: RunCompleted, most: int | None, more: str) -> list[Line]:
 
 def _warnings(result: RunCompleted, brief: bool) -> list[str]:
     """The gravest first. In brief, those of one code share a line."""
-    grave = ("events_lost", "entity_held", "energy_limit_exceeded")
+    grave = ("events_lost", "entity_held", "energy_limit_exceeded", "constraint_missed", "run_set_aside")
     ordered = sorted(result.warnings, key=lambda warning: (warning.code not in grave, warning.code))
     lines = []
     for code, group in groupby(ordered, lambda warning: warning.code):
         warnings = list(group)
         if brief and len(warnings) > 1:
-            names = [name for warning in warnings if (name := warning.entity or warning.declaration)]
+            names = [
+                name for warning in warnings if (name := warning.entity or warning.declaration or warning.constraint)
+            ]
             lines.append(f"{code}, {counted(len(warnings), 'time')}: {', '.join(names[:4])}{', …' * (len(names) > 4)}")
         else:
             lines += [f"{code}: {warning.message}" for warning in warnings]

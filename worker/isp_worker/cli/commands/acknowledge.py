@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from isp_worker.cli.options import OperatorOption
 from isp_worker.cli.server_session import server_session
 
 
@@ -13,6 +14,7 @@ def register(app: typer.Typer) -> None:
 
 def acknowledge(
     reason: Annotated[str | None, typer.Option(metavar="TEXT", help="What was done; it is kept in the log.")] = None,
+    operator: OperatorOption = None,
 ) -> None:
     """Acknowledge lost events, which ends their alarm and the warning events_lost.
 
@@ -21,14 +23,14 @@ def acknowledge(
     Example: isp acknowledge --reason "the platform has sent today's events again"
     """
     from isp_contracts.losses import LossAcknowledged
-    from isp_worker.cli.run_session import new_event_id, request_from_options, send_request
+    from isp_worker.cli.sending import event_from_options, new_event_id, send_event
     from isp_worker.cli.terminal import say
 
     with server_session() as view:
         if (loss := view.fold().open_loss()) is None:
             say("No loss is open, so there is nothing to acknowledge.")
             raise typer.Exit(1)
-        request = request_from_options(LossAcknowledged, number=loss.number, reason=reason)
-        send_request(view, request, new_event_id())
+        request = event_from_options(LossAcknowledged, number=loss.number, reason=reason)
+        send_event(view, request, new_event_id("acknowledge"), operator)
         if view.fold().open_loss() is None:
             say(f"Acknowledged: {loss.text}. Results from now on carry no warning of it.")

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from isp_worker.cli.log_options import EncodingOption, usage_error
+from isp_worker.cli.log_options import EncodingOption
+from isp_worker.cli.options import RUN_HELP
 from isp_worker.cli.run_source import DayOption, LogArgument, ResultsArgument, UntilOption, load_runs, pick_run
 
 
@@ -18,9 +19,7 @@ def register(app: typer.Typer) -> None:
 def explain(
     log: LogArgument = None,
     results: ResultsArgument = None,
-    run: Annotated[
-        str | None, typer.Option(metavar="ID", help="A run's id, or a gate's name such as ISP2. Default: the last run.")
-    ] = None,
+    run: Annotated[str | None, typer.Option(metavar="RUN", help=f"{RUN_HELP} Default: the last not discarded.")] = None,
     entity: Annotated[str | None, typer.Option(metavar="NAME", help="Explain this entity.")] = None,
     period: Annotated[
         str | None,
@@ -35,17 +34,18 @@ def explain(
     Example: isp explain day.jsonl results.jsonl --run ISP3 --entity LAVRIO4 --period 19:30
     """
     from isp_contracts.results import RunFailed
-    from isp_worker.explain.answer import Unanswerable, answer
+    from isp_worker.explain.answer import answer
     from isp_worker.explain.wording import escaped
 
     loaded = load_runs(log, results, day, until, encoding)
     for entry in loaded.unreadable:
         typer.echo(escaped(f"Line {entry.position} of the results is left out: {entry.cause}"), err=True)
-    run_input, result = pick_run(loaded.runs, run)
-    try:
-        _print(answer((run_input, result), loaded.runs, entity, period))
-    except Unanswerable as error:
-        usage_error(escaped(str(error)))
+    in_force = [each for each in loaded.runs if each[1].run_id not in loaded.discarded]
+    run_input, result = pick_run(in_force if run is None and in_force else loaded.runs, run)
+    if result.run_id in loaded.discarded:
+        typer.echo("This run is discarded: later runs do not start from it.", err=True)
+    compared = [each for each in loaded.runs if each[1] is result or each[1].run_id not in loaded.discarded]
+    _print(answer((run_input, result), compared, entity, period))
     if isinstance(result, RunFailed):
         raise typer.Exit(1)
     others = [other.run_id for _, other in loaded.runs if other is not result]

@@ -50,20 +50,13 @@ def export_model(
 
 
 def _pick(loaded: "LoadedRuns", wanted: str | None) -> "RunInput":
-    from isp_contracts.refusal import one_of
+    from isp_worker.replay.run_names import match_run
 
     # Where there are results, a run that has one comes first.
     inputs = [*loaded.without_result, *(run_input for run_input, _ in loaded.runs)]
     if not inputs:
         usage_error("LOG triggers no run (a gate may need --until)")
-    found = [
-        run
-        for run in inputs
-        if wanted is None or wanted.lower() in map(str.lower, (run.run_id, run.run_id.partition("/")[2], run.kind))
-    ]
-    if not found:
-        usage_error(f"no such run: {one_of([run.run_id for run in inputs], str(wanted))}")
-    return found[-1]
+    return inputs[match_run([run.run_id for run in inputs], wanted)]
 
 
 def _result_of(run_input: "RunInput", loaded: "LoadedRuns") -> "RunCompleted":

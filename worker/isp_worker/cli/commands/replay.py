@@ -1,14 +1,11 @@
 """`isp replay`: a log's rejections and results, with no server."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from isp_worker.cli.log_options import EncodingOption, open_events, parse_until, usage_error
-
-if TYPE_CHECKING:
-    from isp_contracts.results import RunResult
-    from isp_worker.day.run_input import RunInput
+from isp_worker.cli.log_options import EncodingOption, open_events, parse_until
+from isp_worker.cli.options import CoresOption, GapEurOption, GapOption, StalledOption, TimeLimitOption
 
 
 def register(app: typer.Typer) -> None:
@@ -20,14 +17,11 @@ def replay(
     until: Annotated[
         str | None, typer.Option(metavar="TIME", help="Move the clock on to this time after the last event.")
     ] = None,
-    mip_gap: Annotated[float | None, typer.Option(metavar="G", help="End a run at this relative gap.")] = None,
-    mip_gap_eur: Annotated[float | None, typer.Option(metavar="EUR", help="End a run at this absolute gap.")] = None,
-    time_limit: Annotated[float | None, typer.Option(metavar="S", help="Seconds for each run.")] = None,
-    stop_when_stalled: Annotated[
-        bool | None,
-        typer.Option("--stop-when-stalled/--keep-going", help="End a run when its schedule no longer improves."),
-    ] = None,
-    cores: Annotated[int, typer.Option(min=1, max=256, metavar="N", help="Processor cores for each run.")] = 2,
+    mip_gap: GapOption = None,
+    mip_gap_eur: GapEurOption = None,
+    time_limit: TimeLimitOption = None,
+    stop_when_stalled: StalledOption = None,
+    cores: CoresOption = 2,
     encoding: EncodingOption = None,
 ) -> None:
     """Play a log with no server, and print its rejections and results as JSON Lines.
@@ -39,21 +33,17 @@ def replay(
     from isp_contracts.encoding import encode_output
     from isp_contracts.receipts import EventAccepted, EventRejected
     from isp_contracts.results import RunFailed
+    from isp_worker.cli.local_run import overrides_from_options, solve_here
     from isp_worker.reading.text import display_name
     from isp_worker.replay import narration
-    from isp_worker.replay.engine import Overrides, solve_playback
+    from isp_worker.replay.engine import solve_playback
     from isp_worker.replay.playback import Playback
 
-    try:
-        overrides = Overrides(
-            mip_gap=mip_gap, mip_gap_eur=mip_gap_eur, time_limit_s=time_limit, stop_when_stalled=stop_when_stalled
-        )
-    except ValueError as error:
-        usage_error(str(error))
+    overrides = overrides_from_options(mip_gap, mip_gap_eur, time_limit, stop_when_stalled)
     end = parse_until(until)
     playback = Playback(open_events(log, encoding), end)
     all_well, any_run = True, False
-    for output in solve_playback(playback, lambda run_input: _solve(run_input, cores), overrides):
+    for output in solve_playback(playback, lambda run_input: solve_here(run_input, cores), overrides):
         if isinstance(output, EventAccepted):
             for line in narration.warning_lines(output, f"{display_name(log)}:{output.position}"):
                 _say(line)
@@ -74,12 +64,3 @@ def replay(
 
 def _say(line: str) -> None:
     typer.echo(line, err=True)
-
-
-def _solve(run_input: "RunInput", cores: int) -> "RunResult":
-    from isp_worker.replay import narration
-    from isp_worker.replay.solver import solve_isolated
-    from isp_worker.solve.control import RunControl
-
-    _say(narration.start_line(run_input))
-    return solve_isolated(run_input, RunControl(cores=cores, on_progress=narration.progress_lines(_say)), _say)

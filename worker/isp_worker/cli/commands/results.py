@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from isp_worker.cli.options import RUN_HELP
 from isp_worker.cli.server_session import DayArgument, known_day, parse_day, server_session
 
 
@@ -13,23 +14,20 @@ def register(app: typer.Typer) -> None:
 
 def results(
     day: DayArgument,
-    run: Annotated[
-        str | None, typer.Argument(metavar="[RUN]", help="A run's id, a gate's name, or ad_hoc for the last of those.")
-    ] = None,
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help=RUN_HELP)] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result events, one on each line.")] = False,
 ) -> None:
     """List a day's runs, or sum up one.
 
-    With a provider's URL it shows that provider's part. With RUN, exits 1 if that run failed or has no result yet.
+    With a provider's URL it shows that provider's part. With RUN, exits 1 if that run has no schedule.
 
     Example: isp results today ISP2
     """
     from isp_worker.cli.provider_results import show_own_results
-    from isp_worker.cli.run_session import find_run, show_result, split_run_id
+    from isp_worker.cli.run_session import find_run, show_result
     from isp_worker.cli.terminal import say, show
     from isp_worker.shift.runs import progress_text, run_statuses, run_table
 
-    day, run = split_run_id(day, run)
     with server_session(for_providers=True) as view:
         if view.provider is not None:
             show_own_results(view, view.provider, parse_day(day, view), run, as_json=as_json)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from isp_worker.cli.log_options import usage_error
+from isp_worker.cli.options import RUN_HELP, OperatorOption, ReasonOption
 from isp_worker.cli.server_session import known_day, server_session
 
 if TYPE_CHECKING:
@@ -20,11 +21,10 @@ def stop(
     day: Annotated[
         str | None, typer.Argument(metavar="[DAY]", help="Needed only if runs of several days are under way.")
     ] = None,
-    run: Annotated[
-        str | None, typer.Argument(metavar="[RUN]", help="A run's id or a gate's name. Default: the one under way.")
-    ] = None,
-    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why; it is kept in the log.")] = None,
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help=f"{RUN_HELP} Default: the one under way.")] = None,
+    reason: ReasonOption = None,
     wait: Annotated[bool, typer.Option("--wait", help="Show the result once it is published.")] = False,
+    operator: OperatorOption = None,
 ) -> None:
     """Tell a run to publish its best schedule now.
 
@@ -33,7 +33,8 @@ def stop(
     Example: isp stop today --reason "needed for dispatch" --wait
     """
     from isp_contracts.day_events import StopRequested
-    from isp_worker.cli.run_session import follow_run, new_event_id, request_from_options, send_request, show_result
+    from isp_worker.cli.run_session import follow_run, show_result
+    from isp_worker.cli.sending import event_from_options, new_event_id, send_event
     from isp_worker.cli.terminal import say
 
     with server_session() as view:
@@ -41,21 +42,20 @@ def stop(
         if record is None or record.state == "done":
             say(f"{record.run_id} has ended already." if record else "No run is under way or waiting.")
             raise typer.Exit(1)
-        event_id = new_event_id()
-        request = request_from_options(StopRequested, day=record.day, run_id=record.run_id, reason=reason)
+        request = event_from_options(StopRequested, day=record.day, run_id=record.run_id, reason=reason)
         try:
-            sent = send_request(view, request, event_id)
+            delivery = send_event(view, request, new_event_id("stop"), operator)
             has_one = record.progress is not None and record.progress.cost_eur is not None
             say(f"Told {record.run_id} to publish its {'best schedule now' if has_one else 'first schedule'}.")
             if wait:
-                show_result(view, follow_run(view, record.run_id, event_id, sent), as_json=False, brief=True)
+                show_result(view, follow_run(view, record.run_id, delivery), as_json=False, brief=True)
         except KeyboardInterrupt:
             say(f"The request stands. To see the result: isp results {record.run_id}")
             raise typer.Exit(130) from None
 
 
 def _run_to_stop(view: "ServerView", day: str | None, run: str | None) -> "RunRecord | None":
-    from isp_worker.cli.run_session import find_run, split_run_id
+    from isp_worker.cli.run_session import find_run
 
     if day is None:
         first_in_line = [record for record in view.open_runs() if record.waits_for is None]
@@ -63,7 +63,6 @@ def _run_to_stop(view: "ServerView", day: str | None, run: str | None) -> "RunRe
         if len(under_way) > 1:
             usage_error(f"name the day: runs of {' and '.join(str(record.day) for record in under_way)} are open")
         return next(iter(under_way), None)
-    day, run = split_run_id(day, run)
     wanted = known_day(day, view)
     runs = view.runs(wanted)
     return find_run(runs, run, wanted) if run else next((record for record in runs if record.state != "done"), None)

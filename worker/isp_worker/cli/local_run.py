@@ -1,0 +1,30 @@
+"""Solves a run on this machine, with progress on standard error, for `replay` and `what-if`."""
+
+import typer
+
+from isp_contracts.results import RunResult
+from isp_worker.cli.log_options import usage_error
+from isp_worker.day.run_input import RunInput
+from isp_worker.replay import narration
+from isp_worker.replay.engine import Overrides
+from isp_worker.replay.solver import solve_isolated
+from isp_worker.solve.control import RunControl
+
+
+def overrides_from_options(
+    mip_gap: float | None, mip_gap_eur: float | None, time_limit: float | None, stop_when_stalled: bool | None
+) -> Overrides:
+    try:
+        return Overrides(
+            mip_gap=mip_gap, mip_gap_eur=mip_gap_eur, time_limit_s=time_limit, stop_when_stalled=stop_when_stalled
+        )
+    except ValueError as error:
+        usage_error(str(error))
+
+
+def solve_here(run_input: RunInput, cores: int) -> RunResult:
+    def say(line: str) -> None:
+        typer.echo(line, err=True)
+
+    say(narration.start_line(run_input))
+    return solve_isolated(run_input, RunControl(cores=cores, on_progress=narration.progress_lines(say)), say)

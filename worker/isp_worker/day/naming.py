@@ -1,0 +1,108 @@
+"""Reads the entities and periods that a user names, in the same way for every command and the Python API."""
+
+import datetime as dt
+import re
+from collections.abc import Collection
+
+from isp_contracts.errors import IspError
+from isp_contracts.refusal import one_of, shown
+from isp_worker.day.calendar import Calendar
+from isp_worker.day.clock_times import ClockTimes
+
+_NOW = "now"
+_DAY_MINUTES = 24 * 60
+
+
+class UnknownName(IspError, LookupError):
+    """The text names no entity, period or event of the day, or more than one."""
+
+
+def find_name(names: Collection[str], wanted: str, what: str = "entity") -> str:
+    """Returns the name that is meant, ignoring case if need be. The error suggests the nearest."""
+    alike = [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.strip().casefold()]
+    if len(alike) != 1:
+        raise UnknownName(f"no such {what}: {one_of(names, wanted) if names else 'there is none'}")
+    return alike[0]
+
+
+def period_under_way(calendar: Calendar, text: str, now: dt.datetime | None = None) -> int:
+    """Reads a period's number, or a local time or `now` as the period that contains it."""
+    if (number := _number(calendar, text)) is not None:
+        return number
+    if now is not None and text.strip().lower() == _NOW:
+        if not calendar.starts_at <= now < calendar.ends_at:
+            raise UnknownName(f"{calendar.day} is not under way now; give a period or a time")
+        return calendar.period_at(now)
+    minute = _minute_of_day(calendar, text)
+    return _only(calendar, text, [p for p in _periods(calendar) if _within(calendar, minute - _edge(calendar, p))])
+
+
+def period_ending_by(calendar: Calendar, text: str, now: dt.datetime | None = None) -> int:
+    """Reads the end of a window: a period's number, which is included, or the time at which the window ends."""
+    if _number(calendar, text) is not None or text.strip().lower() == _NOW:
+        return period_under_way(calendar, text, now)
+    minute = _minute_of_day(calendar, text)
+    found = [p for p in _periods(calendar) if _within(calendar, _edge(calendar, p + 1) - minute)]
+    return _only(calendar, text, found) if found else period_under_way(calendar, text)
+
+
+def period_starting_from(calendar: Calendar, text: str, now: dt.datetime | None = None) -> int:
+    """Reads a run's start: a period's number, or a time as the first period that starts then or later."""
+    if (number := _number(calendar, text)) is not None:
+        return number
+    if now is not None and text.strip().lower() == _NOW:
+        period = calendar.first_period_from(now)
+    else:
+        hour, minute = divmod(_minute_of_day(calendar, text), 60)
+        period = calendar.first_period_from_time(f"{hour:02}:{minute:02}")
+    if period is None:
+        last = calendar.local_start(calendar.period_count)
+        raise UnknownName(f"no period of {calendar.day} starts at {text} or later; the last starts at {last:%H:%M}")
+    wall_times = {each: calendar.local_start(each).replace(tzinfo=None) for each in _periods(calendar)}
+    return _only(calendar, text, [each for each, time in wall_times.items() if time == wall_times[period]])
+
+
+def window(calendar: Calendar, start: str | None, end: str | None, now: dt.datetime | None = None) -> range:
+    """Returns every period that a window touches. By default it begins and ends with the day."""
+    first = 1 if start is None else period_under_way(calendar, start, now)
+    last = calendar.period_count if end is None else period_ending_by(calendar, end, now)
+    if last < first:
+        clock = ClockTimes(calendar)
+        raise UnknownName(
+            f"the window ends with {clock.period(last)}, before it begins with {clock.period(first)}. The day ends at "
+            f"{clock.start(calendar.period_count + 1)}; what comes after belongs to the next day"
+        )
+    return range(first, last + 1)
+
+
+def _periods(calendar: Calendar) -> range:
+    return range(1, calendar.period_count + 1)
+
+
+def _number(calendar: Calendar, text: str) -> int | None:
+    return int(text) if re.fullmatch(r"[0-9]{1,4}", text.strip()) and int(text) in _periods(calendar) else None
+
+
+def _minute_of_day(calendar: Calendar, text: str) -> int:
+    if (match := re.fullmatch(r"([01]?[0-9]|2[0-3]|24(?=:00)):([0-5][0-9])", text.strip())) is None:
+        expected = f"a period from 1 to {calendar.period_count}, or a local time such as 18:30"
+        raise UnknownName(f"expected {expected}; got {shown(text)}")
+    return (int(match[1]) * 60 + int(match[2])) % _DAY_MINUTES
+
+
+def _edge(calendar: Calendar, period: int) -> int:
+    start = calendar.local_start(period)
+    return start.hour * 60 + start.minute
+
+
+def _within(calendar: Calendar, minutes: int) -> bool:
+    return minutes % _DAY_MINUTES < calendar.period_minutes
+
+
+def _only(calendar: Calendar, text: str, periods: list[int]) -> int:
+    if not periods:
+        raise UnknownName(f"the clocks skip {text} on {calendar.day}")
+    if len(periods) > 1:
+        choice = " or ".join(map(str, periods))
+        raise UnknownName(f"{text} comes twice on {calendar.day}, as the clocks go back; give the period: {choice}")
+    return periods[0]

@@ -1,0 +1,32 @@
+"""Totals what a result leaves uncovered. Its cost does not count that, so a comparison of runs must show it."""
+
+from collections.abc import Iterable, Sequence
+
+from isp_contracts.common import PRODUCTS
+from isp_contracts.results import RunCompleted
+from isp_worker.explain.wording import figure
+
+_UNITS = {"deficit": "MWh", "surplus": "MWh", "reserve short": "MW·h"}
+
+
+def shortfall_totals(result: RunCompleted) -> str:
+    totals = _totals(result, result.first_period)
+    return ", ".join(f"{name} {total} {_UNITS[name]}" for name, total in totals.items() if total != "0") or "none"
+
+
+def shortfall_changes(before: RunCompleted, after: RunCompleted) -> list[str]:
+    """Returns a line for each total that differs, over the periods that both results cover."""
+    first = max(before.first_period, after.first_period)
+    old, new = _totals(before, first), _totals(after, first)
+    return [f"{name.capitalize()}: {old[name]} → {new[name]} {_UNITS[name]}." for name in old if old[name] != new[name]]
+
+
+def energy_mwh(result: RunCompleted, series: Iterable[Sequence[float]], first_period: int) -> float:
+    """Adds up some of a result's lists of MW, from a period to the end of the day."""
+    return sum(sum(mw[first_period - result.first_period :]) for mw in series) * result.period_minutes / 60
+
+
+def _totals(result: RunCompleted, first_period: int) -> dict[str, str]:
+    limited = (mw for area in result.limitation.values() for name, mw in area.items() if name in PRODUCTS)
+    series = (result.deficit_mw.values(), result.surplus_mw.values(), limited)
+    return {name: figure(energy_mwh(result, each, first_period)) for name, each in zip(_UNITS, series, strict=True)}

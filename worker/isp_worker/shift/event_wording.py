@@ -1,0 +1,157 @@
+"""Takes an event apart into the things that it sets, and words each for an operator."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from isp_contracts import day_events as events
+from isp_contracts.catalogue import TYPE_NAMES
+from isp_contracts.common import PRODUCTS, SYSTEM, Data, Step
+from isp_contracts.standing import EntityRegistered, MarketConfigured
+from isp_worker.day.clock_times import ClockTimes, listed
+from isp_worker.explain.wording import between, figure, money
+
+
+class Setting(NamedTuple):
+    """One thing that an event sets. A later setting of the same subject and name replaces it, period by period."""
+
+    # An entity, a zone, a corridor, or the name of a constraint or an energy limit.
+    subject: str
+    name: str
+    # By period, or under 0 for the day as a whole. None takes the earlier value away.
+    values: dict[int, Any]
+    unit: str = ""
+    entities: tuple[str, ...] = ()
+
+
+WHOLE_DAY = 0
+
+
+def settings_of(data: Data, period_count: int, only_zone: str = "") -> Iterator[Setting]:
+    """Yields what a declaration sets; nothing for any other event."""
+    if isinstance(data, events.SeriesDeclaration):
+        yield from _series_settings(data, period_count, only_zone)
+    elif isinstance(data, events.EnergyOfferSubmitted | events.CapacityOfferSubmitted):
+        offers = {
+            period: block if _offered(block) else None
+            for block in data.blocks
+            for period in range(block.first_period, (block.last_period or period_count) + 1)
+        }
+        if isinstance(data, events.EnergyOfferSubmitted):
+            name = "pumping offer" if data.pumping else "energy offer"
+        else:
+            name = _of_mode("capacity offer", data.mode)
+        yield Setting(data.entity, name, offers, entities=(data.entity,))
+    elif isinstance(data, events.StatusReported):
+        yield Setting(data.entity, "status report", {data.period: data}, entities=(data.entity,))
+    elif isinstance(data, events.EnergyLimitDeclared):
+        limit = None if data.max_mwh is None else data
+        yield Setting(data.declaration, "energy limit", {WHOLE_DAY: limit}, entities=data.entities)
+    elif isinstance(data, events.ConstraintDeclared):
+        holds = range(data.first_period, (data.last_period or period_count) + 1) if data.terms else range(0)
+        values = {period: data if period in holds else None for period in range(1, period_count + 1)}
+        yield Setting(data.constraint, "constraint", values, entities=tuple(term.entity for term in data.terms or ()))
+
+
+def event_text(data: Data, clock: ClockTimes) -> str:
+    """Says in a line what an event does."""
+    if isinstance(data, events.EventWithdrawn):
+        return f"the withdrawal of {data.event_id}"
+    parts = []
+    for setting in settings_of(data, clock.period_count):
+        values = {period: value for period, value in setting.values.items() if value is not None}
+        where = f" in {clock.periods(values)}" if values and WHOLE_DAY not in values else ""
+        what = value_text(list(values.values()), setting.unit) if values else "none"
+        parts.append(f"{setting.subject}, {setting.name}: {what}{where}".removeprefix(", "))
+    return listed(parts, 3) or TYPE_NAMES[type(data)]
+
+
+def value_text(values: Sequence[Any], unit: str = "") -> str:
+    """Sums up the values of one setting."""
+    match first := values[0]:
+        case events.EnergyBlock() | events.CapacityBlock():
+            steps: dict[str, list[Step]] = {}
+            for block in values:
+                for name, offered in _offered(block).items():
+                    steps.setdefault(name, []).extend(offered)
+            return "; ".join(f"{name} {_steps_text(name, offered)}" for name, offered in steps.items())
+        case events.StatusReported():
+            stored = "" if first.stored_mwh is None else f", {figure(first.stored_mwh)} MWh stored"
+            output = f" at {figure(first.mw)} MW" if first.status == "on" else ""
+            return f"{_of_mode(first.status, first.mode)}{output} for {figure(first.minutes)} min{stored}"
+        case events.EnergyLimitDeclared():
+            return f"{listed(first.entities)} at most {figure(first.max_mwh or 0)} MWh"
+        case events.ConstraintDeclared():
+            return constraint_text(first)
+        case MarketConfigured():
+            surplus = "" if first.surplus_price is None else f"; surplus at {money(first.surplus_price)} EUR/MWh"
+            return f"zones {listed(first.zones)}; gates {listed([g.name for g in first.gates]) or 'none'}{surplus}"
+        case EntityRegistered():
+            low, high = min(mode.min_mw for mode in first.modes), max(mode.max_mw for mode in first.modes)
+            stored = f", {figure(first.storage.max_mwh)} MWh" if first.storage else ""
+            return f"{first.category}, {figure(low)} to {figure(high)} MW{stored}"
+    return f"{between(values)} {unit}"
+
+
+def constraint_text(constraint: events.ConstraintDeclared) -> str:
+    counts = [
+        (coefficient, _of_mode(term.entity, term.mode) + ("" if name == "mw" else f" {name}"), name)
+        for term in constraint.terms or ()
+        for name in ("mw", "on", *PRODUCTS)
+        if (coefficient := getattr(term, name))
+    ]
+    terms = [text if coefficient == 1 else f"{figure(coefficient)} × {text}" for coefficient, text, _ in counts]
+    unit = " MW" if all(name != "on" for *_, name in counts) else ""
+    return f"{' + '.join(terms) or 'nothing'} {limits_text(constraint.at_least, constraint.at_most)}{unit}"
+
+
+def limits_text(at_least: float | None, at_most: float | None) -> str:
+    limits = (("at least", at_least), ("at most", at_most))
+    return " and ".join(f"{words} {figure(limit)}" for words, limit in limits if limit is not None)
+
+
+def _series_settings(data: events.SeriesDeclaration, period_count: int, only_zone: str) -> Iterator[Setting]:
+    periods = range(data.from_period, (data.to_period or period_count) + 1)
+    entities = (data.entity,) if hasattr(data, "entity") else ()
+    subject, unit = entities[0] if entities else "", "MW"
+    series: dict[str, float | list[float] | None] = {}
+    match data:
+        case events.MarketScheduleUpdated():
+            series = {"Market Schedule": data.mw}
+        case events.AvailabilityDeclared():
+            series = {_of_mode("availability", data.mode): data.available_mw}
+        case events.MandatoryOutputDeclared():
+            series = {"mandatory output": data.min_mw}
+        case events.FixedScheduleDeclared(mw=None):
+            yield Setting(subject, "fixed schedule", dict.fromkeys(range(1, period_count + 1)), unit, entities)
+        case events.FixedScheduleDeclared():
+            series = {"fixed schedule": data.mw}
+        case events.StoredEnergyLimitDeclared():
+            series, unit = {"least stored energy": data.min_mwh, "most stored energy": data.max_mwh}, "MWh"
+        case events.ForecastUpdated():
+            subject = data.zone or only_zone
+            series = {f"{data.kind} forecast": data.forecast_mw, f"{data.kind} scheduled": data.scheduled_mw}
+        case events.RequirementsUpdated():
+            subject = data.zone or SYSTEM
+            series = {f"{name} required": mw for name, mw in (data.required or {}).items()}
+            series |= {f"{name} max_limitation": mw for name, mw in (data.max_limitation or {}).items()}
+        case events.CorridorUpdated():
+            subject = f"{data.from_zone} to {data.to_zone}"
+            series = {"limit": data.max_mw, "reverse limit": data.max_reverse_mw, "scheduled": data.scheduled_mw}
+    for name, sent in series.items():
+        if sent is not None:
+            values = dict(zip(periods, sent, strict=True)) if isinstance(sent, list) else dict.fromkeys(periods, sent)
+            yield Setting(subject, name, values, "MW/min" if name.startswith("afrr_ramp") else unit, entities)
+
+
+def _offered(block: events.Block) -> dict[str, tuple[Step, ...]]:
+    return {name: steps for name in ("up", "down", *PRODUCTS) if (steps := getattr(block, name, ()))}
+
+
+def _steps_text(name: str, steps: Sequence[Step]) -> str:
+    reach = (min if name == "down" else max)(step.to_mw for step in steps)
+    low, high = (money(pick(step.price for step in steps)) for pick in (min, max))
+    return f"to {figure(reach)} MW at {low if low == high else f'{low} to {high}'} EUR"
+
+
+def _of_mode(text: str, mode: str | None) -> str:
+    return text if mode is None else f"{text} ({mode})"

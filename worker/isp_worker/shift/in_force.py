@@ -1,0 +1,146 @@
+"""Finds what is in force for a day, and which event put it there."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+
+from isp_contracts.catalogue import TYPE_NAMES
+from isp_contracts.standing import EntityRegistered, MarketConfigured
+from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.journal import AcceptedEvent, withdrawn_places
+from isp_worker.day.run_input import RunInput
+from isp_worker.shift.event_wording import WHOLE_DAY, Setting, event_text, settings_of, value_text
+from isp_worker.shift.inputs import Missing, inputs_of, period_to_come
+from isp_worker.store.records import JournalEntry
+from isp_worker.store.view import ServerView
+
+
+class Origin(msgspec.Struct, frozen=True, kw_only=True):
+    """An event, with who sent it, when and why."""
+
+    id: str
+    source: str
+    type: str
+    at: dt.datetime
+    # The provider whose inbox it came from.
+    provider: str | None
+    operator: str | None
+    reason: str | None
+
+
+class Item(msgspec.Struct, frozen=True, kw_only=True):
+    """The part of an event that is still in force."""
+
+    subject: str
+    name: str
+    summary: str
+    # Empty for what has no periods.
+    periods: list[int]
+    # Of a series: one for each of `periods`.
+    values: list[float] | None
+    event: Origin
+
+
+class Withdrawn(msgspec.Struct, frozen=True, kw_only=True):
+    summary: str
+    event: Origin
+    withdrawal: Origin
+
+
+class InForce(msgspec.Struct, frozen=True, kw_only=True):
+    day: dt.date
+    in_force: list[Item]
+    withdrawn: list[Withdrawn]
+    # What a run asked for now would lack or warn about, and the figures that look wrong.
+    flags: list[Missing]
+
+
+class _Attributes(msgspec.Struct):
+    operator: Any = None
+
+
+def read_in_force(view: ServerView, day: dt.date, entity: str | None = None) -> InForce:
+    """Reads all that is in force, or only what concerns one entity."""
+    journal, preview = view.journal_events(day), view.fold().preview(day)
+    events, clock = [event for _, event in journal], ClockTimes(preview)
+    withdrawn = withdrawn_places(events)
+    settings = [list(_settings(event, preview)) for event in events]
+
+    def is_wanted(setting: Setting) -> bool:
+        return entity is None or entity in setting.entities
+
+    kept = [(place, each) for place in range(len(events)) if place not in withdrawn for each in settings[place]]
+    items = [
+        _item(setting, values, _origin(*journal[place]))
+        for place, setting, values in _latest(kept)
+        if is_wanted(setting)
+    ]
+    inputs = inputs_of(view, day, period_to_come(view.fold().calendar(day), view.now()))
+    return InForce(
+        day=day,
+        in_force=sorted(items, key=lambda item: (item.subject not in preview.entities, item.subject)),
+        withdrawn=[
+            Withdrawn(
+                summary=event_text(events[place].data, clock),
+                event=_origin(*journal[place]),
+                withdrawal=_origin(*journal[by]),
+            )
+            for place, by in sorted(withdrawn.items())
+            if entity is None or any(map(is_wanted, settings[place]))
+        ],
+        flags=[flag for flag in inputs.missing if entity in (None, flag.entity)],
+    )
+
+
+def _settings(event: AcceptedEvent, preview: RunInput) -> Iterator[Setting]:
+    data = event.data
+    if isinstance(data, EntityRegistered):
+        if data.entity in preview.entities and preview.entities[data.entity].registration == data:
+            yield Setting(data.entity, "registration", {WHOLE_DAY: data}, entities=(data.entity,))
+    elif isinstance(data, MarketConfigured):
+        if preview.market == data:
+            yield Setting("market", "configuration", {WHOLE_DAY: data})
+    else:
+        yield from settings_of(data, preview.period_count, preview.market.zones[0])
+
+
+def _latest(settings: Sequence[tuple[int, Setting]]) -> Iterator[tuple[int, Setting, dict[int, Any]]]:
+    """Yields each setting with those of its values that no later one has replaced."""
+    last_set_by = {
+        (setting.subject, setting.name, period): place for place, setting in settings for period in setting.values
+    }
+    for place, setting in settings:
+        values = {
+            period: value
+            for period, value in sorted(setting.values.items())
+            if value is not None and last_set_by[setting.subject, setting.name, period] == place
+        }
+        if values:
+            yield place, setting, values
+
+
+def _item(setting: Setting, values: dict[int, Any], origin: Origin) -> Item:
+    listed = list(values.values())
+    return Item(
+        subject=setting.subject,
+        name=setting.name,
+        summary=value_text(listed, setting.unit),
+        periods=[period for period in values if period != WHOLE_DAY],
+        values=listed if setting.unit else None,
+        event=origin,
+    )
+
+
+def _origin(entry: JournalEntry, event: AcceptedEvent) -> Origin:
+    operator = msgspec.json.decode(entry.raw, type=_Attributes).operator
+    return Origin(
+        id=event.id,
+        source=event.source,
+        type=TYPE_NAMES[type(event.data)],
+        at=entry.clock,
+        provider=event.provider,
+        operator=operator if isinstance(operator, str) else None,
+        reason=getattr(event.data, "reason", None),
+    )
