@@ -21,11 +21,21 @@ def explain_constraints(view: RunView) -> list[str]:
         if not sums:
             continue
         lines.append(f"{_named(view, name)}, in {view.clock.periods(sums)}: {_outcome(view, name)}.")
-        for entity in dict.fromkeys(term.entity for term in view.run_input.constraints[name].terms):
-            timeline = view.timeline.entities[entity]
-            if periods := [n for n in sums if _runs_only_for(view, timeline, timeline.period(n), name)]:
-                lines.append(f"  {entity} runs only because of it in {view.clock.periods(periods)}.")
+        for entity, periods in kept_on_by(view, name).items():
+            lines.append(f"  {entity} runs only because of it in {view.clock.periods(periods)}.")
     return lines
+
+
+def kept_on_by(view: RunView, name: str) -> dict[str, list[int]]:
+    """Returns the entities that run only because of this constraint, each with those periods."""
+    kept = {}
+    for entity in dict.fromkeys(term.entity for term in view.run_input.constraints[name].terms):
+        timeline = view.timeline.entities[entity]
+        if periods := [
+            n for n in view.constraint_sums[name] if _runs_only_for(view, timeline, timeline.period(n), name)
+        ]:
+            kept[entity] = periods
+    return kept
 
 
 def constraints_of_entity(view: RunView, timeline: EntityTimeline) -> list[str]:
