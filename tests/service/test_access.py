@@ -24,6 +24,7 @@ from isp_worker.store.errors import ServiceError
 from isp_worker.store.server_checks import server_risks
 from isp_worker.store.view import ServerView
 from tests.support import events as e
+from tests.support.console import fetch, running_console
 from tests.support.proxy import Proxy
 from tests.support.service import celery_producer, eventually, isp, log_entries_of, with_faults
 
@@ -66,6 +67,8 @@ def test_each_role_can_do_its_work_also_after_a_restart(guarded, tmp_path, monke
         runpy.run_path(str(ROOT / "contracts/examples/producer.py"))
         assert "accepted. This user may not read results" in capsys.readouterr().out
         assert health_problems(ServerView(operator), 10) == []
+        with running_console(url_of(guarded, "operator")) as address:
+            assert [fetch(address, path).status for path in ("/state", "/schedule")] == [200, 200]
     assert [entry for entry in log_entries_of(tmp_path / "log") if entry["level"] != "info"] == []
     guarded.stop()
     guarded.start()

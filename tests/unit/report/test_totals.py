@@ -44,7 +44,7 @@ def test_several_days_open_with_a_summary_in_which_each_period_counts_once(tmp_p
     text, _ = page(tmp_path, trip())
     assert text.index("By day") < text.index("Runs Run Covers")
     assert f"{e.DAY} 21:00–01:00 ✕ balance_lifted 7,000 ✕ 100 0 0 1 2 {NEXT_DAY} 00:00–01:00 ✓ none 1,000 0" in text
-    assert "2024-01-17 ✕ no schedule 1, 1 failed" in text
+    assert "2024-01-17 ✕ no schedule 1 (1 failed)" in text
     tables = sheets(tmp_path, trip())
     assert next(iter(tables)) == "days"
     assert [row["cost_total_eur"] for row in tables["days"]] == [7000, 1000, None]

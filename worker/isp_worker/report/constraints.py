@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from isp_worker.day.clock_times import listed
 from isp_worker.day.run_input import Constraint
+from isp_worker.explain.constraints import kept_on_by
+from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_MW, reserve_name
 from isp_worker.report import charts
 from isp_worker.report.charts import Chart, SeriesChart, Style, bars, line, non_empty, time_axis
@@ -67,7 +69,19 @@ def constraint_section(schedule: Schedule) -> Section:
     headings = ("Constraint", "Rule", "Holds", "At its limit", "Missed", "Highest marginal cost")
     table = TextTable(headings, [_row(schedule, each) for each in outcomes], range(5, 6))
     found = [_chart(schedule, each) for each in outcomes[:MOST_CHARTS]]
-    return Section("Generic constraints", caption, found, two_columns=True, table=table)
+    return Section("Generic constraints", caption, found, two_columns=True, table=table, notes=_forced_on(schedule))
+
+
+def _forced_on(schedule: Schedule) -> tuple[str, ...]:
+    """Says which entities run only because of a constraint."""
+    if not schedule.input.constraints:
+        return ()
+    view = RunView(schedule.input, schedule.result)
+    return tuple(
+        f"{entity} runs only because of {name}, {schedule.clock.spans(periods)}."
+        for name in view.constraint_sums
+        for entity, periods in kept_on_by(view, name).items()
+    )
 
 
 def _margin(declared: Constraint, total: float) -> float:

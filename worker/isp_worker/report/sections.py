@@ -24,3 +24,5 @@ class Section:
     charts: list[Chart]
     two_columns: bool = False
     table: TextTable | None = None
+    # Sentences below the table.
+    notes: tuple[str, ...] = ()
