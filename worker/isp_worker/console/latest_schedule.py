@@ -6,13 +6,13 @@ import threading
 import msgspec
 
 from isp_worker.day.calendar import dispatch_day_at
+from isp_worker.replay.run_names import short_name
 from isp_worker.report.charts import Chart, fuel_styles
 from isp_worker.report.runs import ReportedRun
 from isp_worker.report.schedule import Schedule
 from isp_worker.report.sections import Section
 from isp_worker.report.system_charts import overview_sections
 from isp_worker.report.templating import chart_collector, template_environment
-from isp_worker.shift.lines import short_name
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ONE_DAY, ServerView
