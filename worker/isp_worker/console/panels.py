@@ -9,7 +9,7 @@ import msgspec
 from isp_worker.report.templating import template_environment
 from isp_worker.service.health import health_problems
 from isp_worker.shift.inputs import Inputs, inputs_of
-from isp_worker.shift.lines import duration, period_at, short_name
+from isp_worker.shift.lines import duration, period_at
 from isp_worker.shift.status import read_status
 from isp_worker.shift.status_screen import arrived_lines, missing_lines
 from isp_worker.store.server_checks import check_stored_format
@@ -37,7 +37,7 @@ class Panels:
         self._last: tuple[float, RenderedPanels | Exception] | None = None
         self._inputs: tuple[object, Inputs] | None = None
         environment = template_environment("isp_worker.console")
-        environment.filters.update(duration=duration, short_name=short_name)
+        environment.filters.update(duration=duration)
         environment.globals.update(period_at=period_at, arrived_lines=arrived_lines, missing_lines=missing_lines)
         self._macros = environment.get_template("panels.html.j2").module
 
