@@ -1,4 +1,4 @@
-"""Internal. The rules of CloudEvents for the values of an envelope's attributes."""
+"""Checks the values of an envelope's attributes against the rules of CloudEvents. Internal."""
 
 import datetime as dt
 import re
@@ -17,7 +17,7 @@ _LEAP_SECOND = re.compile(r"(?<=[Tt ]\d\d:\d\d:)60(\.\d+)?")
 
 
 def attribute_fault(document: dict[str, Any], name: str) -> Refusal | None:
-    """Why a required attribute cannot be read, if it cannot."""
+    """Says why a required attribute cannot be read, or returns None."""
     value = document.get(name)
     if not isinstance(value, str) or not value:
         got = shown(value) if name in document else "nothing"
@@ -35,7 +35,7 @@ def check_characters(name: str, value: str) -> None:
 
 
 def parse_timestamp(value: object) -> dt.datetime | None:
-    """An RFC 3339 time in UTC, or None if the value is not one. A leap second is read as the moment before it."""
+    """Reads an RFC 3339 time as UTC, or returns None. A leap second is read as the moment before it."""
     text, leaps = _LEAP_SECOND.subn("59.999999", value) if isinstance(value, str) else (value, 0)
     try:
         moment: dt.datetime = msgspec.convert(text, Timestamp).astimezone(dt.UTC)

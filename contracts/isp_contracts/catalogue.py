@@ -1,4 +1,4 @@
-"""Every message type, and the stream that carries it."""
+"""Lists every message type, and the stream that carries it."""
 
 from isp_contracts import day_events as day
 from isp_contracts.common import Data

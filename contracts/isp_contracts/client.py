@@ -1,4 +1,4 @@
-"""A small client for producers and consumers: send events, await their receipts, follow results."""
+"""Sends events, awaits their receipts and follows results, for producers and consumers."""
 
 import decimal
 import json
@@ -39,7 +39,7 @@ _TIGHT = (",", ":")
 
 
 class Sent(msgspec.Struct, frozen=True):
-    """Events that are in the stream."""
+    """The events that one call has appended to the stream."""
 
     positions: list[str]
     # Their receipts come after this entry of RECEIPTS.
@@ -66,14 +66,14 @@ class NoResult(TimeoutError, IspError):
 
 
 class Client:
-    """Faults of the connection are raised as redis-py raises them. After one, sending again is safe.
+    """Talks to the server. It raises redis-py's connection errors, after which sending again is safe.
 
     With a Sentinel URL, a wait for receipts or results goes on across a failover. With a provider's URL, it uses that
     provider's own streams.
     """
 
     def __init__(self, server: str | redis.Redis) -> None:
-        """`server` is a URL, or a connection that does not decode its responses."""
+        """Connects to `server`: a URL, or a connection that does not decode its responses."""
         self._owned = isinstance(server, str)
         self._redis = _connect(server) if isinstance(server, str) else server
         self.provider = provider_of_user(self._redis.get_connection_kwargs().get("username"))
@@ -88,7 +88,7 @@ class Client:
             self._redis.close()
 
     def publish(self, events: Iterable[Event], timeout: float | None = 30) -> list[Receipt | None]:
-        """`send`, then `await_receipts`."""
+        """Sends the events and waits for their receipts."""
         return self.await_receipts(self.send(events), timeout)
 
     def send(self, events: Iterable[Event]) -> Sent:
@@ -106,7 +106,7 @@ class Client:
         return sent
 
     def await_receipts(self, sent: Sent, timeout: float | None = 30) -> list[Receipt | None]:
-        """One for each event, None for a repeat. Raises `EventsLost` if some will never get one.
+        """Returns a receipt for each event, None for a repeat. Raises `EventsLost` if some will never get one.
 
         Raises `TimeoutError` once no worker has handled any event for `timeout` seconds. They may yet be handled.
         """
@@ -118,15 +118,15 @@ class Client:
         return receipts
 
     def last_result_id(self) -> str:
-        """Note this before a request, to follow only the results that come later."""
+        """Returns the latest result's entry id. Note it before a request, to follow only later results."""
         return self._last_id(self._results)
 
     def results(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, RunResult]]:
-        """Each result after that entry, with its own entry's id to resume from. Ends after `timeout` seconds."""
+        """Yields each result after that entry, with its entry's id to resume from, for `timeout` seconds."""
         return ((entry, end) for entry, end in self.run_ends(after, timeout) if isinstance(end, RunResult))
 
     def run_ends(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, RunEnd]]:
-        """Like `results`, with the cancellations too."""
+        """Yields what `results` does, and the cancellations too."""
         deadline = deadline_in(timeout)
         while True:
             # Each wait is well within redis-py's socket timeout of five seconds.
@@ -141,7 +141,7 @@ class Client:
                 return
 
     def await_result(self, *, source: str, id: str, after: str = "0-0", timeout: float | None = None) -> RunResult:
-        """The result of the run that this `isp.run.requested` asked for. Raises `TimeoutError` or `NoResult`."""
+        """Returns the result of the run that this request asked for. Raises `TimeoutError` or `NoResult`."""
         for _, result in self.run_ends(after, timeout):
             if result.request == RequestReference(source=source, id=id):
                 if isinstance(result, RunCancelled):

@@ -1,4 +1,4 @@
-"""Terms that several messages share."""
+"""Defines the types that several messages share."""
 
 from typing import Annotated, Literal, get_args
 

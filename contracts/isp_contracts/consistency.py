@@ -1,4 +1,4 @@
-"""The rules that an event must keep within itself, beyond its fields' types. They need no knowledge of the market."""
+"""Checks the rules that an event must keep within itself, beyond its fields' types."""
 
 import functools
 import itertools
@@ -53,7 +53,7 @@ def _check_text(text: str | None, field: str) -> None:
 
 
 def _check_distinct(values: Sequence[Hashable], field: str, what: str) -> None:
-    """`field` has `{}` where the index goes."""
+    """Refuses a repeated value. `field` has `{}` where the index goes."""
     first_at: dict[Hashable, int] = {}
     for index, value in enumerate(values):
         if first_at.setdefault(value, index) != index:

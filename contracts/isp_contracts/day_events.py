@@ -1,4 +1,4 @@
-"""The events of one Dispatch Day."""
+"""Defines the events of one Dispatch Day."""
 
 import datetime as dt
 from typing import Annotated, Literal
@@ -96,7 +96,7 @@ class CapacityBlock(Block, frozen=True, kw_only=True):
     mfrr_down: Steps = ()
 
     def offered(self) -> dict[Product, tuple[Step, ...]]:
-        """The products that have steps."""
+        """Returns the products that have steps."""
         return {product: steps for product in PRODUCTS if (steps := getattr(self, product))}
 
 

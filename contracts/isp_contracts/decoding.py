@@ -1,4 +1,4 @@
-"""From bytes to a typed input event, or to the reason for its rejection."""
+"""Decodes bytes to a typed input event, or to the reason for its rejection."""
 
 import base64
 import contextlib
@@ -31,7 +31,7 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 class DecodedEvent(msgspec.Struct, kw_only=True):
-    """All that could be read of an event. It has either `data` or a `refusal`."""
+    """An event as far as it could be read. It has either `data` or a `refusal`."""
 
     id: str | None = None
     source: str | None = None
@@ -82,7 +82,7 @@ def content_hash(event_type: str, data: object) -> str:
 
 
 def decode_event(raw: bytes, *, from_log: bool = False) -> DecodedEvent:
-    """Never raises. In a log file, `receivedtime` takes the place of `time`."""
+    """Decodes an event, and never raises. In a log file, `receivedtime` takes the place of `time`."""
     event = DecodedEvent()
     try:
         try:
@@ -102,7 +102,7 @@ def decode_event(raw: bytes, *, from_log: bool = False) -> DecodedEvent:
 
 
 def data_as_sent(accepted: bytes) -> Any:
-    """An accepted event's data as plain JSON values, in which a field that was left out is still absent."""
+    """Returns an accepted event's data as plain JSON values, without the fields that were left out."""
     return _data_of(_parse(accepted), was_accepted=True)
 
 
@@ -134,7 +134,7 @@ def _parse_json(raw: bytes, path: str, what: str) -> Any:
 
 
 def _was_accepted(document: dict[str, Any], from_log: bool) -> bool:
-    """Whether this is a line of an export. The first release accepted some envelopes that are refused now."""
+    """Tells whether this is a line of an export. The first release accepted envelopes that are refused now."""
     return from_log and document.get("receivedtime") is not None
 
 

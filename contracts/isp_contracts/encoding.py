@@ -25,7 +25,7 @@ class _Output(msgspec.Struct):
 def encode_event(
     data: Data, *, source: str, id: str | None = None, time: dt.datetime | None = None, operator: str | None = None
 ) -> bytes:
-    """An input event on one line. Without an `id` it gets one from its content, so sending it twice is a repeat."""
+    """Encodes an input event on one line. Without an `id` it gets one from its content, so a copy is a repeat."""
     event_type = TYPE_NAMES[type(data)]
     plain = _without_defaults(data)
     event_id = content_hash(event_type, plain) if id is None else id
@@ -43,7 +43,7 @@ def encode_output(
     distinct: bool = False,
     provider: str | None = None,
 ) -> bytes:
-    """A receipt or result on one line. Its id is that of its stream entry or run, so a consumer can tell a repeat.
+    """Encodes a receipt or result on one line, with its entry's or run's id, so a consumer can tell a repeat.
 
     `distinct` adds a hash of the content to the id, for a run that may have had another result before. What goes to a
     `provider` has a source of its own, since the same id has other content there.
@@ -71,12 +71,12 @@ def decode_output(raw: bytes | str) -> Receipt | EventRepeated | RunEnd:
 
 
 def encode_clock(now: dt.datetime) -> bytes:
-    """A log line that only moves the clock, so that the gates up to `now` fire in a replay."""
+    """Encodes a log line that only moves the clock, so that the gates up to `now` fire in a replay."""
     return encode_log_line(CLOCK_ADVANCED, f"clock/{now.isoformat()}", {}, now)
 
 
 def encode_log_line(line_type: str, line_id: str, data: object, received: dt.datetime | None = None) -> bytes:
-    """One of the lines that only a log may hold."""
+    """Encodes one of the lines that only a log may hold."""
     return msgspec.json.encode(
         Envelope(specversion="1.0", id=line_id, source=WORKER_SOURCE, type=line_type, receivedtime=received, data=data)
     )

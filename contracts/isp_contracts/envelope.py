@@ -1,4 +1,4 @@
-"""The CloudEvents 1.0 envelope around every message."""
+"""Defines the CloudEvents 1.0 envelope around every message."""
 
 import datetime as dt
 from typing import Annotated, Any, Literal

@@ -1,4 +1,4 @@
-"""Internal. Collects a provider's receipts. Its stream answers the inbox in order, repeats included."""
+"""Collects a provider's receipts. Its stream answers the inbox in order, repeats included. Internal."""
 
 import time
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The stated limits of an event. Each is well above what a real market sends."""
+"""States the limits of an event. Each is well above what a real market sends."""
 
 import datetime as dt
 

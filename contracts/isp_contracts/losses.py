@@ -1,4 +1,4 @@
-"""Lost events: what a worker notes when it finds some missing, and an operator's answer."""
+"""Defines what a worker notes when it finds events missing, and an operator's answer."""
 
 import datetime as dt
 from typing import Annotated, Literal

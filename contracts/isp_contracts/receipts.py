@@ -1,4 +1,4 @@
-"""The worker's answer to each event."""
+"""Defines the worker's answer to each event."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""Why an event is rejected, and the wording that such messages share."""
+"""Defines the reason for a rejection, and the wording that such messages share."""
 
 import difflib
 import json
@@ -25,7 +25,7 @@ class Refusal(IspError):
 
 
 def shown(value: object) -> str:
-    """A sender's value, short and safe to print."""
+    """Words a sender's value, short and safe to print."""
     if isinstance(value, dict):
         return "an object"
     if isinstance(value, list | tuple):

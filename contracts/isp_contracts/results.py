@@ -1,4 +1,4 @@
-"""What a run publishes. Unknown fields are ignored on reading, so that later releases may add some."""
+"""Defines what a run publishes. Unknown fields are ignored on reading, so that later releases may add some."""
 
 import datetime as dt
 from typing import Literal, get_args

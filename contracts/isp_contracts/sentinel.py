@@ -1,4 +1,4 @@
-"""Internal. Keeps redis-py's Sentinel pool on the present primary."""
+"""Keeps redis-py's Sentinel pool on the present primary. Internal."""
 
 import contextlib
 import functools
@@ -75,16 +75,16 @@ class Sentinels(Sentinel):
         raise MasterNotFoundError(f"no primary of {service_name!r}: {cause or 'the sentinels are out of date'}")
 
     def object_to(self, address: Address) -> bool:
-        """Whether a sentinel says that this server has been replaced as the primary, or is being replaced."""
+        """Tells whether a sentinel says that this server has been replaced as the primary, or is being replaced."""
         return any(answer.address != address or answer.is_being_replaced for answer in self._ask_all()[0])
 
     def login(self) -> Login:
-        """The login that the sentinels take."""
+        """Returns the login that the sentinels take."""
         self.discover_master(self._url.master)
         return next(logins.accepted for logins in self._logins.values() if logins.accepted is not None)
 
     def replica_priorities(self) -> set[int]:
-        """The values of `replica-priority` among the replicas, from the first sentinel that tells."""
+        """Returns the values of `replica-priority` among the replicas, from the first sentinel that tells."""
         for sentinel in self.sentinels:
             with contextlib.suppress(redis.RedisError):
                 replicas: Any = sentinel.sentinel_slaves(self._url.master)
@@ -92,7 +92,7 @@ class Sentinels(Sentinel):
         return set()
 
     def _ask_all(self) -> tuple[list[_Answer], list[redis.RedisError]]:
-        """The answers of the latest epoch, and the faults of the sentinels that gave none."""
+        """Returns the answers of the latest epoch, and the faults of the sentinels that gave none."""
         answers: list[_Answer] = []
         faults, now = [], time.monotonic()
         named = zip(self._url.sentinels, self.sentinels, strict=True)

@@ -1,4 +1,4 @@
-"""Internal. Reads a `redis+sentinel://` URL."""
+"""Reads a `redis+sentinel://` URL. Internal."""
 
 import re
 from typing import Any, NamedTuple

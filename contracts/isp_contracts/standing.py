@@ -1,4 +1,4 @@
-"""Standing data: the market's configuration and the registered entities."""
+"""Defines the standing data: the market's configuration and the registered entities."""
 
 import datetime as dt
 from typing import Annotated, Literal

@@ -1,4 +1,4 @@
-"""Internal. How the client reads the streams of receipts and results."""
+"""Reads the streams of receipts and results for the client. Internal."""
 
 import contextlib
 import math
@@ -21,7 +21,7 @@ _CHECK_STREAM_EVERY_S = 1.0
 
 
 def entry_order(entry_id: str | bytes) -> tuple[int, int]:
-    """A stream entry's id as its milliseconds and its number among them, which sort as the stream does."""
+    """Splits a stream entry's id into two numbers, which sort as the stream does."""
     milliseconds, number = (entry_id.decode() if isinstance(entry_id, bytes) else entry_id).split("-")
     return int(milliseconds), int(number)
 
@@ -36,7 +36,7 @@ def read_outputs(
 def collect_receipts(
     server: Any, identities: dict[str, Identity | None], after: str, timeout: float | None
 ) -> dict[str | int, Receipt]:
-    """The receipts of these positions, once no further one can come. Raises `TimeoutError`."""
+    """Returns the receipts of these positions, once no further one can come. Raises `TimeoutError`."""
     found: dict[str | int, Receipt] = {}
     last, cursor = next(reversed(identities), None), None
     deadline, check_stream_at = deadline_in(timeout), deadline_in(_CHECK_STREAM_EVERY_S)
@@ -86,7 +86,7 @@ def answers(receipt: Receipt | EventRepeated, identities: Mapping[str, Identity 
 
 
 def _entries(reply: Any) -> Any:
-    """Of an XREAD of one stream, whose shape depends on the connection's `protocol` and `legacy_responses`."""
+    """Unwraps an XREAD of one stream, whose shape depends on the connection's `protocol` and `legacy_responses`."""
     if not reply:
         return []
     if not isinstance(reply, dict):
@@ -96,7 +96,7 @@ def _entries(reply: Any) -> Any:
 
 
 def _output(fields: dict[bytes, bytes]) -> Receipt | EventRepeated | RunEnd | None:
-    """None for a kind of message that a later release has added."""
+    """Decodes an entry. Returns None for a kind of message that a later release has added."""
     raw = fields.get(EVENT_FIELD.encode(), b"")
     return decode_output(raw) if msgspec.json.decode(raw, type=_Typed).type in OUTPUT_TYPES else None
 

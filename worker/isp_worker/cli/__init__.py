@@ -1,1 +1,4 @@
-"""Internal. The `isp` command."""
+"""Provides the `isp` command: it parses arguments, calls the other packages and prints. Internal.
+
+It may import any package, and none imports it. Start with `app.py`, which lists the modules of `commands/`.
+"""

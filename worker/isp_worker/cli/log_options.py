@@ -1,4 +1,4 @@
-"""What the commands that read a log share."""
+"""Opens the logs that a command names, and ends a command on a usage error."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ def open_log(path: str, encoding: str | None) -> Iterator["LogEntry"]:
 
 
 def open_events(path: str, encoding: str | None) -> list["LogEntry"]:
-    """As `open_log`, but an empty file, as a failed export leaves, is an error."""
+    """Reads a whole log. An empty file, as a failed export leaves, is an error."""
     from isp_worker.reading.text import display_name
 
     entries = list(open_log(path, encoding))

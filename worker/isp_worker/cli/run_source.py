@@ -1,4 +1,4 @@
-"""Where `audit`, `explain` and `report` get their runs: a log with its results, or a day on the server."""
+"""Loads the runs for `audit`, `explain` and `report`: from a log with its results, or from a day on the server."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""What the commands that use a server share: finding it, naming a day, and ending with one line when it fails."""
+"""Connects a command to the server, reads its day, and ends it with one line when either fails."""
 
 import contextlib
 import datetime as dt
@@ -31,7 +31,7 @@ def service_errors() -> Iterator[None]:
 def server_session(
     *, reads_state: bool = True, for_providers: bool = False, url: str | None = None
 ) -> Iterator["ServerView"]:
-    """A producer may not read the state, so a command that only sends passes `reads_state=False`."""
+    """Connects to the server. A command that only sends passes `reads_state=False`, so a producer can use it."""
     from isp_worker.store.connection import connect, explained
     from isp_worker.store.discovery import server_url
     from isp_worker.store.server_checks import check_stored_format
@@ -49,7 +49,7 @@ def server_session(
 
 
 def parse_day(text: str, view: "ServerView") -> dt.date:
-    """`today` is the Dispatch Day under way by the server's clock."""
+    """Reads a day. `today` is the Dispatch Day under way by the server's clock."""
     from isp_contracts import limits
     from isp_contracts.refusal import shown
     from isp_worker.day.calendar import dispatch_day_at
@@ -71,7 +71,7 @@ def parse_day(text: str, view: "ServerView") -> dt.date:
 
 
 def known_day(text: str, view: "ServerView") -> dt.date:
-    """Like `parse_day`, for a day that must have data. Otherwise it suggests the nearest that has."""
+    """Reads a day that must have data. Otherwise it suggests the nearest that has."""
     day, days = parse_day(text, view), view.fold().known_days()
     if day in view.pruned_days():
         usage_error(f"{day} has been pruned; its log and results are in the archive")

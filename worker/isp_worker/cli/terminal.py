@@ -18,7 +18,7 @@ _PIPED_PROGRESS_EVERY_S = 5.0
 
 
 def show(lines: Iterable[Line], *, err: bool = False) -> None:
-    """On a terminal a long line is folded under its own indent; in a pipe it stays whole."""
+    """Prints lines. On a terminal a long one is wrapped under its own indent; in a pipe it stays whole."""
     console = Console(stderr=err)
     for line in lines:
         text = escaped(line.text)
@@ -37,14 +37,14 @@ def warn(text: str) -> None:
 
 
 def clipped(lines: Iterable[Line]) -> Text:
-    """Each line takes one row, however long it is."""
+    """Joins lines so that each takes one row, however long it is."""
     rows = (Text(escaped(line.text), _STYLES[line.tone]) for line in lines)
     return Text("\n", no_wrap=True, overflow="ellipsis").join(rows)
 
 
 @contextlib.contextmanager
 def progress_line() -> Iterator[Callable[[str], None]]:
-    """A line on standard error that is rewritten in place, or in a pipe repeated every few seconds."""
+    """Gives a function that shows progress on standard error: in place, or in a pipe every few seconds."""
     console = Console(stderr=True)
     if console.is_terminal:
         spinner = Spinner("dots")

@@ -1,4 +1,4 @@
-"""A Dispatch Day's periods. They are counted in UTC, so a day on which the clocks change has fewer or more."""
+"""Counts a Dispatch Day's periods. It counts in UTC, so a day on which the clocks change has fewer or more."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ QUARTER_HOURS_FROM = dt.date(2025, 10, 1)
 
 
 def local_moment(day: dt.date, day_offset: int, local_time: str, zone: ZoneInfo) -> dt.datetime:
-    """In UTC. A time that occurs twice is its first; one that the clocks skip is read as before they changed."""
+    """Converts a local time to UTC. One that occurs twice is its first; a skipped one keeps the earlier offset."""
     date = day + dt.timedelta(days=day_offset)
     return dt.datetime.combine(date, dt.time.fromisoformat(local_time), zone).astimezone(dt.UTC)
 
 
 def dispatch_day_at(market: MarketConfigured, moment: dt.datetime) -> dt.date:
-    """The Dispatch Day that is under way at a moment."""
+    """Returns the Dispatch Day that is under way at a moment."""
     zone = ZoneInfo(market.timezone)
     date = moment.astimezone(zone).date()
     return date if moment >= local_moment(date, 0, market.day_starts_at, zone) else date - dt.timedelta(days=1)
@@ -54,12 +54,12 @@ class Calendar:
         return (moment - self.starts_at) // dt.timedelta(minutes=self.period_minutes) + 1
 
     def first_period_from(self, moment: dt.datetime) -> int | None:
-        """The first period that starts at or after a moment; None if none does."""
+        """Returns the first period that starts at or after a moment; None if none does."""
         periods_begun = -((self.starts_at - moment) // dt.timedelta(minutes=self.period_minutes))
         return max(periods_begun, 0) + 1 if periods_begun < self.period_count else None
 
     def first_period_from_time(self, local_time: str) -> int | None:
-        """The same for a local `HH:MM`. A time before the day's own start is on the next date."""
+        """Returns the first period from a local `HH:MM` on. A time before the day's start is on the next date."""
         wanted = dt.datetime.combine(self.day, dt.time.fromisoformat(local_time))
         if wanted < self.local_start(1).replace(tzinfo=None):
             wanted += dt.timedelta(days=1)

@@ -1,4 +1,4 @@
-"""Generic constraints: how one enters the day, and what a run sees of it."""
+"""Stores generic constraints, and works out what a run sees of them."""
 
 import msgspec
 

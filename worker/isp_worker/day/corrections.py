@@ -128,7 +128,7 @@ def _is_used(fact: _Fact, run: Assumptions) -> bool:
 
 
 def _is_overruled(fact: _Fact, run: Assumptions, in_force: set[_Fact]) -> bool:
-    """Whether the run started from a report that still holds and makes the mistake irrelevant."""
+    """Tells whether the run started from a report that still holds and makes the mistake irrelevant."""
     name, period, *_ = fact
     if run.first_period not in (reports := run.reported.get(name, {})):
         return False

@@ -1,4 +1,4 @@
-"""Schedules, forecasts, requirements and declarations enter the day."""
+"""Stores a day's schedules, forecasts, requirements and declarations."""
 
 from collections.abc import Callable
 from typing import Any

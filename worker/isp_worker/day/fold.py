@@ -1,4 +1,4 @@
-"""The fold: each event takes effect whole or not at all. A replay and a live worker differ only in their `State`."""
+"""Applies events in order, each whole or not at all. A replay and a live worker differ only in their `State`."""
 
 import datetime as dt
 from typing import cast
@@ -59,14 +59,14 @@ class Outcome(msgspec.Struct, kw_only=True):
 
 
 def seen_key(event: DecodedEvent) -> str | None:
-    """The one key of the section `SEEN` that this event reads, so that a store can fetch a batch's keys at once."""
+    """Returns the key of `SEEN` that this event reads, so that a store can fetch a batch's keys at once."""
     # Each provider has ids of its own.
     identity = (event.source, event.id) if event.provider is None else (event.source, event.id, event.provider)
     return None if event.content_hash is None else msgspec.json.encode(identity).decode()
 
 
 def day_of_seen(value: bytes) -> dt.date | None:
-    """The day of the event that a value of `SEEN` remembers; None for standing data."""
+    """Returns the day of the event that a value of `SEEN` remembers; None for standing data."""
     _, _, day = value.decode().partition(" ")
     return dt.date.fromisoformat(day) if day else None
 
@@ -75,7 +75,7 @@ class Fold:
     def __init__(
         self, state: State, *, fails_missed_gates: bool = False, stored_events: StoredEvents | None = None
     ) -> None:
-        """`stored_events` reads the events that `state` already reflects. Only a withdrawal needs them.
+        """Works on `state`. `stored_events` reads the events that it already reflects, which a withdrawal needs.
 
         A worker fails a missed gate's run. A replay does so only where its log says that a worker did.
         """
@@ -111,7 +111,7 @@ class Fold:
         return triggers + self._pass_missed_gates(now)
 
     def is_due(self, now: dt.datetime) -> bool:
-        """Whether `catch_up` has anything to do."""
+        """Tells whether `catch_up` has anything to do."""
         return any(at is not None and at <= now for at in (self.next_gate_at(), missed_gates.next_look_at(self._state)))
 
     def catch_up(self, now: dt.datetime) -> list[Trigger]:
@@ -150,11 +150,11 @@ class Fold:
         return gates.next_gate_at(self._state)
 
     def days(self) -> list[dt.date]:
-        """The days that have data, in order."""
+        """Returns the days that have data, in order."""
         return sorted(map(dt.date.fromisoformat, self._state.items(DAYS)))
 
     def known_days(self) -> list[dt.date]:
-        """The days that have data, or the failed run of a missed gate."""
+        """Returns the days that have data, or the failed run of a missed gate."""
         return sorted({*self.days(), *(gate.day for gate in self.missed_gates() if gate.failed)})
 
     def market(self, day: dt.date) -> MarketConfigured:
@@ -168,7 +168,7 @@ class Fold:
         return {entity.entity: entity for entity, _ in entities_on(self._state, day_terms(self._state, day))}
 
     def pending_gates(self, day: dt.date) -> list[gates.DueGate]:
-        """The gates that will fire for a day, in order: none until it has data."""
+        """Returns the gates that will fire for a day, in order: none until it has data."""
         return gates.pending_gates(self._state, day)
 
     def run_ids(self, day: dt.date) -> list[str]:
@@ -179,7 +179,7 @@ class Fold:
         return records.DayRecords(self._state, day).get(records.DISCARDED_RUNS) or []
 
     def preview(self, day: dt.date, first_period: int = 1) -> RunInput:
-        """What a run triggered now would see. Nothing is written."""
+        """Returns what a run triggered now would see. Nothing is written."""
         return freeze(self._state, day, run_id=f"{day}/preview", kind="preview", first_period=first_period)
 
     def forget_day(self, day: dt.date) -> None:

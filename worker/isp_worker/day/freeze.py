@@ -1,4 +1,4 @@
-"""From a day's state to a run's frozen input.
+"""Copies a day's state into a run's frozen input.
 
 An entity may be registered anew, and the zones changed, after data has named them. What no longer fits is left out
 here and listed, so that a frozen input names only entities, modes and zones that exist on its day.

@@ -1,4 +1,4 @@
-"""The gates still to come, for the days that have data."""
+"""Keeps the agenda: the gates still to come, for the days that have data."""
 
 import datetime as dt
 
@@ -27,7 +27,7 @@ def gate_run_id(day: dt.date, name: str) -> str:
 
 
 def gates_after(terms: DayTerms, clock: dt.datetime | None) -> list[DueGate]:
-    """A day's gates in order of time. One whose `from_time` leaves it no period has nothing to run."""
+    """Returns a day's gates in order of time, without any whose `from_time` leaves it no period."""
     calendar = terms.calendar
     gates = []
     for gate in terms.market.gates:
@@ -76,7 +76,7 @@ def take_due_gates(state: State, now: dt.datetime) -> list[tuple[dt.date, DueGat
 
 
 def find_next_gate(state: State) -> None:
-    """Needed whenever gates have left the agenda."""
+    """Stores the time of the earliest gate. Call it whenever gates have left the agenda."""
     earliest = min((_decode_gates(stored)[0].at for stored in state.items(AGENDA).values()), default=None)
     if earliest is None:
         state.delete(CLOCK, _NEXT_GATE)

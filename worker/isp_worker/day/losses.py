@@ -1,4 +1,4 @@
-"""The alarm for lost events. While it stands, every run that is triggered carries the warning `events_lost`."""
+"""Keeps the alarm for lost events. While it stands, every run that is triggered carries the warning `events_lost`."""
 
 import datetime as dt
 
@@ -18,7 +18,7 @@ _CAUSES: dict[LossCause, str] = {
 
 
 class OpenLoss(msgspec.Struct, frozen=True, kw_only=True):
-    """All the losses since the last acknowledgement, as one."""
+    """The losses since the last acknowledgement, merged into one."""
 
     # Of the latest. Losses are numbered from 1.
     number: int

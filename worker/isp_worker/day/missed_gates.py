@@ -52,7 +52,7 @@ def next_look_at(state: State) -> dt.datetime | None:
 
 
 def take_missed_gates(state: State, now: dt.datetime) -> list[MissedGate]:
-    """The gates that have been missed since the last call, in order.
+    """Returns the gates that have been missed since the last call, in order.
 
     After a long silence these are only the last week's, and those of a day that follows one with data.
     """
@@ -69,7 +69,7 @@ def take_missed_gates(state: State, now: dt.datetime) -> list[MissedGate]:
 
 
 def next_gate_without_data(state: State, now: dt.datetime) -> MissedGate | None:
-    """The first gate that will be missed unless an event for its day arrives, if there is one within a day or two."""
+    """Returns the first gate in the next day or two that will be missed unless an event for its day arrives."""
     return next(iter(_gates_without_data(state, _days_around(state, now, now), now)), None)
 
 
@@ -103,7 +103,7 @@ def _gates(state: State, day: dt.date, after: dt.datetime) -> list[DueGate]:
 
 
 def _days_around(state: State, first: dt.datetime, last: dt.datetime) -> Iterator[dt.date]:
-    """Every day that can have a gate from `first` until a day after `last`, whatever its time zone."""
+    """Yields every day that can have a gate from `first` until a day after `last`, whatever its time zone."""
     start, end = _within_limits(first).date(), _within_limits(last).date()
     days = {
         start + dt.timedelta(days=step - offset)
@@ -114,7 +114,7 @@ def _days_around(state: State, first: dt.datetime, last: dt.datetime) -> Iterato
 
 
 def _within_limits(moment: dt.datetime) -> dt.datetime:
-    """A log may name any year, in which arithmetic on dates could overflow."""
+    """Clamps a moment to the supported days, since a log may name a year in which date arithmetic overflows."""
     earliest, latest = (dt.datetime.combine(day, dt.time(), dt.UTC) for day in (limits.FIRST_DAY, limits.LAST_DAY))
     return min(max(moment, earliest), latest)
 

@@ -1,4 +1,4 @@
-"""Energy and capacity offers enter the day."""
+"""Stores a day's energy and capacity offers."""
 
 from collections.abc import Sequence
 from typing import TypeVar

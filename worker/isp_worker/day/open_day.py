@@ -1,4 +1,4 @@
-"""One day as an event finds it, with the checks that need the day's periods, zones and entities."""
+"""Gives an event access to its day, with the checks that need the day's periods, zones and entities."""
 
 import datetime as dt
 from collections.abc import Sequence

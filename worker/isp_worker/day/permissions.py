@@ -45,7 +45,7 @@ def limit_name(declaration: str, provider: str | None) -> str:
 
 
 def _count_new_day(state: State, provider: str, clock: dt.datetime | None) -> None:
-    """Each day with data has gates, and every worker looks through them all."""
+    """Counts a day that a provider opens, since each day with data has gates that every worker looks through."""
     if clock is None:
         return
     today = clock.date().isoformat()

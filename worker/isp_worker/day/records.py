@@ -1,4 +1,4 @@
-"""The keys and values of a day's section. A change here is a change of `FORMAT_VERSION`."""
+"""Defines the keys and values of a day's section. A change here is a change of `FORMAT_VERSION`."""
 
 import datetime as dt
 import functools
@@ -32,7 +32,7 @@ class EnergySteps(msgspec.Struct):
 
 
 class EnergyOffers(msgspec.Struct):
-    """Each set of steps is kept once; `by_period` points into `steps`."""
+    """One side's offers for a day. Each set of steps is kept once; `by_period` points into `steps`."""
 
     steps: list[EnergySteps]
     by_period: list[int | None]
@@ -63,7 +63,7 @@ class Report(msgspec.Struct):
 
 
 class Assumptions(msgspec.Struct):
-    """What a run was told about trips. A later run compares it with what is then in force."""
+    """The trips that a run was told about. A later run compares them with what is then in force."""
 
     first_period: int
     is_ad_hoc: bool
@@ -118,7 +118,7 @@ def check_revision(revision: int | None, highest: int | None) -> None:
 
 
 class DayRecords:
-    """Typed access to one day's section."""
+    """Reads and writes one day's section as typed values."""
 
     def __init__(self, state: State, day: dt.date, provider: str | None = None) -> None:
         self._state = state
@@ -168,6 +168,6 @@ class DaySnapshot:
         return None if value is None else table.decoder.decode(value)
 
     def under(self, table: Table[T], *subject: str) -> dict[str, T]:
-        """The values whose subject has one more name, in the order of that name."""
+        """Returns the values whose subject has one more name, in the order of that name."""
         parent = (table.name, *subject)
         return {name: table.decoder.decode(self._values[*parent, name]) for name in self._children.get(parent, ())}

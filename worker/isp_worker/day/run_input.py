@@ -1,4 +1,4 @@
-"""A run's frozen input: what was declared, with nothing derived from it.
+"""Defines a run's frozen input: what was declared, with nothing derived from it.
 
 Every list has one value per period of the whole Dispatch Day, so period p is at index p - 1. Mappings are in the order
 of their keys, so that the order in which events arrived leaves no trace.

@@ -1,4 +1,4 @@
-"""The versions of the market's configuration and of each entity, and which of them holds for a day."""
+"""Stores the versions of the market's configuration and of each entity, and finds those that hold for a day."""
 
 import datetime as dt
 import functools
@@ -57,7 +57,7 @@ class _Registrations(msgspec.Struct, frozen=True, omit_defaults=True):
 
 @dataclass(frozen=True, kw_only=True)
 class DayTerms:
-    """What the configuration means for one day."""
+    """The configuration that holds for one day, with its periods and its offers' closing time."""
 
     market: MarketConfigured
     calendar: Calendar
@@ -96,7 +96,7 @@ def day_terms(state: State, day: dt.date) -> DayTerms:
 
 
 def gate_day_offsets(state: State) -> set[int]:
-    """The `day_offset` of every gate in any version of the configuration."""
+    """Returns the `day_offset` of every gate in any version of the configuration."""
     versions = _configurations(state.get(MARKET, _CONFIGURATIONS)).versions
     return {gate.day_offset for version in versions for gate in version.gates}
 
@@ -165,7 +165,7 @@ def deregistered_on(state: State, day: dt.date) -> list[str]:
 
 
 def _home_zone(state: State, entity: EntityRegistered) -> str:
-    """The zone must exist under some configuration that holds on or after the registration's first day."""
+    """Returns the entity's zone, which must exist on or after the registration's first day."""
     versions = _configurations(state.get(MARKET, _CONFIGURATIONS)).versions
     first = max(index for index, version in enumerate(versions) if _since(version) <= _since(entity))
     zone_sets = [version.zones for version in versions[first:]]
@@ -181,7 +181,7 @@ def _home_zone(state: State, entity: EntityRegistered) -> str:
 
 
 def entity_on(state: State, name: str, terms: DayTerms, path: str) -> EntityRegistered:
-    """The registration that holds for the day, or a `Refusal`."""
+    """Returns the registration that holds for the day, or raises a `Refusal`."""
     day = terms.calendar.day
     known = _registrations(state.get(ENTITIES, name))
     registration = known.on(day)
@@ -215,7 +215,7 @@ def _unknown(state: State, name: str) -> str:
 
 
 def entities_on(state: State, terms: DayTerms) -> list[tuple[EntityRegistered, str | None]]:
-    """Each entity registered for the day in name order, with its zone, or None if the day has no such zone."""
+    """Returns the day's entities in name order, each with its zone, or None if the day has no such zone."""
     stored = state.items(ENTITIES)
     registrations = (_registrations(stored[name]).on(terms.calendar.day) for name in sorted(stored))
     return [(found.entity, found.zone_among(terms.market.zones)) for found in registrations if found is not None]

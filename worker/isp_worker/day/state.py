@@ -1,4 +1,4 @@
-"""Where the fold keeps what it knows: sections of keys with encoded values."""
+"""Defines the fold's storage: sections of keys with encoded values."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ SEEN = "seen"
 
 
 def day_section(day: dt.date) -> str:
-    """The section with all that was declared for one day."""
+    """Returns the section with all that was declared for one day."""
     return f"day:{day.isoformat()}"
 
 
@@ -36,7 +36,7 @@ class State(Protocol):
     def get(self, section: str, key: str) -> bytes | None: ...
 
     def items(self, section: str) -> Mapping[str, bytes]:
-        """A whole section, in any order. Only a trigger and a configuration need one."""
+        """Returns a whole section, in any order. Only a trigger and a configuration need one."""
 
     def put(self, section: str, key: str, value: bytes) -> None: ...
 

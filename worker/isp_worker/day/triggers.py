@@ -1,4 +1,4 @@
-"""Gates and requests trigger runs."""
+"""Triggers runs for gates and requests, and marks runs as discarded."""
 
 import datetime as dt
 import hashlib
@@ -49,7 +49,7 @@ def has_fired(state: State, gate: MissedGate) -> bool:
 
 
 def follows_a_run(state: State, day: dt.date) -> bool:
-    """Whether the service is in use: the day before had data and a run. A missed gate's failure does not count."""
+    """Tells whether the day before had data and a run, other than a missed gate's: the service is in use."""
     before = day - dt.timedelta(days=1)
     return state.get(DAYS, before.isoformat()) is not None and bool(DayRecords(state, before).get(RUN_COUNT))
 

@@ -65,7 +65,7 @@ def _check_target(events: Sequence[AcceptedEvent], withdrawal: EventWithdrawn) -
 
 
 def _subject(data: Data) -> object:
-    """Events of different subjects never read or write the same record."""
+    """Returns what an event is about. Events of different subjects never read or write the same record."""
     return getattr(data, "entity", type(data))
 
 

@@ -35,7 +35,7 @@ class Overrides:
         return msgspec.structs.replace(run_input, market=msgspec.structs.replace(run_input.market, **self._given()))
 
     def _given(self) -> dict[str, object]:
-        """Through the configuration's type, which checks the ranges and makes 60 and 60.0 give one digest."""
+        """Returns the settings that are set, as the configuration's types: 60 and 60.0 must give one digest."""
         given = {name: value for name, value in asdict(self).items() if value is not None}
         try:
             checked = msgspec.convert(given, MarketConfigured)

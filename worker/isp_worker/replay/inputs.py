@@ -1,4 +1,4 @@
-"""A log's frozen inputs, with nothing solved."""
+"""Reads a log's frozen inputs without solving them, for the benchmarks."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
@@ -13,7 +13,7 @@ from isp_worker.replay.playback import Playback
 def frozen_inputs(
     entries: Iterable[LogEntry], until: dt.datetime | None = None, results: Iterable[RunResult] = ()
 ) -> Iterator[RunInput]:
-    """Each run's input in the order of the triggers, with those of `results` attached that it would have seen."""
+    """Yields each run's input in the order of the triggers, with those of `results` that it would have seen."""
     completed = {result.run_id: result for result in results if isinstance(result, RunCompleted)}
     playback = Playback(entries, until)
     for step in playback:

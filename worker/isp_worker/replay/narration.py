@@ -1,4 +1,4 @@
-"""What a replay tells its user as it goes, in plain lines."""
+"""Words what a replay tells its user as it goes."""
 
 import datetime as dt
 import math
@@ -52,7 +52,7 @@ def result_line(result: RunEnd) -> str:
 
 
 def progress_lines(say: Callable[[str], None]) -> Callable[[Progress], None]:
-    """At most a line every few seconds, so that a short run says nothing."""
+    """Returns a callback that says at most a line every few seconds, so that a short run says nothing."""
     said_at = 0.0
 
     def on_progress(progress: Progress) -> None:
@@ -71,7 +71,7 @@ def progress_lines(say: Callable[[str], None]) -> Callable[[Progress], None]:
 
 
 def missed_gate_lines(fold: Fold) -> list[str]:
-    """The gates that passed with no event for their day. Days before the log's first are not its subject."""
+    """Names the gates that passed with no event for their day, from the log's first day on."""
     first_day = min(fold.known_days(), default=dt.date.min)
     missed = [gate for gate in fold.newly_missed if gate.day >= first_day]
     lines = [

@@ -70,7 +70,7 @@ class LoadedRuns:
 def pair_results(
     log: Iterable[LogEntry], results: Iterable[LogEntry], until: dt.datetime | None, *, later_gates: bool
 ) -> LoadedRuns:
-    """With `later_gates`, a gate after the log's end counts as reached if there is a result for it."""
+    """Pairs each run with its result. With `later_gates`, a gate after the log's end fires if it has one."""
     loaded = LoadedRuns()
     waiting: dict[object, RunResult] = {}
     for entry in results:
@@ -103,12 +103,12 @@ def _gates_with_results(playback: Playback, waiting: Collection[object]) -> Iter
 
 
 def _identity(run: RunInput | RunResult) -> object:
-    """The contract does not fix how an ad hoc run's id is made, so such a run is known by its request."""
+    """Identifies a run: an ad hoc one by its request, since the contract does not fix how its id is made."""
     return (run.day, run.request.source, run.request.id) if run.request else run.run_id
 
 
 def _read(entry: LogEntry) -> RunResult | Unreadable | None:
-    """None for an event that is not a result, such as the rejections that a replay prints among them."""
+    """Decodes a result. Returns None for any other event, such as the rejections that a replay prints."""
     try:
         output = decode_output(entry.raw)
     except msgspec.DecodeError as error:

@@ -41,7 +41,7 @@ class _HistoryLine(msgspec.Struct):
 
 
 class Playback:
-    """Iterating gives the receipts and the triggers, in order."""
+    """Folds a log as it is iterated, and yields the receipts and the triggers in order."""
 
     def __init__(self, entries: Iterable[LogEntry], until: dt.datetime | None = None) -> None:
         self._entries = entries
@@ -77,7 +77,7 @@ class Playback:
             yield from outcome.triggers
 
     def run_input(self, trigger: Trigger, completed: Mapping[str, RunCompleted]) -> RunInput:
-        """The input of the trigger just given, with the earlier results: the log's own, and those in `completed`."""
+        """Returns the latest trigger's input, with the earlier results: the log's own, and those in `completed`."""
         frozen = trigger.run_input
         earlier: dict[str, RunCompleted] = {}
         for day in (frozen.day - dt.timedelta(days=1), frozen.day):
@@ -136,7 +136,7 @@ class Playback:
 
 
 def _history_line(raw: bytes) -> _HistoryLine | None:
-    """A result is read apart from the input events, since a large fleet's is past their size limit."""
+    """Reads a line that holds a result. It skips `decode_event`, whose size limit a large result exceeds."""
     if RUN_COMPLETED.encode() not in raw:
         return None
     try:

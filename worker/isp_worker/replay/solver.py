@@ -1,4 +1,4 @@
-"""The solver of a replay: the live worker's, with one attempt."""
+"""Solves a replay's run as a live worker does, with one attempt."""
 
 from collections.abc import Callable
 

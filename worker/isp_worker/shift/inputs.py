@@ -1,4 +1,4 @@
-"""What a run would find if it were triggered now: what has arrived, and what it would lack."""
+"""Works out what a run would find if it were triggered now: what has arrived, and what is missing or doubtful."""
 
 import datetime as dt
 
@@ -16,7 +16,7 @@ from isp_worker.store.view import ONE_DAY, ServerView
 
 
 class Arrived(msgspec.Struct, frozen=True, kw_only=True):
-    """Numbers of entities, then the kinds of forecast by zone and the areas that have requirements."""
+    """The counts of entities, the kinds of forecast by zone, and the areas that have requirements."""
 
     entities: int
     scheduled: int

@@ -1,4 +1,4 @@
-"""A result's starts, stops and changes of mode, and how they differ from an earlier result's."""
+"""Lists a result's starts, stops and changes of mode, and how they differ from an earlier result's."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ class Instruction(NamedTuple):
 
 
 def instructions(result: RunCompleted, name: str) -> list[Instruction]:
-    """A start or a stop counts from the first period of its trajectory."""
+    """Returns an entity's starts, stops and changes of mode, each at the first period of its trajectory."""
     schedule = result.entities[name]
     initial = schedule.initial
     before = (initial.status, initial.mode) if initial else (schedule.status[0], schedule.mode[0])
@@ -37,7 +37,7 @@ def instruction_lines(result: RunCompleted, clock: ClockTimes) -> list[str]:
 
 
 def changed_instruction_lines(before: RunCompleted, after: RunCompleted, clock: ClockTimes) -> list[str]:
-    """Over the periods that both cover."""
+    """Returns a line per entity whose instructions differ, over the periods that both results cover."""
     first, lines = max(before.first_period, after.first_period), []
     for name in _largest_first(after.entities, before.entities):
         old, new = (

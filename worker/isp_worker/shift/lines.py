@@ -1,4 +1,4 @@
-"""Lines of text with their urgency, and the wording that they share."""
+"""Defines lines of text with their urgency, and the wording that they share."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -19,7 +19,7 @@ def section(title: str, items: Sequence[str], tone: Tone = "plain") -> list[Line
 
 
 def duration(seconds: float) -> str:
-    """In its two largest units."""
+    """Words a duration in its two largest units."""
     minutes, rest = divmod(max(round(seconds), 0), 60)
     hours, minutes = divmod(minutes, 60)
     days, hours = divmod(hours, 24)
@@ -39,7 +39,7 @@ def period_at(calendar: Calendar, period: int) -> str:
 
 
 def at_most(lines: list[Line], count: int, rest: str) -> list[Line]:
-    """The first lines; if some are left out, the last one is `rest`, with their number for its `{}`."""
+    """Keeps the first lines. If some are left out, the last one is `rest`, with their number for its `{}`."""
     if len(lines) <= count:
         return lines
     return [*lines[: count - 1], Line(rest.replace("{}", str(len(lines) - count + 1), 1))]

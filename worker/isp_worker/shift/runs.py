@@ -1,4 +1,4 @@
-"""Where each run stands, and a day's runs as a table."""
+"""Reads where each run stands, and lays a day's runs out as a table."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -77,7 +77,7 @@ def result_before(view: ServerView, record: RunRecord) -> RunCompleted | None:
 
 
 def progress_text(run: RunStatus) -> str:
-    """One line for a run that has no result yet."""
+    """Words the progress of a run that has no result yet."""
     if run.state == "waiting":
         return str(run.detail)
     parts = [duration(run.seconds or 0), *([] if run.stage in (None, "none") else [f"stage {run.stage}"])]
@@ -88,7 +88,7 @@ def progress_text(run: RunStatus) -> str:
 
 
 def run_table(runs: Sequence[RunStatus], calendar: Calendar, *, with_reasons: bool = False) -> list[Line]:
-    """The runs of one day. It is 80 columns wide unless a gate has a long name."""
+    """Lays out the runs of one day, 80 columns wide unless a gate has a long name."""
     width = max([19, *(len(short_name(run.run_id)) for run in runs)])
 
     def row(name: str, start: str, rest: str) -> str:

@@ -1,4 +1,4 @@
-"""All that `isp status` shows, as data."""
+"""Reads all that `isp status` shows."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -52,7 +52,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
 def read_status(
     view: ServerView, day: dt.date | None, read_inputs: Callable[[ServerView, dt.date, int], Inputs] = inputs_of
 ) -> Status:
-    """With no day: today and the days to come, or else the last day that has data, and every unfinished run."""
+    """Reads one day's status. With no day it covers today on, or else the last day, and every unfinished run."""
     now, fold, workers = view.now(), view.fold(), view.workers()
     missed = [gate for gate in fold.missed_gates() if gate.day == day or (day is None and now - gate.at < _RECENT)]
     empty = fold.next_gate_without_data(now)

@@ -1,4 +1,4 @@
-"""The status as lines that fit one screen."""
+"""Words the status as lines that fit one screen."""
 
 import datetime as dt
 import textwrap
@@ -74,7 +74,7 @@ def _service(status: Status, calendar: Calendar) -> list[Line]:
 
 
 def _alarms(status: Status, calendar: Calendar) -> list[Line]:
-    """An alarm is folded, since a line that is too long for the screen is cut."""
+    """Words the alarms, wrapped, since a line that is too long for the screen is cut."""
     texts = [f"{alarm.code}: {alarm.message}." for alarm in status.alarms]
     if status.missed_gates:
         gates = [f"{gate.day}/{gate.name} at {gate.at.astimezone(calendar.zone):%H:%M}" for gate in status.missed_gates]
@@ -111,7 +111,7 @@ def arrived_lines(inputs: Inputs) -> list[Line]:
 
 
 def missing_lines(missing: list[Missing]) -> list[Line]:
-    """Entities of a zone that lack the same share a line."""
+    """Words what is missing. Entities of a zone that lack the same share a line."""
     groups: defaultdict[tuple[str, str | None], list[Missing]] = defaultdict(list)
     for item in missing:
         groups[item.code, item.zone].append(item)
@@ -140,7 +140,7 @@ def _tally(runs: list[RunStatus]) -> str:
 
 
 def _runs(runs: list[RunStatus], calendar_of: CalendarOf, rows: int) -> list[Line]:
-    """The oldest finished runs give way first, then the last in the queue."""
+    """Fits the runs into `rows`, dropping the oldest finished ones first and then the last in the queue."""
     done = sorted((run for run in runs if run.is_done), key=lambda run: run.triggered_at)
     giving_way = [run.run_id for run in (*done, *(run for run in reversed(runs) if run.state == "waiting"))]
     for hidden in range(max(min(len(runs) - rows, len(giving_way)), 0), len(giving_way) + 1):

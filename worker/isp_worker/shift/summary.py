@@ -1,4 +1,4 @@
-"""One run's result, as an operator reads it."""
+"""Sums up one run's result for an operator."""
 
 import math
 from itertools import groupby
@@ -148,7 +148,7 @@ def _shortfall(result: RunCompleted, most: int | None, more: str) -> list[Line]:
 
 
 def _warnings(result: RunCompleted, brief: bool) -> list[str]:
-    """The gravest first. In brief, those of one code share a line."""
+    """Words the warnings, the gravest first. In brief, those of one code share a line."""
     grave = ("events_lost", "entity_held", "energy_limit_exceeded", "constraint_missed", "run_set_aside")
     ordered = sorted(result.warnings, key=lambda warning: (warning.code not in grave, warning.code))
     lines = []

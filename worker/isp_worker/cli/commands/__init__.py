@@ -1,1 +1,1 @@
-"""Internal. One module per command; each imports its heavy parts only when it runs."""
+"""Holds one module per command. Each imports its heavy parts only when it runs, so help is quick. Internal."""

@@ -1,4 +1,4 @@
-"""`isp acknowledge`."""
+"""Defines `isp acknowledge`."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`isp audit`: each rule that published results break."""
+"""Defines `isp audit`: each rule that published results break."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
@@ -57,7 +57,7 @@ def audit(
 
 
 def _findings(loaded: "LoadedRuns", still_running: bool) -> Iterator[tuple[str | None, "Finding", str | None]]:
-    """Each finding with its run and, in words, its period or line."""
+    """Yields each finding with its run and, in words, its period or line."""
     from isp_worker.audit import audit_result
     from isp_worker.day.clock_times import ClockTimes
 

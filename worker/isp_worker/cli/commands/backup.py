@@ -1,4 +1,4 @@
-"""`isp backup` and `isp restore`."""
+"""Defines `isp backup` and `isp restore`."""
 
 import contextlib
 from pathlib import Path

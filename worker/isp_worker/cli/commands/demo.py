@@ -1,4 +1,4 @@
-"""`isp demo`."""
+"""Defines `isp demo`."""
 
 import contextlib
 import shlex

@@ -1,4 +1,4 @@
-"""`isp explain`: why a run, or one entity in it, came out as it did."""
+"""Defines `isp explain`: why a run, or one entity in it, came out as it did."""
 
 import shutil
 import sys

@@ -1,4 +1,4 @@
-"""`isp export`."""
+"""Defines `isp export`."""
 
 import typer
 

@@ -1,4 +1,4 @@
-"""`isp model`: a run's model as a file for another solver."""
+"""Defines `isp model`: a run's model as a file for another solver."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

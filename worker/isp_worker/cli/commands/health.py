@@ -1,4 +1,4 @@
-"""`isp health`."""
+"""Defines `isp health`."""
 
 import socket
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`isp provider`."""
+"""Defines `isp provider`."""
 
 import contextlib
 from collections.abc import Iterator

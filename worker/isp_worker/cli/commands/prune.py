@@ -1,4 +1,4 @@
-"""`isp prune`."""
+"""Defines `isp prune`."""
 
 import datetime as dt
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`isp publish`."""
+"""Defines `isp publish`."""
 
 import sys
 from typing import Annotated

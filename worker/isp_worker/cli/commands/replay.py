@@ -1,4 +1,4 @@
-"""`isp replay`: a log's rejections and results, with no server."""
+"""Defines `isp replay`: a log's rejections and results, with no server."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`isp results`."""
+"""Defines `isp results`."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`isp status`."""
+"""Defines `isp status`."""
 
 import contextlib
 import datetime as dt
@@ -79,7 +79,7 @@ def _outages() -> tuple[type[Exception], ...]:
 
 
 def _day(view: "ServerView", text: str | None) -> dt.date | None:
-    """Today, tomorrow and a day with a missed gate have a status even though they have no data."""
+    """Reads the day. Today, tomorrow and a day with a missed gate have a status even without data."""
     if text is None:
         return None
     day = parse_day(text, view)

@@ -1,4 +1,4 @@
-"""`isp stop`."""
+"""Defines `isp stop`."""
 
 from typing import TYPE_CHECKING, Annotated
 

@@ -1,4 +1,4 @@
-"""`isp up`."""
+"""Defines `isp up`."""
 
 from functools import partial
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`isp validate`: what a worker would reject, with no server."""
+"""Defines `isp validate`: what a worker would reject, with no server."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated

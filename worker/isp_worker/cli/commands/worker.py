@@ -1,4 +1,4 @@
-"""`isp worker`."""
+"""Defines `isp worker`."""
 
 from typing import Annotated
 
