@@ -26,7 +26,11 @@ def energy_mwh(result: RunCompleted, series: Iterable[Sequence[float]], first_pe
     return sum(sum(mw[first_period - result.first_period :]) for mw in series) * result.period_minutes / 60
 
 
+def limitations_mw(result: RunCompleted) -> list[list[float]]:
+    """Returns the limitation of every requirement but the aFRR ramp, which is in another unit."""
+    return [mw for area in result.limitation.values() for name, mw in area.items() if name in PRODUCTS]
+
+
 def _totals(result: RunCompleted, first_period: int) -> dict[str, str]:
-    limited = (mw for area in result.limitation.values() for name, mw in area.items() if name in PRODUCTS)
-    series = (result.deficit_mw.values(), result.surplus_mw.values(), limited)
+    series = (result.deficit_mw.values(), result.surplus_mw.values(), limitations_mw(result))
     return {name: figure(energy_mwh(result, each, first_period)) for name, each in zip(_UNITS, series, strict=True)}

@@ -10,6 +10,7 @@ from isp_contracts.common import PRODUCTS, REQUIREMENTS, SYSTEM, Requirement
 from isp_contracts.results import RunCompleted
 from isp_worker.audit.rules.system import RAMP_PRODUCTS
 from isp_worker.day.run_input import Corridor, RunInput
+from isp_worker.explain.totals import limitations_mw
 from isp_worker.explain.wording import NOTICEABLE_MW
 from isp_worker.report.clock import Clock
 
@@ -78,9 +79,7 @@ class Schedule:
 
     @cached_property
     def limitation(self) -> list[float]:
-        """The MW by which all requirements together are short. The aFRR ramp is in another unit, so it is left out."""
-        scopes = self.result.limitation.values()
-        return self.total(mw for scope in scopes for requirement, mw in scope.items() if requirement in PRODUCTS)
+        return self.total(limitations_mw(self.result))
 
     def fuel(self, entity: str) -> str:
         """Returns an entity's fuel, or its category if it has none."""
