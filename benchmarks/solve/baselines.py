@@ -16,7 +16,7 @@ from benchmarks.solve.measure import measure
 from benchmarks.solve.processes.plain import plain_program
 from benchmarks.solve.records import FORMAT, Case, Contender, Outcome, Record, Records
 from benchmarks.solve.scores import least_relaxed
-from isp_worker.solve.program import Program
+from isp_worker.solve.backend.program import Program
 
 EGRET_VERSION = "0.6.2"
 _LABELS = {"plain": "Plain", "egret": "Egret"}

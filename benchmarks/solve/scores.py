@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 
 from benchmarks.solve.records import Outcome, Point, Record
-from isp_worker.model.levels import ENERGY_LIMIT_EXCESS, RELAXATIONS
+from isp_worker.model.sums import LEVELS
 
 GOOD_SHARE = 0.005
 GOOD_EUR = 5000.0
@@ -50,7 +50,7 @@ def since_last_rise(trace: Sequence[Point]) -> list[Point]:
 def least_relaxed(records: Iterable[Record]) -> list[Record]:
     """Those with a schedule that relaxes no more than any other's. Only their costs can be compared."""
     kept = [record for record in records if record.outcome.final.cost is not None]
-    for level in (ENERGY_LIMIT_EXCESS, *RELAXATIONS):
+    for level in LEVELS:
         least = min((record.outcome.levels.get(level, 0.0) for record in kept), default=0.0)
         kept = [r for r in kept if r.outcome.levels.get(level, 0.0) <= least * (1 + _SAME_LEVEL) + 1e-3]
     return kept

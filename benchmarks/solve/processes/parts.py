@@ -10,8 +10,8 @@ import msgspec
 from benchmarks.solve.jobs import PartsJob
 from isp_worker.audit import audit_result
 from isp_worker.problem.system import build_problem
-from isp_worker.solve.crew import Crew
-from isp_worker.solve.ladder import model_at_stage
+from isp_worker.solve.backend.pool import SolverPool
+from isp_worker.solve.participants import Participants
 
 
 def run(job: PartsJob) -> dict[str, float]:
@@ -21,8 +21,8 @@ def run(job: PartsJob) -> dict[str, float]:
         audit_result(job.run_input, job.result)
         figures["audit_seconds"] = time.monotonic() - began
     began = time.monotonic()
-    with Crew(1, lambda: math.inf) as crew:
-        model_at_stage(crew, build_problem(job.run_input), with_contracted=False)
+    with SolverPool(1, lambda: math.inf) as pool:
+        Participants(pool, build_problem(job.run_input)).model(with_contracted=False)
     return figures | {"build_seconds": time.monotonic() - began}
 
 

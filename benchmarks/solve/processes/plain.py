@@ -8,9 +8,9 @@ import msgspec
 from benchmarks.solve.jobs import PlainJob
 from benchmarks.solve.processes.highs_trace import HighsTrace
 from isp_worker.problem.system import build_problem
-from isp_worker.solve.highs import load
-from isp_worker.solve.model_file import cost_program
-from isp_worker.solve.program import Program
+from isp_worker.solve.backend.highs import load
+from isp_worker.solve.backend.program import Program
+from isp_worker.solve.export.model_file import cost_program
 
 
 def plain_program(job: PlainJob) -> Program:

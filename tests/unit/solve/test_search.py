@@ -1,8 +1,6 @@
-"""The steps of the search, on days too large for HiGHS to be handed whole, and small enough to be proven."""
+"""Whole runs, on a day that needs the steps of the search."""
 
-import random
 import threading
-from functools import cache
 
 import msgspec
 import pytest
@@ -10,59 +8,12 @@ import pytest
 from isp_contracts.results import Finding
 from isp_worker.execution import execute
 from isp_worker.execution.execute import execute_run
-from isp_worker.model.assemble import build_model
-from isp_worker.model.levels import COST, LEVELS
-from isp_worker.problem.system import build_problem
-from isp_worker.solve import search
+from isp_worker.solve import strategy, tuning
 from isp_worker.solve.control import RunControl
-from isp_worker.solve.highs import load
-from isp_worker.solve.program import Program
-from isp_worker.solve.steps import fleet_groups
+from isp_worker.solve.search import Known, Step
 from tests.support import events as e
+from tests.support.fleet import fleet_input, optimum
 from tests.support.solved import solved
-
-PERIODS = 12
-FIRST = 49 - PERIODS
-
-
-def fleet_day(**settings):
-    draw = random.Random(7)
-    events = [e.configure(gates=[], **settings)]
-    capacity = {"afrr_up": 40, "mfrr_up": 60}
-    for number in range(7):
-        name, slow = f"U{number}", number < 4
-        mode = e.mode(40 if slow else 10, 150, capacity_max_mw=capacity, agc={"min_mw": 55})
-        if slow:
-            mode |= {"min_up_minutes": 150, "starts": [{"soak": [{"minutes": 30, "mw": 20}], "cost_eur": 900}]}
-        offers = {product: e.steps((60, draw.randint(2, 40))) for product in capacity}
-        events += [
-            e.register(name, modes=[mode], min_down_minutes=60, max_activations=None if slow else 2),
-            e.energy_offer(name, up=[(90, price := draw.randint(40, 120)), (150, price + 15)]),
-            e.capacity_offer(name, blocks=[offers]),
-        ]
-    return [
-        *events,
-        e.forecast([200 + 25 * min(t, PERIODS - t) + draw.randint(0, 30) for t in range(PERIODS)], from_period=FIRST),
-        e.requirements(required={"afrr_up": 50, "mfrr_up": 45}),
-        e.request(from_period=FIRST, id="run"),
-    ]
-
-
-def fleet_input(**settings):
-    (run_input,) = e.run_inputs(fleet_day(**settings))
-    return run_input
-
-
-@cache
-def optimum():
-    """Of the model without its tightenings, by HiGHS alone."""
-    matrix = build_model(build_problem(fleet_input()), (), tighten=False).matrix
-    program = Program.of(matrix, matrix.sums[COST])
-    for level in LEVELS:
-        program = program.capping_level(matrix.sums[level], 0.0)
-    highs = load(program, {"mip_rel_gap": 0.0})
-    highs.run()
-    return highs.getObjectiveValue()
 
 
 def timeless(result):
@@ -70,9 +21,7 @@ def timeless(result):
 
 
 def test_the_search_proves_the_optimum_of_the_untightened_model():
-    steps = set()
-    result = execute_run(fleet_input(mip_gap=1e-6), RunControl(on_progress=lambda progress: steps.add(progress.step)))
-    assert {"dive", "bound by periods", "windows of 120 minutes", "replanning", "proof"} <= steps
+    result = execute_run(fleet_input(mip_gap=1e-6))
     assert (result.solver.status, result.solver.ended_by) == ("optimal", "gap")
     assert result.cost_eur.total == pytest.approx(optimum(), rel=1e-6)
 
@@ -96,15 +45,43 @@ def test_the_number_of_cores_does_not_change_the_result():
     )
 
 
-def test_a_fleet_too_large_for_one_relaxation_is_relaxed_in_groups(monkeypatch):
-    monkeypatch.setattr(search, "_HUGE_COLUMNS", 100)
-    monkeypatch.setattr(fleet_groups, "_GROUP_COLUMNS", 800)
-    steps = set()
-    control = RunControl(on_progress=lambda progress: steps.add(progress.step))
-    result = execute_run(fleet_input(stop_when_stalled=True), control)
-    assert "relaxation in groups" in steps
+@pytest.mark.parametrize(
+    "thresholds",
+    [{"LARGE_FLEET_ENTITIES": 5}, {"SIMPLEX_SYSTEM_ROWS": 0}, {"SIMPLEX_SYSTEM_ROWS": 0, "COARSE_FROM_PERIODS": 2}],
+)
+def test_each_strategy_gives_a_good_schedule_and_a_true_bound(monkeypatch, thresholds):
+    for name, value in thresholds.items():
+        monkeypatch.setattr(tuning, name, value)
+    result = execute_run(fleet_input(stop_when_stalled=True))
     assert result.relaxation_stage == "none"
-    assert 0.8 * optimum() < result.solver.bound_eur <= optimum() <= result.cost_eur.total + 0.01 < 1.1 * optimum()
+    assert 0.6 * optimum() < result.solver.bound_eur <= optimum() <= result.cost_eur.total + 0.01 < 1.03 * optimum()
+
+
+def test_a_run_that_is_told_to_yield_ends_where_one_that_stops_when_stalled_does():
+    control = RunControl()
+    control.end_when_stalled.set()
+    yielded = execute_run(fleet_input(mip_gap=0), control)
+    assert yielded.solver.ended_by == "stalled"
+    assert yielded.entities == execute_run(fleet_input(mip_gap=0, stop_when_stalled=True)).entities
+
+
+def test_a_step_can_be_switched_off():
+    def steps_of(**control):
+        steps = set()
+        control = RunControl(on_progress=lambda progress: steps.add(progress.step), **control)
+        execute_run(fleet_input(mip_gap=0, stop_when_stalled=True), control)
+        return steps
+
+    assert steps_of() - steps_of(steps_off=("windows",)) == {"windows"}
+
+
+def test_a_bound_above_a_known_cost_is_refused_and_reported(monkeypatch):
+    monkeypatch.setattr(strategy, "PERIOD_BOUND", Step("wrong", lambda *_: Known(bound=2 * optimum())))
+    result = execute_run(fleet_input(mip_gap=0, stop_when_stalled=True))
+    assert result.solver.status == "time_limit"
+    assert result.solver.bound_eur < optimum()
+    (warning,) = (warning for warning in result.warnings if warning.code == "bound_refused")
+    assert "wrong gave a bound" in warning.message
 
 
 def test_a_stop_ends_the_run_with_its_first_schedule():
@@ -174,3 +151,11 @@ def test_if_the_best_schedule_fails_the_audit_the_best_that_passes_is_published(
     assert (result.entities["A"].mw, result.cost_eur.total) == ([60], 0)
     assert result.solver.status == "time_limit"
     assert "schedule_refused" in [warning.code for warning in result.warnings]
+
+
+def test_if_only_its_prices_fail_the_audit_a_schedule_is_published_without_them(monkeypatch):
+    finding = Finding(rule="price_energy", clause="", message="below the offer")
+    monkeypatch.setattr(execute, "audit_result", lambda *_: [finding])
+    (result,) = solved(e.small_day())
+    assert result.prices is None
+    assert "below the offer" in next(w.message for w in result.warnings if w.code == "prices_withheld")

@@ -1,1 +1,4 @@
-"""Internal. One run from frozen input to audited, explained result."""
+"""Takes one run from its frozen input to an audited, explained result, in this process or in one of its own. Internal.
+
+Start with `execute.py`. It may import `solve`, `audit`, `explain` and what they import.
+"""

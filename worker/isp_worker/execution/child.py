@@ -1,6 +1,7 @@
 """The solver process: reads one job from standard input and reports on standard output."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -12,15 +13,24 @@ from typing import BinaryIO
 import msgspec
 
 from isp_contracts.results import RunCompleted
-from isp_worker.execution.child_protocol import Advanced, Completed, Failed, Improved, Job, Ready, Report
-from isp_worker.execution.lifetime import death_pact
+from isp_worker.execution.child_protocol import (
+    END_WHEN_STALLED,
+    Advanced,
+    Completed,
+    Failed,
+    Improved,
+    Job,
+    Ready,
+    Report,
+)
+from isp_worker.execution.lifetime import parent_death_signal
 from isp_worker.solve.control import RunControl
 
 
-def _obey_parent(stop: threading.Event) -> None:
-    """A line asks for the best schedule now. The end of input means that the parent is gone."""
-    for _ in sys.stdin.buffer:
-        stop.set()
+def _obey_parent(control: RunControl) -> None:
+    """Passes each order on to the run. The end of input means that the parent is gone."""
+    for order in sys.stdin.buffer:
+        (control.end_when_stalled if order == END_WHEN_STALLED else control.stop).set()
     os._exit(1)
 
 
@@ -46,12 +56,18 @@ def _serve(pipe: BinaryIO) -> None:
             pipe.write(line)
             pipe.flush()
 
-    job = msgspec.json.decode(sys.stdin.buffer.readline(), type=Job)
-    control = RunControl(cores=job.cores, began=job.began, on_progress=lambda progress: send(Advanced(progress)))
-    threading.Thread(target=_obey_parent, args=(control.stop,), daemon=True).start()
-    _limit_memory(job.memory_mb)
     from isp_worker.execution.execute import execute_run
 
+    # What is loaded by now stays, so the garbage collector need not look at it again.
+    gc.freeze()
+    if not (line := sys.stdin.buffer.readline()):
+        return
+    job = msgspec.json.decode(line, type=Job)
+    control = RunControl(
+        cores=job.cores, began=job.began, on_progress=lambda progress: send(Advanced(progress)), steps_off=job.steps_off
+    )
+    threading.Thread(target=_obey_parent, args=(control,), daemon=True).start()
+    _limit_memory(job.memory_mb)
     send(Ready())
     result = execute_run(job.run_input, control, lambda better: send(Improved(better)))
     send(Completed(result) if isinstance(result, RunCompleted) else Failed(result))
@@ -59,7 +75,7 @@ def _serve(pipe: BinaryIO) -> None:
 
 def main() -> None:
     if sys.platform == "linux":
-        death_pact(signal.SIGKILL)()
+        parent_death_signal(signal.SIGKILL)()
     # Whatever a library prints must not be read as a report.
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)

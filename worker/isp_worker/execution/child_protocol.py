@@ -7,6 +7,7 @@ from isp_worker.day.run_input import RunInput
 from isp_worker.solve.control import Progress
 
 STOP = b"stop\n"
+END_WHEN_STALLED = b"end when stalled\n"
 
 
 class Job(msgspec.Struct, frozen=True):
@@ -15,6 +16,7 @@ class Job(msgspec.Struct, frozen=True):
     # `time.monotonic()` is one clock for all processes of a machine.
     began: float
     memory_mb: int | None
+    steps_off: tuple[str, ...] = ()
 
 
 class Ready(msgspec.Struct, frozen=True, tag=True):

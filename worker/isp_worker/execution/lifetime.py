@@ -8,8 +8,8 @@ from collections.abc import Callable
 _PR_SET_PDEATHSIG = 1
 
 
-def death_pact(sent: signal.Signals) -> Callable[[], None]:
-    """A function that makes the process that calls it receive `sent` when the thread that started it ends.
+def parent_death_signal(sent: signal.Signals) -> Callable[[], None]:
+    """Returns a function that makes the process that calls it receive `sent` when the thread that started it ends.
 
     Only Linux has this; elsewhere the function does nothing. It loads nothing, so it is safe between fork and exec.
     """

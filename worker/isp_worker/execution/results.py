@@ -16,12 +16,13 @@ from isp_contracts.results import (
     RunWarning,
     SolverReport,
 )
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.no_effect import no_effect_warnings
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain import explain_stage
 from isp_worker.problem.input_warnings import input_warnings
-from isp_worker.solve.read_back import Schedule
-from isp_worker.solve.standing import Candidate, Standing
+from isp_worker.solve.finish.read_back import Schedule
+from isp_worker.solve.incumbents import Candidate, Incumbents
 
 
 def failed(run_input: RunInput, code: FailureCode, message: str, findings: list[Finding] | None = None) -> RunFailed:
@@ -37,11 +38,19 @@ def failed(run_input: RunInput, code: FailureCode, message: str, findings: list[
 
 
 def completed(
-    candidate: Candidate, standing: Standing, schedule: Schedule, prices: Prices, ended_by: EndedBy, *, optimal: bool
+    candidate: Candidate,
+    incumbents: Incumbents,
+    schedule: Schedule,
+    prices: Prices | None,
+    entity_warnings: list[RunWarning],
+    ended_by: EndedBy,
+    *,
+    optimal: bool,
 ) -> RunCompleted:
     run_input = candidate.model.problem.run_input
     cost = schedule.cost.total
-    bound = round(min(standing.bound_for(candidate.values), cost), 4)
+    # `bound_for` refuses a bound above the cost, so this takes off no more than the solver's tolerance.
+    bound = round(min(incumbents.bound_for(candidate), cost), 4)
     minutes_before = (run_input.first_period - 1) * run_input.period_minutes
     return RunCompleted(
         run_id=run_input.run_id,
@@ -60,9 +69,10 @@ def completed(
         flows_mw=schedule.flows,
         limitation=schedule.limitation,
         prices=prices,
-        warnings=list(_warnings(candidate, standing, schedule)),
+        warnings=list(_warnings(candidate, incumbents, schedule, entity_warnings)),
+        constraints=schedule.constraints or None,
         solver=SolverReport(
-            status="optimal" if optimal else "time_limit",
+            status="optimal" if optimal and not incumbents.wrong_bounds else "time_limit",
             gap=round((cost - bound) / max(abs(cost), 1.0), 8),
             bound_eur=bound,
             seconds=0.0,
@@ -73,11 +83,13 @@ def completed(
     )
 
 
-def noting_refusal(result: RunCompleted, findings: list[Finding]) -> RunCompleted:
-    if not findings:
-        return result
-    message = f"The best schedule failed the audit, and this is the best that passed: {findings[0].message}"
-    return replace(result, warnings=[*result.warnings, RunWarning(code="schedule_refused", message=message)])
+def with_warning(result: RunCompleted, code: str, message: str) -> RunCompleted:
+    return replace(result, warnings=[*result.warnings, RunWarning(code=code, message=message)])
+
+
+def without_prices(result: RunCompleted, finding: Finding) -> RunCompleted:
+    message = f"The schedule passed the audit, but its prices did not: {finding.message}"
+    return with_warning(replace(result, prices=None), "prices_withheld", message)
 
 
 def with_explanation(run_input: RunInput, result: RunCompleted, began: float) -> RunCompleted:
@@ -86,14 +98,22 @@ def with_explanation(run_input: RunInput, result: RunCompleted, began: float) ->
     return replace(result, explanation=explanation, solver=solver)
 
 
-def _warnings(candidate: Candidate, standing: Standing, schedule: Schedule) -> Iterator[RunWarning]:
+def _warnings(
+    candidate: Candidate, incumbents: Incumbents, schedule: Schedule, entity_warnings: list[RunWarning]
+) -> Iterator[RunWarning]:
     problem = candidate.model.problem
     yield from problem.run_input.left_out
     yield from no_effect_warnings(problem.run_input)
     yield from input_warnings(problem, with_contracted=candidate.stage != "none")
-    for name, why in standing.held.items():
-        yield RunWarning(code="entity_held", message=why, entity=name)
+    yield from entity_warnings
     for name, mwh in schedule.excess_mwh.items():
         limit = problem.run_input.energy_limits[name].max_mwh
         message = f"{name}: no schedule keeps the limit of {limit:g} MWh; it is exceeded by {mwh:g} MWh"
         yield RunWarning(code="energy_limit_exceeded", message=message, declaration=name)
+    for name, misses in schedule.missed.items():
+        periods = ClockTimes(problem.run_input).periods(map(problem.horizon.period, misses))
+        most = max(misses.values())
+        message = f"{name}: no schedule keeps all constraints; this one is missed by up to {most:g} in {periods}"
+        yield RunWarning(code="constraint_missed", message=message, constraint=name)
+    for fault in incumbents.wrong_bounds[:1]:
+        yield RunWarning(code="bound_refused", message=f"A fault in the solver: {fault}. That bound was not used.")

@@ -1,73 +1,53 @@
-"""Puts the model together from its named parts."""
+"""Joins the entities' models with the rules that tie them together."""
 
-from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from pyomo.common.gc_manager import PauseGC
+import numpy as np
 
-from isp_contracts.common import Requirement
+from isp_worker.model import system
 from isp_worker.model.builder import Builder
-from isp_worker.model.capacity import Demand, add_capacity, headroom
-from isp_worker.model.commitment import COMMITMENT_RULES
-from isp_worker.model.energy import Dispatch, add_dispatch
-from isp_worker.model.matrix import Matrix, compile_matrix
-from isp_worker.model.network import add_network
-from isp_worker.model.ramps import ramp_down, ramp_up
-from isp_worker.model.system import energy_limit, requirements, zonal_balance
-from isp_worker.problem.entity import EntityFacts
-from isp_worker.problem.horizon import Horizon
+from isp_worker.model.compiler import compile_matrix
+from isp_worker.model.constraints import generic_constraint
+from isp_worker.model.entity import EntityModel
+from isp_worker.model.matrix import Linear, Matrix, stacked, sum_of
+from isp_worker.model.sums import COST_PARTS
 from isp_worker.problem.system import Problem
+
+# Each takes the builder, the problem and the names of the entities that are not held.
+SYSTEM_RULES = (
+    system.zonal_balance,
+    system.requirement,
+    system.afrr_ramp_requirement,
+    system.energy_limit,
+    generic_constraint,
+)
 
 
 @dataclass(frozen=True)
 class Model:
     problem: Problem
-    dispatches: dict[str, Dispatch]  # of the entities that are not held
+    # The entities that are not held, in the order of their columns.
+    parts: dict[str, EntityModel]
     matrix: Matrix
 
+    @cached_property
+    def cost(self) -> Linear:
+        return sum_of([self.matrix.sum(part) for part in COST_PARTS])
 
-def build_model(problem: Problem, held: Collection[str], *, tighten: bool = True) -> Model:
-    with PauseGC():
-        builder = Builder(tighten=tighten)
-        dispatches = {
-            name: _add_entity(builder, entity, problem.horizon, _demands(problem, entity))
-            for name, entity in problem.entities.items()
-            if name not in held
-        }
-        for rule in (zonal_balance, requirements, energy_limit):
-            rule(builder, problem, dispatches)
-        return Model(problem, dispatches, compile_matrix(builder))
+    def placed_parts(self) -> Iterator[tuple[EntityModel, slice]]:
+        """Yields each entity's model with the place of its columns in the whole."""
+        ends = np.cumsum([len(part.matrix.columns) for part in self.parts.values()], dtype=int).tolist()
+        for part, end in zip(self.parts.values(), ends, strict=True):
+            yield part, slice(end - len(part.matrix.columns), end)
 
 
-def build_entity_alone(entity: EntityFacts, horizon: Horizon) -> Matrix:
-    """Its own rules only. Capacity is left out, since holding none is always possible."""
-    builder = Builder(tighten=False)
-    _add_entity(builder, entity, horizon, None)
-    return compile_matrix(builder)
-
-
-def _add_entity(builder: Builder, entity: EntityFacts, horizon: Horizon, demands: list[Demand] | None) -> Dispatch:
-    commitment = add_network(builder, entity, horizon)
-    if not commitment.stays_on:
-        for commitment_rule in COMMITMENT_RULES:
-            commitment_rule(builder, commitment)
-    dispatch = add_dispatch(builder, commitment)
-    for running in dispatch.running.values():
-        if demands is not None:
-            add_capacity(builder, running, demands[running.t])
-        headroom(builder, commitment, running)
-    ramp_up(builder, dispatch)
-    ramp_down(builder, dispatch)
-    return dispatch
-
-
-def _demands(problem: Problem, entity: EntityFacts) -> list[Demand]:
-    demands = []
-    needs = [need for need in problem.needs if need.counts(entity)]
-    for t in problem.horizon.times:
-        required: dict[Requirement, float] = defaultdict(float)
-        for need in needs:
-            required[need.requirement] = max(required[need.requirement], need.required[t])
-        demands.append(Demand(problem.run_input.market, problem.horizon.hours, required))
-    return demands
+def assemble(problem: Problem, parts: Sequence[EntityModel], *, tighten: bool = True) -> Model:
+    """Builds the whole model. An entity that has no part in it is held at its baseline."""
+    builder, by_name = Builder(tighten=tighten), {part.facts.name: part for part in parts}
+    for rule in SYSTEM_RULES:
+        rule(builder, problem, by_name)
+    matrices = [part.matrix for part in parts]
+    shared = compile_matrix(builder, None, stacked(matrices) if parts else None).matrix
+    return Model(problem, by_name, stacked(matrices, shared))

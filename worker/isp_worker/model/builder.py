@@ -1,94 +1,154 @@
-"""A Pyomo model in which every variable and row says whose it is, for which period, and by which rule."""
+"""The Pyomo model of one entity, or of the system, while its rules are stated."""
 
-import math
-from collections import defaultdict
-from enum import IntEnum
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
+from pyomo.core.expr import LinearExpression
+
+from isp_worker.model.roles import Role, RowRole, Tag
 
 Expr = Any
 """A linear Pyomo expression, a variable or a plain number."""
 
-_ROUNDING = 1e-9
+ONCE = 0
+"""The pattern of all that is not repeated."""
+
+# Pyomo makes variables several times sooner in bulk than one by one.
+_VARIABLES_AT_ONCE = 256
 
 
-class Kind(IntEnum):
-    """What a variable decides. The search treats the kinds of binary differently."""
+class Symbol(NamedTuple):
+    """A Pyomo variable. One without a role is a placeholder, which compiling replaces by what it stands for."""
 
-    CONTINUOUS = 0
-    STATUS = 1  # on in a mode, or off
-    MOVE = 2  # a start, stop or transition
-    CHOICE = 3  # under AGC; above or below the baseline
-    MINOR = 4  # binaries that hardly move the cost; rows that hold one may be left out of a relaxation
+    variable: Expr
+    pattern: int
+    tag: Tag | None = None
+    role: Role | None = None
+    lower: float = 0.0
+    upper: float = 0.0
 
 
-class Tag(NamedTuple):
+class Row(NamedTuple):
+    relation: Expr
+    pattern: int
+    tag: Tag
+    role: RowRole
+
+
+class Contribution(NamedTuple):
+    """One term of a named sum."""
+
+    pattern: int
     name: str
-    entity: str | None = None
-    t: int | None = None  # None: the whole run
-    detail: tuple[str | int, ...] = ()
+    mode: str | None
+    t: int | None
+    coefficient: float
+    symbol: int | None  # None: a constant
+
+
+class Repetition(NamedTuple):
+    """One use of a pattern: its period, and the terms that each of its inputs adds up."""
+
+    pattern: int
+    t: int
+    inputs: Sequence[Sequence[Expr]]
+
+
+class Selection(NamedTuple):
+    """Which contributions a sum adds up. None stands for any."""
+
+    name: str
+    mode: str | None
+    entities: tuple[str, ...] | None
 
 
 def is_constant(expression: Expr) -> bool:
     return isinstance(expression, int | float)
 
 
-def total(terms: Any) -> Expr:
-    return pyo.quicksum(terms)
+def total(terms: Iterable[Expr]) -> Expr:
+    listed = [term for term in terms if not is_constant(term) or term]
+    if len(listed) > 2 and not any(is_constant(term) or term.is_expression_type() for term in listed):
+        return LinearExpression(listed)
+    return sum(listed[1:], listed[0]) if listed else 0
 
 
 class Builder:
+    """Collects variables, rows and named sums.
+
+    Rules share their results through the sums: one rule adds to `output`, and another reads it. Most periods of a day
+    are alike, so the rules within a period are stated once for each distinct case, as a pattern, and then repeated.
+    """
+
     def __init__(self, *, tighten: bool) -> None:
         # Tightening cuts off fractional and dominated points only: the optimum stays the same.
         self.tighten = tighten
         self.model = pyo.ConcreteModel()
-        self.model.variables = pyo.VarList()
-        self.model.rows = pyo.ConstraintList()
-        self.variables: list[tuple[Expr, Tag, Kind]] = []
-        self.row_tags: list[Tag] = []
-        self.sums: dict[str, list[Expr]] = defaultdict(list)
+        self.symbols: list[Symbol] = []
+        self.number_of: dict[int, int] = {}  # by the id of a symbol's variable
+        self.rows: list[Row] = []
+        self.contributions: list[Contribution] = []
+        self.repetitions: list[Repetition] = []
+        self.sums: dict[Selection, dict[int | None, Expr]] = {}
+        self._patterns: dict[Hashable, int] = {}
+        self._pattern = ONCE
+        self._unused: list[Expr] = []
 
-    def continuous(self, tag: Tag, upper: float, lower: float = 0.0) -> Expr:
-        """Every variable is bounded, so that any duals give a finite bound on the cost."""
-        return self._variable(tag, Kind.CONTINUOUS, lower, upper)
+    def continuous(self, tag: Tag, upper: float, lower: float = 0.0, role: Role = Role.QUANTITY) -> Expr:
+        """Adds a variable. Each has finite bounds, so that any duals give a finite bound on the cost."""
+        return self._symbol(tag, role, lower, upper)
 
-    def binary(self, tag: Tag, kind: Kind) -> Expr:
-        variable = self._variable(tag, kind, 0.0, 1.0)
-        variable.domain = pyo.Binary
-        return variable
+    def binary(self, tag: Tag, role: Role) -> Expr:
+        return self._symbol(tag, role, 0.0, 1.0)
 
-    def require(self, tag: Tag, relation: Expr) -> None:
-        if relation is True:
+    def require(self, tag: Tag, relation: Expr, role: RowRole = RowRole.RULE) -> None:
+        if relation is not True:
+            # Pyomo takes no constant row, and the rule must still be seen to fail.
+            relation = self.zero(self._pattern) >= 1 if relation is False else relation
+            self.rows.append(Row(relation, self._pattern, tag, role))
+
+    def add_to(self, name: str, coefficient: float, variable: Expr, t: int | None, mode: str | None = None) -> None:
+        """Adds a variable or a number to a named sum. In a pattern, `t` is None and each repetition gives its own."""
+        if not coefficient:
             return
-        if relation is False:
-            relation = self._impossible(tag)
-        self.model.rows.add(relation)
-        self.row_tags.append(tag)
+        if is_constant(variable):
+            self.contributions.append(Contribution(self._pattern, name, mode, t, coefficient * variable, None))
+        else:
+            symbol = self.number_of[id(variable)]
+            self.contributions.append(Contribution(self._pattern, name, mode, t, coefficient, symbol))
 
-    def restate_constant_rows(self) -> None:
-        """Finds the rows that fail whatever the variables are, because their terms are zero or cancel."""
-        for row, tag in zip(self.model.rows.values(), self.row_tags, strict=True):
-            body = generate_standard_repn(row.body)
-            if body.is_constant():
-                lower, upper = (-math.inf if row.lb is None else row.lb), (math.inf if row.ub is None else row.ub)
-                if lower - _ROUNDING <= body.constant <= upper + _ROUNDING:
-                    row.deactivate()
-                else:
-                    row.set_value(self._impossible(tag))
+    def sum(self, name: str, t: int | None, *, mode: str | None = None, entities: Sequence[str] | None = None) -> Expr:
+        """Returns all that rules add to a name, before or after this call, in one period or (None) the whole run."""
+        placeholders = self.sums.setdefault(Selection(name, mode, None if entities is None else tuple(entities)), {})
+        if t not in placeholders:
+            placeholders[t] = self._symbol()
+        return placeholders[t]
 
-    def add_to(self, name: str, coefficient: float, expression: Expr) -> None:
-        """Adds a term to a named sum: a part of the cost, a level of relaxation or the tie-break."""
-        if coefficient:
-            self.sums[name].append(coefficient * expression)
+    def repeat(self, case: Hashable, state: Callable[..., None], t: int, inputs: Sequence[Sequence[Expr]]) -> None:
+        """Applies `state(case, *inputs)` to a period, calling it only for a case that is new.
 
-    def _impossible(self, tag: Tag) -> Expr:
-        """Pyomo takes no constant row, and the rule must still be seen to fail."""
-        return self.continuous(tag._replace(name="impossible"), 1.0) >= 2
+        Whatever differs between periods must therefore be in `case`, or come in as an input.
+        """
+        if (pattern := self._patterns.get(case)) is None:
+            self._pattern = pattern = self._patterns[case] = len(self._patterns) + 1
+            # A pattern's first symbols are its inputs.
+            state(case, *[self._symbol() for _ in inputs])
+            self._pattern = ONCE
+        self.repetitions.append(Repetition(pattern, t, inputs))
 
-    def _variable(self, tag: Tag, kind: Kind, lower: float, upper: float) -> Expr:
-        variable = self.model.variables.add()
-        variable.lower, variable.upper = lower, upper
-        self.variables.append((variable, tag, kind))
+    def zero(self, pattern: int) -> Expr:
+        """Returns a placeholder that stands for nothing."""
+        self._pattern, earlier = pattern, self._pattern
+        placeholder, self._pattern = self._symbol(), earlier
+        return placeholder
+
+    def _symbol(self, tag: Tag | None = None, role: Role | None = None, lower: float = 0.0, upper: float = 0.0) -> Expr:
+        if not self._unused:
+            variables = pyo.Var(range(_VARIABLES_AT_ONCE))
+            self.model.add_component(f"variables_{len(self.symbols)}", variables)
+            self._unused = list(variables.values())[::-1]
+        variable = self._unused.pop()
+        self.number_of[id(variable)] = len(self.symbols)
+        self.symbols.append(Symbol(variable, self._pattern, tag, role, lower, upper))
         return variable

@@ -1,209 +1,173 @@
-"""An entity's Balancing Capacity (rules, section 4)."""
+"""An entity's Balancing Capacity (rules, Balancing Capacity)."""
 
-from dataclasses import dataclass
-
-from isp_contracts.common import Product, Requirement
-from isp_contracts.standing import MarketConfigured
-from isp_worker.model.builder import Builder, Expr, Kind, is_constant, total
-from isp_worker.model.ceilings import start_and_stop_ceilings
-from isp_worker.model.energy import Running
-from isp_worker.model.network import Commitment
+from isp_worker.model.award_limits import room_for_awards
+from isp_worker.model.builder import Expr, is_constant, total
+from isp_worker.model.ceilings import room
+from isp_worker.model.roles import Role
+from isp_worker.model.running import Running
+from isp_worker.model.sums import TIE_BREAK, rate_under_agc
 from isp_worker.problem.availability import Span
 from isp_worker.problem.capacity_offers import (
+    COUNTS_FOR_RAMP_MW,
     DIRECTIONS,
     PRODUCT_OF,
+    RAMP_REQUIREMENT,
     SERVICES,
     Direction,
-    OfferedCapacity,
-    Service,
+    agc_ramp_rate,
     agc_range,
     is_portfolio,
     minimum_award_mw,
     ramp_rate,
 )
 
-RAMP_REQUIREMENT: dict[Direction, Requirement] = {"up": "afrr_ramp_up", "down": "afrr_ramp_down"}
-COUNTS_FOR_RAMP_MW = 1.0
-# An award is capped a little above what can be of use, so that the cap never sets a price.
-_CAP_MARGIN_MW = 0.01
 
+def capacity_offer(running: Running) -> None:
+    """r = Σ steps, each paid as bid. r ≤ its largest × u, or × g for aFRR, and g ≤ u.
 
-@dataclass(frozen=True)
-class Demand:
-    """What the market asks of an entity's capacity in one period."""
-
-    market: MarketConfigured
-    hours: float
-    required: dict[Requirement, float]  # the larger of its zone's and the system's
-
-
-def add_capacity(builder: Builder, running: Running, demand: Demand) -> None:
-    most = _largest_awards(builder, running, demand)
-    if _needs_agc_binary(running, demand, most):
-        running.under_agc = builder.binary(running.tag("under_agc"), Kind.CHOICE)
+    Tightening: each step is bounded by that binary, and not only their sum (the variable upper bounds of Garver 1962).
+    Worked log: `capacity-steps-and-minimum-award`.
+    """
+    builder = running.builder
+    if _needs_agc_binary(running):
+        running.under_agc = builder.binary(running.tag("under_agc"), Role.CHOICE)
         if not is_constant(running.on):
-            builder.require(running.tag("agc_range", "on"), running.under_agc <= running.on)
-    for product, mw in most.items():
-        capacity_offer(builder, running, product, mw, demand.hours)
-    if not most:
+            running.require(running.under_agc <= running.on, "agc_range", "on")
+    for product, offer, most in running.case.awards:
+        switch = running.under_agc if product.startswith("afrr") and running.under_agc is not None else running.on
+        parts, level = [], 0.0
+        for number, step in enumerate(offer.steps):
+            if (width := min(step.to_mw, most) - level) <= 0:
+                break
+            level += width
+            parts.append(part := builder.continuous(running.tag(product, number), width, role=Role.AWARD))
+            running.add_to(product, 1, part)
+            running.add_to("capacity", step.price * running.hours, part)
+            running.add_to("activation", offer.activation_price * running.hours, part)
+            running.add_to(TIE_BREAK, running.rank, part)
+            if builder.tighten and not is_constant(switch):
+                running.require(part <= width * switch, "capacity_offer", product, number)
+        running.awards[product] = total(parts)
+        if not builder.tighten and not is_constant(switch):
+            running.require(running.awards[product] <= most * switch, "capacity_offer", product)
+
+
+def headroom(running: Running) -> None:
+    """p + Σ upward r ≤ top × u, less what the limit of an arriving start or a leaving stop takes off the top.
+
+    Worked log: `capacity-shares-headroom-and-footroom`.
+    """
+    case, awards = running.case, _awards(running, "up")
+    ceilings = [(c.arriving, c.limit, taken) for c, taken in zip(case.ceilings, running.under_ceiling, strict=True)]
+    # From below the range, so that a limit under the technical minimum forbids its move.
+    band = Span(min(case.mode_range.low, 0.0), case.mode_range.high)
+    if awards or any(ceiling.limit < band.high for ceiling in case.ceilings):
+        used = running.output + total(awards) - band.low * running.on
+        for part, most in enumerate(room(band, running.on, ceilings, exclusive=case.exclusive_moves)):
+            running.require(used <= most, "headroom", part)
+
+
+def footroom(running: Running) -> None:
+    """p − Σ downward r ≥ max(bottom, floor) × u. Worked log: `capacity-shares-headroom-and-footroom`."""
+    if awards := _awards(running, "down"):
+        running.require(running.output - total(awards) >= running.case.bottom * running.on, "footroom")
+
+
+def activation_time(running: Running) -> None:
+    """aFRR + mFRR ≤ ramp rate × `mfrr_minutes` × u. Worked log: `capacity-limited-by-activation-time`."""
+    for direction in DIRECTIONS:
+        products = (PRODUCT_OF["afrr", direction], PRODUCT_OF["mfrr", direction])
+        limit = ramp_rate(running.mode, direction) * running.market.mfrr_minutes
+        if min(_largest(running, *products), room_for_awards(running.case, direction)) > limit:
+            together = total(running.awards.get(product, 0) for product in products)
+            running.require(together <= limit * running.on, "activation_time", direction)
+
+
+def agc_limits(running: Running) -> None:
+    """p + aFRR up ≤ AGC top × g + top × (u − g), and likewise below.
+
+    Tightening: aFRR up + down ≤ the AGC range's width × g. Worked log: `capacity-agc-range`.
+    """
+    if (under_agc := running.under_agc) is None:
         return
-    footroom(builder, running)
-    activation_time(builder, running, most, demand.market)
-    if running.under_agc is not None:
-        agc_limits(builder, running, most)
-        counts_for_ramp(builder, running, demand)
-    if demand.market.minimum_award:
-        minimum_award(builder, running, most)
+    case, agc, free = running.case, agc_range(running.mode), running.on - under_agc
+    top, bottom = min(agc.high, case.mode_range.high), max(agc.low, case.bottom)
+    up, down = running.awards.get("afrr_up", 0), running.awards.get("afrr_down", 0)
+    if top < case.mode_range.high:
+        running.require(running.output + up <= top * under_agc + case.outputs.high * free, "agc_range", "up")
+    if bottom > case.bottom:
+        running.require(running.output - down >= bottom * under_agc + case.outputs.low * free, "agc_range", "down")
+    if running.builder.tighten and _largest(running, "afrr_up", "afrr_down") > top - bottom:
+        running.require(up + down <= (top - bottom) * under_agc, "agc_range", "width")
 
 
-def _largest_awards(builder: Builder, running: Running, demand: Demand) -> dict[Product, float]:
-    entity, offers = running.entity, running.mode.capacity[running.t]
-    least = minimum_award_mw(entity.registration) if demand.market.minimum_award else 0
-    most = {}
-    for (service, direction), product in PRODUCT_OF.items():
-        if product not in offers or (service == "afrr" and _outputs_under_agc(running) is None):
+def portfolio_products(running: Running) -> None:
+    """For a portfolio, p and mFRR ≤ their largest × (u − g): aFRR only at zero output and without mFRR (c.xv, c.xvi).
+
+    Worked logs: `portfolio-load-afrr-rules`, `portfolio-intermittent-res-afrr-rules`.
+    """
+    if running.under_agc is None or not is_portfolio(running.entity):
+        return
+    outputs, free = running.case.outputs, running.on - running.under_agc
+    running.require(running.output <= outputs.high * free, "portfolio_products", "high")
+    if outputs.low < 0:
+        running.require(running.output >= outputs.low * free, "portfolio_products", "low")
+    for product, _, most in running.case.awards:
+        if product.startswith("mfrr"):
+            running.require(running.awards[product] <= most * free, "portfolio_products", product)
+
+
+def counts_for_ramp(running: Running) -> None:
+    """With a binary y ≤ g and aFRR ≥ y × 1 MW, the entity gives its AGC rate × y to the aFRR ramp requirement (c.v).
+
+    Tightening: a counted rate is capped at the requirement. Worked log: `capacity-afrr-ramp-requirement`.
+    """
+    for (direction, requirement), required in zip(RAMP_REQUIREMENT.items(), running.case.required_ramps, strict=True):
+        award = running.awards.get(PRODUCT_OF["afrr", direction])
+        if award is None or not required:
             continue
-        mw = offers[product].most_mw
-        if builder.tighten:
-            mw = min(mw, _room(running, direction), _of_use(offers[product], demand, service, direction, least))
-        if mw > 0:
-            most[product] = mw
-    return most
+        counts = running.builder.binary(running.tag("counts_for_ramp", direction), Role.DEFERRED)
+        running.require(award >= COUNTS_FOR_RAMP_MW * counts, "afrr_ramp_requirement", direction)
+        running.require(counts <= running.under_agc, "afrr_ramp_requirement", direction, "agc")
+        rate = agc_ramp_rate(running.mode, direction)
+        rate = min(rate, required) if running.builder.tighten else rate
+        running.add_to(requirement, rate, counts)
+        running.add_to(rate_under_agc(requirement), rate, running.under_agc)
 
 
-def _room(running: Running, direction: Direction) -> float:
-    if direction == "up":
-        return running.mode_range.high - running.outputs.low
-    return running.outputs.high - _bottom(running)
+def minimum_award(running: Running) -> None:
+    """least × s ≤ up + down ≤ largest × s, with a binary s for FCR and for mFRR, and g for aFRR (Article 13.3).
+
+    Worked log: `capacity-steps-and-minimum-award`.
+    """
+    if not running.market.minimum_award:
+        return
+    least = minimum_award_mw(running.entity)
+    for service in SERVICES:
+        products = [PRODUCT_OF[service, direction] for direction in DIRECTIONS]
+        if not (largest := _largest(running, *products)):
+            continue
+        both_ways, selected = total(running.awards.get(product, 0) for product in products), running.under_agc
+        if service != "afrr":
+            selected = running.builder.binary(running.tag("selected", service), Role.DEFERRED)
+            running.require(both_ways <= largest * selected, "minimum_award", service, "selected")
+        running.require(both_ways >= least * selected, "minimum_award", service)
 
 
-def _of_use(offer: OfferedCapacity, demand: Demand, service: Service, direction: Direction, least: float) -> float:
-    if offer.steps[0].price < 0:
-        return offer.most_mw
-    counted = COUNTS_FOR_RAMP_MW if service == "afrr" and demand.required.get(RAMP_REQUIREMENT[direction]) else 0.0
-    return max(demand.required.get(PRODUCT_OF[service, direction], 0.0), least, counted) + _CAP_MARGIN_MW
-
-
-def _outputs_under_agc(running: Running) -> Span | None:
-    outputs = running.outputs.overlap(agc_range(running.mode.registered))
-    return outputs.overlap(Span(0.0, 0.0)) if outputs and is_portfolio(running.entity.registration) else outputs
-
-
-def _needs_agc_binary(running: Running, demand: Demand, most: dict[Product, float]) -> bool:
-    if "afrr_up" not in most and "afrr_down" not in most:
-        return False
-    return (
-        demand.market.minimum_award
-        or is_portfolio(running.entity.registration)
-        or running.mode_range.overlap(agc_range(running.mode.registered)) != running.mode_range
-        or any(demand.required.get(requirement) for requirement in RAMP_REQUIREMENT.values())
+def _needs_agc_binary(running: Running) -> bool:
+    mode_range = running.case.mode_range
+    return _largest(running, "afrr_up", "afrr_down") > 0 and (
+        running.market.minimum_award
+        or is_portfolio(running.entity)
+        or mode_range.overlap(agc_range(running.mode)) != mode_range
+        or any(running.case.required_ramps)
     )
 
 
-def capacity_offer(builder: Builder, running: Running, product: Product, most: float, hours: float) -> None:
-    """An award is paid step by step, as bid, and needs the entity on; aFRR needs it under AGC."""
-    offer = running.mode.capacity[running.t][product]
-    switch = running.under_agc if product.startswith("afrr") and running.under_agc is not None else running.on
-    parts, level = [], 0.0
-    for number, step in enumerate(offer.steps):
-        if (width := min(step.to_mw, most) - level) <= 0:
-            break
-        level += width
-        parts.append(part := builder.continuous(running.tag(product, number), width))
-        builder.add_to("capacity", step.price * hours, part)
-        if builder.tighten and not is_constant(switch):
-            builder.require(running.tag("capacity_offer", product, number), part <= width * switch)
-    running.awards[product] = award = total(parts)
-    builder.add_to("activation", offer.activation_price * hours, award)
-    builder.add_to("tie_break", running.entity.rank, award)
-    if not builder.tighten and not is_constant(switch):
-        builder.require(running.tag("capacity_offer", product), award <= most * switch)
-
-
-def headroom(builder: Builder, commitment: Commitment, running: Running) -> None:
-    """Output and all upward awards stay in the mode's range, and within the start limit and the stop limit."""
-    ceilings = start_and_stop_ceilings(commitment, running.mode, running.t)
-    # From below the range, so that a limit under the technical minimum forbids its move.
-    band = Span(min(running.mode_range.low, 0.0), running.mode_range.high)
-    awards = _awards(running, "up")
-    limited = any(most < band.high for _, most in (*ceilings.arriving, *ceilings.leaving))
-    if awards or limited:
-        for part, room in enumerate(ceilings.room(band, running.on)):
-            used = running.output + total(awards) - band.low * running.on
-            builder.require(running.tag("headroom", part), used <= room)
-
-
-def footroom(builder: Builder, running: Running) -> None:
-    if awards := _awards(running, "down"):
-        builder.require(running.tag("footroom"), running.output - total(awards) >= _bottom(running) * running.on)
-
-
-def activation_time(builder: Builder, running: Running, most: dict[Product, float], market: MarketConfigured) -> None:
-    """aFRR and mFRR together; each alone is limited in its offer."""
-    for direction in DIRECTIONS:
-        products = [p for p in (PRODUCT_OF["afrr", direction], PRODUCT_OF["mfrr", direction]) if p in most]
-        limit = ramp_rate(running.mode.registered, direction) * market.mfrr_minutes
-        if min(sum(most[product] for product in products), _room(running, direction)) > limit:
-            together = total(running.awards[product] for product in products)
-            builder.require(running.tag("activation_time", direction), together <= limit * running.on)
-
-
-def agc_limits(builder: Builder, running: Running, most: dict[Product, float]) -> None:
-    """The AGC range (c.x); and for a portfolio, aFRR only at zero output and without mFRR (c.xv, c.xvi)."""
-    under_agc, free = running.under_agc, running.on - running.under_agc
-    agc, outputs = agc_range(running.mode.registered), running.outputs
-    top, bottom = min(agc.high, running.mode_range.high), max(agc.low, _bottom(running))
-    up, down = running.awards.get("afrr_up", 0), running.awards.get("afrr_down", 0)
-    if top < running.mode_range.high:
-        builder.require(running.tag("agc_range", "up"), running.output + up <= top * under_agc + outputs.high * free)
-    if bottom > _bottom(running):
-        lowest = bottom * under_agc + outputs.low * free
-        builder.require(running.tag("agc_range", "down"), running.output - down >= lowest)
-    if builder.tighten and most.get("afrr_up", 0) + most.get("afrr_down", 0) > top - bottom:
-        builder.require(running.tag("agc_range", "width"), up + down <= (top - bottom) * under_agc)
-    if is_portfolio(running.entity.registration):
-        builder.require(running.tag("portfolio_products", "high"), running.output <= outputs.high * free)
-        if outputs.low < 0:
-            builder.require(running.tag("portfolio_products", "low"), running.output >= outputs.low * free)
-        for product in (PRODUCT_OF["mfrr", direction] for direction in DIRECTIONS):
-            if product in most:
-                tag = running.tag("portfolio_products", product)
-                builder.require(tag, running.awards[product] <= most[product] * free)
-
-
-def counts_for_ramp(builder: Builder, running: Running, demand: Demand) -> None:
-    """Only an entity with at least 1 MW of aFRR counts towards the aFRR ramp requirement (c.v)."""
-    for direction, requirement in RAMP_REQUIREMENT.items():
-        award = running.awards.get(PRODUCT_OF["afrr", direction])
-        if award is not None and demand.required.get(requirement):
-            counts = builder.binary(running.tag("counts_for_ramp", direction), Kind.MINOR)
-            running.counts_for_ramp[direction] = counts
-            builder.require(running.tag("afrr_ramp_requirement", direction), award >= COUNTS_FOR_RAMP_MW * counts)
-            builder.require(running.tag("afrr_ramp_requirement", direction, "agc"), counts <= running.under_agc)
-
-
-def minimum_award(builder: Builder, running: Running, most: dict[Product, float]) -> None:
-    """Article 13.3."""
-    least = minimum_award_mw(running.entity.registration)
-    for service in SERVICES:
-        products = [p for p in (PRODUCT_OF[service, direction] for direction in DIRECTIONS) if p in most]
-        if not products:
-            continue
-        both_ways = total(running.awards[product] for product in products)
-        if service == "afrr":
-            selected = running.under_agc
-        else:
-            selected = builder.binary(running.tag("selected", service), Kind.MINOR)
-            largest = sum(most[product] for product in products)
-            builder.require(running.tag("minimum_award", service, "selected"), both_ways <= largest * selected)
-        builder.require(running.tag("minimum_award", service), both_ways >= least * selected)
+def _largest(running: Running, *products: str) -> float:
+    return sum(award.most_mw for award in running.case.awards if award.product in products)
 
 
 def _awards(running: Running, direction: Direction) -> list[Expr]:
     products = (PRODUCT_OF[service, direction] for service in SERVICES)
     return [running.awards[product] for product in products if product in running.awards]
-
-
-def _bottom(running: Running) -> float:
-    floor = running.entity.floors[running.t]
-    return running.mode_range.low if floor is None else max(running.mode_range.low, floor)

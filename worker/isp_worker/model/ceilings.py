@@ -1,57 +1,56 @@
-"""Output is held down in the first period in a mode and in the last."""
+"""The lower ceilings on output in the first and the last period in a mode."""
 
 import math
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from isp_worker.model.builder import Expr, total
-from isp_worker.model.network import Arc, Commitment
+from isp_worker.model.network import Commitment
 from isp_worker.problem.availability import Span
 from isp_worker.problem.entity import ModeFacts
 
 
-@dataclass(frozen=True)
-class Ceilings:
-    """Moves into and out of a period, each with the most that it allows in that period."""
+class Ceiling(NamedTuple):
+    """What some moves allow in the period that they arrive in, or leave after."""
 
-    arriving: tuple[tuple[Arc, float], ...] = ()
-    leaving: tuple[tuple[Arc, float], ...] = ()
-    exclusive: bool = True  # no schedule has both an arrival and a departure
-
-    def room(self, band: Span, on: Expr) -> list[Expr]:
-        """Upper bounds on how much of a band of output is used."""
-        width = band.high - band.low
-        lost = [
-            [(band.high - band.cut(most)) * arc.taken for arc, most in side if most < band.high]
-            for side in (self.arriving, self.leaving)
-        ]
-        if self.exclusive or not all(lost):
-            lost = [lost[0] + lost[1]]
-        return [width * on - total(terms) for terms in lost]
+    arriving: bool
+    # `start_max_mw` or `stop_max_mw`, which bind output and upward capacity together.
+    limit: float
+    # Also within the ramp from or to the technical minimum, which binds output alone.
+    output: float
 
 
-def start_and_stop_ceilings(commitment: Commitment, mode: ModeFacts, t: int) -> Ceilings:
-    """`start_max_mw` and `stop_max_mw`, which bind output and upward capacity together."""
-    return _ceilings(commitment, mode, t, math.inf, math.inf)
-
-
-def output_ceilings(commitment: Commitment, mode: ModeFacts, t: int) -> Ceilings:
-    """With the ramps from and to the technical minimum too, which bind output alone."""
-    minimum = mode.registered.min_mw
-    if minimum < 0:
-        return Ceilings()
+def ceilings_at(commitment: Commitment, mode: ModeFacts, t: int) -> dict[Ceiling, list[Expr]]:
+    """Returns each ceiling of a period with the binaries of the moves that bring it."""
+    registered, found = mode.registered, defaultdict(list)
+    if commitment.stays_on or registered.min_mw < 0:
+        return {}
     falls = mode.ramp_limits["down"][t + 1] if t + 1 < commitment.horizon.length else math.inf
-    return _ceilings(commitment, mode, t, minimum + mode.ramp_limits["up"][t], minimum + falls)
+    for arriving, arcs, kind, stated, ramp in (
+        (True, commitment.arriving[registered.name, t], "start", registered.start_max_mw, mode.ramp_limits["up"][t]),
+        (False, commitment.leaving[registered.name, t + 1], "stop", registered.stop_max_mw, falls),
+    ):
+        for arc in arcs:
+            limit = stated if arc.move.kind == kind and stated is not None else math.inf
+            found[Ceiling(arriving, limit, min(limit, registered.min_mw + ramp))].append(arc.taken)
+    return found
 
 
-def _ceilings(commitment: Commitment, mode: ModeFacts, t: int, on_arrival: float, on_leaving: float) -> Ceilings:
-    registered = mode.registered
+def are_exclusive(commitment: Commitment, mode: ModeFacts, t: int) -> bool:
+    """Says whether no schedule both arrives in the mode at `t` and leaves it right after."""
+    name = mode.registered.name
+    return not commitment.leaving[name, t + 1] or (commitment.minimum_periods(name) > 1 and not mode.unavailable[t + 1])
 
-    def most(arc: Arc, kind: str, limit: float | None, otherwise: float) -> float:
-        return min(limit, otherwise) if arc.move.kind == kind and limit is not None else otherwise
 
-    arriving, leaving = commitment.arriving[registered.name, t], commitment.leaving[registered.name, t + 1]
-    return Ceilings(
-        tuple((arc, most(arc, "start", registered.start_max_mw, on_arrival)) for arc in arriving),
-        tuple((arc, most(arc, "stop", registered.stop_max_mw, on_leaving)) for arc in leaving),
-        exclusive=not leaving or (commitment.minimum_periods(registered.name) > 1 and not mode.unavailable[t + 1]),
-    )
+def room(band: Span, on: Expr, ceilings: Sequence[tuple[bool, float, Expr]], *, exclusive: bool) -> list[Expr]:
+    """Returns upper bounds on how much of a band of output is used: width × u − Σ (top − ceiling) × x.
+
+    Each ceiling is (arriving, MW, x). Exclusive moves share one bound (Gentile, Morales-España and Ramos 2017).
+    """
+    lost: dict[bool, list[Expr]] = {True: [], False: []}
+    for arriving, most, taken in ceilings:
+        if most < band.high:
+            lost[arriving].append((band.high - band.cut(most)) * taken)
+    groups = [lost[True] + lost[False]] if exclusive or not all(lost.values()) else lost.values()
+    return [(band.high - band.low) * on - total(terms) for terms in groups]

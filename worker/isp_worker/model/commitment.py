@@ -3,31 +3,52 @@
 import math
 from collections.abc import Iterable
 
-from isp_worker.model.builder import Builder, Expr, Tag, total
+from isp_worker.model.builder import Builder, Expr, total
 from isp_worker.model.network import Arc, Commitment, State, follows_initial_off, stops_before
+from isp_worker.model.roles import Tag
 
 
-def taken(arcs: Iterable[Arc]) -> Expr:
-    return total(arc.taken for arc in arcs)
+def add_commitment_rules(builder: Builder, commitment: Commitment) -> None:
+    if commitment.stays_on:
+        return
+    for rule in (
+        moves,
+        minimum_up_time,
+        minimum_down_time,
+        start_type,
+        maximum_run_time,
+        maximum_activations,
+        commitment_cost,
+    ):
+        rule(builder, commitment)
 
 
 def moves(builder: Builder, commitment: Commitment) -> None:
-    """A state is entered and left by moves alone, so an entity has one status and at most one mode."""
+    """u(t) = u(t−1) + Σ x arriving − Σ x leaving, for each state, so an entity has one status and at most one mode.
+
+    Worked logs: `combined-cycle-transition`, `pumped-storage-never-does-both`.
+    """
     for t in commitment.horizon.times:
         for state in (None, *commitment.entity.modes):
-            change = taken(commitment.arriving[state, t]) - taken(commitment.leaving[state, t])
-            builder.require(
-                Tag("moves", commitment.entity.name, t, (state or "off",)),
-                commitment.is_in(state, t) == commitment.is_in(state, t - 1) + change,
-            )
+            after = total([commitment.is_in(state, t), *(arc.taken for arc in commitment.leaving[state, t])])
+            before = total([commitment.is_in(state, t - 1), *(arc.taken for arc in commitment.arriving[state, t])])
+            builder.require(Tag("moves", commitment.entity.name, t, (state or "off",)), after == before)
 
 
 def minimum_up_time(builder: Builder, commitment: Commitment) -> None:
+    """u(t) ≥ Σ x that arrived within the minimum time, and since the mode was last unavailable.
+
+    These are the turn-on inequalities of Rajan and Takriti (2005). Worked log: `minimum-up-time-rounds-up`.
+    """
     for mode in commitment.entity.modes:
         _minimum_time(builder, commitment, mode, "minimum_up_time")
 
 
 def minimum_down_time(builder: Builder, commitment: Commitment) -> None:
+    """off(t) ≥ Σ x that arrived in `off` within the minimum time (Rajan and Takriti 2005).
+
+    Worked log: `minimum-down-time-to-the-end-of-the-day`.
+    """
     _minimum_time(builder, commitment, None, "minimum_down_time")
 
 
@@ -40,17 +61,21 @@ def _minimum_time(builder: Builder, commitment: Commitment, state: State, rule: 
         recent = [arc for s in range(max(since, t - periods + 1), t + 1) for arc in commitment.arriving[state, s]]
         if recent or t < held_initially:
             tag = Tag(rule, commitment.entity.name, t, (state or "off",))
-            builder.require(tag, commitment.is_in(state, t) >= taken(recent) + int(t < held_initially))
+            builder.require(tag, commitment.is_in(state, t) >= _taken(recent) + int(t < held_initially))
 
 
 def start_type(builder: Builder, commitment: Commitment) -> None:
-    """A start follows a stop that is recent enough for its type, and a time off that is long enough."""
+    """A start's x ≤ Σ x of the stops that are recent enough for its type; Σ x of starts that need t off ≤ off(t).
+
+    The first is the start-up selection of Morales-España, Latorre and Ramos (2013). The second keeps a colder start
+    from being chosen for its trajectory. Worked logs: `start-hot`, `start-type-is-not-a-choice`.
+    """
     name, horizon = commitment.entity.name, commitment.horizon
     starts = commitment.starts()
     for number, arc in enumerate(starts):
         if math.isfinite(arc.move.off_minutes[1]) and not follows_initial_off(commitment, arc.move, arc.begins):
             stops = stops_before(commitment, arc.move, arc.begins)
-            builder.require(Tag("start_type", name, arc.begins, ("recent", number)), arc.taken <= taken(stops))
+            builder.require(Tag("start_type", name, arc.begins, ("recent", number)), arc.taken <= _taken(stops))
     least = commitment.minimum_periods(None)
     off_periods = [max(least, horizon.periods_covering(arc.move.off_minutes[0])) for arc in starts]
     if max(off_periods, default=least) > least:
@@ -58,43 +83,38 @@ def start_type(builder: Builder, commitment: Commitment) -> None:
         for t in horizon.times:
             needing = [arc for arc, off in zip(starts, off_periods, strict=True) if arc.begins - off <= t < arc.begins]
             if needing:
-                builder.require(Tag("start_type", name, t, ("off",)), taken(needing) <= commitment.is_in(None, t))
+                builder.require(Tag("start_type", name, t, ("off",)), _taken(needing) <= commitment.is_in(None, t))
 
 
 def maximum_run_time(builder: Builder, commitment: Commitment) -> None:
-    """Not off implies a recent start."""
+    """off(t) + Σ x of starts within the run time ≥ 1. Worked log: `activation-limits`."""
     entity, horizon = commitment.entity, commitment.horizon
     limit = entity.registration.max_run_minutes
     if limit is None:
         return
     periods = horizon.periods_within(limit)
     for t in range(horizon.periods_within(limit - entity.initial.run_minutes), horizon.length):
-        recent = [arc for s in range(t - periods + 1, t + 1) for arc in commitment.leaving[None, s]]
-        builder.require(Tag("maximum_run_time", entity.name, t), commitment.is_in(None, t) + taken(recent) >= 1)
+        recent = [arc for s in range(max(t - periods + 1, 0), t + 1) for arc in commitment.leaving[None, s]]
+        builder.require(Tag("maximum_run_time", entity.name, t), commitment.is_in(None, t) + _taken(recent) >= 1)
 
 
 def maximum_activations(builder: Builder, commitment: Commitment) -> None:
+    """Σ x of starts ≤ what is left of the day's limit. Worked log: `activation-limits`."""
     entity = commitment.entity
     if (limit := entity.registration.max_activations) is not None:
         left = max(0, limit - entity.initial.activations)
-        builder.require(Tag("maximum_activations", entity.name), taken(commitment.starts()) <= left)
+        builder.require(Tag("maximum_activations", entity.name), _taken(commitment.starts()) <= left)
 
 
 def commitment_cost(builder: Builder, commitment: Commitment) -> None:
+    """Cost = Σ a move's cost × x + Σ running cost × Δ × u. Worked log: `start-hot`."""
     for arc in commitment.arcs:
-        builder.add_to("commitment", arc.move.cost_eur, arc.taken)
-    for (state, _), is_on in commitment.states.items():
+        builder.add_to("commitment", arc.move.cost_eur, arc.taken, arc.begins)
+    for (state, t), is_on in commitment.states.items():
         if state is not None:
             per_hour = commitment.entity.modes[state].registered.running_cost_eur_per_h
-            builder.add_to("commitment", per_hour * commitment.horizon.hours, is_on)
+            builder.add_to("commitment", per_hour * commitment.horizon.hours, is_on, t)
 
 
-COMMITMENT_RULES = (
-    moves,
-    minimum_up_time,
-    minimum_down_time,
-    start_type,
-    maximum_run_time,
-    maximum_activations,
-    commitment_cost,
-)
+def _taken(arcs: Iterable[Arc]) -> Expr:
+    return total(arc.taken for arc in arcs)

@@ -1,112 +1,123 @@
-"""An entity's output and what its energy offers ask for it (rules, section 2)."""
+"""An entity's output, and what its energy offers ask for it (rules, energy offers)."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterator
 
-from isp_contracts.common import Product
-from isp_worker.model.builder import Builder, Expr, Kind, Tag, is_constant, total
-from isp_worker.model.ceilings import Ceilings, output_ceilings
+from isp_worker.model.builder import Builder, Expr, is_constant, total
+from isp_worker.model.ceilings import room
 from isp_worker.model.network import Commitment
+from isp_worker.model.roles import Role, Tag
+from isp_worker.model.running import Running
+from isp_worker.model.sums import INJECTION, OFFER_EXCESS, ON, OUTPUT, TIE_BREAK
 from isp_worker.problem.availability import Span
-from isp_worker.problem.capacity_offers import Direction
 from isp_worker.problem.energy_curve import EnergyCurve, Segment
-from isp_worker.problem.entity import EntityFacts, ModeFacts
+
+# Room under the least excess, without which HiGHS's tolerances would refuse schedules that reach it exactly.
+_EXCESS_MARGIN_MWH = 2e-5
 
 
-@dataclass
-class Running:
-    """An entity in one mode and period. All of it is zero unless it is on in that mode."""
+def energy_offer(running: Running) -> None:
+    """p = lowest output × u + Σ segments, each filled to at most its width × u and paid at its price.
 
-    entity: EntityFacts
-    mode: ModeFacts
-    t: int
-    on: Expr
-    mode_range: Span
-    outputs: Span  # what the floor and the offers leave of that range
-    output: Expr = 0
-    injection: Expr = 0
-    filled: list[tuple[Segment, Expr]] = field(default_factory=list)
-    awards: dict[Product, Expr] = field(default_factory=dict)
-    under_agc: Expr = None
-    counts_for_ramp: dict[Direction, Expr] = field(default_factory=dict)
-
-    def tag(self, name: str, *detail: str | int) -> Tag:
-        return Tag(name, self.entity.name, self.t, (self.mode.registered.name, *detail))
-
-
-@dataclass
-class Dispatch:
-    commitment: Commitment
-    running: dict[tuple[str, int], Running]
-    # Per period, in whatever status.
-    output: list[Expr]
-    injection: list[Expr]
-
-
-def add_dispatch(builder: Builder, commitment: Commitment) -> Dispatch:
-    entity, horizon = commitment.entity, commitment.horizon
-    running = {}
-    outputs: list[list[Expr]] = [[] for _ in horizon.times]
-    injections: list[list[Expr]] = [[] for _ in horizon.times]
-    for (state, t), is_in in commitment.states.items():
-        if state is None:
-            _charge(builder, commitment, t, 0.0, is_in)
-            continue
-        mode = entity.modes[state]
-        mode_range, offered = mode.ranges[t], entity.offered_outputs(mode.ranges[t], t)
-        assert mode_range is not None and offered is not None, "the network holds no state without a range"
-        running[state, t] = one = Running(entity, mode, t, is_in, mode_range, offered)
-        energy_offer(builder, commitment, one)
-        outputs[t].append(one.output)
-        injections[t].append(one.injection)
-    for arc in commitment.arcs:
-        for t, (_, mw) in zip(range(arc.begins, horizon.length), arc.move.trajectory, strict=False):
-            _charge(builder, commitment, t, mw, arc.taken)
-            outputs[t].append(mw * arc.taken)
-            injections[t].append(max(mw, 0.0) * arc.taken)
-    return Dispatch(commitment, running, list(map(total, outputs)), list(map(total, injections)))
-
-
-def energy_offer(builder: Builder, commitment: Commitment, running: Running) -> None:
-    """Output is the least that the mode allows, plus what is filled of each segment of the curve above that."""
-    entity, t, low = running.entity, running.t, running.outputs.low
-    curve = entity.curves[t]
-    _charge(builder, commitment, t, low, running.on)
-    ceilings = output_ceilings(commitment, running.mode, t) if builder.tighten else Ceilings()
-    for number, segment in enumerate(_split_at_zero(curve, running.outputs)):
+    Tightening: each segment knows the ceilings next to a start or stop (Knueven, Ostrowski and Watson 2020).
+    Worked log: `energy-steps-from-the-schedule`.
+    """
+    case, builder = running.case, running.builder
+    running.add_to(ON, 1, running.on)
+    for name, amount in _amounts_at(case.outputs.low, case.curve, running.hours, running.rank):
+        running.add_to(name, amount, running.on)
+    moves = zip(case.ceilings, running.under_ceiling, strict=True)
+    ceilings = [(ceiling.arriving, ceiling.output, taken) for ceiling, taken in moves if builder.tighten]
+    for number, segment in enumerate(_split_at_zero(case.curve, case.outputs)):
         filled = builder.continuous(running.tag("energy", number), segment.width)
         running.filled.append((segment, filled))
-        for part, room in enumerate(ceilings.room(Span(segment.low, segment.high), running.on)):
-            if not is_constant(room):
-                builder.require(running.tag("output_range", number, part), filled <= room)
-        builder.add_to("energy", segment.price * commitment.horizon.hours, filled)
-        builder.add_to("tie_break", entity.rank if segment.low >= curve.baseline else -entity.rank, filled)
-    running.output = low * running.on + total(filled for _, filled in running.filled)
-    running.injection = max(low, 0.0) * running.on + total(f for segment, f in running.filled if segment.low >= 0)
-    crossed_prices(builder, running)
+        band = Span(segment.low, segment.high)
+        for part, most in enumerate(room(band, running.on, ceilings, exclusive=case.exclusive_moves)):
+            if not is_constant(most):
+                running.require(filled <= most, "output_range", number, part)
+        running.add_to(OUTPUT, 1, filled)
+        running.add_to(INJECTION, segment.low >= 0, filled)
+        running.add_to("energy", segment.price * running.hours, filled)
+        running.add_to(TIE_BREAK, running.rank if segment.low >= case.curve.baseline else -running.rank, filled)
+    running.output = case.outputs.low * running.on + total(filled for _, filled in running.filled)
 
 
-def crossed_prices(builder: Builder, running: Running) -> None:
-    """Where a down price exceeds the up price, the curve is not convex: never up and down at once."""
-    baseline = running.entity.curves[running.t].baseline
-    below = [(segment, filled) for segment, filled in running.filled if segment.low < baseline]
-    above = running.filled[len(below) :]
-    if not (below and above and below[-1][0].price > above[0][0].price):
-        return
-    upward = builder.binary(running.tag("upward"), Kind.CHOICE)
+def crossed_prices(running: Running) -> None:
+    """Where a down price exceeds the up price, a binary opens the segments above the baseline only if those below are
+    full. So an entity is never up and down at once. Worked log: `energy-crossed-prices-are-not-arbitraged`.
+    """
+    baseline = running.case.curve.baseline
+    below = [segment for segment, _ in running.filled if segment.low < baseline]
+    above = [segment for segment, _ in running.filled[len(below) :]]
+    if below and above and below[-1].price > above[0].price:
+        upward = running.builder.binary(running.tag("upward"), Role.CHOICE)
+        fill_in_order(running, baseline, upward, "crossed_prices")
+
+
+def fill_in_order(running: Running, level: float, beyond: Expr, rule: str) -> None:
+    """Each segment below a level ≥ its width × `beyond`, and each above it ≤ its width × `beyond`."""
     for number, (segment, filled) in enumerate(running.filled):
-        room = segment.width * upward
-        builder.require(
-            running.tag("crossed_prices", number), filled >= room if number < len(below) else filled <= room
-        )
+        share = segment.width * beyond
+        running.require(filled >= share if segment.low < level else filled <= share, rule, number)
+
+
+def beyond_real_offers(running: Running) -> None:
+    """excess ≥ p − top × u and excess ≥ bottom × u − p, for the outputs that the real offers allow.
+
+    Worked log: `offer-is-extended-after-an-outage`.
+    """
+    reach, outputs = running.case.real_reach, running.case.outputs
+    if reach is None or (most := max(outputs.high - reach.high, reach.low - outputs.low)) <= 0:
+        return
+    excess = running.builder.continuous(running.tag(OFFER_EXCESS), most)
+    running.add_to(OFFER_EXCESS, running.hours, excess)
+    running.require(excess >= running.output - reach.high * running.on, "offer_extension", "up")
+    running.require(excess >= reach.low * running.on - running.output, "offer_extension", "down")
+
+
+def offer_extension(builder: Builder, commitment: Commitment) -> None:
+    """Σ Δ × excess ≤ the least that the entity's own rules permit. Worked log: `offer-is-extended-after-an-outage`."""
+    entity = commitment.entity
+    if entity.extension is not None and (least := entity.extension.least_mwh) is not None:
+        within = builder.sum(OFFER_EXCESS, None) <= least + _EXCESS_MARGIN_MWH
+        builder.require(Tag("offer_extension", entity.name), within)
+
+
+def fixed_outputs(builder: Builder, commitment: Commitment) -> None:
+    """Adds the output and energy cost of being off, and of each period of a move.
+
+    Worked log: `start-cold-sync-and-soak`.
+    """
+    entity, hours = commitment.entity, commitment.horizon.hours
+    for (t, mw), binaries in fixed_levels(commitment).items():
+        amounts = list(_amounts_at(mw, entity.curves[t], hours, entity.rank))
+        if entity.extension is not None:
+            amounts.append((OFFER_EXCESS, hours * abs(entity.extension.real_reach[t].cut(mw) - mw)))
+        for name, amount in amounts:
+            for binary in binaries if amount else ():
+                builder.add_to(name, amount, binary, t)
+
+
+def fixed_levels(commitment: Commitment) -> dict[tuple[int, float], list[Expr]]:
+    """Returns, by period and output, the binaries of all statuses other than `on` that give this output."""
+    levels = defaultdict(list)
+    for (state, t), is_off in commitment.states.items():
+        if state is None:
+            levels[t, 0.0].append(is_off)
+    for arc in commitment.arcs:
+        for t, (_, mw) in zip(range(arc.begins, commitment.horizon.length), arc.move.trajectory, strict=False):
+            levels[t, mw].append(arc.taken)
+    return levels
+
+
+def _amounts_at(mw: float, curve: EnergyCurve, hours: float, rank: int) -> Iterator[tuple[str, float]]:
+    yield OUTPUT, mw
+    yield INJECTION, max(mw, 0.0)
+    yield "energy", curve.cost_per_hour(mw) * hours
+    yield TIE_BREAK, rank * abs(mw - curve.baseline)
 
 
 def _split_at_zero(curve: EnergyCurve, outputs: Span) -> list[Segment]:
     if outputs.low < 0 < outputs.high:
         return curve.within(Span(outputs.low, 0.0)) + curve.within(Span(0.0, outputs.high))
     return curve.within(outputs)
-
-
-def _charge(builder: Builder, commitment: Commitment, t: int, mw: float, when: Expr) -> None:
-    curve = commitment.entity.curves[t]
-    builder.add_to("energy", curve.cost_per_hour(mw) * commitment.horizon.hours, when)
-    builder.add_to("tie_break", commitment.entity.rank * abs(mw - curve.baseline), when)

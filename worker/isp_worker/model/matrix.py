@@ -1,18 +1,15 @@
-"""The Pyomo model compiled once to arrays. The search then changes only bounds, costs and integrality."""
+"""A compiled model as arrays. The search then changes only bounds, costs and integrality."""
 
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-import pyomo.environ as pyo
 from numpy.typing import NDArray
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
-from isp_worker.model.builder import Builder, Expr, Kind, Tag, is_constant, total
-from isp_worker.model.levels import COST, COST_PARTS, LEVELS, TIE_BREAK
+from isp_worker.model.roles import Role, Tag
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -21,7 +18,6 @@ Sparse = Any
 
 WHOLE_RUN = -1
 NO_ENTITY = -1
-_SUMS = (*COST_PARTS, TIE_BREAK, *LEVELS)
 
 
 @dataclass(frozen=True)
@@ -37,79 +33,120 @@ class Linear:
         return Linear(self.coefficients + weight * other.coefficients, self.constant + weight * other.constant)
 
 
-def sum_of(terms: list[Linear]) -> Linear:
+def sum_of(terms: Sequence[Linear]) -> Linear:
     return Linear(np.sum([term.coefficients for term in terms], axis=0), sum(term.constant for term in terms))
 
 
 @dataclass(frozen=True)
-class Matrix:
-    rows: Sparse  # CSR
-    row_lower: Floats
-    row_upper: Floats
+class Axis:
+    """The columns or the rows of a matrix. Each array has one value for each of them."""
+
     lower: Floats
     upper: Floats
-    sums: dict[str, Linear]
-    row_tags: list[Tag]
-    column_tags: list[Tag]
-    entities: list[str]
-    # Per column.
-    kind: Indices
+    role: Indices
     time: Indices
+    entity: Indices  # its place in `Matrix.entities`
+    label: Indices  # its place in `labels`
+    labels: list[Tag]
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def tag(self, index: int) -> Tag:
+        time = int(self.time[index])
+        return self.labels[int(self.label[index])]._replace(t=None if time == WHOLE_RUN else time)
+
+    @classmethod
+    def joined(cls, axes: Sequence[Self], entities: Sequence[int]) -> Self:
+        """Puts axes one after another, each belonging to one entity."""
+        offsets = np.cumsum([0, *(len(axis.labels) for axis in axes)])
+        placed = [
+            replace(axis, label=axis.label + offset, entity=np.full(len(axis), entity))
+            for axis, offset, entity in zip(axes, offsets, entities, strict=False)
+        ]
+        arrays = (np.concatenate([getattr(axis, field.name) for axis in placed]) for field in fields(cls)[:-1])
+        return cls(*arrays, [label for axis in axes for label in axis.labels])  # type: ignore[call-arg, arg-type]
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """One named sum, such as `output`, with a row for each entity, mode and period that adds to it."""
+
+    terms: Sparse  # CSR
+    constant: Floats
     entity: Indices
-    column_of: dict[int, int]
+    mode: NDArray[np.object_]
+    time: Indices
 
-    def value(self, variable: Expr, values: Floats) -> float:
-        return float(variable if is_constant(variable) else values[self.column_of[id(variable)]])
+    def at(self, values: Floats) -> Floats:
+        amounts: Floats = self.terms @ values + self.constant
+        return amounts
 
-    def of_kind(self, *kinds: Kind) -> Mask:
-        return np.isin(self.kind, kinds)
+
+@dataclass(frozen=True)
+class Matrix:
+    coefficients: Sparse  # CSR
+    columns: Axis
+    rows: Axis
+    amounts: dict[str, Amounts]
+    entities: list[str]
+
+    def sum(self, name: str) -> Linear:
+        """Returns a named sum over all entities and periods."""
+        if name not in self._sums:
+            amounts = self.amounts.get(name)
+            self._sums[name] = (
+                Linear(np.zeros(len(self.columns)))
+                if amounts is None
+                else Linear(np.asarray(amounts.terms.sum(axis=0), dtype=float), float(amounts.constant.sum()))
+            )
+        return self._sums[name]
+
+    def by_entity(self, name: str, values: Floats, length: int) -> Floats:
+        """Returns a named sum's value for each entity (rows) and period (columns)."""
+        table = np.zeros((len(self.entities), length))
+        if (amounts := self.amounts.get(name)) is not None:
+            own = amounts.entity != NO_ENTITY
+            np.add.at(table, (amounts.entity[own], amounts.time[own]), amounts.at(values)[own])
+        return table
+
+    def with_role(self, *roles: Role) -> Mask:
+        return np.isin(self.columns.role, roles)
 
     def of_entity(self, *names: str) -> Mask:
-        return np.isin(self.entity, [self.entities.index(name) for name in names if name in self.entities])
+        return np.isin(self.columns.entity, [self.entities.index(name) for name in names if name in self.entities])
+
+    @cached_property
+    def _sums(self) -> dict[str, Linear]:
+        return {}
 
 
-def compile_matrix(builder: Builder) -> Matrix:
-    model = builder.model
-    model.sums = pyo.ObjectiveList()
-    for name in _SUMS:
-        model.sums.add(total(builder.sums[name]))
-    compile_model = partial(LinearStandardFormCompiler().write, model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-    try:
-        form = compile_model()
-    except InfeasibleConstraintException:
-        builder.restate_constant_rows()
-        form = compile_model()
-    variables = [variable for variable, _, _ in builder.variables]
-    tags = [tag for _, tag, _ in builder.variables]
-    column_of = {id(variable): column for column, variable in enumerate(variables)}
-    # The compiler has its own order of columns, and drops those that no row or sum uses.
-    ours = np.array([column_of[id(variable)] for variable in form.columns], dtype=np.intp)
-    rows, costs = _in_our_columns(form.A, ours, len(tags)), _in_our_columns(form.c, ours, len(tags)).toarray()
-    sums = {name: Linear(costs[i], float(form.c_offset[i])) for i, name in enumerate(_SUMS)}
-    sums[COST] = sum_of([sums[part] for part in COST_PARTS])
-    sense, rhs = np.array([int(row.bound_type) for row in form.rows]), np.array(form.rhs, dtype=float)
-    entities = list(dict.fromkeys(tag.entity for tag in tags if tag.entity is not None))
-    number_of = {name: number for number, name in enumerate(entities)}
+def widened(block: Sparse, offset: int, width: int) -> Sparse:
+    """Returns a CSR block moved right by `offset`, in a matrix of the given width."""
+    return sparse.csr_array((block.data, block.indices + offset, block.indptr), shape=(block.shape[0], width))
+
+
+def stacked(parts: Sequence[Matrix], system: Matrix | None = None) -> Matrix:
+    """Joins the matrices of single entities, and the system's, whose rows already span the columns of all."""
+    offsets = np.cumsum([0, *(len(part.columns) for part in parts)])
+    width = int(offsets[-1]) + (0 if system is None else len(system.columns))
+    placed = [(part, number, int(offsets[number])) for number, part in enumerate(parts)]
+    placed += [] if system is None else [(system, NO_ENTITY, 0)]
+    owners = [number for _, number, _ in placed]
+    amounts = {}
+    for name in dict.fromkeys(name for part, _, _ in placed for name in part.amounts):
+        own = [(part.amounts[name], number, offset) for part, number, offset in placed if name in part.amounts]
+        amounts[name] = Amounts(
+            sparse.vstack([widened(each.terms, offset, width) for each, _, offset in own], format="csr"),
+            np.concatenate([each.constant for each, _, _ in own]),
+            np.concatenate([np.full(len(each.time), number) for each, number, _ in own]),
+            np.concatenate([each.mode for each, _, _ in own]),
+            np.concatenate([each.time for each, _, _ in own]),
+        )
     return Matrix(
-        rows=rows,
-        row_lower=np.where(sense <= 0, rhs, -np.inf),
-        row_upper=np.where(sense >= 0, rhs, np.inf),
-        lower=np.array([variable.lb for variable in variables], dtype=float),
-        upper=np.array([variable.ub for variable in variables], dtype=float),
-        sums=sums,
-        row_tags=[builder.row_tags[row.constraint.index() - 1] for row in form.rows],
-        column_tags=tags,
-        entities=entities,
-        kind=np.array([kind for _, _, kind in builder.variables], dtype=np.intp),
-        time=np.array([WHOLE_RUN if tag.t is None else tag.t for tag in tags], dtype=np.intp),
-        entity=np.array([NO_ENTITY if tag.entity is None else number_of[tag.entity] for tag in tags], dtype=np.intp),
-        column_of=column_of,
+        sparse.vstack([widened(part.coefficients, offset, width) for part, _, offset in placed], format="csr"),
+        Axis.joined([part.columns for part, _, _ in placed], owners),
+        Axis.joined([part.rows for part, _, _ in placed], owners),
+        amounts,
+        [name for part in parts for name in part.entities],
     )
-
-
-def _in_our_columns(compiled: Sparse, ours: Indices, width: int) -> Sparse:
-    entries = compiled.tocoo()
-    shape = (compiled.shape[0], width)
-    placed = sparse.csr_array((entries.data, (entries.row, ours[entries.col])), shape=shape, dtype=float)
-    placed.eliminate_zeros()
-    return placed

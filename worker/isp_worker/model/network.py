@@ -1,10 +1,16 @@
-"""An entity as one unit of flow through its states, `off` and `on` in each mode, along its moves (c.x, c.xiii, c.xiv,
-c.xvii). Plain units, combined cycles and pumped storage are then one case."""
+"""The binaries of an entity's commitment (c.x, c.xiii, c.xiv, c.xvii).
 
+The entity is one unit of flow through its states, `off` and `on` in each mode. Each start, stop and transition at each
+period is an arc. Plain units, combined cycles and pumped storage are then one case.
+"""
+
+import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from isp_worker.model.builder import Builder, Expr, Kind, Tag
+from isp_worker.model.builder import Builder, Expr
+from isp_worker.model.roles import Role, Tag
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.moves import Move
@@ -58,9 +64,7 @@ class Commitment:
         return state is not None and self.entity.modes[state].unavailable[t]
 
     def can_be_in(self, state: State, t: int) -> bool:
-        if state is None:
-            return self.entity.allows(0.0, t)
-        return self.entity.offered_outputs(self.entity.modes[state].ranges[t], t) is not None
+        return self.entity.allows(0.0, t) if state is None else self.entity.outputs[state][t] is not None
 
     def _minimum_minutes(self, state: State) -> float:
         entity = self.entity
@@ -68,6 +72,10 @@ class Commitment:
 
 
 def add_network(builder: Builder, entity: EntityFacts, horizon: Horizon) -> Commitment:
+    """Adds a binary for each state and arc that the entity's data leave possible.
+
+    Tightening: an entity that loses nothing by being on wherever it can gets none.
+    """
     commitment = Commitment(entity, horizon)
     if builder.tighten and _may_stay_on(commitment):
         (mode,) = entity.modes
@@ -106,7 +114,7 @@ def _add_states_and_arcs(builder: Builder, commitment: Commitment) -> None:
             released = move.source in free_from and (t >= free_from[move.source] or commitment.is_lost(move.source, t))
             if released and _may_begin(commitment, move, t) and _fits(commitment, move, t):
                 tag = Tag(move.kind, entity.name, t, (move.source or "off", move.target or "off", number))
-                arc = Arc(move, t, builder.binary(tag, Kind.MOVE))
+                arc = Arc(move, t, builder.binary(tag, Role.MOVE))
                 commitment.arcs.append(arc)
                 commitment.leaving[move.source, t].append(arc)
                 commitment.arriving[move.target, arc.arrives].append(arc)
@@ -115,7 +123,7 @@ def _add_states_and_arcs(builder: Builder, commitment: Commitment) -> None:
                 free_from.setdefault(state, t + commitment.minimum_periods(state))
             if state in free_from and commitment.can_be_in(state, t):
                 tag = Tag("off", entity.name, t) if state is None else Tag("on", entity.name, t, (state,))
-                commitment.states[state, t] = builder.binary(tag, Kind.STATUS)
+                commitment.states[state, t] = builder.binary(tag, Role.STATUS)
             else:
                 free_from.pop(state, None)
 
@@ -127,7 +135,7 @@ def _may_begin(commitment: Commitment, move: Move, t: int) -> bool:
         gives_nothing = not any(mw for _, mw in move.trajectory[: commitment.horizon.length - t])
         if never_lands and gives_nothing and move.cost_eur >= 0:
             return False  # no better than staying off, and `sync` would read as an instruction
-        return follows_initial_off(commitment, move, t) or bool(stops_before(commitment, move, t))
+        return follows_initial_off(commitment, move, t) or any(stops_before(commitment, move, t))
     if move.kind == "trip":
         return commitment.is_lost(move.source, t)
     if move.kind == "stop" and move.source is not None:
@@ -152,11 +160,10 @@ def follows_initial_off(commitment: Commitment, start: Move, t: int) -> bool:
     return bool(commitment.is_in(None, -1)) and start.follows(off_minutes)
 
 
-def stops_before(commitment: Commitment, start: Move, t: int) -> list[Arc]:
-    """The stops after which a start at `t` would be of this type."""
-    return [
-        arc
-        for stopped in range(t - commitment.minimum_periods(None) + 1)
-        if start.follows((t - stopped) * commitment.horizon.minutes)
-        for arc in commitment.arriving[None, stopped]
-    ]
+def stops_before(commitment: Commitment, start: Move, t: int) -> Iterator[Arc]:
+    """Yields the stops after which a start at `t` would be of this type."""
+    (least, below), minutes = start.off_minutes, commitment.horizon.minutes
+    shortest = max(commitment.minimum_periods(None), math.ceil(least / minutes))
+    longest = t if math.isinf(below) else min(t, math.ceil(below / minutes) - 1)
+    for periods_off in range(shortest, longest + 1):
+        yield from commitment.arriving[None, t - periods_off]

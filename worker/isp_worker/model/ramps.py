@@ -1,60 +1,73 @@
-"""Ramp rates, which energy shares with mFRR (c.x)."""
+"""Ramp rates, which energy shares with mFRR (c.x).
 
-from isp_worker.model.builder import Builder, Expr, Tag, total
-from isp_worker.model.ceilings import output_ceilings
-from isp_worker.model.energy import Dispatch
+q is the output above the technical minimum while on in the mode, and 0 otherwise. A row is left out where the range is
+too small to reach the limit.
+"""
+
+from isp_worker.model.builder import Builder, Expr, total
+from isp_worker.model.ceilings import ceilings_at
+from isp_worker.model.network import Commitment
+from isp_worker.model.roles import Tag
+from isp_worker.model.sums import OUTPUT
 from isp_worker.problem.availability import Span, technical_minimum
 from isp_worker.problem.entity import ModeFacts
 
 
-def ramp_up(builder: Builder, dispatch: Dispatch) -> None:
-    commitment = dispatch.commitment
+def ramp_up(builder: Builder, commitment: Commitment) -> None:
+    """q(t) − q(t−1) + mFRR up ≤ limit.
+
+    Tightening: the limit is multiplied by u(t), and lowered by an arriving start's ceiling (Damcı-Kurt, Küçükyavuz,
+    Rajan and Atamtürk 2016). Worked logs: `ramp-from-the-initial-output`, `ramp-is-shared-with-mfrr`.
+    """
     for name, mode in commitment.entity.modes.items():
         for t in commitment.horizon.times:
             limit = mode.ramp_limits["up"][t]
-            if _q_range(dispatch, mode, t).high - _q_range(dispatch, mode, t - 1).low <= limit:
-                continue
-            now = dispatch.running.get((name, t))
-            rise = _q(dispatch, mode, t) - _q(dispatch, mode, t - 1) + (now.awards.get("mfrr_up", 0) if now else 0)
-            room: Expr = limit
-            if builder.tighten and (minimum := mode.registered.min_mw) >= 0:
-                arriving = output_ceilings(commitment, mode, t).arriving
-                lost = total((minimum + limit - max(most, minimum)) * arc.taken for arc, most in arriving)
-                room = limit * commitment.is_in(name, t) - lost
-            builder.require(Tag("ramp_up", commitment.entity.name, t, (name,)), rise <= room)
+            if _q_range(commitment, mode, t).high - _q_range(commitment, mode, t - 1).low > limit:
+                rise = _change(builder, commitment, mode, t, t - 1) + builder.sum("mfrr_up", t, mode=name)
+                most = _tightened(commitment, mode, t, limit, arriving=True) if builder.tighten else limit
+                builder.require(Tag("ramp_up", commitment.entity.name, t, (name,)), rise <= most)
 
 
-def ramp_down(builder: Builder, dispatch: Dispatch) -> None:
-    commitment = dispatch.commitment
+def ramp_down(builder: Builder, commitment: Commitment) -> None:
+    """q(t−1) − q(t) + mFRR down ≤ limit, tightened like `ramp_up` by u(t−1) and a leaving stop.
+
+    Worked log: `outage-overrides-ramp-and-minimum-up-time`.
+    """
     for name, mode in commitment.entity.modes.items():
         for t in commitment.horizon.times:
             limit = mode.ramp_limits["down"][t]
-            if _q_range(dispatch, mode, t - 1).high - _q_range(dispatch, mode, t).low <= limit:
-                continue
-            now = dispatch.running.get((name, t))
-            fall = _q(dispatch, mode, t - 1) - _q(dispatch, mode, t) + (now.awards.get("mfrr_down", 0) if now else 0)
-            room: Expr = limit
-            if builder.tighten and t > 0 and (minimum := mode.registered.min_mw) >= 0:
-                leaving = output_ceilings(commitment, mode, t - 1).leaving
-                lost = total((minimum + limit - max(most, minimum)) * arc.taken for arc, most in leaving)
-                room = limit * commitment.is_in(name, t - 1) - lost
-            builder.require(Tag("ramp_down", commitment.entity.name, t, (name,)), fall <= room)
+            if _q_range(commitment, mode, t - 1).high - _q_range(commitment, mode, t).low > limit:
+                fall = _change(builder, commitment, mode, t - 1, t) + builder.sum("mfrr_down", t, mode=name)
+                most = _tightened(commitment, mode, t - 1, limit, arriving=False) if builder.tighten and t else limit
+                builder.require(Tag("ramp_down", commitment.entity.name, t, (name,)), fall <= most)
 
 
-def _q(dispatch: Dispatch, mode: ModeFacts, t: int) -> Expr:
-    """Output above the technical minimum while on in the mode, else 0."""
-    if t < 0:
-        return mode.initial_q
-    running = dispatch.running.get((mode.registered.name, t))
-    return 0 if running is None else running.output - technical_minimum(mode.registered) * running.on
+def _tightened(commitment: Commitment, mode: ModeFacts, t: int, limit: float, *, arriving: bool) -> Expr:
+    if (minimum := mode.registered.min_mw) < 0:
+        return limit
+    lost = [
+        shortfall * total(taken)
+        for ceiling, taken in ceilings_at(commitment, mode, t).items()
+        if ceiling.arriving == arriving and (shortfall := minimum + limit - max(ceiling.output, minimum))
+    ]
+    return limit * commitment.is_in(mode.registered.name, t) - total(lost)
 
 
-def _q_range(dispatch: Dispatch, mode: ModeFacts, t: int) -> Span:
-    """Where q can lie, with or without an award."""
+def _change(builder: Builder, commitment: Commitment, mode: ModeFacts, to: int, since: int) -> Expr:
+    def q(t: int) -> Expr:
+        name = mode.registered.name
+        if t < 0:
+            return mode.initial_q
+        return builder.sum(OUTPUT, t, mode=name) - technical_minimum(mode.registered) * commitment.is_in(name, t)
+
+    return q(to) - q(since)
+
+
+def _q_range(commitment: Commitment, mode: ModeFacts, t: int) -> Span:
+    """Returns where q can lie, with or without an award."""
     if t < 0:
         return Span(mode.initial_q, mode.initial_q)
-    running = dispatch.running.get((mode.registered.name, t))
-    if running is None:
+    if (span := mode.ranges[t]) is None or (mode.registered.name, t) not in commitment.states:
         return Span(0.0, 0.0)
     minimum = technical_minimum(mode.registered)
-    return Span(min(running.mode_range.low - minimum, 0.0), max(running.mode_range.high - minimum, 0.0))
+    return Span(min(span.low - minimum, 0.0), max(span.high - minimum, 0.0))

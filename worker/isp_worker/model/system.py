@@ -1,17 +1,44 @@
-"""What ties the entities together (rules, section 5)."""
+"""What ties the entities together (rules, the system)."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
-from isp_worker.model.builder import Builder, Expr, Tag, total
-from isp_worker.model.capacity import RAMP_REQUIREMENT
-from isp_worker.model.energy import Dispatch, Running
-from isp_worker.model.levels import ENERGY_LIMIT_EXCESS, lifted_level, limitation_level
-from isp_worker.problem.capacity_offers import DIRECTIONS, PRODUCT_OF, Direction, agc_ramp_rate
+from isp_worker.model import sums
+from isp_worker.model.builder import Builder, Expr, total
+from isp_worker.model.roles import Role, RowRole, Tag
+from isp_worker.problem.capacity_offers import RAMP_REQUIREMENT
 from isp_worker.problem.system import Need, Problem
 
 
+def zonal_balance(builder: Builder, problem: Problem, free: Collection[str]) -> None:
+    """Σ (p − baseline) + net inflow beyond the scheduled − surplus + deficit = imbalance, per zone and period (c.i, d).
+
+    Surplus is a level, or with a `surplus_price` a part of the cost. Worked logs: `imbalance-from-all-forecasts`,
+    `surplus-is-a-last-resort`, `surplus-price-stops-dear-curtailment`.
+    """
+    inflows, price = corridor(builder, problem), problem.run_input.market.surplus_price
+    beyond_reach = [_more_than_any_mismatch(problem, t) for t in problem.horizon.times]
+    for zone, imbalance in problem.imbalance.items():
+        members = [name for name in free if problem.entities[name].zone == zone]
+        for t in problem.horizon.times:
+            role = Role.SLACK if price is None else Role.QUANTITY
+            surplus = builder.continuous(Tag(sums.SURPLUS, None, t, (zone,)), beyond_reach[t], role=role)
+            if price is None:
+                builder.add_to(sums.SURPLUS, 1, surplus, t)
+            else:
+                builder.add_to(sums.SURPLUS_COST, price * problem.horizon.hours, surplus, t)
+            deficit = builder.continuous(Tag(sums.DEFICIT, None, t, (zone,)), beyond_reach[t], role=Role.SLACK)
+            builder.add_to(sums.DEFICIT, 1, deficit, t)
+            baseline = sum(problem.entities[name].baseline[t] for name in members)
+            supplied = builder.sum(sums.OUTPUT, t, entities=members) + total(inflows[zone, t]) - surplus + deficit
+            builder.require(Tag("zonal_balance", None, t, (zone,)), supplied == imbalance[t] + baseline, RowRole.PRICED)
+
+
 def corridor(builder: Builder, problem: Problem) -> dict[tuple[str, int], list[Expr]]:
-    """c.ii. Gives each zone's inflows beyond the scheduled."""
+    """−max_reverse_mw ≤ flow ≤ max_mw (c.ii). Returns each zone's inflows beyond the scheduled.
+
+    Worked log: `zones-corridor-limit`.
+    """
     inflows = defaultdict(list)
     for line in problem.run_input.corridors:
         for t in problem.horizon.times:
@@ -21,22 +48,6 @@ def corridor(builder: Builder, problem: Problem) -> dict[tuple[str, int], list[E
             inflows[line.to_zone, t].append(change)
             inflows[line.from_zone, t].append(-change)
     return inflows
-
-
-def zonal_balance(builder: Builder, problem: Problem, dispatches: dict[str, Dispatch]) -> None:
-    """c.i, with surplus (d) and deficit."""
-    inflows = corridor(builder, problem)
-    beyond_reach = [_more_than_any_mismatch(problem, t) for t in problem.horizon.times]
-    for zone, imbalance in problem.imbalance.items():
-        members = [d for d in dispatches.values() if d.commitment.entity.zone == zone]
-        for t in problem.horizon.times:
-            surplus = builder.continuous(Tag("surplus", None, t, (zone,)), beyond_reach[t])
-            deficit = builder.continuous(Tag("deficit", None, t, (zone,)), beyond_reach[t])
-            builder.add_to("surplus", 1, surplus)
-            builder.add_to("deficit", 1, deficit)
-            energy = total(d.output[t] - d.commitment.entity.baseline[t] for d in members)
-            supplied = energy + total(inflows[zone, t]) - surplus + deficit
-            builder.require(Tag("zonal_balance", None, t, (zone,)), supplied == imbalance[t])
 
 
 def _more_than_any_mismatch(problem: Problem, t: int) -> float:
@@ -50,65 +61,62 @@ def _more_than_any_mismatch(problem: Problem, t: int) -> float:
     )
 
 
-def requirements(builder: Builder, problem: Problem, dispatches: dict[str, Dispatch]) -> None:
-    by_time: dict[int, list[Running]] = defaultdict(list)
-    for dispatch in dispatches.values():
-        for running in dispatch.running.values():
-            by_time[running.t].append(running)
+def requirement(builder: Builder, problem: Problem, free: Collection[str]) -> None:
+    """Σ r in the zone or the system + limitation ≥ required (c.iii, c.iv, c.vi).
+
+    Worked log: `zones-award-counts-for-zone-and-system`.
+    """
     for need in problem.needs:
-        ramp = next((d for d in DIRECTIONS if RAMP_REQUIREMENT[d] == need.requirement), None)
-        for t in problem.horizon.times:
-            providers = [running for running in by_time[t] if need.counts(running.entity)]
-            if ramp is None:
-                requirement(builder, need, t, providers)
-            elif need.required[t] > 0:
-                afrr_ramp_requirement(builder, need, t, providers, ramp)
+        if need.requirement not in RAMP_REQUIREMENT.values():
+            providers = [name for name in free if need.counts(problem.entities[name])]
+            for t in problem.horizon.times:
+                covered = builder.sum(need.requirement, t, entities=providers) + _limitation(builder, need, t)
+                tag = Tag("requirement", None, t, (need.scope, need.requirement))
+                builder.require(tag, covered >= need.required[t], RowRole.PRICED)
 
 
-def requirement(builder: Builder, need: Need, t: int, providers: list[Running]) -> None:
-    """c.iii, c.iv and c.vi."""
-    awarded = total(award for r in providers for product, award in r.awards.items() if product == need.requirement)
-    tag = Tag("requirement", None, t, (need.scope, need.requirement))
-    builder.require(tag, awarded + _limitation(builder, need, t) >= need.required[t])
+def afrr_ramp_requirement(builder: Builder, problem: Problem, free: Collection[str]) -> None:
+    """Σ AGC rate × y + limitation ≥ required (c.v).
 
-
-def afrr_ramp_requirement(builder: Builder, need: Need, t: int, providers: list[Running], direction: Direction) -> None:
-    """c.v."""
-    required, limitation = need.required[t], _limitation(builder, need, t)
-    rates = [
-        (min(rate, required) if builder.tighten else rate, running)
-        for running in providers
-        if PRODUCT_OF["afrr", direction] in running.awards
-        for rate in [agc_ramp_rate(running.mode.registered, direction)]
-    ]
-    tag = Tag("afrr_ramp_requirement", None, t, (need.scope, need.requirement))
-    builder.require(tag, total(rate * r.counts_for_ramp[direction] for rate, r in rates) + limitation >= required)
-    if builder.tighten:
-        # Implied, but it stays when the minor binaries are left out.
-        under_agc = total(rate * running.under_agc for rate, running in rates)
-        builder.require(tag._replace(detail=(*tag.detail, "agc")), under_agc + limitation >= required)
+    Tightening: the same with g for y, which stays when the search leaves y out. Worked log:
+    `capacity-afrr-ramp-requirement`.
+    """
+    for need in problem.needs:
+        for t in problem.horizon.times if need.requirement in RAMP_REQUIREMENT.values() else ():
+            if need.required[t] <= 0:
+                continue
+            tag, limitation = Tag("afrr_ramp_requirement", None, t, (need.requirement,)), _limitation(builder, need, t)
+            builder.require(tag, builder.sum(need.requirement, t) + limitation >= need.required[t])
+            if builder.tighten:
+                covered = builder.sum(sums.rate_under_agc(need.requirement), t) + limitation
+                builder.require(tag._replace(detail=(*tag.detail, "agc")), covered >= need.required[t], RowRole.IMPLIED)
 
 
 def _limitation(builder: Builder, need: Need, t: int) -> Expr:
-    """e: the part that is permitted, and the part beyond it that only a lifted requirement allows."""
-    detail = (need.scope, need.requirement)
-    permitted = min(need.max_limitation[t], need.required[t])
-    lifted = builder.continuous(Tag("lifted", None, t, detail), max(need.required[t] - permitted, 0.0))
-    limitation = lifted + (builder.continuous(Tag("limitation", None, t, detail), permitted) if permitted > 0 else 0)
-    builder.add_to(lifted_level(need.requirement), 1, lifted)
-    builder.add_to(limitation_level(need.requirement), 1, limitation)
-    return limitation
+    """Returns the limitation (e): the part that is permitted, plus the part that only a lifted requirement allows."""
+    detail, permitted = (need.scope, need.requirement), min(need.max_limitation[t], need.required[t])
+    parts = [builder.continuous(Tag("lifted", None, t, detail), need.required[t] - permitted, role=Role.SLACK)]
+    builder.add_to(sums.lifted_level(need.requirement), 1, parts[0], t)
+    if permitted > 0:
+        parts.append(builder.continuous(Tag("limitation", None, t, detail), permitted, role=Role.SLACK))
+    for part in parts:
+        builder.add_to(sums.limitation_level(need.requirement), 1, part, t)
+    return total(parts)
 
 
-def energy_limit(builder: Builder, problem: Problem, dispatches: dict[str, Dispatch]) -> None:
-    """c.xi and c.xii."""
+def energy_limit(builder: Builder, problem: Problem, free: Collection[str]) -> None:
+    """Energy used before the run + Σ Δ × positive output − excess ≤ max_mwh (c.xi, c.xii).
+
+    Worked logs: `energy-limit-shared-by-gas-units`, `energy-limit-of-hydro-across-runs`.
+    """
+    hours = problem.horizon.hours
     for declaration, limit in problem.run_input.energy_limits.items():
-        mwh, most = [], 0.0
-        for name in limit.entities:
-            entity = problem.entities[name]
-            injection = dispatches[name].injection if name in dispatches else [max(b, 0.0) for b in entity.baseline]
-            mwh.append(entity.initial.energy_mwh + problem.horizon.hours * total(injection))
-            most += entity.initial.energy_mwh + problem.horizon.hours * sum(span.high for span in entity.spans)
-        excess = builder.continuous(Tag(ENERGY_LIMIT_EXCESS, None, None, (declaration,)), most)
-        builder.add_to(ENERGY_LIMIT_EXCESS, 1, excess)
-        builder.require(Tag("energy_limit", None, None, (declaration,)), total(mwh) - excess <= limit.max_mwh)
+        members = [problem.entities[name] for name in limit.entities]
+        before = sum(entity.initial.energy_mwh for entity in members)
+        held = sum(max(mw, 0.0) for entity in members if entity.name not in free for mw in entity.baseline)
+        most = before + hours * sum(span.high for entity in members for span in entity.spans)
+        excess = builder.continuous(Tag(sums.ENERGY_LIMIT_EXCESS, None, None, (declaration,)), most, role=Role.SLACK)
+        builder.add_to(sums.ENERGY_LIMIT_EXCESS, 1, excess, None)
+        injected = hours * builder.sum(sums.INJECTION, None, entities=limit.entities)
+        tag = Tag("energy_limit", None, None, (declaration,))
+        builder.require(tag, injected - excess <= limit.max_mwh - before - hours * held)

@@ -75,4 +75,5 @@ def _mode_range(entity: EntityInput, mode: Mode, index: int) -> Span | None:
         return registered_range(mode)
     if declared == 0:
         return None
-    return registered_range(mode).overlap(Span(-declared, 0.0) if pumping else Span(mode.min_mw, declared))
+    caps_consumption = pumping or entity.registration.storage is not None
+    return registered_range(mode).overlap(Span(-declared if caps_consumption else mode.min_mw, declared))

@@ -1,10 +1,9 @@
 """What a mode may be awarded in a period, and at what price (rules, sections 4 and 6)."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from isp_contracts.common import PRODUCTS, Product, Step
+from isp_contracts.common import PRODUCTS, Product, Requirement, Step
 from isp_contracts.standing import Agc, EntityRegistered, MarketConfigured, Mode
 from isp_worker.day.run_input import EnergyOffer, EntityInput
 from isp_worker.problem.availability import Span, is_pumping
@@ -16,10 +15,12 @@ DIRECTIONS: tuple[Direction, ...] = ("up", "down")
 PRODUCT_OF: dict[tuple[Service, Direction], Product] = dict(
     zip(((service, direction) for service in SERVICES for direction in DIRECTIONS), PRODUCTS, strict=True)
 )
+RAMP_REQUIREMENT: dict[Direction, Requirement] = {"up": "afrr_ramp_up", "down": "afrr_ramp_down"}
+# The least aFRR with which an entity counts towards the aFRR ramp requirement (c.v).
+COUNTS_FOR_RAMP_MW = 1.0
 
 
-@dataclass(frozen=True)
-class OfferedCapacity:
+class OfferedCapacity(NamedTuple):
     steps: tuple[Step, ...]
     most_mw: float
     activation_price: float  # EUR per MW awarded and hour

@@ -1,11 +1,12 @@
 """An entity's energy offers for one period as one cost curve over its output (rules, section 2)."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from isp_worker.day.run_input import EnergyOffer
-from isp_worker.problem.availability import MW_TOLERANCE, Availability, Span
+from isp_worker.problem.availability import MW_TOLERANCE, Span
 
 
 class Segment(NamedTuple):
@@ -39,14 +40,17 @@ class EnergyCurve:
         return area if mw >= self.baseline else -area
 
 
-def energy_curve(available: Availability, offer: EnergyOffer | None) -> EnergyCurve:
-    return EnergyCurve(available.baseline, tuple(_side(offer, available.span, available.baseline)))
+def energy_curve(span: Span, baseline: float, offer: EnergyOffer | None, *, extended: bool = False) -> EnergyCurve:
+    """Builds the curve of an entity with one side. An `extended` offer reaches both ends of the span."""
+    return EnergyCurve(baseline, tuple(_side(offer, span, baseline, extended)))
 
 
-def two_sided_curve(available: Availability, offer: EnergyOffer | None, pumping: EnergyOffer | None) -> EnergyCurve:
-    baseline = available.baseline
-    positive = EnergyCurve(max(baseline, 0.0), tuple(_side(offer, Span(0.0, available.span.high), baseline)))
-    negative = EnergyCurve(min(baseline, 0.0), tuple(_side(pumping, Span(available.span.low, 0.0), baseline)))
+def two_sided_curve(
+    span: Span, baseline: float, offer: EnergyOffer | None, pumping: EnergyOffer | None, *, extended: bool = False
+) -> EnergyCurve:
+    """Builds the curve of an entity that pumps, from the offers of its two sides."""
+    positive = energy_curve(Span(0.0, span.high), max(baseline, 0.0), offer, extended=extended)
+    negative = energy_curve(Span(span.low, 0.0), min(baseline, 0.0), pumping, extended=extended)
     # The other side opens only if the baseline's own side can come all the way to zero.
     if not positive.reach.holds(0.0):
         return positive
@@ -55,15 +59,21 @@ def two_sided_curve(available: Availability, offer: EnergyOffer | None, pumping:
     return EnergyCurve(baseline, negative.segments + positive.segments)
 
 
-def _side(offer: EnergyOffer | None, span: Span, entity_baseline: float) -> list[Segment]:
+def _side(offer: EnergyOffer | None, span: Span, baseline: float, extended: bool) -> list[Segment]:
     if offer is None:
         return []
-    baseline, scheduled = span.cut(entity_baseline), span.cut(offer.schedule_mw)
-    top = min(span.high, baseline + span.high - scheduled)
-    bottom = max(span.low, baseline - (scheduled - span.low))
-    up = _climb([(step.to_mw, step.price) for step in offer.up], baseline, top)
-    down = _climb([(-step.to_mw, step.price) for step in offer.down], -baseline, -bottom)
-    return [*(Segment(-s.high, -s.low, s.price) for s in reversed(list(down))), *up]
+    up_steps = [(step.to_mw, step.price) for step in offer.up]
+    down_steps = [(-step.to_mw, step.price) for step in offer.down]
+    if extended:
+        bottom, top = span
+        for steps in filter(None, (up_steps, down_steps)):
+            steps[-1] = (math.inf, steps[-1][1])
+    else:
+        scheduled = span.cut(offer.schedule_mw)
+        top = min(span.high, baseline + span.high - scheduled)
+        bottom = max(span.low, baseline - (scheduled - span.low))
+    down = _climb(down_steps, -baseline, -bottom)
+    return [*(Segment(-s.high, -s.low, s.price) for s in reversed(list(down))), *_climb(up_steps, baseline, top)]
 
 
 def _climb(steps: list[tuple[float, float]], start: float, end: float) -> Iterator[Segment]:

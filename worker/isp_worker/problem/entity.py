@@ -1,19 +1,24 @@
 """All that the model needs to know of one entity."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+
+import msgspec
 
 from isp_contracts.common import Product
 from isp_contracts.results import InitialState
 from isp_contracts.standing import EntityRegistered, Mode
-from isp_worker.day.run_input import RunInput
+from isp_worker.day.run_input import EntityInput, RunInput
 from isp_worker.problem.availability import Availability, Span, availability, is_pumping, technical_minimum
 from isp_worker.problem.capacity_offers import Direction, OfferedCapacity, offered_capacity
 from isp_worker.problem.energy_curve import EnergyCurve, energy_curve, two_sided_curve
 from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.initial_state import initial_state
 from isp_worker.problem.moves import Move, registered_moves
+from isp_worker.problem.storage import StorageFacts, cut_to_stored_energy, storage_facts
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,16 @@ class ModeFacts:
     initial_q: float
     ramp_limits: dict[Direction, list[float]]
     capacity: list[dict[Product, OfferedCapacity]]
+
+
+@dataclass(frozen=True)
+class Extension:
+    """What is known of an entity whose energy offers are extended."""
+
+    # Per period, the outputs that its real offers allow.
+    real_reach: list[Span]
+    # The least total by which its own rules let its output lie outside those; None until that is known.
+    least_mwh: float | None = None
 
 
 @dataclass(frozen=True)
@@ -44,19 +59,29 @@ class EntityFacts:
     moves: list[Move]
     initial: InitialState
     move_under_way: Move | None
+    storage: StorageFacts | None
+    extension: Extension | None = None
 
-    def above_floor(self, span: Span | None, t: int) -> Span | None:
-        floor = self.floors[t]
-        return span if span is None or floor is None else span.overlap(Span(floor, math.inf))
-
-    def offered_outputs(self, span: Span | None, t: int) -> Span | None:
-        """The part of a span that the floor and the energy offers allow."""
-        span = self.above_floor(span, t)
-        return None if span is None else span.overlap(self.curves[t].reach)
+    @cached_property
+    def outputs(self) -> dict[str, list[Span | None]]:
+        """For each mode and period, the part of its range that the floor and the energy offers allow."""
+        return {name: self._offered(mode.ranges) for name, mode in self.modes.items()}
 
     def allows(self, mw: float, t: int) -> bool:
-        outputs = self.offered_outputs(self.spans[t], t)
+        """Says whether the availability, the floor and the energy offers allow this output, in any status."""
+        outputs = self._outputs_in_any_status[t]
         return outputs is not None and outputs.holds(mw)
+
+    @cached_property
+    def _outputs_in_any_status(self) -> list[Span | None]:
+        return self._offered(self.spans)
+
+    def _offered(self, spans: Sequence[Span | None]) -> list[Span | None]:
+        offered = []
+        for span, floor, curve in zip(spans, self.floors, self.curves, strict=True):
+            above_floor = span if span is None or floor is None else span.overlap(Span(floor, math.inf))
+            offered.append(above_floor and above_floor.overlap(curve.reach))
+        return offered
 
     @property
     def idle_is_off(self) -> bool:
@@ -84,37 +109,52 @@ def entity_facts(run_input: RunInput, name: str, rank: int, horizon: Horizon) ->
     periods = horizon.cut(whole_day)
     moves = registered_moves(registration, horizon)
     initial, under_way = initial_state(run_input, name, whole_day, moves, horizon)
-    offers = horizon.cut(entity.energy_offer)
-    if any(is_pumping(registration, mode) for mode in registration.modes):
-        curves = list(map(two_sided_curve, periods, offers, horizon.cut(entity.pumping_offer)))
-    else:
-        curves = list(map(energy_curve, periods, offers))
+    if (storage := storage_facts(run_input, name, horizon)) is not None:
+        periods = cut_to_stored_energy(periods, storage, horizon.hours)
+        initial = msgspec.structs.replace(initial, stored_mwh=storage.initial_mwh)
+    baseline, spans = [period.baseline for period in periods], [period.span for period in periods]
     return EntityFacts(
         name=name,
         zone=entity.zone,
         rank=rank,
         registration=registration,
         has_fixed_schedule=entity.fixed_schedule_mw is not None,
-        baseline=[period.baseline for period in periods],
-        spans=[period.span for period in periods],
+        baseline=baseline,
+        spans=spans,
         floors=[period.floor for period in periods],
-        curves=curves,
-        modes={mode.name: _mode_facts(run_input, name, mode, periods, initial) for mode in registration.modes},
+        curves=_curves(entity, spans, baseline, horizon, extended=False),
+        modes={mode.name: _mode_facts(run_input, name, mode, periods, initial, horizon) for mode in registration.modes},
         moves=moves,
         initial=initial,
         move_under_way=under_way,
+        storage=storage,
     )
 
 
+def with_extended_offers(facts: EntityFacts, entity: EntityInput, horizon: Horizon) -> EntityFacts:
+    """Returns the entity with the last step of each offer reaching the end of its span."""
+    curves = _curves(entity, facts.spans, facts.baseline, horizon, extended=True)
+    return replace(facts, curves=curves, extension=Extension([curve.reach for curve in facts.curves]))
+
+
+def _curves(
+    entity: EntityInput, spans: list[Span], baseline: list[float], horizon: Horizon, *, extended: bool
+) -> list[EnergyCurve]:
+    periods = zip(spans, baseline, horizon.cut(entity.energy_offer), horizon.cut(entity.pumping_offer), strict=True)
+    if any(is_pumping(entity.registration, mode) for mode in entity.registration.modes):
+        return [two_sided_curve(*period, extended=extended) for period in periods]
+    return [energy_curve(span, mw, offer, extended=extended) for span, mw, offer, _ in periods]
+
+
 def _mode_facts(
-    run_input: RunInput, name: str, mode: Mode, periods: list[Availability], initial: InitialState
+    run_input: RunInput, name: str, mode: Mode, periods: list[Availability], initial: InitialState, horizon: Horizon
 ) -> ModeFacts:
     minimum = technical_minimum(mode)
     initial_q = initial.mw - minimum if (initial.status, initial.mode) == ("on", mode.name) else 0.0
     ranges = [period.ranges.get(mode.name) for period in periods]
     q_ranges = [Span(0.0, 0.0) if r is None else Span(r.low - minimum, r.high - minimum) for r in ranges]
     changes = list(pairwise([Span(initial_q, initial_q), *q_ranges]))
-    minutes = run_input.period_minutes
+    minutes = horizon.minutes
     return ModeFacts(
         registered=mode,
         unavailable=[span is None for span in ranges],
@@ -127,6 +167,6 @@ def _mode_facts(
         },
         capacity=[
             offered_capacity(run_input.entities[name], mode, index, period.baseline, run_input.market)
-            for index, period in enumerate(periods, run_input.first_period - 1)
+            for index, period in zip(horizon.cut(range(run_input.period_count)), periods, strict=True)
         ],
     )

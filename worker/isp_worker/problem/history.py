@@ -11,7 +11,26 @@ _STARTING = ("sync", "soak")
 
 
 def state_from_earlier_run(run_input: RunInput, name: str) -> InitialState | None:
-    """The state in the period before this run's first, by the latest run that covers it."""
+    """Returns the state in the period before this run's first, by the latest run that covers that period."""
+    if (found := _latest_covering(run_input, name)) is None:
+        return None
+    schedule, count, minutes = found
+    state = schedule.initial or _unchanged_since_long_ago(schedule)
+    for t in range(count):
+        state = _advance(state, schedule.status[t], schedule.mode[t], schedule.mw[t], minutes)
+    return replace(state, energy_mwh=0.0, activations=0) if run_input.first_period == 1 else state
+
+
+def stored_energy_from_earlier_run(run_input: RunInput, name: str) -> float | None:
+    """Returns a battery's energy at this run's start, by the same run that gives its state."""
+    if (found := _latest_covering(run_input, name)) is None:
+        return None
+    schedule, count, _ = found
+    return None if schedule.stored_mwh is None else schedule.stored_mwh[count - 1]
+
+
+def _latest_covering(run_input: RunInput, name: str) -> tuple[EntitySchedule, int, int] | None:
+    """Returns the entity's schedule in that run, how many of its periods lie before this run, and their length."""
     new_day = run_input.first_period == 1
     day = run_input.day - dt.timedelta(days=1) if new_day else run_input.day
     known_modes = {None, *(mode.name for mode in run_input.entities[name].registration.modes)}
@@ -21,10 +40,7 @@ def state_from_earlier_run(run_input: RunInput, name: str) -> InitialState | Non
             continue
         count = len(schedule.status) if new_day else run_input.first_period - run.first_period
         if 0 < count <= len(schedule.status) and schedule.mode[count - 1] in known_modes:
-            state = schedule.initial or _unchanged_since_long_ago(schedule)
-            for t in range(count):
-                state = _advance(state, schedule.status[t], schedule.mode[t], schedule.mw[t], run.period_minutes)
-            return replace(state, energy_mwh=0.0, activations=0) if new_day else state
+            return schedule, count, run.period_minutes
     return None
 
 

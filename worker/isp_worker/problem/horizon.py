@@ -16,6 +16,8 @@ class Horizon:
     first_period: int
     length: int
     minutes: int
+    # A coarse horizon lets one period stand for this many of the day's.
+    step: int = 1
 
     @property
     def hours(self) -> float:
@@ -26,11 +28,11 @@ class Horizon:
         return range(self.length)
 
     def period(self, t: int) -> int:
-        return self.first_period + t
+        return self.first_period + t * self.step
 
     def cut(self, whole_day: Sequence[T]) -> list[T]:
         start = self.first_period - 1
-        return list(whole_day[start : start + self.length])
+        return list(whole_day[start : start + self.length * self.step : self.step])
 
     def periods_covering(self, minutes: float) -> int:
         return max(0, math.ceil((minutes - _ROUNDING_MINUTES) / self.minutes))

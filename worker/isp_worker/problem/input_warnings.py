@@ -1,37 +1,34 @@
 """Warnings that follow from a run's input alone."""
 
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Iterator
 
 from isp_contracts.results import RunWarning
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import EntityInput
-from isp_worker.problem.availability import is_pumping
+from isp_worker.problem.availability import availability, is_pumping
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.system import Problem
 
-
-def name_periods(periods: Iterable[int]) -> str:
-    """Such as "period 7" or "periods 1-4, 9"."""
-    numbers = sorted(set(periods))
-    runs = [[p for _, p in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
-    listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    return f"period{'s' if len(numbers) > 1 else ''} {listed}"
+_ROUNDING_MW = 1e-6
 
 
 def input_warnings(problem: Problem, with_contracted: bool) -> Iterator[RunWarning]:
+    clock = ClockTimes(problem.run_input)
     for name, facts in problem.entities.items():
         entity = problem.run_input.entities[name]
-        found = list(_declaration_clipped(entity, facts, problem.horizon))
+        found = list(_declaration_clipped(entity, facts, problem.horizon, clock))
         if not facts.has_fixed_schedule:
             if with_contracted or not facts.registration.contracted:
-                found += _offer_missing(entity, facts, problem.horizon)
-            found += _offer_outdated(entity, problem.horizon)
-        found += _status(entity, facts, problem.horizon)
+                found += _offer_missing(entity, facts, problem.horizon, clock)
+            found += _offer_outdated(entity, problem.horizon, clock)
+        found += _status(entity, facts, problem.horizon, clock)
         yield from (RunWarning(code=code, message=f"{name}: {text}", entity=name) for code, text in found)
 
 
-def _offer_missing(entity: EntityInput, facts: EntityFacts, horizon: Horizon) -> Iterator[tuple[str, str]]:
+def _offer_missing(
+    entity: EntityInput, facts: EntityFacts, horizon: Horizon, clock: ClockTimes
+) -> Iterator[tuple[str, str]]:
     if facts.registration.category not in ("hydro", "thermal"):
         return
     for pumping, side, offers in ((False, "energy", entity.energy_offer), (True, "pumping", entity.pumping_offer)):
@@ -42,10 +39,10 @@ def _offer_missing(entity: EntityInput, facts: EntityFacts, horizon: Horizon) ->
             if offer is None and not all(mode.unavailable[t] for mode in modes)
         ]
         if periods:
-            yield "offer_missing", f"no {side} offer for {name_periods(periods)}, so it cannot leave its baseline"
+            yield "offer_missing", f"no {side} offer for {clock.periods(periods)}, so it cannot leave its baseline"
 
 
-def _offer_outdated(entity: EntityInput, horizon: Horizon) -> Iterator[tuple[str, str]]:
+def _offer_outdated(entity: EntityInput, horizon: Horizon, clock: ClockTimes) -> Iterator[tuple[str, str]]:
     schedule = horizon.cut(entity.market_schedule_mw)
     periods = [
         horizon.period(t)
@@ -54,10 +51,12 @@ def _offer_outdated(entity: EntityInput, horizon: Horizon) -> Iterator[tuple[str
         if offer is not None and offer.schedule_mw != schedule[t]
     ]
     if periods:
-        yield "offer_outdated", f"the Market Schedule for {name_periods(periods)} changed after the energy offer"
+        yield "offer_outdated", f"the Market Schedule for {clock.periods(periods)} changed after the energy offer"
 
 
-def _declaration_clipped(entity: EntityInput, facts: EntityFacts, horizon: Horizon) -> Iterator[tuple[str, str]]:
+def _declaration_clipped(
+    entity: EntityInput, facts: EntityFacts, horizon: Horizon, clock: ClockTimes
+) -> Iterator[tuple[str, str]]:
     declarations = {
         "Market Schedule": entity.market_schedule_mw,
         "fixed schedule": entity.fixed_schedule_mw or [],
@@ -66,13 +65,23 @@ def _declaration_clipped(entity: EntityInput, facts: EntityFacts, horizon: Horiz
     for what, series in declarations.items():
         periods = [horizon.period(t) for t, mw in enumerate(horizon.cut(series)) if not facts.spans[t].holds(mw)]
         if periods:
-            yield "declaration_clipped", f"the {what} exceeds the Available Capacity in {name_periods(periods)}"
+            yield "declaration_clipped", f"the {what} exceeds the Available Capacity in {clock.periods(periods)}"
+    if facts.storage is not None:
+        uncut = (availability(entity, horizon.period(t) - 1).baseline for t in horizon.times)
+        if periods := [horizon.period(t) for t, mw in enumerate(uncut) if abs(mw - facts.baseline[t]) > _ROUNDING_MW]:
+            yield (
+                "declaration_clipped",
+                f"the schedule exceeds what its stored energy allows in {clock.periods(periods)}",
+            )
 
 
-def _status(entity: EntityInput, facts: EntityFacts, horizon: Horizon) -> Iterator[tuple[str, str]]:
+def _status(entity: EntityInput, facts: EntityFacts, horizon: Horizon, clock: ClockTimes) -> Iterator[tuple[str, str]]:
     if facts.initial.source == "baseline":
         yield "status_assumed", f"no report or earlier result gives its state; taken as {facts.initial.status}"
+    if facts.storage is not None and facts.storage.assumed:
+        middle = f"{facts.storage.initial_mwh:g} MWh, the middle of its range"
+        yield "stored_energy_assumed", f"no report or earlier result gives its stored energy; taken as {middle}"
     unused = [r.period for r in entity.reports if r.since_previous_run and r.period < horizon.first_period]
     if unused:
         first = horizon.first_period
-        yield "status_unused", f"the report for {name_periods(unused)} is not used by a run from period {first}"
+        yield "status_unused", f"the report for {clock.periods(unused)} is not used by a run from {clock.period(first)}"

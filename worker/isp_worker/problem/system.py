@@ -49,8 +49,8 @@ def periods_without_load_forecast(run_input: RunInput) -> dict[str, list[int]]:
     return missing
 
 
-def build_problem(run_input: RunInput) -> Problem:
-    horizon = horizon_of(run_input)
+def build_problem(run_input: RunInput, horizon: Horizon | None = None) -> Problem:
+    horizon = horizon or horizon_of(run_input)
     ranks = tie_break_ranks(run_input)
     entities = {name: entity_facts(run_input, name, ranks[name], horizon) for name in run_input.entities}
     none = [0.0] * run_input.period_count

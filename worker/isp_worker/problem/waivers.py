@@ -14,6 +14,7 @@ from isp_worker.problem.entity import EntityFacts, ModeFacts
 from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.moves import Move
 
+_LONGEST_DAY_HOURS = 26
 _MODE_RULES = (
     ("min_up_minutes", 0, "its minimum up time", "minutes"),
     ("start_max_mw", None, "its start limit", "MW"),
@@ -46,6 +47,11 @@ def _declarations(entity: EntityFacts, horizon: Horizon) -> Iterator[Waiver]:
         yield Waiver("the reach of its energy offers", _with_boundless_offers)
     if any(span != registered_range(mode.registered) for mode in entity.modes.values() for span in mode.ranges):
         yield Waiver("its declared availability", _fully_available)
+    if (storage := entity.storage) is not None:
+        if any(mwh is not None for mwh in (*storage.least_mwh, *storage.most_mwh)):
+            yield Waiver("its declared stored-energy limits", _without_stored_energy_limits)
+        usable = f"{storage.registered.min_mwh:g} to {storage.registered.max_mwh:g} MWh"
+        yield Waiver(f"its usable range ({usable}, with {storage.initial_mwh:g} stored)", _without_usable_range)
 
 
 def _characteristics(entity: EntityFacts) -> Iterator[Waiver]:
@@ -91,6 +97,20 @@ def _fully_available(entity: EntityFacts) -> EntityFacts:
     length = len(entity.spans)
     entity = _each_mode(entity, lambda mode: replace(mode, ranges=[registered_range(mode.registered)] * length))
     return replace(entity, spans=[_whole_span(entity)] * length)
+
+
+def _without_stored_energy_limits(entity: EntityFacts) -> EntityFacts:
+    unlimited: list[float | None] = [None] * len(entity.spans)
+    return replace(entity, storage=entity.storage and replace(entity.storage, least_mwh=unlimited, most_mwh=unlimited))
+
+
+def _without_usable_range(entity: EntityFacts) -> EntityFacts:
+    if (storage := entity.storage) is None:
+        return entity
+    span, battery = _whole_span(entity), storage.registered
+    beyond_a_day = _LONGEST_DAY_HOURS * (span.high - span.low) / battery.discharge_efficiency
+    wide = msgspec.structs.replace(battery, min_mwh=-beyond_a_day, max_mwh=battery.max_mwh + beyond_a_day)
+    return replace(entity, storage=replace(storage, registered=wide))
 
 
 def _without_technical_minimum(entity: EntityFacts) -> EntityFacts:

@@ -26,6 +26,7 @@ def history_fault(result: RunCompleted) -> str | None:
 
 def _schedule_fault(schedule: EntitySchedule, count: int) -> str | None:
     figures = [schedule.mw, schedule.energy_up_mw, schedule.energy_down_mw, *schedule.capacity_mw.values()]
+    figures += [] if schedule.stored_mwh is None else [schedule.stored_mwh]
     if {len(schedule.status), len(schedule.mode), *map(len, figures)} != {count}:
         return f"every list must have {count} values"
     if any(abs(mw) > limits.MAX_MW for mw in schedule.mw):

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
-from isp_worker.execution.lifetime import death_pact
+from isp_worker.execution.lifetime import parent_death_signal
 from isp_worker.store.connection import connect
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.view import ServerView
@@ -27,7 +27,7 @@ def start_worker(url: str, log: Path, environment: Mapping[str, str] | None = No
             stdout=output,
             stderr=output,
             start_new_session=True,
-            preexec_fn=death_pact(signal.SIGKILL),
+            preexec_fn=parent_death_signal(signal.SIGKILL),
         )
 
 

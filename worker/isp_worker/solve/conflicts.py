@@ -1,39 +1,50 @@
-"""Entities to which their own rules leave no schedule, and a smallest set of rules that shows why."""
+"""Finds the entities to which their own rules leave no schedule, and a smallest set of rules that shows why."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 
-from isp_worker.model.assemble import Model, build_entity_alone
-from isp_worker.problem.entity import EntityFacts
-from isp_worker.problem.horizon import Horizon
+from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.run_input import RunInput
+from isp_worker.model.entity import build_entity
+from isp_worker.problem.entity import EntityFacts, with_extended_offers
+from isp_worker.problem.system import Problem, build_problem
 from isp_worker.problem.waivers import Waiver, waivers_for
-from isp_worker.solve.crew import Crew, Interrupted
-from isp_worker.solve.highs import SMALL, solve, solve_mostly_integral
-from isp_worker.solve.program import Program, entity_rules
+from isp_worker.solve.backend.highs import SMALL, solve, solve_mostly_integral
+from isp_worker.solve.backend.pool import Interrupted, SolverPool
+from isp_worker.solve.backend.program import Program, without_capacity
 
 
-def entities_in_conflict(crew: Crew, model: Model) -> list[str]:
-    matrix = model.matrix
-    own_rules = entity_rules(matrix)
+def entities_to_hold(run_input: RunInput) -> dict[str, str]:
+    """Returns the entities that a run would hold because their own rules conflict, each with the reason."""
+    problem, held = build_problem(run_input), {}
+    with SolverPool(1, lambda: math.inf) as pool:
+        for name, entity in problem.entities.items():
+            if not entity.has_fixed_schedule and _has_no_schedule(pool, problem, entity):
+                extended = with_extended_offers(entity, run_input.entities[name], problem.horizon)
+                if _has_no_schedule(pool, problem, extended):
+                    held[name] = describe_conflict(pool, problem, extended)
+    return held
 
-    def in_conflict(name: str) -> bool:
-        return _is_infeasible(crew, own_rules.part(matrix.of_entity(name), own_rules.lower).program)
 
-    return [name for name, found in zip(matrix.entities, crew.map(in_conflict, matrix.entities), strict=True) if found]
+def _has_no_schedule(pool: SolverPool, problem: Problem, entity: EntityFacts) -> bool:
+    matrix = build_entity(problem, entity, with_capacity=False).matrix
+    return pool.do(lambda: is_infeasible(pool, without_capacity(matrix)))
 
 
-def describe_conflict(crew: Crew, entity: EntityFacts, horizon: Horizon) -> str:
+def describe_conflict(pool: SolverPool, problem: Problem, entity: EntityFacts) -> str:
+    """Says which of an entity's rules, as few as possible, leave it no schedule, and by which period."""
+    horizon = problem.horizon
     waivers = waivers_for(entity, horizon)
 
     def conflict(kept: frozenset[int], length: int = horizon.length) -> bool:
-        crew.check()
+        pool.check()
         facts = entity
         for number, waiver in enumerate(waivers):
             facts = facts if number in kept else waiver.apply(facts)
-        matrix = build_entity_alone(facts, replace(horizon, length=length))
-        return crew.do(lambda: _is_infeasible(crew, entity_rules(matrix)))
+        return _has_no_schedule(pool, replace(problem, horizon=replace(horizon, length=length)), facts)
 
     everything = frozenset(range(len(waivers)))
     start = f"{entity.name} is held at its baseline. From {_initially(entity)}"
@@ -44,21 +55,22 @@ def describe_conflict(crew: Crew, entity: EntityFacts, horizon: Horizon) -> str:
     except Interrupted:
         return f"{start}, no schedule keeps all of these (there was no time to narrow them down): {_list(waivers)}."
     named = _list([waivers[number] for number in sorted(kept)]) or "its registered moves"
-    return f"{start}, no schedule up to period {horizon.period(length - 1)} keeps all of these: {named}."
+    last = ClockTimes(problem.run_input).period(horizon.period(length - 1))
+    return f"{start}, no schedule up to {last} keeps all of these: {named}."
 
 
-def _is_infeasible(crew: Crew, program: Program) -> bool:
+def is_infeasible(pool: SolverPool, program: Program) -> bool:
     # Confirmed without presolve, which has been wrong.
     found = (
-        solve_mostly_integral(crew, program).infeasible
-        and solve(crew, program, {**SMALL, "presolve": "off"}).infeasible
+        solve_mostly_integral(pool, program).infeasible
+        and solve(pool, program, {**SMALL, "presolve": "off"}).infeasible
     )
-    crew.check()
+    pool.check()
     return found
 
 
 def _first(holds: Callable[[int], bool], last: int) -> int:
-    """The least length from 1 for which a condition holds that then goes on holding."""
+    """Returns the least length from 1 for which a condition holds that then goes on holding."""
     reach = 1
     while reach < last and not holds(reach):
         reach *= 2

@@ -27,3 +27,7 @@ class RunControl:
     on_progress: Callable[[Progress], None] = lambda _: None
     # Once set, the run ends with its best schedule, or with its first if it has none yet.
     stop: threading.Event = field(default_factory=threading.Event)
+    # Once set, the run ends as soon as its search has stalled, as if it had `stop_when_stalled`.
+    end_when_stalled: threading.Event = field(default_factory=threading.Event)
+    # Internal: the steps of the search that a benchmark switches off.
+    steps_off: tuple[str, ...] = ()

@@ -1,24 +1,20 @@
-"""What is known so far while one objective is minimised."""
+"""What a step of the search is given, and what it returns. Both are immutable."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from isp_worker.model.assemble import Model
-from isp_worker.model.builder import Kind
-from isp_worker.model.matrix import Floats, Linear, Mask
-from isp_worker.solve.crew import Crew
-from isp_worker.solve.highs import Solved
-from isp_worker.solve.program import FEASIBILITY, Program
-
-# Up to this many binaries, HiGHS alone is quicker than any search around it.
-_SMALL_BINARIES = 400
-# Beyond this many columns the LP takes too long, as its time grows with about the square of its size. A Greek day in
-# quarter-hours has 80,000.
-_HUGE_COLUMNS = 130_000
+from isp_worker.model.matrix import NO_ENTITY, Floats, Linear, Mask
+from isp_worker.model.roles import Role
+from isp_worker.solve import tuning
+from isp_worker.solve.backend.highs import Options, Solved
+from isp_worker.solve.backend.pool import SolverPool
+from isp_worker.solve.backend.program import Program
+from isp_worker.solve.tolerances import FEASIBILITY
 
 
 @dataclass(frozen=True)
@@ -30,81 +26,98 @@ class Gap:
         return max(self.absolute, self.relative * max(abs(value), 1.0), FEASIBILITY)
 
 
-@dataclass
+@dataclass(frozen=True)
+class SolverSettings:
+    """How HiGHS is called on a model of a given size."""
+
+    lp: Options = field(default_factory=dict)
+    branch_and_cut: Options = field(default_factory=dict)
+    # Whether a window fixes the binaries on which its LP and the incumbent agree (RINS).
+    rins: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Search:
-    crew: Crew
+    """One objective to minimise over a model, with the levels before it capped."""
+
+    pool: SolverPool
     model: Model
-    program: Program
-    gap: Gap
-    # Called with the name of the step under way, and again whenever the best schedule or the bound has changed.
-    on_change: Callable[["Search", str], None]
-    best: Floats | None = None
-    # The best solution of `core`. It may break the rules that need minor binaries.
-    draft: Floats | None = None
-    relaxation: Solved | None = None
-    bound: float = -math.inf
-    proven: bool = False
-    step: str = "next objective"
-    # Neighbourhoods that were searched in vain, each with the state that it was in.
-    exhausted: set[tuple[object, ...]] = field(default_factory=set)
+    objective: Linear
+    gap: Gap = field(default_factory=Gap)
+    caps: Mapping[str, float] = field(default_factory=dict)
+    # Whether the objective is the cost, with or without penalties on the levels.
+    bounds_cost: bool = True
+    # The levels that a repair lowers.
+    levels: tuple[str, ...] = ()
+    settings: SolverSettings = field(default_factory=SolverSettings)
 
     @cached_property
-    def minor(self) -> Mask:
-        return self.model.matrix.of_kind(Kind.MINOR)
+    def program(self) -> Program:
+        program = Program.of(self.model.matrix, self.objective)
+        for level, cap in self.caps.items():
+            program = program.capping_level(self.model.matrix.sum(level), cap)
+        return program
+
+    @cached_property
+    def reduced(self) -> Program:
+        """The program without the binaries that hardly move the cost. It is about three times quicker to search."""
+        program = self.program.without(self.deferred) if self.deferred.any() else self.program
+        directions = self.model.matrix.with_role(Role.DIRECTION)
+        return program.continuous(directions) if directions.any() else program
+
+    @cached_property
+    def reduced_system_rows(self) -> Mask:
+        """Which rows of the reduced program tie entities together. The caps, which come last, are among them."""
+        shared = np.ones(len(self.program.row_lower), dtype=bool)
+        shared[: len(self.model.matrix.rows)] = self.model.matrix.rows.entity == NO_ENTITY
+        return shared[~self.program.rows_holding(self.deferred)]
+
+    @cached_property
+    def deferred(self) -> Mask:
+        return self.model.matrix.with_role(Role.DEFERRED)
 
     @cached_property
     def commitment(self) -> Mask:
-        return self.model.matrix.of_kind(Kind.STATUS, Kind.MOVE)
+        return self.model.matrix.with_role(Role.STATUS, Role.MOVE)
 
     @cached_property
-    def core(self) -> Program:
-        """A relaxation without the minor binaries: three times quicker to search, and nearly as dear."""
-        return self.program.without(self.minor) if self.minor.any() else self.program
+    def statuses(self) -> Mask:
+        return self.model.matrix.with_role(Role.STATUS)
 
-    @property
-    def is_small(self) -> bool:
-        return int(self.program.integer.sum()) <= _SMALL_BINARIES
-
-    @property
-    def is_huge(self) -> bool:
-        return len(self.program.lower) > _HUGE_COLUMNS
-
-    @property
-    def relaxed_values(self) -> Floats | None:
-        return None if self.relaxation is None else self.relaxation.values
-
-    @property
-    def value(self) -> float:
-        return self.value_of(self.best)
-
-    @property
-    def closed(self) -> bool:
-        return self.best is not None and (self.proven or self.value - self.bound <= self.gap.allowed(self.value))
+    def periods_in(self, minutes: int) -> int:
+        return max(1, minutes // self.model.problem.horizon.minutes)
 
     def value_of(self, values: Floats | None) -> float:
-        return math.inf if values is None else self.program.objective.at(values)
+        return math.inf if values is None else self.objective.at(values)
 
     def distance_from(self, values: Floats) -> Linear:
-        """How many statuses differ from these, less a constant."""
-        return Linear(np.where(self.model.matrix.of_kind(Kind.STATUS), 1 - 2 * values, 0.0))
+        """Returns the number of statuses that differ from these, less a constant."""
+        return Linear(np.where(self.statuses, 1 - 2 * values, 0.0))
 
-    def begin(self, step: str) -> None:
-        self.step = step
-        self.on_change(self, step)
 
-    def offer(self, values: Floats | None) -> None:
-        if values is not None and self.value_of(values) < self.value - FEASIBILITY:
-            self.best = values
-            self.offer_draft(np.where(self.minor, 0.0, values))
-            self.on_change(self, self.step)
+@dataclass(frozen=True)
+class Known:
+    """What is known of one search; or, as a step's answer, what that step has found."""
 
-    def offer_draft(self, values: Floats | None) -> bool:
-        better = self.value_of(values) < self.value_of(self.draft) - FEASIBILITY
-        if better:
-            self.draft = values
-        return better
+    # The incumbent: the best solution of the whole program.
+    schedule: Floats | None = None
+    # The best solution of the reduced program.
+    reduced: Floats | None = None
+    # The reduced program's LP, or an estimate of its values or duals.
+    lp: Solved | None = None
+    bound: float = -math.inf
+    # Whether HiGHS has closed the gap by its own figures, which may differ from ours by its tolerances.
+    proven: bool = False
+    # The neighbourhoods that were searched in vain, each with the state that it was in.
+    exhausted: frozenset[tuple[object, ...]] = frozenset()
 
-    def raise_bound(self, bound: float) -> None:
-        if bound > self.bound:
-            self.bound = bound
-            self.on_change(self, self.step)
+
+@dataclass(frozen=True)
+class Step:
+    # `make bench` switches a step off by this name, and a run's progress shows it.
+    name: str
+    run: Callable[[Search, Known], Known]
+
+
+def is_small(model: Model) -> bool:
+    return int(Program.of(model.matrix, model.cost).integer.sum()) <= tuning.SMALL_BINARIES

@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 import redis
 
-from isp_worker.execution.lifetime import death_pact
+from isp_worker.execution.lifetime import parent_death_signal
 from isp_worker.store.errors import ServiceError
 
 _LONGEST_SOCKET_PATH = 100
@@ -127,7 +127,7 @@ class EmbeddedServer:
                 pass_fds=[self._lock.fileno()],
                 # Ctrl-C must reach the worker first.
                 start_new_session=True,
-                preexec_fn=death_pact(signal.SIGTERM),
+                preexec_fn=parent_death_signal(signal.SIGTERM),
             )
 
     def _take_directory(self) -> None:

@@ -75,7 +75,7 @@ def _result_of(run_input: "RunInput", loaded: "LoadedRuns") -> "RunCompleted":
 def _write(run_input: "RunInput", result: "RunCompleted | None", out: Path, *, tighten: bool) -> None:
     from isp_worker.explain.wording import escaped
     from isp_worker.problem.system import build_problem, periods_without_load_forecast
-    from isp_worker.solve.model_file import cost_program, levels_reached, write_model
+    from isp_worker.solve.export.model_file import cost_program, levels_reached, write_model
 
     if missing := periods_without_load_forecast(run_input):
         usage_error(escaped(f"{run_input.run_id} has no model: a load forecast is missing for {', '.join(missing)}"))

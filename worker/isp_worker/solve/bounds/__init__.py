@@ -1,0 +1,1 @@
+"""The steps that raise a bound. Each bound holds for the whole program. Start with `lp.py`."""

@@ -1,0 +1,1 @@
+"""Writes a run's model as an MPS or LP file. Start with `model_file.py`."""

@@ -1,0 +1,1 @@
+"""The steps that find schedules. None proves anything. Start with `neighbourhoods.py`."""

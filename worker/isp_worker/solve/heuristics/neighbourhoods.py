@@ -1,0 +1,97 @@
+"""The tools of fix-and-optimise: solve a few periods as a small MIP, with the rest of the day fixed."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from isp_worker.model.matrix import WHOLE_RUN, Floats, Mask
+from isp_worker.solve import tuning
+from isp_worker.solve.backend.highs import SMALL, Options, solve, solve_with_binaries_fixed
+from isp_worker.solve.backend.program import Program
+from isp_worker.solve.search import Search
+from isp_worker.solve.tolerances import FEASIBILITY
+
+Resolve = Callable[[range, Floats], Floats | None]
+"""Returns new values for a window, or None to leave it as it is."""
+
+
+def in_window(search: Search, window: range) -> Mask:
+    """Returns a window's columns, with those of the whole run: how far the energy limits are exceeded."""
+    time = search.model.matrix.columns.time
+    inside: Mask = ((time >= window.start) & (time < window.stop)) | (time == WHOLE_RUN)
+    return inside
+
+
+def windows_of(search: Search, periods: int, shift: int = 0) -> list[range]:
+    length = search.model.problem.horizon.length
+    return [range(max(start, 0), min(start + periods, length)) for start in range(-shift, length, periods)]
+
+
+def per_period(search: Search, amounts: Floats) -> Floats:
+    """Adds up an amount for each column by the columns' periods."""
+    time = search.model.matrix.columns.time
+    placed = time != WHOLE_RUN
+    return np.bincount(time[placed], amounts[placed], search.model.problem.horizon.length).astype(float)
+
+
+def window_gap(search: Search, window: range, values: Floats) -> float:
+    size = min(abs(search.value_of(values)), abs(search.model.cost.at(values)))
+    allowed = min(search.gap.allowed(size), tuning.WINDOW_LOOSEST_GAP * size) * tuning.WINDOW_PART_OF_GAP
+    return max(allowed * len(window) / search.model.problem.horizon.length, FEASIBILITY)
+
+
+def window_options(search: Search, window: range, values: Floats) -> Options:
+    return {**SMALL, "mip_max_nodes": tuning.WINDOW_NODES, "mip_abs_gap": window_gap(search, window, values)}
+
+
+def solve_window(
+    search: Search,
+    program: Program,
+    window: range,
+    values: Floats,
+    options: Options,
+    *,
+    from_start: bool = True,
+    kept: Mask | None = None,
+) -> Floats | None:
+    """Solves a window's columns, but for those that are `kept`. `from_start` says that the values are feasible."""
+    free = in_window(search, window)
+    part = program.part(free if kept is None else free & ~kept, values)
+    inner = part.program
+    if search.settings.rins and (lp := solve(search.pool, inner.continuous(), {}).values) is not None:
+        settled = part.start if from_start else np.round(lp)
+        inner = inner.fixing(inner.integer & (np.abs(lp - settled) < FEASIBILITY), settled)
+    found = solve(search.pool, inner, options, part.start if from_start else None).values
+    return None if found is None else part.whole(found)
+
+
+def sweep(search: Search, program: Program, values: Floats, windows: list[range], resolve: Resolve) -> Floats:
+    """Solves every other window at once, then the rest, so that the outcome does not depend on the number of cores."""
+    for half in (windows[::2], windows[1::2]):
+        before, violated = values, program.violated_rows(values)
+        for window, found in zip(half, search.pool.map(partial(_resolve_at, resolve, before), half), strict=True):
+            if found is None:
+                continue
+            merged = np.where(found != before, found, values)
+            if ((now_violated := program.violated_rows(merged)) & ~violated).any():
+                # Two windows took the same water, or the same room under a cap.
+                again = search.pool.do(partial(resolve, window, values))
+                merged = values if again is None else again
+                now_violated = program.violated_rows(merged)
+            values, violated = merged, now_violated
+    return values
+
+
+def _resolve_at(resolve: Resolve, values: Floats, window: range) -> Floats | None:
+    return resolve(window, values)
+
+
+def redispatch(search: Search, program: Program, values: Floats) -> Floats | None:
+    """Returns the best continuous values for these binaries. This is what moves stored energy across the whole day."""
+    return search.pool.do(lambda: solve_with_binaries_fixed(search.pool, program, values)).values
+
+
+def redispatch_or_keep(search: Search, program: Program, values: Floats) -> Floats:
+    found = redispatch(search, program, values)
+    return values if found is None else found

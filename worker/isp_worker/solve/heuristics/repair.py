@@ -1,0 +1,59 @@
+"""Lowers a level by fix-and-optimise around the periods that use it.
+
+The amount is first lowered with no regard to cost, which HiGHS does many times sooner. The cost is then won back.
+"""
+
+import numpy as np
+
+from isp_worker.model.matrix import Floats, Linear
+from isp_worker.model.sums import SHORTFALLS
+from isp_worker.solve import tuning
+from isp_worker.solve.heuristics.neighbourhoods import per_period, redispatch, solve_window, sweep, window_options
+from isp_worker.solve.incumbents import level_of
+from isp_worker.solve.search import Known, Search
+from isp_worker.solve.tolerances import NOTICEABLE_MW
+
+
+def repair(minutes: int, search: Search, known: Known) -> Known:
+    """Lowers each of the search's levels in turn, in windows of this length."""
+    values = known.reduced
+    if values is None:
+        return Known()
+    for name in search.levels:
+        lowered = _lower(search, values, name, search.periods_in(minutes))
+        if lowered is not None and search.value_of(lowered) < search.value_of(values):
+            values = lowered
+    return Known(reduced=values)
+
+
+def _lower(search: Search, start: Floats, name: str, periods: int) -> Floats | None:
+    """Lowers one level, and raises no earlier one. A window may overdraw an energy limit, for others to make good."""
+    matrix = search.model.matrix
+    level = matrix.sum(name)
+
+    def resolve(window: range, values: Floats) -> Floats | None:
+        program, options = search.reduced, window_options(search, window, values)
+        for earlier in SHORTFALLS[: SHORTFALLS.index(name)]:
+            if earlier not in search.caps:
+                program = program.capping_level(matrix.sum(earlier), level_of(matrix, earlier, values))
+        lowering = program.minimising(level.plus(tuning.REPAIR_MW_PER_CHANGE, search.distance_from(values)))
+        lowered = solve_window(search, lowering, window, values, {**options, "mip_abs_gap": tuning.REPAIR_GAP_MW})
+        if lowered is None or level.at(lowered) > level.at(values) - NOTICEABLE_MW:
+            return None
+        program = program.capping_level(level, level_of(matrix, name, lowered))
+        cheaper = solve_window(search, program, window, lowered, options, kept=search.commitment)
+        return lowered if cheaper is None else cheaper
+
+    swept = sweep(search, search.reduced, start, windows_around(search, level, start, periods), resolve)
+    return None if swept is start else redispatch(search, search.reduced, swept)
+
+
+def windows_around(search: Search, level: Linear, values: Floats, periods: int) -> list[range]:
+    """Returns windows of this length that cover the periods in which a level is used, and do not overlap."""
+    length = search.model.problem.horizon.length
+    windows: list[range] = []
+    for t in np.flatnonzero(per_period(search, level.coefficients * values) > NOTICEABLE_MW).tolist():
+        if not windows or t >= windows[-1].stop:
+            start = max(t - (periods - 1) // 2, windows[-1].stop if windows else 0)
+            windows.append(range(start, min(start + periods, length)))
+    return windows

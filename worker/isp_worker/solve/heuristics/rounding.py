@@ -1,0 +1,85 @@
+"""Makes a solution from a guess at the statuses: each entity takes its nearest path, and the rest follows."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from isp_worker.model.entity import EntityModel
+from isp_worker.model.matrix import Floats, Linear
+from isp_worker.model.sums import CERTAIN_MISS
+from isp_worker.solve import tuning
+from isp_worker.solve.backend.highs import solve, solve_mostly_integral
+from isp_worker.solve.backend.program import without_capacity
+from isp_worker.solve.heuristics.dive import dive
+from isp_worker.solve.heuristics.neighbourhoods import redispatch, solve_window, sweep, window_options
+from isp_worker.solve.search import Known, Search
+from isp_worker.solve.tolerances import FEASIBILITY
+
+
+def round_lp(search: Search, known: Known) -> Known:
+    """Rounds the LP's commitment, after a dive if the LP has a basis."""
+    if (lp := known.lp) is None or lp.values is None:
+        return Known()
+    dived = search.pool.do(lambda: dive(search, lp, slow_entities(search)))
+    return Known(reduced=round_slow_then_quick(search, lp.values if dived is None else dived))
+
+
+def round_slow_then_quick(search: Search, guess: Floats) -> Floats | None:
+    """Rounds the slow entities. The quick ones are then rounded from an LP, which knows what the slow ones do."""
+    matrix, slow = search.model.matrix, slow_entities(search)
+    rounded = nearest_commitment(search, guess, slow)
+    program = search.reduced.continuous().fixing(search.commitment & matrix.of_entity(*slow), rounded)
+    second = search.pool.do(lambda: solve(search.pool, program, {})).values
+    if second is None:
+        return None
+    return dispatch(search, nearest_commitment(search, second, [name for name in matrix.entities if name not in slow]))
+
+
+def nearest_commitment(search: Search, guess: Floats, names: Collection[str] | None = None) -> Floats:
+    """Returns the guess with the columns of these entities, or all, replaced by schedules that keep their own rules."""
+    distance = search.distance_from(guess).coefficients
+
+    def nearest(placed: tuple[EntityModel, slice]) -> Floats:
+        matrix, place = placed[0].matrix, placed[1]
+        objective = Linear(distance[place]).plus(tuning.CHANGES_PER_MISS, matrix.sum(CERTAIN_MISS))
+        found = solve_mostly_integral(search.pool, without_capacity(matrix).minimising(objective)).values
+        search.pool.check()
+        assert found is not None, "an entity without a schedule is held"
+        return found
+
+    chosen = [
+        (part, place)
+        for part, place in search.model.placed_parts()
+        if (names is None or part.facts.name in names) and search.commitment[place].any()
+    ]
+    rounded = guess.copy()
+    for (_, place), values in zip(chosen, search.pool.map(nearest, chosen), strict=True):
+        rounded[place] = values
+    return rounded
+
+
+def dispatch(search: Search, committed: Floats) -> Floats | None:
+    """Returns a reduced solution with this commitment. An LP spreads energy over the day, then each period chooses."""
+    program = search.reduced.fixing(search.commitment, committed)
+    spread = search.pool.do(lambda: solve(search.pool, program.continuous(), {})).values
+    if spread is None:
+        return None
+
+    def resolve(window: range, values: Floats) -> Floats | None:
+        return solve_window(search, program, window, values, window_options(search, window, values), from_start=False)
+
+    fractional = program.integer & (np.abs(spread - np.round(spread)) > FEASIBILITY)
+    periods = [range(t, t + 1) for t in np.unique(search.model.matrix.columns.time[fractional]).tolist()]
+    if not periods:
+        return np.where(program.integer, np.round(spread), spread)
+    return redispatch(search, program, sweep(search, program, spread, periods, resolve))
+
+
+def slow_entities(search: Search) -> list[str]:
+    """Names the entities whose start and stop take longer than a short window, which could mend a bad rounding."""
+    return [
+        name
+        for name, part in search.model.parts.items()
+        if max(mode.min_up_minutes for mode in part.facts.registration.modes) >= tuning.SLOW_MINUTES
+        or any(move.trajectory for move in part.facts.moves)
+    ]

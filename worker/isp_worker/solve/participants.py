@@ -1,0 +1,97 @@
+"""Builds the model of each entity that takes part, with its offers extended if need be, and holds the others."""
+
+import threading
+from dataclasses import dataclass, field, replace
+
+from isp_contracts.results import RunWarning
+from isp_worker.model.assemble import Model, assemble
+from isp_worker.model.entity import EntityModel, build_entity
+from isp_worker.model.sums import OFFER_EXCESS
+from isp_worker.problem.entity import EntityFacts, with_extended_offers
+from isp_worker.problem.system import Problem
+from isp_worker.solve import tuning
+from isp_worker.solve.backend.highs import SMALL, solve, solve_with_binaries_fixed
+from isp_worker.solve.backend.pool import Interrupted, SolverPool
+from isp_worker.solve.backend.program import without_capacity
+from isp_worker.solve.conflicts import describe_conflict, is_infeasible
+from isp_worker.solve.tolerances import FEASIBILITY
+
+# Pyomo is not known to be safe in threads. One builds while another tests the entity before.
+_PYOMO = threading.Lock()
+
+
+@dataclass
+class Participants:
+    """The entities of one problem. Each is built once, whatever the stage."""
+
+    pool: SolverPool
+    problem: Problem
+    tighten: bool = True
+    # None for an entity to which its own rules leave no schedule.
+    _built: dict[str, EntityModel | None] = field(default_factory=dict)
+    _why_held: dict[str, str] = field(default_factory=dict)
+
+    def model(self, *, with_contracted: bool) -> Model:
+        """Builds in the pool's threads, so that the time limit holds however long that takes."""
+        wanted = [
+            entity
+            for entity in self.problem.entities.values()
+            if not entity.has_fixed_schedule and (with_contracted or not entity.registration.contracted)
+        ]
+        new = [entity for entity in wanted if entity.name not in self._built]
+        self._built |= zip((entity.name for entity in new), self.pool.map(self._build, new), strict=True)
+        parts = [part for entity in wanted if (part := self._built[entity.name]) is not None]
+        return self.pool.do(lambda: self._assemble(parts))
+
+    @property
+    def in_conflict(self) -> list[str]:
+        return [name for name, part in self._built.items() if part is None]
+
+    def describe_conflicts(self) -> None:
+        with self.pool.for_share_of_time(tuning.CONFLICT_SHARE_OF_TIME):
+            for name in self.in_conflict:
+                if name not in self._why_held:
+                    entity = _extended(self.problem, self.problem.entities[name])
+                    self._why_held[name] = describe_conflict(self.pool, self.problem, entity)
+
+    def warnings(self) -> list[RunWarning]:
+        found = [RunWarning(code="entity_held", message=why, entity=name) for name, why in self._why_held.items()]
+        for name, part in self._built.items():
+            if part is not None and part.facts.extension is not None:
+                message = (
+                    f"{name}: its own rules leave no schedule within its energy offers, so their last steps are "
+                    f"extended. It runs {part.facts.extension.least_mwh:.6g} MWh outside them, which is the least."
+                )
+                found.append(RunWarning(code="offer_extended", message=message, entity=name))
+        return found
+
+    def _assemble(self, parts: list[EntityModel]) -> Model:
+        with _PYOMO:
+            return assemble(self.problem, parts, tighten=self.tighten)
+
+    def _build(self, entity: EntityFacts) -> EntityModel | None:
+        part = self._compile(entity)
+        if not is_infeasible(self.pool, without_capacity(part.matrix)):
+            return part
+        extended = _extended(self.problem, entity)
+        matrix = self._compile(extended).matrix
+        program = without_capacity(matrix).minimising(matrix.sum(OFFER_EXCESS))
+        if is_infeasible(self.pool, program):
+            return None
+        found = solve(self.pool, program, {**SMALL, "mip_abs_gap": FEASIBILITY}).values
+        self.pool.check()
+        if found is None:
+            raise Interrupted
+        exact = solve_with_binaries_fixed(self.pool, program, found).values
+        assert extended.extension is not None
+        least = max(0.0, program.objective.at(found if exact is None else exact))
+        return self._compile(replace(extended, extension=replace(extended.extension, least_mwh=least)))
+
+    def _compile(self, entity: EntityFacts) -> EntityModel:
+        with _PYOMO:
+            self.pool.check()
+            return build_entity(self.problem, entity, tighten=self.tighten)
+
+
+def _extended(problem: Problem, entity: EntityFacts) -> EntityFacts:
+    return with_extended_offers(entity, problem.run_input.entities[entity.name], problem.horizon)

@@ -1,0 +1,77 @@
+"""Finds exactly the least excess over the energy limits, and then the least miss of the generic constraints.
+
+Both rank before balance and reserves, so only the entities that a limit or a constraint names take part, in groups
+that share none.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isp_worker.model.matrix import NO_ENTITY, Floats, Indices, Linear, sum_of
+from isp_worker.model.sums import PRIOR_LEVELS
+from isp_worker.solve.backend.highs import LEAN, Options, solve, solve_with_binaries_fixed
+from isp_worker.solve.backend.pool import Interrupted
+from isp_worker.solve.backend.program import Program, independent_blocks
+from isp_worker.solve.search import Search
+from isp_worker.solve.tolerances import FEASIBILITY, NEGLIGIBLE_MW, NOTICEABLE_MW
+
+_EXACT: Options = {**LEAN, "mip_rel_gap": 0.0, "mip_abs_gap": FEASIBILITY}
+# The nearest commitment need not be the very nearest.
+_NEAR: Options = {**LEAN, "mip_abs_gap": 2.0, "mip_max_nodes": 100}
+
+
+@dataclass(frozen=True)
+class LeastPriorLevels:
+    least: dict[str, float]
+    # The given schedule, or if that is above the least, one whose entities reach it. That one need not balance.
+    values: Floats
+
+
+def least_prior_levels(search: Search, schedule: Floats) -> LeastPriorLevels:
+    matrix = search.model.matrix
+    levels = [matrix.sum(level) for level in PRIOR_LEVELS]
+    used = (sum_of(levels).coefficients * schedule) > 0
+    least, values = dict.fromkeys(PRIOR_LEVELS, 0.0), schedule
+    if not used.any():
+        return LeastPriorLevels(least, values)
+    program = Program.of(matrix, search.distance_from(schedule))
+    program = program.with_rows(
+        (matrix.rows.entity != NO_ENTITY) | program.rows_holding(sum_of(levels).coefficients > 0)
+    )
+    blocks = [block for block in independent_blocks(program) if used[block].any()]
+
+    def solve_block(columns: Indices) -> tuple[list[float], Floats | None]:
+        part = program.part(np.isin(np.arange(len(schedule)), columns), schedule)
+        return _least(search, part.program, [Linear(level.coefficients[columns]) for level in levels], part.start)
+
+    for columns, (amounts, found) in zip(blocks, search.pool.map(solve_block, blocks), strict=True):
+        for level, amount in zip(PRIOR_LEVELS, amounts, strict=True):
+            least[level] += amount
+        if found is not None:
+            values = values.copy()
+            values[columns] = found
+    return LeastPriorLevels({level: mw if mw > NEGLIGIBLE_MW else 0.0 for level, mw in least.items()}, values)
+
+
+def _least(search: Search, nearest: Program, levels: list[Linear], start: Floats) -> tuple[list[float], Floats | None]:
+    """Returns the least of each level in turn, and unless the start reaches them, the nearest values that do."""
+    amounts, values, exact = [], start, nearest
+    for level in levels:
+        if level.at(values) > 0:
+            solved = solve(search.pool, nearest.minimising(level), _EXACT, values)
+            search.pool.check()
+            if solved.values is None:
+                raise Interrupted
+            # Without the margin under the earlier cap, so that the least can be reached together with it.
+            settled = solve_with_binaries_fixed(search.pool, exact.minimising(level), solved.values).values
+            values = solved.values if settled is None else settled
+        amounts.append(amount := level.at(values) if level.at(values) > NEGLIGIBLE_MW else 0.0)
+        nearest, exact = nearest.capping_level(level, amount), exact.capping(level, amount)
+    if all(
+        level.at(start) <= (amount + NOTICEABLE_MW / 4 if amount else 0)
+        for level, amount in zip(levels, amounts, strict=True)
+    ):
+        return amounts, None
+    near = solve(search.pool, nearest, _NEAR, values).values
+    return amounts, values if near is None else near

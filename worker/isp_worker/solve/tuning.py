@@ -1,0 +1,70 @@
+"""The search's thresholds. They change how soon a schedule is found, never which are allowed.
+
+docs/performance.md names the days on which they were chosen.
+"""
+
+# Which strategy a model gets.
+# Up to this many binaries, HiGHS alone is quicker than any search around it.
+SMALL_BINARIES = 400
+# Simplex solves the LP quickly while at most this many rows tie the entities together.
+SIMPLEX_SYSTEM_ROWS = 250
+# From this many entities on, HiGHS's own MIP heuristics are too slow for a window.
+LARGE_FLEET_ENTITIES = 200
+# A run of at least this many periods is first committed on a model of these longer periods.
+COARSE_FROM_PERIODS = 36
+COARSE_MINUTES = 60
+
+# Rounding.
+# An entity is slow if it has a trajectory or must stay on this long: a short window cannot mend its commitment.
+SLOW_MINUTES = 120
+# A unit too many costs a little, and one too few may leave no schedule.
+ROUND_UP_FROM = 0.3
+# Decisions this far apart hardly affect each other, so a dive takes them together.
+INDEPENDENT_MINUTES = 240
+# To miss a constraint by one unit weighs as much as this many changes of status.
+CHANGES_PER_MISS = 100.0
+
+# Penalties. The last level costs this many times the dearest offer, and each earlier one so much more.
+PENALTY_OVER_DEAREST = 5.0
+PENALTY_GROWTH = 1.5
+LEAST_DEAREST_EUR = 100.0
+# The level that is being lowered weighs this many times its penalty.
+PENALTY_EMPHASIS = 20.0
+
+# Windows.
+WINDOW_NODES = 100
+# Each window is solved to its share of this part of the run's gap, which counts as at most the loosest.
+WINDOW_PART_OF_GAP = 0.5
+WINDOW_LOOSEST_GAP = 0.002
+# A period whose deferred rules cost more than this many of its gaps makes its other choices anew.
+COMPLETION_GAPS = 20
+# Without a small charge on each change of status, a repair would start units at random.
+REPAIR_MW_PER_CHANGE = 0.02
+REPAIR_GAP_MW = 0.1
+
+# The search has stalled when this many steps in a row gain less than this part of the cost, and of the allowed gap.
+STALL_STEPS = 3
+STALL_PART_OF_COST = 4e-4
+STALL_PART_OF_GAP = 0.05
+
+# Bounds.
+BOUND_NODES = 50
+BOUND_GAP_EUR = 1.0
+GROUP_COLUMNS = 40_000
+# The reduced program's own gap says little of the whole's, so branch and cut closes it to this part.
+REDUCED_PART_OF_GAP = 0.25
+# HiGHS's presolve has been wrong, so up to this many binaries its "infeasible" is confirmed without it.
+CONFIRM_BINARIES = 3000
+
+# Shares of the time that is left.
+LEVEL_SHARE_OF_TIME = 1 / 3
+CONFLICT_SHARE_OF_TIME = 0.2
+
+# Finishing.
+TIE_BREAK_NODES = 1000
+PREVIOUS_COMMITMENT_NODES = 50
+# Kept back from the search, so that the result is out by the limit: for all that follows, and for prices and audit.
+FINISHING_S_PER_COLUMN = 8e-5
+PRICING_S_PER_COLUMN = 5e-5
+# A better schedule is audited and handed to the supervisor at most once in this many times the time that this takes.
+HANDOUT_SPACING = 20
