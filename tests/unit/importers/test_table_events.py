@@ -23,6 +23,9 @@ def test_the_templates_are_one_day_that_asks_for_a_run_in_either_format(tmp_path
     (run,) = run_inputs(events + events)
     assert run.entities["GAS_1"].market_schedule_mw[11:13] == [240, 340]
     assert run.requirements["system"].max_limitation["mfrr_up"] == [10] * 48
+    assert data_of(events, "market.configured") == [{"surplus_price": 300}]
+    assert run.entities["BATTERY_1"].registration.storage.max_mwh == 60
+    assert sorted(len(fields["terms"]) for fields in data_of(events, "constraint")) == [1, 2]
 
 
 def test_templates_overwrite_nothing(tmp_path):
