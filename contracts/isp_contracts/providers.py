@@ -11,7 +11,6 @@ USER_PREFIX = "isp.provider."
 COUNTED_BYTES = 4096
 # Past this rate, entries wait in the inbox.
 MAX_PER_SECOND = 250
-MAX_AT_ONCE = 1000
 # Past any of these, all that waits in the inbox is refused.
 MAX_PER_DAY = 50_000
 MAX_BACKLOG_ENTRIES = 10_000

@@ -7,9 +7,10 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from isp_contracts.client import Client
-from isp_contracts.providers import ProviderStreams
+from isp_contracts.providers import MAX_PER_SECOND, ProviderStreams
 from isp_worker.cli.app import build_app
 from isp_worker.providers.inboxes import Inboxes
+from isp_worker.store import keys
 from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.view import ServerView
@@ -26,11 +27,15 @@ def command(url, *arguments, stdin=None):
 
 
 def work(client):
-    """Does all that a worker would do with the inboxes and the log."""
+    """Does all that a worker would do with the inboxes and the log, without waiting for a provider's rate."""
     inboxes = Inboxes(client)
-    while inboxes.step():
-        pass
-    ingest(client)
+    while True:
+        for provider in ServerView(client).providers():
+            client.hset(keys.provider(provider), "second", MAX_PER_SECOND)
+        moved = inboxes.step()
+        ingest(client)
+        if not (moved or inboxes.step()):
+            break
 
 
 def put(client, provider, *events, entry_id="*"):

@@ -1,6 +1,7 @@
 """How entries leave an inbox: once, in order, by the server's clock and within the limits."""
 
 import datetime as dt
+import itertools
 
 import pytest
 
@@ -90,8 +91,23 @@ def test_a_flood_waits_its_turn_and_keeps_to_its_rate(market):
     assert [sender.provider for sender in senders].index("rival") <= 25
     moved = [sender.position for sender in senders if sender.provider == "acme"]
     assert moved == positions[: len(moved)]
-    assert providers.MAX_AT_ONCE <= len(moved) <= providers.MAX_AT_ONCE + providers.MAX_PER_SECOND * seconds + 2
+    assert 25 <= len(moved) <= 25 + providers.MAX_PER_SECOND * seconds
     assert inbox_figures(market.worker)["acme"] == (5000 - len(moved), len(moved), 0)
+
+    for _ in range(30):
+        ingest(market.worker)
+        first.step()
+    seconds = (market.view.now() - began).total_seconds()
+    assert len(moved) < inbox_figures(market.worker)["acme"].moved <= providers.MAX_PER_SECOND * (1 + seconds) + 2
+
+
+def test_events_that_are_slow_to_handle_count_for_more(market, monkeypatch):
+    readings = itertools.count(step=50_000_000)
+    monkeypatch.setattr("time.thread_time_ns", lambda: next(readings))
+    put(market.worker, "acme", *(e.availability() for _ in range(10)))
+    Inboxes(market.worker).step()
+    ingest(market.worker)
+    assert float(market.worker.hget(keys.provider("acme"), "second")) == providers.MAX_PER_SECOND - 10 * (1 + 100)
 
 
 def test_a_backlog_past_its_limit_is_refused_at_once_and_raises_the_alert(market):
@@ -122,7 +138,7 @@ def test_huge_entries_are_refused_and_do_not_reach_the_log(market_on_each_server
 
 
 def test_a_provider_past_its_daily_limit_is_refused(market):
-    spent = {"at": milliseconds(market.view.now()), "second": providers.MAX_AT_ONCE, "day": -1000}
+    spent = {"at": milliseconds(market.view.now()), "second": providers.MAX_PER_SECOND, "day": -1000}
     market.worker.hset(keys.provider("acme"), mapping=spent)
     receipts = market.publish("acme", e.availability(), e.availability())
     assert [f"{providers.MAX_PER_DAY:,} entries a day" in receipt.message for receipt in receipts] == [True, True]

@@ -13,6 +13,7 @@ import msgspec
 import redis
 
 from isp_contracts import providers
+from isp_contracts.limits import MAX_EVENT_BYTES
 from isp_contracts.providers import ProviderStreams, is_provider_name
 from isp_worker.store import keys
 from isp_worker.store.commit import CUT_TO_BYTES
@@ -22,14 +23,13 @@ from isp_worker.store.view import ServerView
 _LIMITS = {
     "counted_bytes": providers.COUNTED_BYTES,
     "per_second": providers.MAX_PER_SECOND,
-    "at_once": providers.MAX_AT_ONCE,
     "per_day": providers.MAX_PER_DAY,
     "backlog_entries": providers.MAX_BACKLOG_ENTRIES,
     "backlog_bytes": providers.MAX_BACKLOG_BYTES,
     # Inboxes take turns of this many entries, so that one's backlog does not come before another's first entry.
     "per_turn": 25,
     # An oversized event is kept whole up to this size, so that its receipt can name it.
-    "whole_bytes": providers.MAX_AT_ONCE * providers.COUNTED_BYTES,
+    "whole_bytes": 4 * MAX_EVENT_BYTES,
     "cut_to": CUT_TO_BYTES,
 }
 _INSPECT_EVERY_S = 1.0

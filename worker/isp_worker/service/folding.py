@@ -9,8 +9,8 @@ import structlog
 
 from isp_contracts.client import entry_order
 from isp_contracts.day_events import DayEvent, StopRequested
-from isp_contracts.decoding import DecodedEvent, decode_event
-from isp_contracts.receipts import WHOLE_EVENT, EventAccepted, EventRejected
+from isp_contracts.decoding import DecodedEvent
+from isp_contracts.receipts import WHOLE_EVENT, EventAccepted
 from isp_contracts.refusal import Refusal
 from isp_contracts.results import RequestReference
 from isp_worker.day import missed_gates
@@ -23,7 +23,7 @@ from isp_worker.store.commit import Batch
 from isp_worker.store.effects import Effects
 from isp_worker.store.records import Rejection, milliseconds, moment
 from isp_worker.store.run_order import day_of_run
-from isp_worker.store.senders import Sender, read_senders
+from isp_worker.store.senders import InboxEntries
 from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Writes
 
@@ -37,6 +37,7 @@ class BatchFold:
     def __init__(self, view: ServerView, state: CachedState, batch: Batch, findings: Findings) -> None:
         self._view, self._state, self._batch, self._findings = view, state, batch, findings
         self._fold = Fold(state, fails_missed_gates=True, stored_events=view.stored_events)
+        self._inboxes = InboxEntries(view.client, [position for position, _ in batch.entries])
         self.effects = Effects(batch, view.providers)
         self.events_handled = 0
 
@@ -56,6 +57,7 @@ class BatchFold:
         effects.count("gates_missed", len(fold.newly_missed))
         effects.count("lost_unconfirmed", findings.unconfirmed)
         writes = effects.close(writer, cursor, findings.handled + self.events_handled)
+        self._inboxes.add_to(writes)
         writes.add_state(self._state.take_writes())
         return writes
 
@@ -89,34 +91,20 @@ class BatchFold:
 
     def _fold_entries(self) -> str | None:
         """Returns the new cursor."""
-        entries = self._batch.entries
-        senders = read_senders(self._view.client, [position for position, _ in entries])
-        events = [
-            sender.decode(raw) if sender else decode_event(raw)
-            for (_, raw), sender in zip(entries, senders, strict=True)
-        ]
+        events = [self._inboxes.decode(position, raw) for position, raw in self._batch.entries]
         self._state.fetch_seen(filter(None, map(seen_key, events)))
         position, deadline, now_ms = None, time.monotonic() + _BATCH_S, milliseconds(self._batch.now)
-        from_inboxes = []
-        for (position, raw), event, sender in zip(entries, events, senders, strict=True):
+        for (position, raw), event in zip(self._batch.entries, events, strict=True):
             # An id can be in the future: chosen by a producer, or given while the server's clock was ahead.
             arrival = moment(min(entry_order(position)[0], now_ms))
             for trigger in self._fold.advance(arrival):
                 self.effects.trigger(trigger)
-            outcome = self._apply(event, position) if sender is None else self._apply_from_inbox(event, sender)
-            self._note(outcome, event, sender.position if sender else position, raw, self._fold.clock() or arrival)
-            from_inboxes += [position] if sender else []
+            outcome = self._inboxes.handle(position, event, self._apply)
+            self._note(outcome, event, self._inboxes.as_sent(position), raw, self._fold.clock() or arrival)
             self.events_handled += 1
             if time.monotonic() > deadline:
                 break
-        self.effects.forget_senders(from_inboxes)
         return position
-
-    def _apply_from_inbox(self, event: DecodedEvent, sender: Sender) -> Outcome:
-        outcome = self._apply(event, sender.position)
-        if isinstance(outcome.receipt, EventRejected):
-            outcome.receipt = msgspec.structs.replace(outcome.receipt, refused_entries=sender.refused_entries)
-        return outcome
 
     def _apply(self, event: DecodedEvent, position: str) -> Outcome:
         if isinstance(event.data, DayEvent) and self._state.get(keys.PRUNED, event.data.day.isoformat()):

@@ -63,9 +63,6 @@ class Effects:
             self._send(EventRepeated(event_id=event_id, event_source=source, position=position), event.provider)
         self._counts["repeated"] += 1
 
-    def forget_senders(self, positions: list[str]) -> None:
-        self._writes.add_many("HDEL", keys.SENDERS, positions)
-
     def loss(self, loss: LossNoticed, number: int) -> None:
         """The note joins the standing journal, so that an export gives the same runs their warning."""
         self._sequence += 1

@@ -5,9 +5,11 @@ local limit, inspect = cjson.decode(ARGV[1]), ARGV[2] == '1'
 local now, appended = now_ms(), 0
 
 local function append(provider, position, event)
-  local logged = redis.call('XADD', events, '*', 'event', event)
+  -- These two fields are for whoever reads the log. Workers believe only the note.
+  local logged = redis.call('XADD', events, '*', 'event', event, 'provider', provider, 'position', position)
   redis.call('HSET', senders, logged, provider .. ' ' .. position)
   appended = appended + 1
+  return logged
 end
 
 -- XINFO copies the first and the last entry, so this is only asked of an empty stream.
@@ -27,7 +29,7 @@ end
 
 local function refuse_all(provider, inbox, account, cause)
   -- If the log takes no entry, this fails before any is dropped.
-  local logged = redis.call('XADD', events, '*', 'event', '')
+  local logged = redis.call('XADD', events, '*', 'event', '', 'provider', provider)
   local count = redis.call('XTRIM', inbox, 'MAXLEN', 0)
   redis.call('HSET', senders, logged, table.concat({provider, last_id(inbox), cause, count}, ' '))
   redis.call('HINCRBY', account, 'refused', count)
@@ -38,10 +40,16 @@ end
 -- Two token buckets. An entry is taken while both are above zero, and is paid for afterwards.
 local function balances(account)
   local at, second, day = unpack(redis.call('HMGET', account, 'at', 'second', 'day'))
-  if not at then return limit.at_once, limit.per_day end
+  if not at then return limit.per_second, limit.per_day end
   local passed_s = math.max(now - tonumber(at), 0) / 1000
-  return math.min(tonumber(second) + passed_s * limit.per_second, limit.at_once),
+  return math.min(tonumber(second) + passed_s * limit.per_second, limit.per_second),
     math.min(tonumber(day) + passed_s * limit.per_day / 86400, limit.per_day)
+end
+
+-- While its last turn is not yet handled, a provider gets no burst, which would stand before the others in the log.
+local function is_ahead_of_ingest(account)
+  local at, spent, logged = unpack(redis.call('HMGET', account, 'at', 'spent', 'logged'))
+  return logged and math.abs(now - at) < 1000 * spent / limit.per_second and redis.call('HEXISTS', senders, logged) == 1
 end
 
 local function take_turn(provider, inbox, account, waiting)
@@ -52,7 +60,8 @@ local function take_turn(provider, inbox, account, waiting)
     if math.abs(now - refused_at) >= 1000 then refuse_all(provider, inbox, account, 'day') end
     return
   end
-  local spent, moved = 0, 0
+  if is_ahead_of_ingest(account) then return end
+  local spent, moved, logged = 0, 0, nil
   while moved < waiting and spent < math.min(second, day, limit.per_turn) do
     local position, fields = unpack(redis.call('XRANGE', inbox, '-', '+', 'COUNT', 1)[1])
     local event, size = '', 0
@@ -61,13 +70,14 @@ local function take_turn(provider, inbox, account, waiting)
       size = size + #fields[i] + #fields[i + 1]
     end
     if #event >= limit.cut_to then redis.call('HINCRBY', account, 'refused', 1) end
-    if #event > limit.whole_bytes then event = string.sub(event, 1, limit.cut_to) end
-    append(provider, position, event)
+    if #event > limit.whole_bytes then event, size = string.sub(event, 1, limit.cut_to), limit.cut_to end
+    logged = append(provider, position, event)
     redis.call('XTRIM', inbox, 'MAXLEN', waiting - moved - 1)
     moved, spent = moved + 1, spent + math.ceil(math.min(size, limit.whole_bytes) / limit.counted_bytes)
   end
   if moved > 0 then
     redis.call('HSET', account, 'at', string.format('%d', now), 'second', second - spent, 'day', day - spent)
+    redis.call('HSET', account, 'spent', spent, 'logged', logged)
     redis.call('HINCRBY', account, 'moved', moved)
   end
 end
