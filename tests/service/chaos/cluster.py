@@ -15,10 +15,17 @@ from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.view import ServerView
 from tests.support import events as e
+from tests.support.providers import put
 from tests.support.proxy import Proxy
 from tests.support.service import append, celery_producer, children_of, eventually, gate_at
 
 UNITS = ("A", "B")
+# An event that has one of these as its source goes through that provider's inbox.
+PROVIDERS = {"A": "north", "B": "south"}
+
+
+def by_source(events):
+    return [(source, list(batch)) for source, batch in itertools.groupby(events, lambda event: event["source"])]
 
 
 class Cluster:
@@ -30,6 +37,8 @@ class Cluster:
         self.takeover_seconds = []
         # Ids of events that the server acknowledged, and of those among them that a fault may take from a queue.
         self.acknowledged, self.emptied = set(), set()
+        # The provider and position of each entry that an inbox acknowledged.
+        self.in_inboxes = set()
         self.expected_gates, self.doomed_requests = set(), set()
         self._producer_random = random.Random(seed + 1)
         self._log_numbers = itertools.count()
@@ -64,7 +73,11 @@ class Cluster:
         eventually(lambda: all("worker ready" in log.read_text() for log in logs), timeout=60)
 
     def send(self, *events):
-        append(self.client, events)
+        for source, batch in by_source(events):
+            if source in PROVIDERS.values():
+                self.in_inboxes.update((source, position) for position in put(self.client, source, *batch))
+            else:
+                append(self.client, batch)
         self.acknowledged.update(event["id"] for event in events)
 
     def request(self, **fields):
@@ -116,18 +129,23 @@ class Cluster:
 
     def _declare_days(self):
         self._configure([])
-        self.send(*(e.register(unit, modes=[e.mode(10, 100, min_up_minutes=60)]) for unit in UNITS))
+        self.send(
+            *(e.register(unit, provider=PROVIDERS[unit], modes=[e.mode(10, 100, min_up_minutes=60)]) for unit in UNITS)
+        )
         for day in map(str, self.days):
             self.send(e.forecast(day=day), *(e.energy_offer(unit, day=day) for unit in UNITS))
 
     def _draw_event(self, sent):
-        """An update, a stale or invalid event, or a repeat of one in `sent`, to which it is added."""
+        """An update, a stale, invalid or forbidden event, or a repeat of one in `sent`, to which it is added."""
         draw = self._producer_random
         day, unit = str(draw.choice(self.days)), draw.choice(UNITS)
+        source = draw.choice(["test", "test", PROVIDERS[unit], PROVIDERS[unit], *PROVIDERS.values()])
         choices = [
             e.forecast(draw.randint(20, 180), day=day),
-            e.energy_offer(unit, up=[(100, draw.randint(10, 200))], day=day),
-            e.availability(unit, draw.randint(90, 100), day=day, revision=len(sent) - draw.randint(0, 30)),
+            e.energy_offer(unit, up=[(100, draw.randint(10, 200))], day=day, source=source),
+            e.availability(
+                unit, draw.randint(90, 100), day=day, revision=len(sent) - draw.randint(0, 30), source=source
+            ),
             e.schedule("nobody", day=day),
             *draw.sample(sent, min(1, len(sent))),
         ]
@@ -140,7 +158,7 @@ class Cluster:
             while not self._quiet.wait(draw.uniform(0, 0.1)):
                 event = self._draw_event(sent)
                 with contextlib.suppress(redis.RedisError, OperationalError):
-                    if draw.random() < 0.25:
+                    if event["source"] == "test" and draw.random() < 0.25:
                         celery.send_task("isp.submit", [event], retry=False)
                         self.acknowledged.add(event["id"])
                     else:

@@ -8,7 +8,8 @@ import redis
 
 from isp_contracts.client import Client
 from isp_contracts.receipts import EventAccepted
-from tests.service.chaos.cluster import Cluster
+from tests.service.chaos.cluster import PROVIDERS, Cluster, by_source
+from tests.support.providers import command
 from tests.support.replicated import ReplicatedServers
 
 
@@ -23,8 +24,12 @@ class ReplicatedCluster(Cluster):
         self.resume_seconds = []
 
     def send(self, *events):
+        for source, batch in by_source(events):
+            self._publish(self._provider_urls.get(source) or self.servers.url("producer"), batch)
+
+    def _publish(self, url, events):
         deadline = time.monotonic() + 300
-        with Client(f"{self.servers.url('producer')}?socket_timeout=2") as producer:
+        with Client(f"{url}?socket_timeout=2") as producer:
             while True:
                 with contextlib.suppress(redis.ConnectionError, redis.TimeoutError, TimeoutError):
                     receipts = producer.publish(events, timeout=3)
@@ -38,6 +43,9 @@ class ReplicatedCluster(Cluster):
 
     def _start_servers(self, stack):
         self.servers = stack.enter_context(ReplicatedServers(self.directory))
+        added = {name: command(self.servers.url("admin"), "provider", "add", name) for name in PROVIDERS.values()}
+        assert [each.exit_code for each in added.values()] == [0] * len(added)
+        self._provider_urls = {name: each.stdout.strip() for name, each in added.items()}
         done = threading.Event()
         consumer = threading.Thread(target=self._consume, args=[done])
         consumer.start()

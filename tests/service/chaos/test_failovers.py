@@ -6,10 +6,12 @@ import os
 import pytest
 
 from isp_contracts.client import Client
+from isp_contracts.providers import ProviderStreams
 from isp_contracts.receipts import EventAccepted
 from isp_worker.service.health import health_problems
 from isp_worker.store import keys
 from tests.service.chaos import failovers
+from tests.service.chaos.cluster import PROVIDERS
 from tests.service.chaos.promise import check_promise, settle
 from tests.service.chaos.replicated_cluster import ReplicatedCluster
 from tests.support.service import eventually, outputs, result_ids, with_faults
@@ -39,7 +41,9 @@ def endure(directory, plan, **variables):
 
 
 def check_nothing_read_is_taken_back(cluster):
-    accepted = [receipt for receipt in outputs(cluster.client, keys.RECEIPTS) if isinstance(receipt, EventAccepted)]
+    streams = (keys.RECEIPTS, *(ProviderStreams.of(provider).receipts for provider in PROVIDERS.values()))
+    receipts = (receipt for stream in streams for receipt in outputs(cluster.client, stream))
+    accepted = [receipt for receipt in receipts if isinstance(receipt, EventAccepted)]
     assert set(cluster.acceptances_read) <= set(accepted), "an accepted event is lost"
     assert len({receipt.event_id for receipt in accepted}) == len(accepted), "an event is applied twice"
     published = list(Client(cluster.client).results(timeout=0))
