@@ -18,6 +18,7 @@ import redis
 
 from benchmarks.load_baseline import TASK, baseline_app
 from benchmarks.load_events import Workload
+from benchmarks.load_providers import PROVIDERS, flood_delays, inbox_rate
 from isp_contracts.client import Client, entry_order
 from isp_worker.service.launch import running_worker, stop_worker
 from isp_worker.store import keys
@@ -131,12 +132,21 @@ def measure(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
         figures = f"median {median:.0f} ms, 99th percentile {slow:.0f} ms"
         yield f"receipts during a solve, {len(times):,} events", figures, "100 ms or less"
     yield "one replica to wait for", _replica_cost(count, scratch), "0.5 or more"
+    yield from provider_cases(count, scratch)
     for name, larger, stored in (
         ("entities", Workload(10 * ENTITIES, DAYS), 0),
         ("stored days", Workload(ENTITIES, 10 * DAYS), 0),
         ("stored events", Workload(ENTITIES, DAYS), 9 * ROUNDS * count),
     ):
         yield f"ten times the {name}", _growth(larger, stored, count, scratch), "no growth"
+
+
+def provider_cases(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
+    workload = Workload(PROVIDERS, DAYS, with_providers=True)
+    with service(workload, scratch) as running:
+        rates = inbox_rate(running.url, running.view, workload, count, ROUNDS)
+        yield f"{PROVIDERS} providers' inboxes", rates, "0.5 or more"
+        yield "one provider floods", flood_delays(running.url, running.view, workload), "1 s or less"
 
 
 def _replica_cost(count: int, scratch: Path) -> str:

@@ -11,7 +11,9 @@ PERIODS = 48
 
 
 class Workload:
-    def __init__(self, entities: int, days: int) -> None:
+    def __init__(self, entities: int, days: int, *, with_providers: bool = False) -> None:
+        """`with_providers` gives each entity a provider of the same name."""
+        self._with_providers = with_providers
         self._random = random.Random(1)
         self._ids = itertools.count()
         self.entities = [f"unit-{number}" for number in range(entities)]
@@ -36,6 +38,14 @@ class Workload:
         sets = (self._declarations(draw(self.days), draw(self.entities)) for _ in itertools.count())
         return list(itertools.islice(itertools.chain.from_iterable(sets), count))
 
+    def providers_updates(self, count: int) -> dict[str, list[bytes]]:
+        """Returns updates by entity, without the Market Schedules, which no provider may send."""
+        updates: dict[str, list[bytes]] = {}
+        for entity in self._random.choices(self.entities, k=count):
+            _, *own = self._declarations(self._random.choice(self.days), entity)
+            updates.setdefault(entity, []).append(self._random.choice(own))
+        return updates
+
     def long_run(self) -> bytes:
         return self._event("isp.run.requested", day=self.days[0], from_period=1, mip_gap=0)
 
@@ -49,8 +59,9 @@ class Workload:
             "starts": [{"sync_minutes": 30, "cost_eur": self._random.randint(1000, 9000)}],
             "capacity_max_mw": {"afrr_up": 40, "afrr_down": 40, "mfrr_up": 90},
         }
+        owner = {"provider": entity} if self._with_providers else {}
         return self._event(
-            "isp.entity.registered", entity=entity, category="thermal", min_down_minutes=120, modes=[mode]
+            "isp.entity.registered", entity=entity, category="thermal", min_down_minutes=120, modes=[mode], **owner
         )
 
     def _declarations(self, day: str, entity: str) -> Iterator[bytes]:
