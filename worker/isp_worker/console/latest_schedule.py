@@ -45,6 +45,7 @@ class LatestSchedules:
         return _key(self._runs(choice))
 
     def read(self, choice: str) -> RenderedSchedule:
+        """Returns the schedule for one of `CHOICES`."""
         with self._lock:
             runs = self._runs(choice)
             if choice not in self._rendered or self._rendered[choice].key != _key(runs):

@@ -44,6 +44,7 @@ class ReportedRun:
 
     @cached_property
     def covers(self) -> str:
+        """The run's hours, in words."""
         first = self.input.first_period
         return "whole day" if first == 1 else Clock(self.input).span(first, self.input.period_count)
 
@@ -56,6 +57,7 @@ class ReportedRun:
 
     @cached_property
     def findings(self) -> list[Finding]:
+        """Those of a fresh audit or, for a failed run, those that it published."""
         if isinstance(self.result, RunCompleted):
             return audit_result(self.input, self.result)
         return self.result.findings or []

@@ -90,6 +90,7 @@ class Schedule:
         return [name for name in self.result.entities if scope in (SYSTEM, self.input.entities[name].zone)]
 
     def by_fuel(self, series: dict[str, list[float]]) -> dict[str, list[float]]:
+        """Adds up the entities' series by fuel."""
         grouped = defaultdict(list)
         for entity, values in series.items():
             grouped[self.fuel(entity)].append(values)
@@ -115,6 +116,7 @@ class Schedule:
         return states
 
     def baseline(self, name: str) -> list[float]:
+        """Returns the output from which an entity's balancing energy is counted."""
         entity = self.result.entities[name]
         return [
             mw - up + down for mw, up, down in zip(entity.mw, entity.energy_up_mw, entity.energy_down_mw, strict=True)
@@ -153,6 +155,7 @@ class Schedule:
 
     @cached_property
     def reserves(self) -> list[Reserve]:
+        """Each requirement that was sent, those of the system first."""
         prices = self.result.prices.capacity if self.result.prices else {}
         return [
             Reserve(

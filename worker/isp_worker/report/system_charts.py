@@ -1,7 +1,5 @@
 """Draws a whole run: balance, output, commitment, reserves, flows, prices and energy limits."""
 
-from itertools import groupby
-
 from msgspec.structs import replace
 
 from isp_contracts.common import SYSTEM
@@ -18,14 +16,13 @@ from isp_worker.report.charts import (
     non_empty,
     time_axis,
 )
+from isp_worker.report.commitment import commitment_charts
 from isp_worker.report.constraints import constraint_outcomes, constraint_section
 from isp_worker.report.schedule import Reserve, Schedule, is_zero
 from isp_worker.report.sections import Section
 from isp_worker.report.storage import storage_section
 from isp_worker.report.wording import amount, scoped_reserve_name
 
-# More would not fit a printed page.
-ROWS_PER_CHART = 60
 # More lines could not be told apart.
 MOST_CONSTRAINT_PRICES = 6
 
@@ -51,7 +48,7 @@ def system_sections(schedule: Schedule, fuels: dict[str, Style]) -> list[Section
             "Commitment",
             "A blank is off. Where an entity has several modes, the bar names the one that it is in."
             + (f" Off throughout: {named}." if idle else ""),
-            _commitment(schedule, list(schedule.result.entities)),
+            commitment_charts(schedule, list(schedule.result.entities)),
         ),
         storage_section(schedule),
         constraint_section(schedule),
@@ -86,7 +83,7 @@ def overview_sections(schedule: Schedule, fuels: dict[str, Style]) -> list[Secti
     ]
     sections = [
         Section("", "", titled, two_columns=True),
-        Section("Commitment of the thermal units", "", _commitment(schedule, thermal)),
+        Section("Commitment of the thermal units", "", commitment_charts(schedule, thermal)),
         storage_section(schedule),
     ]
     return [section for section in sections if section.charts]
@@ -114,33 +111,6 @@ def _output(schedule: Schedule, fuels: dict[str, Style]) -> list[SeriesChart]:
     taken = schedule.by_fuel({name: [min(mw, 0) for mw in entity.mw] for name, entity in entities})
     series = non_empty(bars(fuel, fuels[fuel], side[fuel]) for fuel in given for side in (given, taken))
     return [SeriesChart("", "MW", time_axis(schedule), series)] if series else []
-
-
-def _commitment(schedule: Schedule, entities: list[str]) -> list[Chart]:
-    """Draws a row for each of these entities that is not off throughout, thermal units first."""
-
-    def order(name: str) -> tuple[bool, str]:
-        return schedule.input.entities[name].registration.category != "thermal", schedule.fuel(name)
-
-    states = [(name, schedule.states(name)) for name in sorted(entities, key=order)]
-    rows = [(name, own) for name, own in states if set(own) != {"off"}]
-    pages = range(0, len(rows), ROWS_PER_CHART)
-    return [_statuses(schedule, dict(rows[start : start + ROWS_PER_CHART])) for start in pages]
-
-
-def _statuses(schedule: Schedule, states: dict[str, list[str]]) -> Chart:
-    spans: dict[str, list[Span]] = {state: [] for state in charts.STATUS_STYLES}
-    for row, (name, own) in enumerate(states.items()):
-        first, has_modes = schedule.periods.start, len(schedule.input.entities[name].registration.modes) > 1
-        for (state, mode), stretch in groupby(zip(own, schedule.result.entities[name].mode, strict=True)):
-            length, shown = len(list(stretch)), (mode or "") if has_modes else ""
-            if state != "off":
-                hours = schedule.clock.span(first, first + length - 1)
-                detail = f"{name}: {state}{f' ({shown})' * bool(shown)}, {hours}"
-                spans[state].append(Span(row, first, length, shown if state == "on" else "", detail))
-            first += length
-    groups = [SpanGroup(state, charts.STATUS_STYLES[state], found) for state, found in spans.items() if found]
-    return SpanChart("", time_axis(schedule), [f"{name} · {schedule.fuel(name)}" for name in states], groups)
 
 
 def _reserve(schedule: Schedule, reserve: Reserve, fuels: dict[str, Style]) -> Chart:
