@@ -43,15 +43,15 @@ class _Registrations(msgspec.Struct, frozen=True, omit_defaults=True):
     deregistered_from: tuple[dt.date, ...] = ()
 
     def on(self, day: dt.date) -> _Registration | None:
-        return None if self.ended_by(day) else self._latest(day)
+        return None if self.ended_by(day) else self.latest(day)
 
     def ended_by(self, day: dt.date) -> dt.date | None:
         """Returns the first day of the deregistration that covers this day, if one does."""
-        latest = self._latest(day)
+        latest = self.latest(day)
         since = _since(latest.entity) if latest else dt.date.min
         return next((end for end in self.deregistered_from if since <= end <= day), None)
 
-    def _latest(self, day: dt.date) -> _Registration | None:
+    def latest(self, day: dt.date) -> _Registration | None:
         return next((version for version in reversed(self.versions) if _since(version.entity) <= day), None)
 
 
@@ -152,6 +152,12 @@ def deregistration_after(state: State, entity: EntityRegistered) -> dt.date | No
 def provider_on(state: State, name: str, day: dt.date) -> str | None:
     """Returns the provider of an entity on a day; None also if there is no such entity then."""
     registration = _registrations(state.get(ENTITIES, name)).on(day)
+    return registration.entity.provider if registration else None
+
+
+def last_provider(state: State, name: str, day: dt.date) -> str | None:
+    """Returns the provider of an entity on a day, or the one that it had when it was deregistered."""
+    registration = _registrations(state.get(ENTITIES, name)).latest(day)
     return registration.entity.provider if registration else None
 
 

@@ -16,7 +16,7 @@ from isp_worker.day.missed_gates import MissedGate
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.records import ASSUMPTIONS, DISCARDED_RUNS, RUN_COUNT, RUN_IDS, DayRecords
 from isp_worker.day.run_input import RunInput
-from isp_worker.day.standing_data import providers_on
+from isp_worker.day.standing_data import last_provider
 from isp_worker.day.state import DAYS, State
 
 _REQUESTED_SETTINGS = ("mip_gap", "mip_gap_eur", "time_limit_s", "stop_when_stalled")
@@ -120,4 +120,9 @@ def _record(state: State, run_input: RunInput, at: dt.datetime | None) -> Trigge
     own_day.put(RUN_IDS, [*own, run_input.run_id])
     own_day.put(RUN_COUNT, len(own) + 1)
     own_day.put(ASSUMPTIONS, assumptions_of(run_input), run_input.run_id)
-    return Trigger(run_input=run_input, at=at, earlier_run_ids=earlier, providers=providers_on(state, run_input.day))
+    return Trigger(run_input=run_input, at=at, earlier_run_ids=earlier, providers=_providers(state, run_input))
+
+
+def _providers(state: State, run_input: RunInput) -> dict[str, str]:
+    names = (*run_input.entities, *(warning.entity for warning in run_input.left_out if warning.entity))
+    return {name: provider for name in names if (provider := last_provider(state, name, run_input.day))}
