@@ -31,7 +31,7 @@ groups:
         annotations:
           summary: No worker answers, or none can read the server.
       - alert: IspProviderOverLimit
-        expr: max by (provider) (increase(isp_inbox_refused_total[15m]) > 0 or min_over_time(isp_inbox_waiting[1m]) > 1000)
+        expr: max by (provider) (increase(isp_inbox_refused_total[15m]) > 0 or min_over_time(isp_inbox_waiting[2m]) > 0)
         labels: {severity: warning}
         annotations:
           summary: The provider {{ $labels.provider }} is past its limits. isp provider remove shuts it out.

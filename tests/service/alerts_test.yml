@@ -17,7 +17,7 @@ tests:
       - {series: 'isp_gate_without_data_seconds', values: 3900-60x11}
       - {series: 'isp_gates_missed_total', values: 2x5 3x5}
       - {series: 'isp_inbox_refused_total{provider="huge"}', values: 1x5 2x5}
-      - {series: 'isp_inbox_waiting{provider="flood"}', values: 3x5 5000x5}
+      - {series: 'isp_inbox_waiting{provider="flood"}', values: 0x5 5000x5}
     promql_expr_test:
       - expr: ALERTS
         eval_time: 5m

@@ -76,6 +76,9 @@ def test_an_entity_is_its_providers_only_on_the_days_of_that_registration(market
     offers = e.energy_offer("A"), e.energy_offer("A", day="2024-01-16")
     assert market.codes("acme", *offers) == ["accepted", "forbidden"]
     assert market.codes("rival", *offers) == ["forbidden", "accepted"]
+    (without,) = market.publish("producer", e.register("A"))
+    assert [warning.code for warning in without.warnings] == ["provider_dropped"]
+    assert market.codes("acme", e.energy_offer("A")) == ["forbidden"]
     names = ("a b", "a*", "acme\n", "Δεη", "x" * 65)
     assert market.codes("producer", *(e.register(provider=name) for name in names)) == ["invalid"] * 5
 

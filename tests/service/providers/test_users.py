@@ -68,6 +68,15 @@ def test_a_server_that_would_forget_the_user_is_named(server):
     assert (added.exit_code, "will forget this" in added.stderr, logs_in(added.stdout.strip())) == (1, True, True)
 
 
+def test_a_providers_url_names_the_services_database(server):
+    url = command(f"{server.url}?db=3", "provider", "add", "acme").stdout.strip()
+    with connect(url) as acme, connect(f"{server.url}?db=3") as client:
+        put(acme, "acme", b"x")
+        assert client.xlen("isp:inbox:acme") == 1
+        with pytest.raises(redis.exceptions.NoPermissionError):
+            acme.execute_command("SELECT", 1)
+
+
 def test_the_server_of_isp_up_keeps_its_users(tmp_path):
     with EmbeddedServer(tmp_path, keeps_users=True) as server:
         added = command(server.url, "provider", "add", "acme")

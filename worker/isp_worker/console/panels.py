@@ -6,7 +6,6 @@ import time
 
 import msgspec
 
-from isp_worker.replay.run_names import short_name
 from isp_worker.report.templating import template_environment
 from isp_worker.service.health import health_problems
 from isp_worker.shift.inputs import Inputs, inputs_of

@@ -226,8 +226,9 @@ class Fold:
             runs_before = records.DayRecords(draft, event.data.day).get(records.RUN_COUNT) or 0
             warnings = self._enter_day(draft, event.data, sender, event.provider, outcome)
         elif isinstance(event.data, EntityRegistered):
+            warnings = permissions.dropped_provider_warnings(draft, event.data)
             register_entity(draft, event.data)
-            warnings = no_effect.registration_warnings(draft, event.data)
+            warnings += no_effect.registration_warnings(draft, event.data)
         elif isinstance(event.data, EntityDeregistered):
             deregister_entity(draft, event.data)
         elif isinstance(event.data, LossAcknowledged):

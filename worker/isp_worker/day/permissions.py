@@ -7,7 +7,9 @@ from isp_contracts.catalogue import PROVIDER_INPUT_TYPES
 from isp_contracts.common import Data
 from isp_contracts.day_events import DayEvent, EnergyLimitDeclared
 from isp_contracts.decoding import DecodedEvent
+from isp_contracts.receipts import EventWarning
 from isp_contracts.refusal import Refusal, one_of
+from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
 from isp_worker.day.standing_data import provider_on
 from isp_worker.day.state import DAYS, NEW_DAYS, State
@@ -37,6 +39,15 @@ def admit(state: State, data: Data, provider: str, clock: dt.datetime | None) ->
             raise Refusal("forbidden", path, f"expected only entities that are registered to {provider} for {data.day}")
     if state.get(DAYS, data.day.isoformat()) is None:
         _count_new_day(state, provider, clock)
+
+
+def dropped_provider_warnings(state: State, entity: EntityRegistered) -> list[EventWarning]:
+    """Warns of a registration without a provider that is about to replace one that has a provider."""
+    before = provider_on(state, entity.entity, entity.effective_from or dt.date.min)
+    if before is None or entity.provider is not None:
+        return []
+    message = f"{entity.entity}: this names no provider, so {before} can no longer send for it or see its results"
+    return [EventWarning(code="provider_dropped", message=message)]
 
 
 def limit_name(declaration: str, provider: str | None) -> str:

@@ -25,7 +25,7 @@ def server_rules(provider: str, database: int) -> list[str]:
     """Returns a provider's permissions. Transactions and consumer groups are left out: both hold unbounded memory."""
     streams = ProviderStreams.of(provider)
     return [
-        *("+hello", "+ping", f"+select|{database}"),
+        *("+hello", "+ping", *([f"+select|{database}"] if database else [])),
         f"(+xadd %W~{streams.inbox})",
         f"(+xread +xrange +xrevrange +xlen %R~{streams.receipts} %R~{streams.results})",
     ]

@@ -54,7 +54,7 @@ def publish(
         if index in lost:
             typer.echo(f"{file}:{entry.position}: lost before a worker handled it", err=True)
         if receipt is not None and not sys.stdout.isatty():
-            typer.echo(encode_output(receipt))
+            typer.echo(encode_output(receipt, provider=client.provider))
         if isinstance(receipt, EventRejected):
             typer.echo(f"{file}:{entry.position}: {receipt.code} at {receipt.path}: {receipt.message}", err=True)
         elif isinstance(receipt, EventAccepted):
