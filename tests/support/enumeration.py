@@ -6,13 +6,17 @@ some optimum lies on the grid.
 """
 
 import random
+from typing import NamedTuple
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.results import EntitySchedule
 from isp_worker.audit.checks import is_broken
 from isp_worker.audit.initial import derive_initial
 from isp_worker.audit.rulebook import SCHEDULE_RULES
+from isp_worker.audit.rules.constraints import ConstraintSum, term_value
 from isp_worker.audit.rules.cost import charges
+from isp_worker.audit.rules.energy import mwh_beyond_offers
+from isp_worker.audit.storage import stored_series
 from isp_worker.audit.timeline import entity_timeline
 from tests.support import events as ev
 
@@ -82,16 +86,88 @@ def tiny_day(seed, periods=3):
     ]
 
 
-def least_cost(run_input):
-    """None if the unit has no schedule at all."""
+def tiny_constrained_day(seed):
+    """A tiny day with a constraint on the unit, and sometimes with surplus that is cheaper than backing B down."""
+    r, events = random.Random(-seed), tiny_day(seed)
+    modes = next(event["data"]["modes"] for event in events if event["data"].get("category") == "hydro")
+    terms = [{"mw": 1}, {"mw": 1, "mode": "a"}, {"mw": 1, "fcr_up": 1}, *[{"on": 2 * GRID}] * (modes[0]["min_mw"] > 0)]
+    term = r.choice(terms)
+    # A floor that counts FCR could call for more of it than is required, which is never tried here.
+    sense = "at_most" if "fcr_up" in term else r.choice(["at_least", "at_least", "at_most"])
+    limit = {sense: r.choice([0, 30, 60, 120]), "first_period": r.choice([46, 47, 48])}
+    events.insert(-1, ev.constraint([{"entity": "X", **term}], **limit))
+    if r.random() < 0.5:
+        events[0]["data"]["surplus_price"] = 10
+        events.insert(-1, ev.energy_offer("B", [(1000, UP_PRICE)], [(0, -40)]))
+    return events
+
+
+def tiny_battery_day(seed):
+    """X is a battery without losses or awards, so that every rule bounds a difference of two stored energies."""
+    r = random.Random(seed)
+
+    def series(*choices):
+        return [r.choice(choices) for _ in range(3)]
+
+    # B's prices differ by period, so that moving energy pays.
+    blocks = [
+        {"first_period": n, "last_period": n, "up": ev.steps((1000, price)), "down": ev.steps((0, price - 20))}
+        for n, price in enumerate(series(10, 60, 150), 46)
+    ]
+    optional = [
+        (0.8, ev.status("X", "off", period=46, stored_mwh=r.choice([0, 15, 45, 75]))),
+        (0.4, ev.stored_energy_limit("X", from_period=r.choice([46, 48]), min_mwh=r.choice([30, 75]))),
+        (0.3, ev.availability("X", series(0, 30, 60), from_period=46)),
+        (0.3, ev.constraint([{"entity": "X", "mw": 1}], at_least=r.choice([-30, 30]), first_period=47)),
+    ]
+    return [
+        ev.configure(gates=[], mip_gap=0),
+        ev.register("B", modes=[ev.mode(0, 1000)]),
+        ev.schedule("B", 500),
+        ev.energy_offer("B", blocks=blocks),
+        ev.battery("X", 60, max_mwh=75, min_mwh=15),
+        ev.schedule("X", series(-60, 0, 0, 60), from_period=46),
+        ev.energy_offer("X", [(r.choice([30, 60]), r.choice([20, 80]))], [(r.choice([-30, -60]), r.choice([15, 70]))]),
+        *(event for probability, event in optional if r.random() < probability),
+        ev.forecast(series(-60, 0, 60), from_period=46),
+        ev.requirements(required={"fcr_up": 0}),
+        ev.request(from_period=46),
+    ]
+
+
+class Optimum(NamedTuple):
+    """What a run minimises, in its order."""
+
+    mwh_beyond_offers: float
+    constraint_miss: float
+    cost: float
+
+
+def optimum(run_input):
+    """None if the unit has no schedule at all, even with extended offers."""
+    timelines = _schedules(run_input, extended=False) or _schedules(run_input, extended=True)
+    return min((outcome_of(timeline) for timeline in timelines), default=None)
+
+
+def outcome_of(timeline):
+    miss = 0
+    for constraint in timeline.run_input.constraints.values():
+        for p in timeline.periods:
+            total = sum(term_value(term, p) for term in constraint.terms)
+            miss += max(-ConstraintSum(constraint, p.number, total, 0).slack, 0) * constraint.holds_in(p.number)
+    return Optimum(mwh_beyond_offers(timeline), miss, _cost(timeline.run_input, timeline))
+
+
+def _schedules(run_input, extended):
     origin = derive_initial(run_input, "X")
     timelines, plans = [], [[]]
     for period in range(run_input.first_period, run_input.period_count + 1):
         # A schedule that keeps the rules also keeps them when it is cut short, so only those need extending.
         longer = ([*plan, choice] for plan in plans for choice in _choices(run_input, period))
-        kept = [(plan, timeline) for plan in longer if _keeps_the_rules(timeline := _timeline(run_input, origin, plan))]
+        tried = ((plan, _timeline(run_input, origin, plan, extended)) for plan in longer)
+        kept = [(plan, timeline) for plan, timeline in tried if _keeps_the_rules(timeline)]
         plans, timelines = [plan for plan, _ in kept], [timeline for _, timeline in kept]
-    return min((_cost(run_input, timeline) for timeline in timelines), default=None)
+    return timelines
 
 
 def _choices(run_input, period):
@@ -108,14 +184,16 @@ def _choices(run_input, period):
                 yield "transition", transition.to_mode, min(max(0, mode.min_mw), mode.max_mw), 0
 
 
-def _timeline(run_input, origin, plan):
+def _timeline(run_input, origin, plan, extended):
     status, mode, mw, fcr = map(list, zip(*plan, strict=True))
     zeros = [0] * len(plan)
     awards = dict.fromkeys(PRODUCTS, zeros) | {"fcr_up": fcr}
+    storage = run_input.entities["X"].registration.storage
+    stored = storage and stored_series(storage, origin.state.stored_mwh, mw, 0.5)
     schedule = EntitySchedule(
-        status=status, mode=mode, mw=mw, energy_up_mw=zeros, energy_down_mw=zeros, capacity_mw=awards
+        status=status, mode=mode, mw=mw, energy_up_mw=zeros, energy_down_mw=zeros, capacity_mw=awards, stored_mwh=stored
     )
-    return entity_timeline(run_input, "X", schedule, origin, None)
+    return entity_timeline(run_input, "X", schedule, origin, None, extended=extended)
 
 
 def _keeps_the_rules(timeline):
@@ -128,5 +206,7 @@ def _cost(run_input, timeline):
         load = run_input.forecasts["GR"]["load"].forecast_mw[p.number - 1]
         rest = load + timeline.entity.market_schedule_mw[p.number - 1] - p.mw
         fcr = run_input.requirements["system"].required["fcr_up"][p.number - 1] - p.awards["fcr_up"]
-        per_hour += rest * (UP_PRICE if rest > 0 else DOWN_PRICE) + fcr * FCR_PRICE
+        offer, surplus_price = run_input.entities["B"].energy_offer[p.number - 1], run_input.market.surplus_price
+        down_price = offer.down[0].price if surplus_price is None else max(offer.down[0].price, -surplus_price)
+        per_hour += rest * (offer.up[0].price if rest > 0 else down_price) + fcr * FCR_PRICE
     return per_hour / 2 + sum(charge.eur for charge in charges(timeline))

@@ -6,15 +6,15 @@ import random
 from isp_contracts.common import PRODUCTS
 from tests.support import events as ev
 
-KINDS = ("thermal", "thermal", "combined_cycle", "hydro", "pumped", "res", "load", "contracted")
-
 
 def generated_day(seed, *, entities=(2, 5), periods=(3, 8), runs=(1, 3), next_day=0.15, mip_gap=0):
     """The last periods of a day with a chain of runs, disturbed between them, and sometimes the whole next day."""
-    return _Generator(seed, entities, periods, runs, next_day, mip_gap).events
+    return DayGenerator(seed, entities, periods, runs, next_day, mip_gap).events
 
 
-class _Generator:
+class DayGenerator:
+    kinds = ("thermal", "thermal", "combined_cycle", "hydro", "pumped", "res", "load", "contracted")
+
     def __init__(self, seed, entities, periods, runs, next_day, mip_gap):
         self.random = r = random.Random(seed)
         crosses_midnight = self.chance(next_day)
@@ -30,10 +30,11 @@ class _Generator:
                 mip_gap=mip_gap,
                 minimum_award=self.chance(0.7),
                 activation_share={product: 0.2 for product in PRODUCTS if self.chance(0.15)},
+                **self.market(),
             )
         ]
         count = min(r.randint(*entities), 3) if crosses_midnight else r.randint(*entities)
-        self.fleet = [self.entity(f"{kind}{n}", kind) for n, kind in enumerate(r.choices(KINDS, k=count))]
+        self.fleet = [self.entity(f"{kind}{n}", kind) for n, kind in enumerate(r.choices(self.kinds, k=count))]
         if self.chance(0.7):
             self.fleet.append(self.entity("flexible", "flexible"))
         self.events += [ev.register(**entity) for entity in self.fleet]
@@ -47,6 +48,9 @@ class _Generator:
             self.day = str(dt.date.fromisoformat(self.day) + dt.timedelta(days=1))
             self.declare_day(1, reports=0.1)
             self.add(ev.request, from_period=1, seed=r.randrange(1000))
+
+    def market(self):
+        return {}
 
     def chance(self, probability):
         return self.random.random() < probability
