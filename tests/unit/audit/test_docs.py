@@ -21,8 +21,9 @@ def table():
     """Each row's clause, code, audit rules and replays."""
     lines = [line for line in (ROOT / "docs/traceability.md").read_text().splitlines() if line.startswith("| ")]
     for line in lines[1:]:
-        clause, _, *lists = (cell.strip() for cell in line.split("|")[1:-1])
-        yield clause, *(re.findall("`(.+?)`", cell) for cell in lists)
+        clauses, _, *lists = (cell.strip() for cell in line.split("|")[1:-1])
+        for clause in clauses.split(", "):
+            yield clause, *(re.findall("`(.+?)`", cell) for cell in lists)
 
 
 def functions_in(path):

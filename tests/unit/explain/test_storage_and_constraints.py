@@ -46,7 +46,7 @@ FCR = [ev.capacity_offer("S", "fcr_up", [(100, 0)]), ev.requirements(required={"
         (([40, 40, 40], 50), "It waits: the price is above what it would pay to charge and below what it asks"),
         (([90, 40, 40], 0), "Discharging would pay at this price, but at the end of this period it is empty."),
         (
-            ([90, 40, 200], 50),
+            ([90, 85, 200], 50),
             "it keeps its energy to discharge in period 48 (00:30–01:00), at a price of 200 EUR/MWh; "
             "by the end of period 48 (00:30) it is empty.",
         ),

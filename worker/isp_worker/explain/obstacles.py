@@ -13,6 +13,7 @@ from isp_worker.explain.wording import NOTICEABLE_MW, money
 NO_LIMIT_FOUND = "that no limit of this period alone explains (the cause lies in other periods or in reserves)"
 
 _SPENT = "under daily energy limits that are used up"
+_NOT_STARTED = "in units that are off, although their own rules would let them run"
 _RAMP = "beyond ramp limits"
 _NEAR_A_MOVE = "limited just after a start or before a stop"
 _OTHER_MODE = "in another mode than the one that is running"
@@ -42,7 +43,8 @@ _ON_AWARD = {
 def obstacle_to_output(view: RunView, timeline: EntityTimeline, p: Period, upward: bool) -> str:
     if fixed := _fixed(timeline, p):
         return fixed
-    return (_above(view, timeline, p) if upward else _below(view, timeline, p)) or NO_LIMIT_FOUND
+    cause = _above(view, timeline, p) if upward else _below(view, timeline, p)
+    return cause or (NO_LIMIT_FOUND if ready_mode(timeline, p) else _NOT_STARTED)
 
 
 def obstacle_to_award(view: RunView, timeline: EntityTimeline, p: Period, product: Product) -> str:
@@ -51,7 +53,7 @@ def obstacle_to_award(view: RunView, timeline: EntityTimeline, p: Period, produc
         return fixed
     mode = ready_mode(timeline, p)
     if mode is None:
-        return _stays_off(view, timeline, p) or (_SPENT if timeline.name in view.spent_limits else NO_LIMIT_FOUND)
+        return _stays_off(view, timeline, p) or (_SPENT if timeline.name in view.spent_limits else _NOT_STARTED)
     if p.awards[product] >= most_award(timeline, p, product, mode) - NOTICEABLE_MW:
         return _OTHER_MODE
     if lacks_energy_for_award(timeline, p, product):
