@@ -60,6 +60,12 @@ def test_each_role_can_do_its_work_also_after_a_restart(guarded, tmp_path, monke
         with Celery(set_as_current=False) as tools:
             tools.conf.update(broker_settings(url_of(guarded, "operator")))
             assert [*tools.control.ping(timeout=30, limit=1)[0].values()] == [{"ok": "pong"}]
+            for question in ("stats", "conf", "report", "active", "active_queues", "registered", "reserved"):
+                [answer] = tools.control.broadcast(question, reply=True, timeout=30, limit=1)
+                assert SECRET not in str(answer)
+            with tools.connection_for_read() as connection:
+                # Flower's connections do this from time to time.
+                connection.default_channel.qos.restore_visible()
             [refusal] = tools.control.broadcast("shutdown", reply=True, timeout=30, limit=1)[0].values()
             assert "not controlled" in refusal["error"]
         monkeypatch.setenv("ISP_REDIS_URL", url_of(guarded, "producer"))

@@ -44,13 +44,23 @@ class _ControlMessage(msgspec.Struct):
     properties: _Properties
 
 
+class HiddenOptions:
+    """Carries the connection's options past Celery, which shows its settings to whoever inspects a worker."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self.options = options
+
+    def __json__(self) -> str:
+        return "ISP_REDIS_URL"
+
+
 class Channel(redis_transport.Channel):  # type: ignore[misc]
     # A wake-up that was not acted on need not be put back: the sweep sends another.
     do_restore = False
 
     def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
         """Returns the store's own options. kombu reads sockets and TLS differently, and Celery would log the URL."""
-        options = dict(self.connection.client.transport_options["connection_options"]())
+        options = dict(self.connection.client.transport_options["connection_options"].options)
         if "sentinel_url" in options:
             tls = options.pop("ssl", False)
             options["connection_class"] = SentinelManagedSSLConnection if tls else SentinelManagedConnection

@@ -47,8 +47,7 @@ def build_app(connection_options: dict[str, Any], solve: Callable[[], None]) -> 
         broker_read_url="redis://ISP_REDIS_URL",
         broker_write_url="redis://ISP_REDIS_URL",
         broker_transport_options={
-            # A function, so that `celery inspect conf` shows no password.
-            "connection_options": lambda: connection_options,
+            "connection_options": broker.HiddenOptions(connection_options),
             "ack_emulation": False,
             # How soon a read that the server never answers is given up.
             "health_check_interval": 3,
