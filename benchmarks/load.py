@@ -1,4 +1,4 @@
-"""Ingest under load, on the embedded server with `appendfsync always`. Prints a Markdown table."""
+"""Measures ingest under load, on the embedded server with `appendfsync always`, and prints a Markdown table."""
 
 import argparse
 import contextlib
@@ -30,11 +30,13 @@ ENTITIES, DAYS, ROUNDS = 50, 3, 7
 
 
 class Service:
+    """A running server and worker, whose receipts are timed."""
+
     def __init__(self, url: str, client: redis.Redis) -> None:
         self.url, self.client, self.view = url, client, ServerView(client)
 
     def seconds_to_handle(self, events: Iterable[bytes]) -> float:
-        """From before the first XADD until the last receipt is written."""
+        """Returns the time from before the first XADD until the last receipt is written."""
         before, began = self.client.xlen(keys.RECEIPTS), time.perf_counter()
         self.await_receipts(before + len(Client(self.client).send(events).positions))
         return time.perf_counter() - began
@@ -83,7 +85,7 @@ def _primary_and_replica(directory: Path) -> Iterator[str]:
 
 
 def baseline_rate(running: Service, events: list[bytes]) -> float:
-    """From its first receipt to its last, on a full queue: neither its start nor the sending counts against it."""
+    """Returns the baseline's events per second on a full queue, so that neither its start nor the sending counts."""
     before = running.client.xlen(keys.RECEIPTS)
     with baseline_app(running.url) as app:
         for event in events:
@@ -99,7 +101,7 @@ def baseline_rate(running: Service, events: list[bytes]) -> float:
 
 
 def receipt_times_ms(running: Service, workload: Workload, count: int) -> list[float]:
-    """Single events at random moments, each from before its XADD until the client has its receipt."""
+    """Times single events during a solve, each from before its XADD until the client has its receipt."""
     client, pauses, times = Client(running.client), random.Random(1), []
     client.publish([workload.long_run()])
     while not any(run.progress for run in running.view.open_runs()):
@@ -164,7 +166,7 @@ def _replica_cost(count: int, scratch: Path) -> str:
 
 
 def _growth(larger: Workload, stored: int, count: int, scratch: Path) -> str:
-    """Two servers take turns, since a disk's speed drifts by more than what is looked for."""
+    """Compares an event's cost on a larger service. The two take turns, since a disk's speed drifts."""
     usual = Workload(ENTITIES, DAYS)
     with service(usual, scratch) as small, service(larger, scratch) as large:
         if stored:

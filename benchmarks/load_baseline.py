@@ -1,4 +1,4 @@
-"""The usual design, for comparison: a Celery task for each event, with the service's own fold, cache and commit."""
+"""Runs the usual design for comparison: a Celery task per event, with the service's own fold, cache and commit."""
 
 import sys
 from typing import Any

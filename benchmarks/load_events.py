@@ -1,4 +1,4 @@
-"""A generated fleet, and a stream of events with the kinds and sizes of a real day's."""
+"""Generates a fleet, and a stream of events with the kinds and sizes of a real day's."""
 
 import itertools
 import random
@@ -20,7 +20,7 @@ class Workload:
         self.days = [f"2024-01-{1 + number:02}" for number in range(days)]
 
     def opening(self) -> Iterator[bytes]:
-        """The fleet, and every day in full."""
+        """Yields the fleet's registrations, and every day's data in full."""
         yield self._event("isp.market.configured", gates=[])
         for entity in self.entities:
             yield self._registration(entity)
@@ -33,7 +33,7 @@ class Workload:
                 yield from self._declarations(day, entity)
 
     def updates(self, count: int) -> list[bytes]:
-        """Offers, schedules and availabilities, spread over all entities and days."""
+        """Returns offers, schedules and availabilities, spread over all entities and days."""
         draw = self._random.choice
         sets = (self._declarations(draw(self.days), draw(self.entities)) for _ in itertools.count())
         return list(itertools.islice(itertools.chain.from_iterable(sets), count))

@@ -66,7 +66,9 @@ class NoResult(TimeoutError, IspError):
 
 
 class Client:
-    """Talks to the server. It raises redis-py's connection errors, after which sending again is safe.
+    """Sends events to the service, and reads their receipts and the runs' results.
+
+    Faults of the connection are raised as redis-py raises them. After one, sending again is safe.
 
     With a Sentinel URL, a wait for receipts or results goes on across a failover. With a provider's URL, it uses that
     provider's own streams.
@@ -88,7 +90,7 @@ class Client:
             self._redis.close()
 
     def publish(self, events: Iterable[Event], timeout: float | None = 30) -> list[Receipt | None]:
-        """Sends the events and waits for their receipts."""
+        """Sends the events and returns their receipts, as `send` and `await_receipts` do."""
         return self.await_receipts(self.send(events), timeout)
 
     def send(self, events: Iterable[Event]) -> Sent:
@@ -106,7 +108,7 @@ class Client:
         return sent
 
     def await_receipts(self, sent: Sent, timeout: float | None = 30) -> list[Receipt | None]:
-        """Returns a receipt for each event, None for a repeat. Raises `EventsLost` if some will never get one.
+        """Returns a receipt for each event, or None for a repeat. Raises `EventsLost` if some will never get one.
 
         Raises `TimeoutError` once no worker has handled any event for `timeout` seconds. They may yet be handled.
         """
@@ -122,7 +124,7 @@ class Client:
         return self._last_id(self._results)
 
     def results(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, RunResult]]:
-        """Yields each result after that entry, with its entry's id to resume from, for `timeout` seconds."""
+        """Yields each result after that entry, with its own entry id to resume from. Ends after `timeout` seconds."""
         return ((entry, end) for entry, end in self.run_ends(after, timeout) if isinstance(end, RunResult))
 
     def run_ends(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, RunEnd]]:
@@ -141,7 +143,7 @@ class Client:
                 return
 
     def await_result(self, *, source: str, id: str, after: str = "0-0", timeout: float | None = None) -> RunResult:
-        """Returns the result of the run that this request asked for. Raises `TimeoutError` or `NoResult`."""
+        """Waits for the result of this `isp.run.requested`. Raises `TimeoutError` or `NoResult`."""
         for _, result in self.run_ends(after, timeout):
             if result.request == RequestReference(source=source, id=id):
                 if isinstance(result, RunCancelled):

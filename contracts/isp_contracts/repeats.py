@@ -34,7 +34,7 @@ def identity_of(event: bytes) -> Identity | None:
 
 
 def proven_repeats(server: redis.Redis, unanswered: Mapping[str, Identity | None]) -> set[str]:
-    """Returns those positions, given in order, whose event was accepted before. None matches any identity."""
+    """Returns those of these positions, given in order, whose event was accepted before. None matches any identity."""
     with contextlib.suppress(redis.exceptions.NoPermissionError):
         if server.exists(REPEATS_STREAM):
             positions = list(unanswered)
@@ -56,7 +56,7 @@ def proven_repeats(server: redis.Redis, unanswered: Mapping[str, Identity | None
 
 
 def _entries(server: Any, stream: str, first: str, last: str) -> Iterator[tuple[str, dict[bytes, bytes]]]:
-    """Reads a stream's entries, newest first."""
+    """Yields a range of a stream, newest first."""
     while page := server.xrevrange(stream, last, first, count=_PAGE):
         yield from ((entry_id.decode(), fields) for entry_id, fields in page)
         if len(page) < _PAGE:

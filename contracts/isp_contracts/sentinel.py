@@ -74,8 +74,8 @@ class Sentinels(Sentinel):
         cause = "it is down, and no replica has been promoted yet" if answers else "; ".join(map(str, faults))
         raise MasterNotFoundError(f"no primary of {service_name!r}: {cause or 'the sentinels are out of date'}")
 
-    def object_to(self, address: Address) -> bool:
-        """Tells whether a sentinel says that this server has been replaced as the primary, or is being replaced."""
+    def is_replaced(self, address: Address) -> bool:
+        """Returns whether a sentinel says that this server has been replaced as the primary, or is being replaced."""
         return any(answer.address != address or answer.is_being_replaced for answer in self._ask_all()[0])
 
     def login(self) -> Login:
@@ -84,7 +84,7 @@ class Sentinels(Sentinel):
         return next(logins.accepted for logins in self._logins.values() if logins.accepted is not None)
 
     def replica_priorities(self) -> set[int]:
-        """Returns the values of `replica-priority` among the replicas, from the first sentinel that tells."""
+        """Returns the replicas' values of `replica-priority`, from the first sentinel that answers."""
         for sentinel in self.sentinels:
             with contextlib.suppress(redis.RedisError):
                 replicas: Any = sentinel.sentinel_slaves(self._url.master)
@@ -92,7 +92,7 @@ class Sentinels(Sentinel):
         return set()
 
     def _ask_all(self) -> tuple[list[_Answer], list[redis.RedisError]]:
-        """Returns the answers of the latest epoch, and the faults of the sentinels that gave none."""
+        """Returns the answers of the latest epoch, and the errors of the sentinels that gave none."""
         answers: list[_Answer] = []
         faults, now = [], time.monotonic()
         named = zip(self._url.sentinels, self.sentinels, strict=True)

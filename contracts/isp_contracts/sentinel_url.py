@@ -30,7 +30,7 @@ def is_sentinel_url(url: str) -> bool:
 
 
 def parse_sentinel_url(url: str) -> SentinelUrl:
-    """Raises `ValueError`, whose text may quote the password."""
+    """Splits a Sentinel URL into its parts. Raises `ValueError`, whose text may quote the password."""
     if (match := _URL.fullmatch(url)) is None:
         raise ValueError(f"expected {FORM}")
     scheme, login, hosts, master, db, query = match.groups("")

@@ -1,4 +1,4 @@
-"""Reads the streams of receipts and results for the client. Internal."""
+"""Internal. Reads the streams of receipts and results for the client."""
 
 import contextlib
 import math
@@ -21,7 +21,7 @@ _CHECK_STREAM_EVERY_S = 1.0
 
 
 def entry_order(entry_id: str | bytes) -> tuple[int, int]:
-    """Splits a stream entry's id into two numbers, which sort as the stream does."""
+    """Splits a stream entry's id into its milliseconds and its number, which sort as the stream does."""
     milliseconds, number = (entry_id.decode() if isinstance(entry_id, bytes) else entry_id).split("-")
     return int(milliseconds), int(number)
 
@@ -86,7 +86,7 @@ def answers(receipt: Receipt | EventRepeated, identities: Mapping[str, Identity 
 
 
 def _entries(reply: Any) -> Any:
-    """Unwraps an XREAD of one stream, whose shape depends on the connection's `protocol` and `legacy_responses`."""
+    """Returns the entries of an XREAD of one stream, whose reply depends on `protocol` and `legacy_responses`."""
     if not reply:
         return []
     if not isinstance(reply, dict):

@@ -1,1 +1,4 @@
-"""Internal: a whole Dispatch Day, played through the real service."""
+"""Plays a whole Dispatch Day through the real service. Internal.
+
+It may import any package but `cli` and `api`. Start with `play.py`; `scenario.py` has the day and its story.
+"""

@@ -39,13 +39,17 @@ Say = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Played:
+    """What the demo shows at its end."""
+
     runs: list[RunStatus]
     calendar: Calendar
     last: tuple[RunInput, RunResult]
 
 
 def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable[[], None] = lambda: None) -> Played:
-    """`say` gets lines to keep, and `update` the state of the run under way.
+    """Plays the scenario, and writes its log, results and report into `out`.
+
+    `say` gets lines to keep, and `update` the state of the run under way.
 
     Every wait calls `may_end`, which may raise.
     """
@@ -75,7 +79,7 @@ def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable
 
 
 def _send_events(view: ServerView, scenario: Scenario, may_end: Callable[[], None]) -> dt.date:
-    """An entry's id is its event's time, so the gates fall between the events as they did on the day.
+    """Appends the events with their times as entry ids, so that the gates fall between them as on the day.
 
     One transaction, because a worker that finds the stream drained fires every gate that is past.
     """

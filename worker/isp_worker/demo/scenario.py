@@ -1,4 +1,4 @@
-"""The day that the demo plays."""
+"""Holds the day that the demo plays."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

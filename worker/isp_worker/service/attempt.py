@@ -1,4 +1,4 @@
-"""One worker's attempt at one run: hold the lease, solve, and publish or hand the run back."""
+"""Makes one attempt at one run: holds the lease, solves, and publishes or hands the run back."""
 
 import threading
 from collections.abc import Callable
@@ -46,7 +46,7 @@ class Attempt:
             self._over.set()
 
     def _solve(self) -> RunResult | None:
-        """None if the run is left to a further attempt."""
+        """Returns the result to publish, or None if the run is left to a further attempt."""
         if self._lease.takeovers >= self._settings.max_takeovers:
             return self._exhausted(f"Its worker was lost {self._lease.takeovers} times.")
         try:

@@ -119,7 +119,7 @@ class SentinelTransport(Transport, redis_transport.SentinelTransport):  # type: 
 
 
 def _may_write_to(queue: str) -> bool:
-    """Whoever inspects a worker names the queue for the reply, and must not reach the service's keys that way."""
+    """Returns whether a queue is for wake-ups or replies. An inspector names it, and must not reach other keys."""
     return queue == keys.SOLVE_QUEUE or (queue.endswith(_REPLY_QUEUE_SUFFIX) and not queue.startswith("isp"))
 
 

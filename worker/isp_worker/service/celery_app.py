@@ -1,4 +1,4 @@
-"""The Celery app. Redis holds the truth, and a message on its queue only wakes a free slot of some worker."""
+"""Builds the Celery app and its worker. Runs are stored in Redis, and a message only wakes a free slot."""
 
 import contextlib
 import socket
@@ -23,9 +23,9 @@ _REMOTE_COMMANDS = {
 }
 
 
-class PromptConsumer(Consumer):  # type: ignore[misc]
+class FastReconnectConsumer(Consumer):  # type: ignore[misc]
     def ensure_connected(self, conn: Any) -> Any:
-        """Celery's own pauses grow to 30 s, for which a run would wait after the server is back."""
+        """Reconnects four times a second. Celery's own pauses grow to 30 s."""
         conn = conn.ensure_connection(interval_start=0.25, interval_step=0, callback=worker_state.maybe_shutdown)
         self.first_connection_attempt = False
         return conn
@@ -75,7 +75,7 @@ def build_app(connection_options: dict[str, Any], solve: Callable[[], None]) -> 
 
 
 def may_be_inspected(client: redis.Redis) -> bool:
-    """Whether this user may use Celery's channels. The `worker` role of the first release may not."""
+    """Returns whether this user may use Celery's channels. The `worker` role of the first release may not."""
     db = client.get_connection_kwargs().get("db", 0)
     with contextlib.suppress(redis.exceptions.NoPermissionError), client.pubsub() as subscription:
         client.publish(f"/{db}.celeryev/check", "{}")
@@ -86,7 +86,7 @@ def may_be_inspected(client: redis.Redis) -> bool:
 
 
 def build_controller(app: Celery, name: str, concurrency: int, on_ready: Callable[[], None], inspectable: bool) -> Any:
-    """Its pool is one of threads: each only supervises a solver process, and a threaded process must not fork."""
+    """Builds Celery's worker with a thread pool, since a slot only supervises a solver process and must not fork."""
     # The pool's threads look tasks up in the default app.
     app.set_default()
     app.conf.worker_enable_remote_control = inspectable
@@ -96,7 +96,7 @@ def build_controller(app: Celery, name: str, concurrency: int, on_ready: Callabl
         hostname=f"isp-{name.partition(':')[2].replace(':', '-')}@{socket.gethostname()}",
         pool_cls="threads",
         concurrency=concurrency,
-        consumer_cls=PromptConsumer,
+        consumer_cls=FastReconnectConsumer,
         ready_callback=lambda _consumer: on_ready(),
         without_heartbeat=not inspectable,
         without_mingle=True,

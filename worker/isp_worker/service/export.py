@@ -1,4 +1,4 @@
-"""The log that reproduces a day's runs in a replay."""
+"""Writes the log that reproduces a day's runs in a replay."""
 
 import datetime as dt
 
@@ -14,7 +14,7 @@ from isp_worker.store.view import ONE_DAY, ServerView
 
 
 def export_day(view: ServerView, day: dt.date) -> list[bytes]:
-    """Accepted events with their arrival times, a line for each gate and each loss, and the previous day's results.
+    """Returns the accepted events with their arrival times, the gates, the losses and the previous day's results.
 
     Each line stands where it happened, so a run sees just what it saw live.
     """

@@ -16,7 +16,7 @@ from isp_contracts.results import RequestReference
 from isp_worker.day import missed_gates
 from isp_worker.day.fold import Fold, Outcome, seen_key
 from isp_worker.day.gates import gate_run_id
-from isp_worker.service.loss_watch import Findings
+from isp_worker.service.loss_watch import LossFindings
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Batch
@@ -34,7 +34,9 @@ _BATCH_S = 0.2
 
 
 class BatchFold:
-    def __init__(self, view: ServerView, state: CachedState, batch: Batch, findings: Findings) -> None:
+    """Applies one batch of entries, and the gates that are due, to the cached state."""
+
+    def __init__(self, view: ServerView, state: CachedState, batch: Batch, findings: LossFindings) -> None:
         self._view, self._state, self._batch, self._findings = view, state, batch, findings
         self._fold = Fold(state, fails_missed_gates=True, stored_events=view.stored_events)
         self._inboxes = InboxEntries(view.client, [position for position, _ in batch.entries])
@@ -43,8 +45,8 @@ class BatchFold:
 
     def writes(self, writer: str) -> Writes:
         batch, findings, fold, effects = self._batch, self._findings, self._fold, self.effects
-        if findings.doubts != batch.doubts:
-            effects.doubt(findings.doubts)
+        if findings.uncertain_runs != batch.uncertain_runs:
+            effects.mark_uncertain(findings.uncertain_runs)
         for loss in findings.losses:
             effects.loss(loss, fold.note_loss(loss))
         if fold.clock() is not None and not missed_gates.is_watching(self._state):
@@ -90,7 +92,7 @@ class BatchFold:
             log.info("run cancelled", day=str(run.day), run_id=run.run_id)
 
     def _fold_entries(self) -> str | None:
-        """Returns the new cursor."""
+        """Applies entries until the batch or its time is used up, and returns the new cursor."""
         events = [self._inboxes.decode(position, raw) for position, raw in self._batch.entries]
         self._state.fetch_seen(filter(None, map(seen_key, events)))
         position, deadline, now_ms = None, time.monotonic() + _BATCH_S, milliseconds(self._batch.now)
@@ -141,7 +143,7 @@ class BatchFold:
             effects.stop(run_id)
 
     def _run_to_stop(self, request: StopRequested) -> str | None:
-        """A day's runs go one at a time, so the one under way is the first that has no result."""
+        """Returns the run that a stop is for. A day's runs go one at a time, so by default it is the first open one."""
         unfinished = [*self._view.open_run_ids(), *(run.run_id for run in self.effects.runs)]
         wanted = (run_id for run_id in unfinished if request.run_id in (None, run_id))
         return next((run_id for run_id in wanted if day_of_run(run_id) == request.day), None)

@@ -1,4 +1,4 @@
-"""Whether the service is doing its work, and not merely running."""
+"""Checks that the service is doing its work, and not merely running."""
 
 import time
 
@@ -10,7 +10,7 @@ _WATCH_S = 1.0
 
 
 def health_problems(view: ServerView, stalled_after_s: float, host: str | None = None) -> list[str]:
-    """With `host`, only that machine's workers count."""
+    """Returns what is wrong, in words. With `host`, only that machine's workers count."""
     everywhere = view.workers()
     problems = [alarm.message for alarm in read_alarms(view, everywhere)]
     workers = [worker for worker in everywhere if host in (None, worker.host)]

@@ -8,7 +8,7 @@ import redis
 
 from isp_worker.day.fold import Fold
 from isp_worker.service.folding import BatchFold
-from isp_worker.service.loss_watch import Findings, LossWatch
+from isp_worker.service.loss_watch import LossFindings, LossWatch
 from isp_worker.service.server_clock import ServerClock
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Batch, Committer
@@ -21,7 +21,7 @@ _COUNT_EVERY_S = 1.0
 
 
 class Ingester:
-    """Any number may run, and the commit's comparison keeps them apart.
+    """Handles the stream's entries. Any number may run, since a commit fails if another came first.
 
     To save work, the one that committed last goes on, since its cache is warm. Another steps in once work has lain
     untouched for `patience_s`.
@@ -84,7 +84,7 @@ class Ingester:
             self._count_at = asked_at + _COUNT_EVERY_S
         return msgspec.structs.replace(batch, now=self._clock.trusted(batch.now, asked_at))
 
-    def _commit_batch(self, batch: Batch, findings: Findings) -> None:
+    def _commit_batch(self, batch: Batch, findings: LossFindings) -> None:
         # Until the commit succeeds, the cache holds writes that the server lacks.
         self._commit = None
         folded = BatchFold(self._view, self._state, batch, findings)
@@ -99,7 +99,7 @@ class Ingester:
             self._outbox.release()
 
     def _release(self) -> bool:
-        """A released result may be what the next run waits for."""
+        """Releases the held outputs, and wakes the runs that may have waited for a result among them."""
         if released := self._outbox.release():
             self._on_runs()
         return released

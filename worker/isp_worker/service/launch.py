@@ -18,7 +18,7 @@ ISP = (sys.executable, "-P", "-c", "from isp_worker.cli.app import main; main()"
 
 
 def start_worker(url: str, log: Path, environment: Mapping[str, str] | None = None) -> subprocess.Popen[bytes]:
-    """On Linux the worker dies with the thread that calls this."""
+    """Starts a worker that logs to a file. On Linux it dies with the thread that calls this."""
     with log.open("ab") as output:
         return subprocess.Popen(
             [*ISP, "worker"],
@@ -44,7 +44,7 @@ def stop_worker(worker: subprocess.Popen[bytes]) -> None:
 def running_worker(
     url: str, log: Path, environment: Mapping[str, str] | None = None, while_waiting: Callable[[], None] = lambda: None
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """A worker that the server has heard from. It is stopped on leaving."""
+    """Starts a worker, yields it once the server has heard from it, and stops it on leaving."""
     worker = start_worker(url, log, environment)
     try:
         with connect(url) as client:

@@ -1,4 +1,4 @@
-"""Logs for this project and its libraries alike: JSON in a pipe, readable on a terminal, never a password."""
+"""Sets up the logs of this project and its libraries: JSON in a pipe, readable on a terminal, never a password."""
 
 import logging
 import sys

@@ -1,4 +1,4 @@
-"""Prometheus metrics. They are read from the server at each scrape, so every worker reports the same figures."""
+"""Serves Prometheus metrics. Each scrape reads the server, so every worker reports the same figures."""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -26,6 +26,8 @@ _COMMIT_TRIES = 200
 
 
 class DayPruned(msgspec.Struct, frozen=True):
+    """What pruning did, or would do, with one day."""
+
     day: dt.date
     # Why the day was left alone.
     kept_because: str | None = None
@@ -33,6 +35,8 @@ class DayPruned(msgspec.Struct, frozen=True):
 
 
 class Pruner:
+    """Archives and removes the days before a date, where nothing still needs them."""
+
     def __init__(self, view: ServerView, before: dt.date, archive: Path) -> None:
         if clock_step_s(view.workers()):
             raise ServiceError("The server's clock has stepped, so it cannot tell which days are old. See isp health.")
@@ -51,7 +55,7 @@ class Pruner:
         self._drop_history()
 
     def trim_streams(self) -> dict[str, int]:
-        """How many entries each stream lost. The events that a kept day needs are in its journal, not only here."""
+        """Trims the streams, and returns how many entries each lost. A kept day's events stay in its journal."""
         fold = self._view.fold()
         cutoff = min(fold.calendar(self._before).starts_at, self._view.now() - ONE_DAY)
         if self._last_arrival is not None:
@@ -98,7 +102,7 @@ class Pruner:
         return DayPruned(day, "the workers were too busy; try again", files)
 
     def _drop_history(self) -> None:
-        """A pruned day's results stay for as long as the next day can still be run or exported."""
+        """Deletes a pruned day's results once the next day can no longer be run or exported."""
         kept, pruned = self._view.fold().known_days(), self._view.pruned_days()
         for day in pruned:
             following = day + ONE_DAY
@@ -111,7 +115,7 @@ class Pruner:
                     break
 
     def _write(self, stem: str, lines: list[bytes]) -> Path:
-        """On disk before it returns, and never in the place of a file with other content."""
+        """Writes an archive file through to the disk, and never in the place of a file with other content."""
         content = b"".join(line + b"\n" for line in lines)
         paths = (self._archive / f"{stem}{f'.{number}' if number else ''}.jsonl" for number in itertools.count())
         try:

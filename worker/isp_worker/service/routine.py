@@ -1,4 +1,4 @@
-"""A step that is repeated in a thread for as long as the worker lives, whatever it raises."""
+"""Repeats a step in a thread for as long as the worker lives, whatever the step raises."""
 
 import threading
 import time
@@ -16,7 +16,7 @@ _REMIND_AFTER_S = 30
 
 
 class Routine(threading.Thread):
-    """A step that returns true is repeated at once; otherwise after `pause_s`, or when it is nudged."""
+    """Repeats a step at once if it returns true, and otherwise after `pause_s` or when nudged."""
 
     def __init__(
         self, name: str, step: Callable[[], object], pause_s: float, on_fatal: Callable[[FormatTooNew], None]

@@ -40,7 +40,7 @@ class Runner:
         return not self.stopping and self.busy < self._settings.concurrency
 
     def ready_runs(self) -> list[RunRecord]:
-        """Those that wait for no other run, and that no worker holds."""
+        """Returns the runs that wait for no other, and that no worker holds."""
         try:
             unblocked = [run_id for run_id, other in waits(self._view.open_run_ids()).items() if other is None]
             if not unblocked:
@@ -54,7 +54,7 @@ class Runner:
         return [run for run in runs if run.state == "waiting" or run.run_id in lapsed]
 
     def attempt_one(self) -> bool:
-        """Whether there was a run to take."""
+        """Claims a ready run and makes an attempt at it. Returns whether there was one."""
         for run in self.ready_runs():
             with self._changed:
                 if not self.has_free_slot or (lease := self._leases.claim(run.run_id, run.lease_until)) is None:
@@ -80,7 +80,7 @@ class Runner:
             self._changed.wait_for(lambda: not self._attempts)
 
     def _lapsed(self, runs: list[RunRecord], now: dt.datetime) -> set[str]:
-        """The runs whose lease is over. While the server's clock is off, that is told by renewals that do not come."""
+        """Returns the runs whose lease is over. While the server's clock is off, missing renewals decide."""
         moment, lease_s, known = time.monotonic(), self._settings.lease_s, self._lease_ends
         ends = {run.run_id: run.lease_until for run in runs if run.lease_until}
         self._lease_ends = seen = {

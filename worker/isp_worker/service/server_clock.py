@@ -17,12 +17,12 @@ _BELIEVED_AFTER_S = 900
 
 
 def steady_seconds() -> float:
-    """A clock that is never set. Unlike `time.monotonic`, it counts the time for which the machine is suspended."""
+    """Reads a clock that is never set. Unlike `time.monotonic`, it runs on while the machine is suspended."""
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
 class ServerClock:
-    """Shared by a worker's threads. The server's clock rules for as long as it keeps pace with the steady one."""
+    """Trusts the server's clock for as long as it keeps pace with the steady one. A worker's threads share it."""
 
     def __init__(self, steady: Callable[[], float] = steady_seconds, wall: Callable[[], float] = time.time) -> None:
         self.steady, self._wall = steady, wall
@@ -43,7 +43,7 @@ class ServerClock:
         self._offset = self._wall() + skew_s - self._agreed_at
 
     def trusted(self, server_now: dt.datetime, asked_at: float) -> dt.datetime:
-        """The server's time, but never later than it can be. `asked_at` is the steady time before it was read."""
+        """Returns the server's time, but never later than it can be. `asked_at` is the steady time before the read."""
         with self._lock:
             server, now, wall = server_now.timestamp(), self.steady(), self._wall()
             # The server read its clock at some moment between the question and now.
@@ -62,7 +62,7 @@ class ServerClock:
             return server_now
 
     def _is_correction(self, low: float, high: float, wall: float, now: float) -> bool:
-        """Whether the server's clock has stepped to the right time, as far as the wall clock can tell."""
+        """Returns whether the server's clock has stepped to the right time, as far as the wall clock can tell."""
         if abs(_distance(wall - now, low, high)) > _TOLERANCE_S:
             return False
         wall_stepped = self._wall_offset is not None and abs(wall - now - self._wall_offset) > _TOLERANCE_S
@@ -79,5 +79,5 @@ class ServerClock:
 
 
 def _distance(offset: float, low: float, high: float) -> float:
-    """How far the range lies above the offset, or if negative below it."""
+    """Returns how far the range lies above the offset, or if negative below it."""
     return max(low - offset, 0.0) + min(high - offset, 0.0)

@@ -1,4 +1,4 @@
-"""The service's settings, read from the environment. docs/settings.md describes each."""
+"""Reads the service's settings from the environment. docs/settings.md describes each."""
 
 import os
 from typing import Annotated, Literal
@@ -30,7 +30,7 @@ def variable(field: str) -> str:
 
 
 def read_settings(*, concurrency: int | None = None) -> Settings:
-    """An argument that is given takes the place of its variable."""
+    """Reads and checks the variables. An argument that is given takes the place of its variable."""
     values = {}
     for field in msgspec.structs.fields(Settings):
         if text := os.environ.get(variable(field.name), "").strip():

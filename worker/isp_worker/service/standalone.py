@@ -1,4 +1,4 @@
-"""A worker with a server of its own."""
+"""Runs `isp up`: a worker with an embedded server of its own."""
 
 import os
 from collections.abc import Callable

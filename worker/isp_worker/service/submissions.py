@@ -27,6 +27,8 @@ _MOST_SEPARATORS = 10
 
 
 class Submissions:
+    """Moves the calls of `isp.submit` from Celery's queues to the stream."""
+
     def __init__(self, client: redis.Redis) -> None:
         self._client: Any = client
         self._queues, self._find_queues_at = list(keys.SUBMIT_QUEUES), 0.0
@@ -34,7 +36,7 @@ class Submissions:
         self._move = script(client, "move_submissions")
 
     def step(self) -> bool:
-        """Whether there was something to do."""
+        """Moves one batch, and returns whether there was any."""
         waiting = self._read(self._find_queues(), [_BATCH_MESSAGES, BATCH_BYTES, CUT_TO_BYTES])
         if not waiting:
             return False
@@ -56,7 +58,7 @@ class Submissions:
         return True
 
     def _find_queues(self) -> list[str]:
-        """The lists of all priorities, also those of a producer that has a separator of its own."""
+        """Returns the lists of all priorities, also those of a producer that has a separator of its own."""
         if time.monotonic() >= self._find_queues_at:
             self._find_queues_at = time.monotonic() + _FIND_QUEUES_EVERY_S
             bindings = map(_BINDING.fullmatch, sorted(self._client.srandmember(keys.SUBMIT_BINDINGS, _MOST_SEPARATORS)))

@@ -48,7 +48,7 @@ class _Bytes(msgspec.Struct, forbid_unknown_fields=True, tag_field="__type__", t
 
 
 def submitted_event(message: bytes) -> bytes | None:
-    """None unless this is a call of `isp.submit`. A call that cannot be read gives an event that is rejected."""
+    """Returns the event in a call of `isp.submit`, else None. An unreadable call gives an event that is rejected."""
     try:
         envelope = msgspec.json.decode(message, type=_Message)
         encoded = envelope.properties.get("body_encoding") == "base64"
@@ -73,7 +73,7 @@ def submitted_event(message: bytes) -> bytes | None:
 
 
 def _inflated(body: bytes, compression: str) -> bytes:
-    """kombu's own functions have no bound. What is cut here is still too large, and gets that receipt."""
+    """Decompresses up to a bound, which kombu's own functions lack. What is cut is still rejected as too large."""
     try:
         module, factory, options = _DECOMPRESSORS[compression]
         decompressor = getattr(importlib.import_module(module), factory)(**options)
@@ -99,7 +99,7 @@ def _event(call: _Call) -> bytes:
 
 
 def _without_wrappers(event: bytes) -> bytes:
-    """kombu writes a date, a time, a UUID or a decimal as `{"__type__": ..., "__value__": ...}`."""
+    """Replaces kombu's `{"__type__": ..., "__value__": ...}` around dates, UUIDs and decimals by plain JSON."""
     if b'"__type__"' in event and len(event) <= MAX_EVENT_BYTES:
         # Its reader raises errors of many kinds. The event is then left as it is, to be rejected.
         with contextlib.suppress(Exception):

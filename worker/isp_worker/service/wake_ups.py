@@ -1,4 +1,4 @@
-"""Sees to it that each run that can start does: through Celery's queue, or without it if that does not answer."""
+"""Starts each run that is ready: through Celery's queue, or without it if that does not answer."""
 
 import contextlib
 import threading

@@ -1,4 +1,4 @@
-"""A worker: ingest, `isp.submit`, the sweep and a heartbeat as routines, around a Celery worker that solves."""
+"""Runs a worker: threads for ingest, `isp.submit`, wake-ups and heartbeats, around a Celery worker that solves."""
 
 import contextlib
 import os
@@ -71,7 +71,7 @@ class Worker:
         self._routines.append(self._routine(name, step, pause_s))
 
     def run(self) -> None:
-        """Returns after SIGTERM or Ctrl-C. It must be called in the main thread."""
+        """Works until SIGTERM or Ctrl-C. It must be called in the main thread."""
         configure_logs(self._settings.log_level, secrets(self._url))
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
@@ -147,7 +147,7 @@ class Worker:
         self._stop(0)
 
     def _stop(self, grace_s: float) -> None:
-        """Safe in a signal handler. Events are still handled while the runs wind down."""
+        """Begins to stop, and is safe in a signal handler. Events are still handled while the runs wind down."""
         self._runner.stopping = True
 
         def wind_down() -> None:

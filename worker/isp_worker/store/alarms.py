@@ -1,4 +1,4 @@
-"""The conditions that fail `isp health` and head `isp status`, though a worker is alive."""
+"""Finds the conditions that fail `isp health` and head `isp status`, though a worker is alive."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -33,5 +33,5 @@ def read_alarms(view: ServerView, workers: Sequence[Heartbeat]) -> list[Alarm]:
 
 
 def clock_step_s(workers: Sequence[Heartbeat]) -> float:
-    """The largest step of the server's clock that a worker has noticed; 0 if none has."""
+    """Returns the largest step of the server's clock that a worker has noticed, or 0."""
     return max((worker.clock_step_s for worker in workers), key=abs, default=0.0)

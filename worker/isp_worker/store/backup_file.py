@@ -1,4 +1,4 @@
-"""A backup's file: gzip around a header and commands, each in MessagePack and preceded by its length."""
+"""Writes and reads a backup's file: gzip around a header and commands, each in MessagePack after its length."""
 
 import contextlib
 import gzip
@@ -24,7 +24,7 @@ _SNAPSHOT_HEADERS, _FIRST_FOR_REDIS_ONLY = (b"REDIS0", b"VALKEY"), b"REDIS0012"
 
 
 def write_backup(commands: Iterable[Command], path: Path) -> None:
-    """Only its owner can read the file. It appears whole or not at all, and replaces nothing but another backup."""
+    """Writes a file that only its owner can read. It appears whole or not at all, and replaces only a backup."""
     try:
         if path.exists() and path.stat().st_size and not _is_backup(path):
             raise ServiceError(f"{path} exists and is no backup, so it is left as it is. Name another file.")
@@ -45,7 +45,7 @@ def write_backup(commands: Iterable[Command], path: Path) -> None:
 
 
 def read_backup(path: Path) -> Iterator[Command]:
-    """Also reads a server's own snapshot, as `redis-cli --rdb` saves it. Damage may show only at the end."""
+    """Yields the commands of a backup, or of a server's own snapshot. Damage may show only at the end."""
     try:
         with path.open("rb") as file:
             start = file.read(len(_FIRST_FOR_REDIS_ONLY))
@@ -71,7 +71,7 @@ def _is_backup(path: Path) -> bool:
 
 
 def _read_snapshot(path: Path, *, needs_redis: bool) -> Iterator[Command]:
-    """Opens it in a server of our own, which only this process can reach."""
+    """Yields a snapshot's data by opening it in an embedded server."""
     program = Path(found) if needs_redis and (found := shutil.which("redis-server")) else None
     if needs_redis and program is None:
         raise ServiceError(f"{path} is a snapshot of Redis 7.4 or later. Put that redis-server on the PATH to read it.")

@@ -1,4 +1,4 @@
-"""The fold's `State` on the server. Sections are read once and kept; writes wait for a commit."""
+"""Gives the fold its `State` from the server. Sections are read once and kept; writes wait for a commit."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -13,7 +13,7 @@ _MOST_CACHED_BYTES = 64 << 20
 
 
 class CachedState:
-    """True only for as long as nobody else commits, which the commit checks."""
+    """Caches the stored state. It is valid only while nobody else commits, which the commit checks."""
 
     def __init__(self, client: redis.Redis) -> None:
         self._client = client
@@ -24,7 +24,7 @@ class CachedState:
         self._writes: defaultdict[str, dict[str, bytes | None]] = defaultdict(dict)
 
     def fetch_seen(self, seen_keys: Iterable[str]) -> None:
-        """Saves a round trip for each."""
+        """Reads these keys of the section `SEEN` in one round trip."""
         if wanted := [key for key in seen_keys if key not in self._seen]:
             values = cast(list[bytes | None], self._client.hmget(keys.state(SEEN), wanted))
             self._seen.update(zip(wanted, values, strict=True))
@@ -55,7 +55,7 @@ class CachedState:
             self._section(section).pop(key, None)
 
     def take_writes(self) -> Mapping[str, Mapping[str, bytes | None]]:
-        """The changes since the last call, by section; None deletes. If they are not committed, drop this object."""
+        """Returns the changes since the last call, where None deletes. If they are not committed, drop this object."""
         writes, self._writes, self._seen = self._writes, defaultdict(dict), {}
         if self._cached_bytes > _MOST_CACHED_BYTES:
             self._sections, self._cached_bytes = {}, 0

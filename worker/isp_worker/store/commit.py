@@ -13,7 +13,7 @@ from isp_worker.day.state import FORMAT_VERSION
 from isp_worker.store import keys
 from isp_worker.store.outbox import OUTBOX_KEYS, Change
 from isp_worker.store.records import moment
-from isp_worker.store.results import Doubts
+from isp_worker.store.results import UncertainRuns
 from isp_worker.store.scripts import script
 from isp_worker.store.server_checks import check_format
 from isp_worker.store.writes import Word, Writes
@@ -24,6 +24,8 @@ CUT_TO_BYTES = MAX_EVENT_BYTES + 1
 
 
 class StreamCounts(NamedTuple):
+    """The size of the stream of events, from which a gap is told."""
+
     # All entries ever appended, those still there, and the id of the first of these.
     added: int
     length: int
@@ -31,6 +33,8 @@ class StreamCounts(NamedTuple):
 
 
 class ServerFacts(msgspec.Struct, frozen=True, kw_only=True):
+    """What a read says of the server itself, from which a restart, a failover or a loss is told."""
+
     # Redis's name for this server's history of writes, and the name that the state was last used under.
     history: bytes
     known_history: bytes
@@ -44,6 +48,8 @@ class ServerFacts(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Batch(msgspec.Struct, frozen=True, kw_only=True):
+    """One atomic read: the entries after the last commit, and all that their commit must check."""
+
     # The commit that it follows, who made that, and the last sequence number.
     commit: bytes
     writer: str | None
@@ -60,7 +66,7 @@ class Batch(msgspec.Struct, frozen=True, kw_only=True):
     # None if it was not looked at.
     stream: StreamCounts | None
     server: ServerFacts
-    doubts: Doubts
+    uncertain_runs: UncertainRuns
 
 
 class Committed(NamedTuple):
@@ -71,13 +77,15 @@ class Committed(NamedTuple):
 
 
 class Committer:
+    """Reads batches, and commits what comes of each."""
+
     def __init__(self, client: redis.Redis, *, when_full: bool = False, holds_outputs: bool = False) -> None:
         self._read = script(client, "read_events", when_full=True)
         self._commit = script(client, "commit", when_full=when_full)
         self._holds_outputs = holds_outputs
 
     def read(self, count: int, seen: Sequence[Change] = (), *, count_stream: bool = False) -> Batch:
-        """Up to `count` entries. It also asks whether the server still has the changes in `seen`."""
+        """Reads up to `count` entries, and asks whether the server still has the changes in `seen`."""
         arguments = [count, BATCH_BYTES, CUT_TO_BYTES, int(count_stream), *(word for change in seen for word in change)]
         fields, now, cursor, drained, entries, stream, server = self._read(
             [*OUTBOX_KEYS, keys.CURSOR, keys.EVENTS], arguments
@@ -104,11 +112,11 @@ class Committer:
                 holds_outputs=bool(holds_outputs),
                 missing=missing,
             ),
-            doubts=Doubts.read(meta),
+            uncertain_runs=UncertainRuns.read(meta),
         )
 
     def commit(self, after: Batch, writes: Writes) -> Committed | None:
-        """None if another commit came first, or the server is no longer the one read. Then nothing was written."""
+        """Writes all or nothing. Returns None if another commit came first, or the server is not the one read."""
         name = uuid.uuid4().hex.encode()
         writes.add("HSET", keys.META, "format", FORMAT_VERSION, "commit", name)
         is_change = writes.is_change or bool(writes.outputs.words)

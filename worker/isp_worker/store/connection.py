@@ -18,7 +18,7 @@ from isp_worker.store.errors import ServiceError
 
 
 def connection_options(url: str, timeout_s: float = 10) -> dict[str, Any]:
-    """Arguments for a connection pool. No command is ever retried behind our back.
+    """Returns the arguments for a connection pool that never retries a command.
 
     With sentinels, `sentinel_url` takes the place of the server's address.
     """
@@ -53,7 +53,7 @@ def connection_pool(options: dict[str, Any]) -> redis.ConnectionPool:
 
 
 def _is_unambiguous(parts: SplitResult) -> bool:
-    """redis-py reads `/one` as database 0, `/1/2` as 12, and `unix://run/socket` as `/socket`."""
+    """Checks the path, since redis-py reads `/one` as database 0, `/1/2` as 12, and `unix://run/x` as `/x`."""
     # An `@` further on means that a character of the password has ended the address early.
     cut_short = bool(parts.netloc) and "@" in parts.path + parts.query + parts.fragment
     if parts.scheme == "unix":
@@ -62,19 +62,19 @@ def _is_unambiguous(parts: SplitResult) -> bool:
 
 
 def _check_tls_files(options: dict[str, Any]) -> None:
-    """redis-py would report a missing one as a server that cannot be reached."""
+    """Refuses a missing TLS file, which redis-py would report as a server that cannot be reached."""
     for name in ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile"):
         if name in options and not os.access(options[name], os.R_OK):
             raise ServiceError(f"Cannot read {options[name]}, the {name} of ISP_REDIS_URL.")
 
 
 def connect(url: str, timeout_s: float = 10) -> redis.Redis:
-    """Opens no socket until it is used."""
+    """Returns a client, which opens no socket until it is used."""
     return redis.Redis.from_pool(connection_pool(connection_options(url, timeout_s)))
 
 
 def address(url: str) -> str:
-    """The server's place, fit to be shown."""
+    """Returns the server's address without its login, fit to be shown."""
     options = connection_options(url)
     if parsed := options.get("sentinel_url"):
         return f"{','.join(f'{host}:{port}' for host, port in parsed.sentinels)}/{parsed.master}"

@@ -1,4 +1,4 @@
-"""Which server a command talks to: `ISP_REDIS_URL`, else the one that this user's `isp up` runs."""
+"""Finds the server that a command talks to: `ISP_REDIS_URL`, else the one that this user's `isp up` runs."""
 
 import contextlib
 import os
@@ -49,7 +49,7 @@ def _announced_urls() -> Iterator[str]:
 
 
 def _answers(url: str) -> bool:
-    """A notice outlives an `isp up` that was killed."""
+    """Returns whether the socket is open, since a notice outlives an `isp up` that was killed."""
     with socket.socket(socket.AF_UNIX) as probe:
         probe.settimeout(1)
         return probe.connect_ex(unquote(urlsplit(url).path)) == 0

@@ -1,4 +1,4 @@
-"""All that a batch of events leaves on the server beside the fold's state, gathered for one commit."""
+"""Gathers, for one commit, all that a batch of events leaves on the server beside the fold's state."""
 
 import datetime as dt
 from collections import Counter, defaultdict
@@ -20,19 +20,21 @@ from isp_worker.store import keys
 from isp_worker.store.commit import Batch
 from isp_worker.store.provider_results import recipients_of
 from isp_worker.store.records import JournalEntry, Rejection, RunRecord, RunTrigger, milliseconds, pack_input
-from isp_worker.store.results import Doubts, add_result
+from isp_worker.store.results import UncertainRuns, add_result
 from isp_worker.store.writes import Writes
 
 _REJECTIONS_KEPT = 100
 
 
 class Effects:
+    """Collects a batch's receipts, journal entries, runs and counts as `Writes`."""
+
     def __init__(self, batch: Batch, known_providers: Callable[[], Iterable[str]]) -> None:
         self._batch = batch
         self._known_providers = known_providers
         self._sequence = batch.sequence
         self._writes = Writes()
-        self._doubts = batch.doubts
+        self._uncertain_runs = batch.uncertain_runs
         self._journals: defaultdict[dt.date | None, list[bytes]] = defaultdict(list)
         self._counts: Counter[str] = Counter()
         self.acceptances: list[tuple[EventAccepted, dt.date | None]] = []
@@ -64,14 +66,14 @@ class Effects:
         self._counts["repeated"] += 1
 
     def loss(self, loss: LossNoticed, number: int) -> None:
-        """The note joins the standing journal, so that an export gives the same runs their warning."""
+        """Notes a loss in the standing journal, so that an export gives the same runs their warning."""
         self._sequence += 1
         line = encode_log_line(LOSS_NOTICED, f"loss/{number}", loss)
         self._journals[None].append(JournalEntry(self._sequence, loss.noticed_at, line).encode())
 
-    def doubt(self, doubts: Doubts) -> None:
-        self._doubts = doubts
-        self._writes.add_many("HSET", keys.META, doubts.fields())
+    def mark_uncertain(self, uncertain_runs: UncertainRuns) -> None:
+        self._uncertain_runs = uncertain_runs
+        self._writes.add_many("HSET", keys.META, uncertain_runs.fields())
 
     def count(self, counter: str, amount: int) -> None:
         if amount:
@@ -131,7 +133,7 @@ class Effects:
         self._writes.add("HSET", keys.run(run_id), "stop", 1)
 
     def close(self, writer: str, cursor: str | None, handled: int | None = None) -> Writes:
-        """`cursor` is the last entry handled, if any was. `handled` counts all entries so far, with the lost ones."""
+        """Returns the writes. `cursor` is the last entry handled, and `handled` counts all entries, lost ones too."""
         writes, outputs = self._writes, self._writes.outputs
         for day, entries in self._journals.items():
             writes.add_many("RPUSH", keys.journal(day), entries)
@@ -154,7 +156,7 @@ class Effects:
     def _end(self, run: RunTrigger, end: RunEnd) -> None:
         self._writes.add("HSET", keys.run(run.run_id), "state", "publishing")
         self._writes.add("HSET", keys.run(run.run_id), "finished_at", milliseconds(self._batch.now))
-        add_result(self._writes.outputs, run, end, self._doubts, self._batch.now)
+        add_result(self._writes.outputs, run, end, self._uncertain_runs, self._batch.now)
 
     def _send(self, receipt: Receipt | EventRepeated, provider: str | None) -> None:
         stream = keys.RECEIPTS if provider is None else ProviderStreams.of(provider).receipts

@@ -1,4 +1,4 @@
-"""A real Redis-compatible server as a child process, reachable only through a Unix socket in a private directory."""
+"""Runs a Redis-compatible server as a child process, on a Unix socket in a private directory."""
 
 import contextlib
 import shutil
@@ -46,7 +46,7 @@ def server_program() -> Path:
 
 
 class EmbeddedServer:
-    """Keeps its files in `data`/server. As a context manager it starts, and stops on leaving."""
+    """A server that keeps its files in `data`/server. As a context manager it starts, and stops on leaving."""
 
     def __init__(
         self, data: Path, *, program: Path | None = None, options: Sequence[str] = (), keeps_users: bool = False
@@ -66,7 +66,7 @@ class EmbeddedServer:
 
     @property
     def pid(self) -> int | None:
-        """None unless the server is running."""
+        """Returns the server's process id, or None unless it is running."""
         return self._process.pid if self._process and self._process.poll() is None else None
 
     def __enter__(self) -> Self:

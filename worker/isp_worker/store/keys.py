@@ -1,4 +1,4 @@
-"""Every key on the server. A change of their layout or meaning is a change of `day.state.FORMAT_VERSION`."""
+"""Names every key on the server. A change of their layout or meaning is a change of `day.state.FORMAT_VERSION`."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ REPEATS = REPEATS_STREAM
 
 # Hash. Of the last commit: `format`, its name `commit`, its `writer`, the last `sequence` number given out, the
 # `position` of the last entry handled and how many were `handled`. Of the outbox: the number of `changes`, the last
-# one `released`, and the last `stamp`. Of the server: its `history`, its `clock_skew_s`, and the fields of `Doubts`.
+# one `released`, and the last `stamp`. Of the server: its `history`, its `clock_skew_s`, and `UncertainRuns`.
 META = "isp:meta"
 # List: the outputs that wait for the replicas.
 OUTBOX = "isp:outbox"
@@ -43,7 +43,7 @@ PRUNED = "pruned"
 
 
 def submit_queues(separators: Iterable[str]) -> list[str]:
-    """kombu's lists for each priority, most urgent first, under any `priority_steps` and these values of `sep`."""
+    """Names kombu's lists for each priority, most urgent first, under any `priority_steps` and these separators."""
     return [SUBMIT_QUEUE, *(f"{SUBMIT_QUEUE}{sep}{priority}" for priority in range(1, 10) for sep in separators)]
 
 
@@ -53,25 +53,25 @@ SUBMIT_QUEUES = tuple(submit_queues(SEPARATORS))
 
 
 def state(section: str) -> str:
-    """Hash: one section of the fold's state."""
+    """Names the hash of one section of the fold's state."""
     return f"isp:state:{section}"
 
 
 def journal(day: dt.date | None) -> str:
-    """List: the accepted events of a day, or of standing data, from which a day is exported."""
+    """Names the list of the accepted events of a day, or of standing data, from which a day is exported."""
     return f"isp:journal:{day or 'standing'}"
 
 
 def provider(name: str) -> str:
-    """Hash: what is left of a provider's rates, and its totals."""
+    """Names the hash of what is left of a provider's rates, and of its totals."""
     return f"isp:provider:{name}"
 
 
 def runs(day: dt.date) -> str:
-    """Sorted set, by sequence: a day's run ids."""
+    """Names the sorted set of a day's run ids, by sequence."""
     return f"isp:runs:{day}"
 
 
 def run(run_id: str) -> str:
-    """Hash: one run, from its frozen input to its result."""
+    """Names the hash of one run, from its frozen input to its result."""
     return f"isp:run:{run_id}"

@@ -1,4 +1,4 @@
-"""Leases on runs. Only the holder of a run's current token can change it: that is the fencing."""
+"""Leases runs to workers. Only the holder of a run's current fencing token can change it."""
 
 import datetime as dt
 import uuid
@@ -12,7 +12,7 @@ from isp_worker.solve.control import Progress
 from isp_worker.store import keys
 from isp_worker.store.outbox import OUTBOX_KEYS, AwaitingReplicas, Outbox
 from isp_worker.store.records import RunTrigger, milliseconds
-from isp_worker.store.results import Doubts, add_result
+from isp_worker.store.results import UncertainRuns, add_result
 from isp_worker.store.run_order import day_of_run
 from isp_worker.store.scripts import script
 from isp_worker.store.view import ONE_DAY
@@ -24,6 +24,8 @@ _PUBLISHED, _IN_THE_OUTBOX = 1, 2
 
 
 class Lease(msgspec.Struct, frozen=True):
+    """One worker's hold on one run."""
+
     run: RunTrigger
     token: str
     # Earlier attempts in which the solver died, and in which the worker did.
@@ -32,7 +34,7 @@ class Lease(msgspec.Struct, frozen=True):
 
 
 class Leases:
-    """Every method but `claim` may be called again after a lost reply."""
+    """Claims, renews and ends one worker's leases. All but `claim` may be called again after a lost reply."""
 
     def __init__(self, client: redis.Redis, worker: str, lease_s: float, replicas: int = 0) -> None:
         self._client: Any = client
@@ -67,12 +69,12 @@ class Leases:
         return bool(self._release([keys.run(lease.run.run_id)], [lease.token, failure]))
 
     def finish(self, lease: Lease, result: RunResult) -> bool:
-        """Publishes the result. False if another worker has taken the run over; then nothing is published.
+        """Publishes the result. Returns False, and publishes nothing, if the worker no longer holds the run.
 
         Raises `AwaitingReplicas` while it is not readable. Call it again then, since a failover may yet lose it.
         """
-        outputs, doubts = Commands(), Doubts.read(self._client.hgetall(keys.META))
-        add_result(outputs, lease.run, result, doubts, dt.datetime.now(dt.UTC))
+        outputs, uncertain_runs = Commands(), UncertainRuns.read(self._client.hgetall(keys.META))
+        add_result(outputs, lease.run, result, uncertain_runs, dt.datetime.now(dt.UTC))
         script_keys = [*OUTBOX_KEYS, keys.run(lease.run.run_id)]
         arguments = [lease.token, int(self._outbox.replicas > 0), *outputs.words]
         if (outcome := self._finish(script_keys, arguments)) == _IN_THE_OUTBOX and self._outbox.release():

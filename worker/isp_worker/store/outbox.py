@@ -22,7 +22,7 @@ _WAIT_MS = 1000
 
 
 class Change(NamedTuple):
-    """The name is random, so that a server that went back and on again cannot be taken for the one seen before."""
+    """Identifies a commit or a finished run. The name is random, since a number recurs on a server that went back."""
 
     number: int
     name: bytes
@@ -33,6 +33,8 @@ class AwaitingReplicas(redis.RedisError):
 
 
 class Outbox:
+    """Waits for the replicas, and releases the outputs that they have."""
+
     def __init__(self, client: redis.Redis, replicas: int = 0) -> None:
         self._client: Any = client
         self.replicas = replicas
@@ -40,22 +42,22 @@ class Outbox:
         self._release = script(client, "release_outputs", when_full=True)
 
     def release(self) -> bool:
-        """Releases all outputs that are held now. False if the replicas did not confirm them within a second."""
+        """Releases all outputs that are held now. Returns False if the replicas did not confirm within a second."""
         change, in_step, address = self._wait()
         if in_step < self.replicas:
             return False
         # During a failover the old primary can still have a replica, whose copy is about to be discarded.
         pool = self._client.connection_pool
-        if self.replicas and isinstance(pool, PrimaryPool) and pool.sentinel_manager.object_to(address):
+        if self.replicas and isinstance(pool, PrimaryPool) and pool.sentinel_manager.is_replaced(address):
             return False
         return bool(self._release(OUTBOX_KEYS, change))
 
     def replicas_in_step(self) -> int:
-        """How many replicas confirm a write within a second. It stops waiting once there are enough."""
+        """Counts the replicas that confirm a write within a second. It stops waiting once there are enough."""
         return self._wait()[1] if self.replicas else 0
 
     def _wait(self) -> tuple[Change, int, Any]:
-        """The latest change, the number of replicas that have it, and the address of the server that said so."""
+        """Returns the latest change, how many replicas have it, and the address of the server that said so."""
         # WAIT speaks only for its own connection, so both commands must use the same.
         with self._client.client() as pinned:
             change = Change(*self._probe(OUTBOX_KEYS, client=pinned))

@@ -1,4 +1,4 @@
-"""What the service stores beside the fold's state."""
+"""Defines the records that the service stores beside the fold's state."""
 
 import datetime as dt
 import zlib
@@ -24,7 +24,7 @@ def milliseconds(time: dt.datetime) -> int:
 
 
 def pack_input(run_input: RunInput) -> bytes:
-    """An input repeats each offer for every period, so it shrinks to a small part."""
+    """Compresses a frozen input, which repeats each offer for every period."""
     return zlib.compress(msgspec.json.encode(run_input), level=1)
 
 
@@ -69,7 +69,7 @@ class RunSummary(Record, frozen=True, kw_only=True):
 
     @property
     def outcome(self) -> str:
-        """The name of the counter that this run adds to."""
+        """Returns the name of the counter that this run adds to."""
         return (
             "cancelled" if self.cancelled else f"failed:{self.failure}" if self.failure else f"completed:{self.stage}"
         )
@@ -135,6 +135,8 @@ class JournalEntry(msgspec.Struct, frozen=True):
 
 
 class Rejection(Record, frozen=True, kw_only=True):
+    """A rejected event, as `isp status` lists it."""
+
     at: dt.datetime
     # None where it could not be read.
     event_type: str | None
@@ -144,6 +146,8 @@ class Rejection(Record, frozen=True, kw_only=True):
 
 
 class Heartbeat(Record, frozen=True, kw_only=True):
+    """What a worker says of itself every two seconds."""
+
     name: str
     host: str
     pid: int

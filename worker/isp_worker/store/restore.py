@@ -8,7 +8,7 @@ import redis
 
 from isp_worker.store import keys
 from isp_worker.store.errors import ServiceError
-from isp_worker.store.results import Doubts
+from isp_worker.store.results import UncertainRuns
 from isp_worker.store.scripts import script
 from isp_worker.store.server_checks import check_format
 from isp_worker.store.snapshot import Command
@@ -24,7 +24,7 @@ _IN_USE = (
 
 
 def restore(client: redis.Redis, commands: Iterable[Command], *, replace: bool) -> None:
-    """Workers may be running. If it fails, the server's data is as it was."""
+    """Replaces the server's data by a backup's, also while workers run. If it fails, nothing has changed."""
     if not replace and client.exists(keys.EVENTS):
         raise ServiceError(_IN_USE)
     _discard_loaded(client)
@@ -34,7 +34,7 @@ def restore(client: redis.Redis, commands: Iterable[Command], *, replace: bool) 
         check_format(client.hget(meta, "format"))
         now = ServerView(client).now()
         # Whatever was solved after the backup will be solved again.
-        client.execute_command("HSET", meta, *Doubts(now, now).fields())  # type: ignore[no-untyped-call]
+        client.execute_command("HSET", meta, *UncertainRuns(now, now).fields())  # type: ignore[no-untyped-call]
         client.hdel(meta, "history", "writer", "clock_skew_s")
         if not script(client, "swap_in", when_full=True, needs=["service_keys"])([], [int(replace), _PREFIX, *names]):
             raise ServiceError(_IN_USE)
@@ -44,7 +44,7 @@ def restore(client: redis.Redis, commands: Iterable[Command], *, replace: bool) 
 
 
 def _load(client: Any, commands: Iterable[Command]) -> set[bytes]:
-    """Returns the names of the keys."""
+    """Runs the commands on keys with a prefix, and returns the keys' own names."""
     names, size = set(), 0
     with client.pipeline() as transaction:
         for command, key, arguments in commands:

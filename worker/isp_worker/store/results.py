@@ -1,4 +1,4 @@
-"""What publishing a result writes, and the CloudEvents id that it gets."""
+"""Lists the writes that publish a result, and chooses its CloudEvents id."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -16,12 +16,12 @@ from isp_worker.store.provider_results import provider_part
 from isp_worker.store.records import RunSummary, RunTrigger, milliseconds, moment
 from isp_worker.store.writes import Commands, Word
 
-_RUNS, _REQUESTS = b"doubt_runs_until", b"doubt_requests_since"
+_RUNS, _REQUESTS = b"uncertain_runs_until", b"uncertain_requests_since"
 _RESENT_WITHIN = dt.timedelta(days=limits.MAX_DAY_OFFSET)
 
 
-class Doubts(msgspec.Struct, frozen=True):
-    """Which runs may have had a result that this server does not know of, because it lost its last writes."""
+class UncertainRuns(msgspec.Struct, frozen=True):
+    """The runs that may have had a result which this server has lost. Their results get ids of their own."""
 
     # Runs that were triggered by this time.
     runs_until: dt.datetime | None = None
@@ -33,11 +33,11 @@ class Doubts(msgspec.Struct, frozen=True):
         return cls(*(moment(meta[field]) if field in meta else None for field in (_RUNS, _REQUESTS)))
 
     def fields(self) -> list[Word]:
-        """The names and values to store in `isp:meta`."""
+        """Returns the names and values to store in `isp:meta`."""
         times = {_RUNS: self.runs_until, _REQUESTS: self.requests_since}
         return [word for field, time in times.items() if time for word in (field, milliseconds(time))]
 
-    def cover(self, run: RunTrigger) -> bool:
+    def include(self, run: RunTrigger) -> bool:
         if self.runs_until is not None and run.triggered_at <= self.runs_until:
             return True
         if run.request is None or self.requests_since is None:
@@ -46,14 +46,16 @@ class Doubts(msgspec.Struct, frozen=True):
         return run.triggered_at <= until or run.day <= until.date()
 
 
-def add_result(outputs: Commands, run: RunTrigger, result: RunEnd, doubts: Doubts, now: dt.datetime) -> None:
+def add_result(
+    outputs: Commands, run: RunTrigger, result: RunEnd, uncertain_runs: UncertainRuns, now: dt.datetime
+) -> None:
     """Adds every command by which a result becomes readable: in the stream, in the run's record and in the totals."""
-    event, summary = encode_output(result, now, distinct=doubts.cover(run)), RunSummary.of(result)
+    event, summary = encode_output(result, now, distinct=uncertain_runs.include(run)), RunSummary.of(result)
     outputs.add("XADD", keys.RESULTS, "*", FIELD, event)
     if run.recipients is not None:
         for provider in run.recipients.holdings:
             part = provider_part(result, provider, run.recipients)
-            own_event = encode_output(part, now, distinct=doubts.cover(run), provider=provider)
+            own_event = encode_output(part, now, distinct=uncertain_runs.include(run), provider=provider)
             outputs.add("XADD", ProviderStreams.of(provider).results, "*", FIELD, own_event)
     outputs.add("HSET", keys.run(run.run_id), "state", "done", "result", event, "summary", msgspec.json.encode(summary))
     outputs.add("HDEL", keys.run(run.run_id), "progress")

@@ -1,4 +1,4 @@
-"""The order of runs: each needs the results of the earlier runs of its own day and of the day before."""
+"""Orders the runs: each needs the results of the earlier runs of its own day and of the day before."""
 
 import datetime as dt
 from collections.abc import Iterable, Sequence

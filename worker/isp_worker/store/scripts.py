@@ -1,4 +1,4 @@
-"""The Lua scripts. Each is one atomic step on the server, and is loaded again if the server has forgotten it."""
+"""Loads the Lua scripts. Each is one atomic step on the server, and is sent again if the server has forgotten it."""
 
 import functools
 from collections.abc import Sequence

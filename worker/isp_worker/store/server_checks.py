@@ -1,4 +1,4 @@
-"""What is asked of a server before it is trusted with a day."""
+"""Checks a server's version, settings and stored format before a worker uses it."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -24,7 +24,7 @@ def check_stored_format(client: redis.Redis) -> None:
 
 
 def server_risks(client: redis.Redis, replicas: int = 0) -> list[str]:
-    """The settings under which the server can lose what it has acknowledged. Refuses a server that is too old."""
+    """Returns the settings under which the server can lose what it has acknowledged. Refuses one that is too old."""
     try:
         info: Any = client.info()
     except redis.ResponseError:

@@ -22,7 +22,7 @@ _PRUNED = "The server was pruned or restored during the backup. Run it again."
 
 
 def snapshot_commands(client: redis.Redis) -> Iterator[Command]:
-    """The data as it is at one moment, with workers running.
+    """Yields the commands that rebuild the data as it is at one moment, while workers run.
 
     One script reads all that changes. Streams and journals, which only grow, and finished runs are read afterwards.
     """

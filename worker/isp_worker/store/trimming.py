@@ -16,7 +16,7 @@ EntryOrder = tuple[int, int]
 
 
 class _Subject(msgspec.Struct):
-    """A result has the first, a receipt the second."""
+    """What an output is about: a result's day, or a receipt's position."""
 
     day: dt.date | None = None
     position: str = "0-0"

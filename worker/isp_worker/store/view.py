@@ -44,6 +44,8 @@ _RUN_FIELDS = (
 
 
 class ServerView:
+    """Answers questions about the stored days, runs and workers."""
+
     def __init__(self, client: redis.Redis) -> None:
         self.client = client
         # redis-py's annotations cover every protocol and decoding at once; we use bytes over RESP2.
@@ -56,14 +58,14 @@ class ServerView:
         return moment(seconds * 1000 + microseconds // 1000)
 
     def is_replica(self) -> bool:
-        """False also where INFO is not allowed."""
+        """Returns whether the server is a replica; False also where INFO is not allowed."""
         try:
             return bool(self._redis.info("replication").get("role") == "slave")
         except redis.ResponseError:
             return False
 
     def fold(self) -> Fold:
-        """The day state, to be asked about. It keeps what it has read, so take a new one to see changes."""
+        """Returns the days' state for reading. It keeps what it has read, so take a new one to see changes."""
         return Fold(CachedState(self.client), stored_events=self.stored_events)
 
     def pruned_days(self) -> list[dt.date]:
@@ -74,14 +76,14 @@ class ServerView:
         return sorted(name.decode() for name in self._redis.smembers(keys.PROVIDERS))
 
     def runs(self, day: dt.date) -> list[RunRecord]:
-        """A day's runs in the order of their triggers."""
+        """Returns a day's runs in the order of their triggers."""
         return self.records(self._members(keys.runs(day)))
 
     def open_run_ids(self) -> list[str]:
         return self._members(keys.OPEN_RUNS)
 
     def open_runs(self) -> list[RunRecord]:
-        """The runs of all days that are waiting or under way, in the order of their triggers."""
+        """Returns the runs of all days that are waiting or under way, in the order of their triggers."""
         return self.records(self.open_run_ids())
 
     def run(self, run_id: str) -> RunRecord | None:
@@ -98,7 +100,7 @@ class ServerView:
         return [_record(dict(zip(_RUN_FIELDS, row, strict=True)), waits_for) for row in rows if row[0]]
 
     def result_event(self, run_id: str) -> bytes | None:
-        """The CloudEvent that was published."""
+        """Returns the CloudEvent that was published for a run."""
         event: bytes | None = self._redis.hget(keys.run(run_id), "result")
         return event
 
@@ -107,7 +109,7 @@ class ServerView:
         return result if isinstance(result, RunResult) else None
 
     def run_input(self, run: RunTrigger) -> RunInput:
-        """The frozen input, with the results that its earlier runs have by now."""
+        """Returns the frozen input, with the results that its earlier runs have by now."""
         if (stored := self._redis.hget(keys.run(run.run_id), "input")) is None:
             raise ServiceError(f"{run.day} has been pruned; its log and results are in the archive.")
         return with_earlier_results(unpack_input(stored), self.earlier_results(run.day, run.sequence))
@@ -122,12 +124,12 @@ class ServerView:
         return [result for result in map(self.result, run_ids) if isinstance(result, RunCompleted)]
 
     def day_runs(self, day: dt.date) -> list[tuple[RunInput, RunResult | None]]:
-        """What each of a day's runs saw and published, in the order of their triggers."""
+        """Returns what each of a day's runs saw and published, in the order of their triggers."""
         runs = (run for run in self.runs(day) if not (run.summary and run.summary.cancelled))
         return [(self.run_input(run), self.result(run.run_id) if run.summary else None) for run in runs]
 
     def journal(self, day: dt.date | None, count: int = 0) -> list[JournalEntry]:
-        """The accepted events of a day, or of standing data: all, or the first `count`."""
+        """Returns the accepted events of a day, or of standing data: all, or the first `count`."""
         return [JournalEntry.decode(stored) for stored in self._redis.lrange(keys.journal(day), 0, count - 1)]
 
     def journal_events(self, day: dt.date) -> list[tuple[JournalEntry, AcceptedEvent]]:
@@ -144,12 +146,12 @@ class ServerView:
         return bool(sent) and setting in data_as_sent(sent[-1])
 
     def recent_rejections(self, count: int = 10) -> list[Rejection]:
-        """Of all days, newest first."""
+        """Returns the latest rejections of all days, newest first."""
         stored = self._redis.lrange(keys.REJECTIONS, 0, count - 1)
         return [msgspec.json.decode(rejection, type=Rejection) for rejection in stored]
 
     def workers(self) -> list[Heartbeat]:
-        """Those that are alive, in the order of their names."""
+        """Returns the workers that are alive, in the order of their names."""
         now, alive = self.now(), []
         for _, stored in sorted(self._redis.hgetall(keys.WORKERS).items()):
             seen_ms, heartbeat = stored.split(b" ", 1)
@@ -159,7 +161,7 @@ class ServerView:
         return alive
 
     def last_commit(self) -> bytes | None:
-        """Changes whenever ingest has done something."""
+        """Returns the last commit's name, which changes whenever ingest has done something."""
         commit: bytes | None = self._redis.hget(keys.META, "commit")
         return commit
 
@@ -167,7 +169,7 @@ class ServerView:
         return int(self._redis.hget(keys.META, "sequence") or 0)
 
     def ingest_lag_s(self) -> float:
-        """How long the oldest event that is not yet handled, or a gate that has not yet fired, has been due."""
+        """Returns how long the oldest unhandled event, or a gate that has not fired, has been due."""
         now, cursor = self.now(), self._redis.get(keys.CURSOR) or b"0-0"
         waiting = cursor != _LAST_POSSIBLE_ID and self._redis.xrange(keys.EVENTS, b"(" + cursor, count=1)
         event_lag = now.timestamp() - entry_order(waiting[0][0])[0] / 1000 if waiting else 0.0

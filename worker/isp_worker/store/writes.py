@@ -1,4 +1,4 @@
-"""Commands that are gathered in Python and run by a script in one atomic step."""
+"""Gathers commands in Python, for a script to run in one atomic step."""
 
 from collections.abc import Mapping, Sequence
 
