@@ -14,7 +14,7 @@ from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunResult
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
-from isp_worker.demo.scenario import GAP_EUR, Scenario
+from isp_worker.demo.scenario import Scenario
 from isp_worker.replay.run_names import short_name
 from isp_worker.report.write import write_report
 from isp_worker.service.export import export_day
@@ -29,8 +29,8 @@ from isp_worker.store.view import ONE_DAY, ServerView
 
 LOG, RESULTS, REPORT, WORKER_LOG = "log.jsonl", "results.jsonl", "report.html", "worker.log"
 
-# A wide gap, not a short time limit, so that every machine gets the same schedules.
-_CONFIGURATION = {"mip_gap_eur": GAP_EUR, "stop_when_stalled": True}
+# Not a short time limit, so that every machine gets the same schedules.
+_CONFIGURATION = {"stop_when_stalled": True}
 _POLL_S = 0.2
 _RECEIPTS_S = 30
 
@@ -88,6 +88,8 @@ def _send_events(view: ServerView, scenario: Scenario, may_end: Callable[[], Non
         events[0],
         dt.date.fromisoformat(next(event["data"]["day"] for event in events if "day" in event["data"])),
     )
+    if view.now() < dt.datetime.fromisoformat(events[-1]["time"]):
+        raise ServiceError(f"The demo replays {day}, and this machine's clock says that it is still to come.")
     market["data"] |= _CONFIGURATION
     # The scenario ends with its day, and the gates of the next must not be reported as missed.
     after = market["data"] | {"effective_from": str(day + ONE_DAY), "gates": []}

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 
-GAP_EUR = 35_000
-
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
@@ -17,16 +15,16 @@ class Scenario:
 
 def greek_day() -> Scenario:
     return Scenario(
-        events=(resources.files("isp_worker.demo") / "2021-11-11-whole-day.jsonl").read_bytes().splitlines(),
+        events=(resources.files("isp_worker.demo") / "2026-11-17-whole-day.jsonl").read_bytes().splitlines(),
         story=(
-            "Greece, 11 November 2021: offers and forecasts arrive, and three gates each trigger a run. "
-            "Then an invented gas fault trips five plants before the evening peak, and an operator asks for a fourth. "
-            f"Each run ends once it is proven within {GAP_EUR:,} EUR of the least cost; in service it goes on."
+            "Greece, 17 November 2026, in 96 periods: offers and forecasts arrive, and three gates each trigger a run. "
+            "Then the two largest gas plants trip before the evening peak, and an operator asks for a fourth. "
+            "Each run ends once its schedule no longer improves; in service a gate's run goes on to a proof."
         ),
         data_note=(
-            "Load, losses, RES, mandatory hydro, reserve requirements and unit availabilities are figures published "
-            "by ADMIE (IPTO). The plants' names are real, but their characteristics, offers and Market Schedules are "
-            "modelled, as are the portfolios, the contracted unit, the aFRR ramp requirement, the energy limits and "
-            "the loss of five plants."
+            "Load, RES, net imports, pumping, the batteries' joint schedule, the upward aFRR and mFRR requirements and "
+            "the generic constraints are figures published by ADMIE (IPTO), taken second-hand. Losses are implied by "
+            "the balance, and battery sizes are estimates. All else is modelled: the plants' characteristics, offers "
+            "and Market Schedules, the other requirements, the price on surplus and the trip."
         ),
     )

@@ -22,9 +22,10 @@ def demo(
         "demo-output"
     ),
 ) -> None:
-    """Play a whole Greek day through a server and a worker.
+    """Play a whole Greek day of 2026 through a server and a worker.
 
-    It starts both, and stops both. It takes a minute or two, and needs no network.
+    It starts both, and stops both. It takes a minute or two, and needs no network. Each run stops when it
+    has stalled. It writes log.jsonl, results.jsonl, report.html and worker.log, replacing those of an earlier demo.
 
     Example: isp demo --out demo-output
     """
