@@ -27,6 +27,7 @@ from tests.support.service import (
     isp,
     log_entries_of,
     outputs,
+    solver_of,
     with_faults,
 )
 
@@ -115,9 +116,18 @@ def test_a_long_run_delays_no_receipt_shows_its_progress_and_obeys_a_stop(client
     assert [result.solver.ended_by for result in results(client, 3)] == ["operator", "gap", "gap"]
 
 
+def test_a_run_ends_once_it_has_stalled_when_a_request_waits_for_it(client, worker):
+    [standing_by] = eventually(lambda: children_of(worker.pid))
+    append(client, e.small_day(reason="seek a proof"))
+    eventually(lambda: any(run.progress for run in ServerView(client).open_runs()))
+    assert eventually(lambda: solver_of(worker)) == standing_by
+    append(client, [e.request()])
+    assert [result.solver.ended_by for result in results(client, 2)] == ["stalled", "gap"]
+
+
 def test_sigterm_hands_a_run_back_at_no_cost(client, worker):
     append(client, e.small_day(reason="hang"))
-    (solver,) = eventually(lambda: children_of(worker.pid))
+    solver = eventually(lambda: solver_of(worker))
     worker.terminate()
     assert worker.wait(20) == 0
     (run,) = ServerView(client).open_runs()
@@ -127,7 +137,7 @@ def test_sigterm_hands_a_run_back_at_no_cost(client, worker):
 def test_sigterm_lets_a_run_finish_within_the_grace(server, client, log):
     with running_worker(server.url, log, with_faults(FAULTS_DELAY_S=0.5, ISP_STOP_GRACE_S=60)) as worker:
         append(client, [*e.small_day(), e.request()])
-        eventually(lambda: children_of(worker.pid))
+        eventually(lambda: solver_of(worker))
         worker.terminate()
         assert worker.wait(20) == 0
     assert [run.state for run in ServerView(client).runs(dt.date.fromisoformat(e.DAY))] == ["done", "waiting"]
@@ -147,7 +157,7 @@ def test_a_wake_up_that_meets_a_stopping_worker_is_dropped_quietly(client, worke
 
 def test_a_worker_stops_cleanly_while_the_server_is_away(server, client, worker):
     append(client, e.small_day(reason="hang"))
-    eventually(lambda: children_of(worker.pid))
+    eventually(lambda: solver_of(worker))
     server.stop()
     worker.terminate()
     assert worker.wait(20) == 0

@@ -117,7 +117,7 @@ def test_the_released_client_reads_every_new_kind_of_receipt_and_result(server, 
     append(client, (EXAMPLES / "events.jsonl").read_bytes().splitlines(), at="2024-01-14T08:00:00Z")
     append(client, [e.request(id="discarded"), e.configure(effective_from="2024-01-16")], at="2024-01-14T09:00:00Z")
     discard = e.day_event("isp.run.discarded", run_id=ad_hoc_run_id(DAY, "test", "discarded"))
-    append(client, [discard, e.availability("GAS", 9999)], at="2024-01-14T10:00:00Z")
+    append(client, [discard, e.requirements()], at="2024-01-14T10:00:00Z")
     ingest(client)
     completed = solve_next_run(client)
     solve_open_runs(client)

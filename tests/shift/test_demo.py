@@ -67,12 +67,12 @@ def test_a_day_is_played_and_the_suggested_commands_work(tmp_path):
 def test_a_signal_leaves_no_process_behind(tmp_path, number):
     demo = start_demo(tmp_path, at("10:00", *e.small_day(reason="hang")), **with_faults())
 
-    def server_worker_and_solver():
+    def server_worker_and_solvers():
         family = psutil.Process(demo.pid).children(recursive=True)
-        return len(family) == 3 and "run started" in (tmp_path / "out/worker.log").read_text() and family
+        return len(family) == 4 and "run started" in (tmp_path / "out/worker.log").read_text() and family
 
     try:
-        family = eventually(server_worker_and_solver, timeout=120)
+        family = eventually(server_worker_and_solvers, timeout=120)
     finally:
         demo.send_signal(number)
     _, errors = demo.communicate(timeout=60)

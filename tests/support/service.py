@@ -1,5 +1,6 @@
 """Servers, workers and commands for the tests of the service."""
 
+import contextlib
 import datetime as dt
 import functools
 import json
@@ -142,6 +143,15 @@ def log_entries_of(path):
 
 def children_of(pid):
     return [child.pid for child in psutil.Process(pid).children() if is_alive(child.pid)]
+
+
+def solver_of(worker):
+    """The process that solves a run for a worker with one slot, or None. The youngest child only stands by."""
+    started = []
+    for pid in children_of(worker.pid):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            started.append((psutil.Process(pid).create_time(), pid))
+    return min(started)[1] if len(started) > 1 else None
 
 
 def is_alive(pid):

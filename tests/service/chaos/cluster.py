@@ -17,7 +17,7 @@ from isp_worker.store.view import ServerView
 from tests.support import events as e
 from tests.support.providers import put
 from tests.support.proxy import Proxy
-from tests.support.service import append, celery_producer, children_of, eventually, gate_at
+from tests.support.service import append, celery_producer, eventually, gate_at, solver_of
 
 UNITS = ("A", "B")
 # An event that has one of these as its source goes through that provider's inbox.
@@ -93,9 +93,9 @@ class Cluster:
             if not runs:
                 self.request()
             for run, worker in itertools.product(runs, self.workers):
-                if run.state == "leased" and f":{worker.pid}:" in run.worker and (solvers := children_of(worker.pid)):
-                    self.solvers_seen.update(solvers)
-                    return run, worker, solvers[0]
+                if run.state == "leased" and f":{worker.pid}:" in run.worker and (solver := solver_of(worker)):
+                    self.solvers_seen.add(solver)
+                    return run, worker, solver
             return None
 
         return eventually(found, timeout=60)

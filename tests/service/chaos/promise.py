@@ -16,7 +16,7 @@ from isp_worker.providers.inboxes import inbox_figures
 from isp_worker.store import keys
 from isp_worker.store.records import moment
 from tests.service.chaos.cluster import PROVIDERS
-from tests.support.service import children_of, comparable, eventually, is_alive, isp, outputs
+from tests.support.service import comparable, eventually, is_alive, isp, outputs, solver_of
 
 
 class Logged(NamedTuple):
@@ -37,7 +37,7 @@ def settle(cluster):
         return handled and not cluster.view.open_run_ids()
 
     eventually(at_rest, timeout=300)
-    eventually(lambda: not any(children_of(worker.pid) for worker in cluster.workers))
+    eventually(lambda: not any(map(solver_of, cluster.workers)))
     eventually(lambda: not any(worker.busy for worker in cluster.view.workers() if is_alive(worker.pid)))
     cluster.fill_up()
 

@@ -15,7 +15,7 @@ SEED = int(os.environ.get("CHAOS_SEED", 1))
 
 
 def endure(directory, plan, *, workers=2, **variables):
-    # With one slot each, a worker's only child is the solver of the run that it holds.
+    # With one slot each, a worker's older child is the solver of the run that it holds.
     settings = {"ISP_CONCURRENCY": 1, "ISP_LEASE_S": 1, "ISP_MAX_TAKEOVERS": 100, "ISP_SOLVER_MEMORY_MB": 2048}
     environment = with_faults(**(settings | {"FAULTS_DELAY_S": 0.5} | variables))
     with Cluster(directory, SEED, environment, workers) as cluster:

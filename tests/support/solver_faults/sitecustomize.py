@@ -89,10 +89,13 @@ def misbehaving(solve):
             raise ArithmeticError("as asked")
         if "hoard memory" in acts:
             hoard_memory()
-        if "wait for stop" in acts:
-            control.stop.wait()
+        if "wait for stop" in acts or "seek a proof" in acts:
+            awaited, ended_by = (
+                (control.end_when_stalled, "stalled") if "seek a proof" in acts else (control.stop, "operator")
+            )
+            awaited.wait()
             result = stand_in(run_input, control, None)
-            return msgspec.structs.replace(result, solver=msgspec.structs.replace(result.solver, ended_by="operator"))
+            return msgspec.structs.replace(result, solver=msgspec.structs.replace(result.solver, ended_by=ended_by))
         time.sleep(float(os.environ.get("FAULTS_DELAY_S", 0)))
         return solve(run_input, control, on_result)
 

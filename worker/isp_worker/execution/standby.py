@@ -19,6 +19,13 @@ def keep_solver_ready() -> None:
             _waiting.append(_starter.submit(SolverProcess))
 
 
+def end_ready_solver() -> None:
+    """Ends the waiting process now, so that none is left at the moment when this one has exited."""
+    with _lock, contextlib.suppress(SolverDied):
+        if _waiting:
+            _waiting.pop().result().close()
+
+
 def take_solver() -> SolverProcess:
     """Returns the waiting process, and starts the next. Without one that is alive, it starts one for this run."""
     with _lock:

@@ -13,6 +13,7 @@ from isp_worker.service.settings import Settings
 from isp_worker.solve.control import Progress, RunControl
 from isp_worker.store.leases import Lease, Leases
 from isp_worker.store.records import RunSummary
+from isp_worker.store.run_order import holds_up_a_request
 from isp_worker.store.view import ServerView
 
 T = TypeVar("T")
@@ -51,6 +52,7 @@ class Attempt:
             return self._exhausted(f"Its worker was lost {self._lease.takeovers} times.")
         try:
             run_input = self._retrying(lambda: self._view.run_input(self._run))
+            self._retrying(self._give_way_to_requests)
             memory_mb = self._settings.solver_memory_mb
             return execute_isolated(run_input, self._control, memory_mb=memory_mb, abandon=self.abandon)
         except Abandoned:
@@ -115,10 +117,18 @@ class Attempt:
     def _note_progress(self, progress: Progress) -> None:
         self._progress = progress
 
+    def _give_way_to_requests(self) -> None:
+        """Gives up the proof once a later request waits for this run."""
+        end_when_stalled = self._control.end_when_stalled
+        if not end_when_stalled.is_set() and holds_up_a_request(self._run.run_id, self._view.open_run_ids()):
+            end_when_stalled.set()
+            self._log.info("a request waits, so the run ends once it has stalled")
+
     def _keep_lease(self) -> None:
         while not self._over.wait(min(_RENEW_EVERY_S, self._settings.lease_s / 4)):
             try:
                 renewal = self._leases.renew(self._lease, self._progress)
+                self._give_way_to_requests()
             except redis.RedisError:
                 continue
             if renewal == "lost":

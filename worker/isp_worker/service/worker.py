@@ -13,6 +13,7 @@ import msgspec
 import redis
 import structlog
 
+from isp_worker.execution.standby import end_ready_solver, keep_solver_ready
 from isp_worker.providers.inboxes import Inboxes
 from isp_worker.service import celery_app
 from isp_worker.service.ingest import Ingester
@@ -80,6 +81,7 @@ class Worker:
             if not (inspectable := celery_app.may_be_inspected(self._client)):
                 log.warning("celery inspect and Flower cannot see this worker: its role may not use their channels")
         serve_metrics(self._client, self._settings)
+        keep_solver_ready()
         app, slots = self._wake_ups.app, self._settings.concurrency
         controller = celery_app.build_controller(app, self._name, slots, self._on_ready, inspectable)
         for routine in self._routines:
@@ -159,6 +161,7 @@ class Worker:
 
     def _leave(self) -> None:
         self._runner.wind_down(0)
+        end_ready_solver()
         for routine in self._routines:
             routine.end()
         for routine in self._routines:
