@@ -16,6 +16,7 @@ import redis
 import yaml
 
 from isp_contracts.client import Client
+from isp_contracts.sentinel_url import parse_sentinel_url
 from tests.support import events as e
 from tests.support.service import eventually, with_faults
 
@@ -106,6 +107,16 @@ def test_only_loopback_is_published_and_a_stopping_worker_is_given_its_time(pass
     assert int(worker["stop_grace_period"].removesuffix("s")) >= int(worker["environment"]["ISP_STOP_GRACE_S"]) + 20
     unit = unit_settings()
     assert int(unit["TimeoutStopSec"]) >= int(unit["Environment"].removeprefix("ISP_STOP_GRACE_S=")) + 20
+
+
+def test_the_failover_profile_joins_three_servers_three_sentinels_and_a_worker_that_waits(passwords):
+    *nodes, worker = services(passwords, "failover").values()
+    addresses = [node["networks"]["failover"]["ipv4_address"] for node in nodes]
+    assert [Path(node["entrypoint"][-1]).name for node in nodes] == ["start.sh"] * 3 + ["start-sentinel.sh"] * 3
+    assert [node["environment"].get("ISP_PRIMARY") for node in nodes] == [None] + [f"{addresses[0]} 6379"] * 5
+    url = parse_sentinel_url(worker["environment"]["ISP_REDIS_URL"])
+    assert (url.sentinels, url.master) == ([(address, 26379) for address in addresses[3:]], "isp")
+    assert (worker["environment"]["ISP_REPLICAS"], any("ports" in each for each in (*nodes, worker))) == ("1", False)
 
 
 def test_there_is_no_default_password_and_a_weak_one_is_refused(passwords, tmp_path):

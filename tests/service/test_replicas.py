@@ -1,5 +1,7 @@
 """With `ISP_REPLICAS`, nothing is readable before the replicas have it. tests/service/chaos has real failovers."""
 
+import socket
+
 import pytest
 import redis
 
@@ -65,3 +67,11 @@ def test_a_sentinel_url_that_is_not_understood_is_refused_with_its_form(rest):
     with pytest.raises(ServiceError, match="HOST:PORT,HOST:PORT/MASTER") as raised:
         connect(f"redis+sentinel://worker:s3cr3t@{rest}")
     assert "s3cr3t" not in str(raised.value)
+
+
+def test_a_server_that_has_become_a_replica_is_neither_up_nor_healthy(server, client):
+    with socket.create_server(("127.0.0.1", 0)) as silent_primary:
+        client.replicaof(*silent_primary.getsockname())
+        health = isp_here(server.url, "health")
+        assert (health.exit_code, "the server is a replica" in health.stdout) == (1, True)
+        assert metric(client, "isp_server_up") == 0

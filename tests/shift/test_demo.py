@@ -6,10 +6,12 @@ import sys
 
 import psutil
 import pytest
+import typer
 from typer.testing import CliRunner
 
 from isp_contracts.receipts import EventAccepted
 from isp_worker.cli.app import build_app
+from isp_worker.cli.commands.demo import _ended_by_signals
 from isp_worker.day.fold import Trigger
 from isp_worker.demo import scenario
 from tests.support import events as e
@@ -78,6 +80,16 @@ def test_a_signal_leaves_no_process_behind(tmp_path, number):
     _, errors = demo.communicate(timeout=60)
     assert (demo.returncode, "Traceback" in errors) == (128 + number, False)
     assert [process.pid for process in family if is_alive(process.pid)] == []
+
+
+def test_a_signal_that_interrupts_a_finalizer_is_not_lost():
+    class Finalized:
+        def __del__(self):
+            signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(typer.Exit) as ended, _ended_by_signals():
+        Finalized()
+    assert ended.value.exit_code == 128 + signal.SIGTERM
 
 
 @pytest.mark.parametrize("command", [["demo", "--out"], ["up", "--data"]])

@@ -9,11 +9,15 @@ from isp_contracts.client import Client
 from isp_contracts.providers import ProviderStreams
 from isp_contracts.receipts import EventAccepted
 from isp_worker.service.health import health_problems
+from isp_worker.service.launch import running_worker
 from isp_worker.store import keys
+from isp_worker.store.connection import connect
 from tests.service.chaos import failovers
 from tests.service.chaos.cluster import PROVIDERS
 from tests.service.chaos.promise import check_promise, settle
 from tests.service.chaos.replicated_cluster import ReplicatedCluster
+from tests.support import events as e
+from tests.support.replicated import ReplicatedServers
 from tests.support.service import eventually, outputs, result_ids, with_faults
 
 SEED = int(os.environ.get("CHAOS_SEED", 1))
@@ -62,3 +66,27 @@ def test_the_suite_fails_without_the_wait_for_replicas(tmp_path):
     plan = [(failovers.cut_off_from_replicas_then_killed, failovers.during_ingest)] * 2
     with pytest.raises(AssertionError, match="an accepted event is lost"):
         endure(tmp_path, plan, FAULTS_WAITING="off")
+
+
+def test_with_no_wait_a_lost_result_is_noticed_and_its_id_is_not_used_again(tmp_path):
+    *data, request = e.small_day()
+    with (
+        ReplicatedServers(tmp_path) as servers,
+        running_worker(servers.url("worker"), tmp_path / "log", with_faults()),
+        connect(servers.url("tester")) as client,
+    ):
+        old = servers.await_whole()
+        Client(client).publish(data)
+        old.shut_out("replica")
+        Client(client).publish([request])
+        [lost_id] = eventually(lambda: result_ids(client))
+        old.kill()
+        servers.await_promotion(old)
+        eventually(lambda: "events lost" in (tmp_path / "log").read_text(), timeout=60)
+        with Client(servers.url("operator")) as operator:
+            operator.publish([e.forecast(70), request])
+            again = operator.await_result(source="test", id=request["id"], timeout=60)
+        assert again.run_id == lost_id
+        with connect(servers.url("operator")) as operator:
+            assert [each.startswith(f"{lost_id}#") for each in result_ids(operator)] == [True]
+    assert "ISP_REPLICAS is 0" in (tmp_path / "log").read_text()
