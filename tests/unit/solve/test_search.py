@@ -47,14 +47,14 @@ def test_the_number_of_cores_does_not_change_the_result():
 
 @pytest.mark.parametrize(
     "thresholds",
-    [{"LARGE_FLEET_ENTITIES": 5}, {"SIMPLEX_SYSTEM_ROWS": 0}, {"SIMPLEX_SYSTEM_ROWS": 0, "COARSE_FROM_PERIODS": 2}],
+    [{"LARGE_FLEET_ENTITIES": 5}, {"SIMPLEX_SYSTEM_ROWS": 0, "SLOW_LP_ENTITIES": 0}],
 )
 def test_each_strategy_gives_a_good_schedule_and_a_true_bound(monkeypatch, thresholds):
     for name, value in thresholds.items():
         monkeypatch.setattr(tuning, name, value)
     result = execute_run(fleet_input(stop_when_stalled=True))
     assert result.relaxation_stage == "none"
-    assert 0.6 * optimum() < result.solver.bound_eur <= optimum() <= result.cost_eur.total + 0.01 < 1.03 * optimum()
+    assert 0.9 * optimum() < result.solver.bound_eur <= optimum() <= result.cost_eur.total + 0.01 < 1.03 * optimum()
 
 
 def test_a_run_that_is_told_to_yield_ends_where_one_that_stops_when_stalled_does():
@@ -76,12 +76,12 @@ def test_a_step_can_be_switched_off():
 
 
 def test_a_bound_above_a_known_cost_is_refused_and_reported(monkeypatch):
-    monkeypatch.setattr(strategy, "PERIOD_BOUND", Step("wrong", lambda *_: Known(bound=2 * optimum())))
+    monkeypatch.setattr(strategy, "WHOLE_LP", Step("wrong", lambda *_: Known(bound=2 * optimum())))
     result = execute_run(fleet_input(mip_gap=0, stop_when_stalled=True))
     assert result.solver.status == "time_limit"
     assert result.solver.bound_eur < optimum()
     (warning,) = (warning for warning in result.warnings if warning.code == "bound_refused")
-    assert "wrong gave a bound" in warning.message
+    assert f"a bound of {2 * optimum():,.4f}" in warning.message
 
 
 def test_a_stop_ends_the_run_with_its_first_schedule():

@@ -6,8 +6,7 @@ import pytest
 
 from isp_worker.solve.heuristics.completion import completed
 from isp_worker.solve.heuristics.repair import repair
-from isp_worker.solve.heuristics.warm_start import start_from_known_commitment
-from isp_worker.solve.search import Known
+from isp_worker.solve.heuristics.warm_start import known_statuses, start_from
 from tests.support import events as e
 from tests.support.fleet import search_of
 
@@ -19,7 +18,7 @@ def started(events, first=47, **options):
     with search_of(run_input, **options) as search:
         yield (
             search,
-            start_from_known_commitment(search, Known()),
+            start_from(search, known_statuses(search.model)),
             lambda name, values: search.model.matrix.sum(name).at(values),
         )
 
@@ -60,7 +59,7 @@ def test_repair_starts_no_more_units_than_it_needs_and_wins_the_cost_back():
         events += [e.register(name, modes=[e.mode(10, 100)]), e.energy_offer(name, up=[(100, 80)])]
     with started(events, levels=("deficit",)) as (search, known, amount):
         assert amount("deficit", known.reduced) == pytest.approx(2 * 50)
-        repaired = repair(120, search, known).reduced
+        repaired = repair(4, search, known).reduced
         assert amount("deficit", repaired) == 0
         assert search.model.cost.at(repaired) == pytest.approx(50 * 50 + 50 * 80)
         assert amount("on", repaired) == 2 + 2

@@ -1,6 +1,7 @@
 """The one owner of a run's solutions and bounds."""
 
 import math
+import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -130,7 +131,9 @@ class Incumbents:
         )
 
     def _reject_bound(self, bound: float, value: float, step: str) -> None:
-        structlog.get_logger().error("bound_above_schedule", step=step, bound=bound, value=value)
+        structlog.wrap_logger(structlog.PrintLogger(sys.stderr)).error(
+            "bound_above_schedule", step=step, bound=bound, value=value
+        )
         self.wrong_bounds.append(f"{step} gave a bound of {bound:,.4f}, above a known schedule's {value:,.4f}")
 
     def _offer_schedule(self, model: Model, values: Floats) -> None:

@@ -21,7 +21,7 @@ from isp_worker.solve.minimiser import Minimiser
 from isp_worker.solve.penalties import penalised_cost
 from isp_worker.solve.prior_levels import least_prior_levels
 from isp_worker.solve.search import Gap, Known, Search
-from isp_worker.solve.strategy import LP, Strategy
+from isp_worker.solve.strategy import Strategy
 from isp_worker.solve.tolerances import CAP_MARGIN, NOTICEABLE_MW
 
 
@@ -33,7 +33,7 @@ class Lexicographic:
         self._minimiser = Minimiser(incumbents, strategy)
         market = model.problem.run_input.market
         self._gap = Gap(market.mip_gap, market.mip_gap_eur)
-        self._first = Search(pool, model, penalised_cost(model), self._gap, settings=strategy.settings)
+        self._first = Search(pool, model, penalised_cost(model), self._gap)
         # A search is kept, with its bounds, for as long as its caps stay the same.
         self._searches: dict[tuple[object, ...], Search] = {}
         self._early_proofs: dict[Search, BranchAndCut] = {}
@@ -128,7 +128,7 @@ class Lexicographic:
 
         self._minimiser.run(alone, self._strategy.level_bounds, decided)
         self._minimiser.run(penalised, self._strategy.repairs, decided)
-        self._minimiser.run(alone, (LP,), decided)
+        self._minimiser.run(alone, self._strategy.lp, decided)
         self._minimiser.improve(penalised, decided)
         if decided():
             return not self._uses(*levels)
@@ -169,9 +169,8 @@ class Lexicographic:
         if is_new:
             self._incumbents.take(search, self._inherited(search), "next objective")
             if self._strategy.early_proof and proof_follows and not self._incumbents.is_closed(search):
-                self._early_proofs[search] = BranchAndCut(search, self._incumbents.known(search), whole=False)
+                self._early_proofs[search] = self._minimiser.begin_proof(search)
             self._minimiser.improve(search)
-            self._minimiser.run(search, self._strategy.quick_bounds)
         if prove or self._strategy.direct:
             self._minimiser.prove(search, self._early_proofs.pop(search, None))
         return self._incumbents.is_closed(search)

@@ -1,6 +1,7 @@
 """Runs a strategy's steps on one search, and hands what they find to the incumbents."""
 
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -10,6 +11,7 @@ from isp_worker.solve.heuristics.completion import complete
 from isp_worker.solve.incumbents import Incumbents
 from isp_worker.solve.search import Known, Search, Step
 from isp_worker.solve.strategy import Strategy
+from isp_worker.solve.tolerances import EQUAL_EUR
 
 _COMPLETION = Step("completion", complete)
 _PROOF = "branch and cut"
@@ -25,51 +27,88 @@ class Minimiser:
         for step in steps:
             if self.incumbents.is_closed(search) or until():
                 return
-            self.incumbents.report(step.name)
-            for each in (step, _COMPLETION):
-                self.incumbents.take(search, each.run(search, self.incumbents.known(search)), step.name)
+            self._take(search, step)
+            self._take(search, _COMPLETION)
 
     def find_first_schedule(self, search: Search) -> None:
         """Finds a schedule for a search in which anything may be relaxed at a price."""
-        self.run(search, self.strategy.first)
+        # This thread only waits for the pool, as the caller's does. Its steps change nothing until they are taken.
+        with ThreadPoolExecutor(1) as beside:
+            lps = [(step.name, beside.submit(step.run, search, Known())) for step in self.strategy.first_lp]
+            self.run(search, self.strategy.warm_start)
+            for name, pending in lps:
+                self.incumbents.report(name)
+                self.incumbents.take(search, pending.result(), name)
+        self.run(search, self.strategy.rounding)
         if self.incumbents.known(search).schedule is None:
             with BranchAndCut(search, Known(), whole=True, options={"mip_max_improving_sols": 1}) as first:
                 self.follow(search, first)
 
-    def improve(self, search: Search, until: Callable[[], bool] = lambda: False) -> None:
-        """Repeats the improvements until the search has stalled."""
+    def improve(self, search: Search, until: Callable[[], bool] | None = None) -> None:
+        """Repeats the improvements until the search has stalled. Without `until`, only the last solution is completed."""
         values: list[float] = []
+        for step in cycle(self.strategy.improvements):
+            known = self.incumbents.known(search)
+            values.append(value := search.value_of(known.reduced))
+            if known.reduced is None or self._has_stalled(search, values) or (until is not None and until()):
+                break
+            if value - known.bound <= search.gap.allowed(value):
+                self._take(search, _COMPLETION)
+            if self.incumbents.is_closed(search):
+                break
+            self._take(search, step)
+            if until is not None:
+                self._take(search, _COMPLETION)
+        self._take(search, _COMPLETION)
 
-        def has_stalled() -> bool:
-            values.append(value := search.value_of(self.incumbents.known(search).reduced))
-            size = abs(min(value, search.model.cost.at(best) if (best := self.incumbents.best) is not None else value))
-            worthwhile = max(
-                tuning.STALL_PART_OF_COST * size, tuning.STALL_PART_OF_GAP * search.gap.allowed(size), 1e-6
-            )
-            return len(values) > tuning.STALL_STEPS and not values[-1 - tuning.STALL_STEPS] - value >= worthwhile
-
-        self.run(search, cycle(self.strategy.improvements), lambda: until() or has_stalled())
+    def begin_proof(self, search: Search, *, whole: bool = False) -> BranchAndCut:
+        return BranchAndCut(search, self.incumbents.known(search), whole=whole, options=self.strategy.branch_and_cut)
 
     def prove(self, search: Search, begun: BranchAndCut | None = None) -> None:
-        """Raises the bound until the gap is closed: on the reduced program first, unless the model is small."""
-        self.run(search, self.strategy.slow_bounds)
+        """Works on until the gap is closed: on the reduced program first, unless the model is small."""
         whole = self.strategy.direct
+        if not whole:
+            self.run(search, (*self.strategy.lp, *self.strategy.bounds))
         while not self.incumbents.is_closed(search):
-            with begun or BranchAndCut(search, self.incumbents.known(search), whole=whole) as proof:
-                self.follow(search, proof)
+            # With one core, branch and cut would keep it from the improvements.
+            first = search.bounds_cost and not whole
+            if first and search.pool.cores == 1:
+                self._improve_slowly(search)
+            with begun or self.begin_proof(search, whole=whole) as proof:
+                try:
+                    if first and search.pool.cores > 1:
+                        self._improve_slowly(search)
+                    self.follow(search, proof)
+                finally:
+                    # A run that ends with its gap open has no order left to keep, and takes the latest bound.
+                    if not self.incumbents.is_closed(search):
+                        self.incumbents.take(search, Known(bound=proof.latest_bound), _PROOF)
             if proof.whole:
                 return
             begun, whole = None, True
 
     def follow(self, search: Search, proof: BranchAndCut) -> None:
         """Takes up HiGHS's findings until the gap is closed or it has finished."""
+        if self.incumbents.is_closed(search):
+            return
         self.incumbents.report(_PROOF)
-        try:
-            for found in proof.findings(search.value_of(self.incumbents.known(search).schedule)):
-                self.incumbents.take(search, found, _PROOF)
-                if self.incumbents.is_closed(search):
-                    return
-        finally:
-            # A run that ends with its gap open has no order left to keep, and takes the latest bound.
-            if not self.incumbents.is_closed(search):
-                self.incumbents.take(search, Known(bound=proof.latest_bound), _PROOF)
+        for found in proof.findings(search.value_of(self.incumbents.known(search).schedule)):
+            self.incumbents.take(search, found, _PROOF)
+            if self.incumbents.is_closed(search):
+                return
+
+    def _improve_slowly(self, search: Search) -> None:
+        self.run(search, self.strategy.slow_improvements)
+
+    def _take(self, search: Search, step: Step) -> None:
+        if step is not _COMPLETION:
+            self.incumbents.report(step.name)
+        self.incumbents.take(search, step.run(search, self.incumbents.known(search)), step.name)
+
+    def _has_stalled(self, search: Search, values: list[float]) -> bool:
+        known = self.incumbents.known(search)
+        assert known.reduced is not None
+        size = min(abs(values[-1]), abs(search.model.cost.at(known.reduced)))
+        gap = min(values[-1] - known.bound, tuning.STALL_WIDEST_GAP * size)
+        worthwhile = max(tuning.STALL_PART_OF_COST * size, tuning.STALL_PART_OF_GAP * gap, EQUAL_EUR)
+        return len(values) > tuning.STALL_STEPS and values[-1 - tuning.STALL_STEPS] - values[-1] < worthwhile

@@ -3,6 +3,8 @@
 import threading
 from dataclasses import dataclass, field, replace
 
+from pyomo.common.gc_manager import PauseGC
+
 from isp_contracts.results import RunWarning
 from isp_worker.model.assemble import Model, assemble
 from isp_worker.model.entity import EntityModel, build_entity
@@ -88,7 +90,8 @@ class Participants:
         return self._compile(replace(extended, extension=replace(extended.extension, least_mwh=least)))
 
     def _compile(self, entity: EntityFacts) -> EntityModel:
-        with _PYOMO:
+        # Collecting garbage among Pyomo's many small objects would take a third of the time.
+        with _PYOMO, PauseGC():
             self.pool.check()
             return build_entity(self.problem, entity, tighten=self.tighten)
 

@@ -11,7 +11,7 @@ from isp_worker.model.assemble import Model
 from isp_worker.model.matrix import NO_ENTITY, Floats, Linear, Mask
 from isp_worker.model.roles import Role
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import Options, Solved
+from isp_worker.solve.backend.highs import Solved
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program
 from isp_worker.solve.tolerances import FEASIBILITY
@@ -24,16 +24,6 @@ class Gap:
 
     def allowed(self, value: float) -> float:
         return max(self.absolute, self.relative * max(abs(value), 1.0), FEASIBILITY)
-
-
-@dataclass(frozen=True)
-class SolverSettings:
-    """How HiGHS is called on a model of a given size."""
-
-    lp: Options = field(default_factory=dict)
-    branch_and_cut: Options = field(default_factory=dict)
-    # Whether a window fixes the binaries on which its LP and the incumbent agree (RINS).
-    rins: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +39,6 @@ class Search:
     bounds_cost: bool = True
     # The levels that a repair lowers.
     levels: tuple[str, ...] = ()
-    settings: SolverSettings = field(default_factory=SolverSettings)
 
     @cached_property
     def program(self) -> Program:
@@ -103,7 +92,7 @@ class Known:
     schedule: Floats | None = None
     # The best solution of the reduced program.
     reduced: Floats | None = None
-    # The reduced program's LP, or an estimate of its values or duals.
+    # The reduced program's LP.
     lp: Solved | None = None
     bound: float = -math.inf
     # Whether HiGHS has closed the gap by its own figures, which may differ from ours by its tolerances.

@@ -8,7 +8,7 @@ from isp_worker.model.sums import STAGE_THAT_ALLOWS
 from isp_worker.problem.coarse import coarsened
 from isp_worker.problem.system import Problem
 from isp_worker.solve.backend.pool import SolverPool
-from isp_worker.solve.heuristics.coarse import CoarseSolution, solve_coarse
+from isp_worker.solve.heuristics.coarse import CoarseSolutions, solve_coarse
 from isp_worker.solve.incumbents import Incumbents
 from isp_worker.solve.lexicographic import Lexicographic
 from isp_worker.solve.participants import Participants
@@ -53,7 +53,7 @@ class Ladder:
         objectives.find_first_schedule()
         return objectives
 
-    def _begin_coarse(self, *, with_contracted: bool) -> Future[CoarseSolution | None] | None:
+    def _begin_coarse(self, *, with_contracted: bool) -> Future[CoarseSolutions] | None:
         """Starts HiGHS on the coarse model, so that it works while Pyomo builds the run's own."""
         if (step := coarse_step(self._problem)) is None or "coarse model" in self._steps_off:
             return None

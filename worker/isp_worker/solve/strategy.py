@@ -6,61 +6,68 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 
 from isp_worker.model.assemble import Model
+from isp_worker.model.matrix import Floats
 from isp_worker.problem.system import Problem
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import NO_SUB_MIPS
-from isp_worker.solve.bounds.entity_prices import bound_at_dispatch_prices
+from isp_worker.solve.backend.highs import NO_SUB_MIPS, Options
 from isp_worker.solve.bounds.lagrangian import bound_by_periods
 from isp_worker.solve.bounds.level_windows import bound_level_by_periods, bound_level_by_stretches
 from isp_worker.solve.bounds.lp import bound_by_lp
-from isp_worker.solve.heuristics.coarse import CoarseSolution, refine
+from isp_worker.solve.bounds.restricted_lp import bound_from_guesses, bound_from_incumbent
+from isp_worker.solve.heuristics.coarse import CoarseSolutions
 from isp_worker.solve.heuristics.repair import repair
 from isp_worker.solve.heuristics.replan import replan
 from isp_worker.solve.heuristics.rounding import round_lp
-from isp_worker.solve.heuristics.warm_start import previous_run, start_from_known_commitment
+from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run, start_from
 from isp_worker.solve.heuristics.windows import improve_windows
-from isp_worker.solve.search import SolverSettings, Step, is_small
+from isp_worker.solve.search import Search, Step, is_small
 
-WARM_START = Step("warm start", start_from_known_commitment)
-LP = Step("LP", bound_by_lp)
+WHOLE_LP = Step("LP", bound_by_lp)
+RESTRICTED_LP = Step("LP", bound_from_incumbent)
 ROUNDING = Step("rounding", round_lp)
 REPLANNING = Step("replanning", replan)
-ENTITY_BOUND = Step("bound by entities", bound_at_dispatch_prices)
 PERIOD_BOUND = Step("bound by periods", bound_by_periods)
 LEVEL_BOUNDS = (Step("level bound", bound_level_by_periods), Step("level bound", bound_level_by_stretches))
-REPAIRS = tuple(Step("repair", partial(repair, minutes)) for minutes in (120, 240))
+REPAIRS = tuple(Step("repair", partial(repair, periods)) for periods in (4, 8))
 
 
-def _windows(minutes: int, shift: float) -> Step:
-    return Step("windows", partial(improve_windows, minutes, shift))
+def _windows(periods: int, shift: float, *, rins: bool = False) -> Step:
+    return Step("windows", partial(improve_windows, periods, shift, rins=rins))
 
 
-_WINDOWS = (_windows(60, 0), _windows(60, 0.5), _windows(120, 0), _windows(120, 0.5))
-_INTERIOR_POINT = SolverSettings(
-    lp={"solver": "ipx", "run_crossover": "off"},
-    # On a large model HiGHS's sub-MIPs take minutes and much memory to find what the windows find in seconds.
-    branch_and_cut={"mip_lp_solver": "ipx", **NO_SUB_MIPS},
+_SHORT_WINDOWS = (_windows(4, 0), _windows(8, 0.25, rins=True), _windows(4, 0.5), _windows(12, 0, rins=True))
+_LONG_WINDOWS = (
+    REPLANNING,
+    _windows(6, 0),
+    _windows(24, 0, rins=True),
+    _windows(6, 0.5),
+    _windows(8, 0),
+    _windows(8, 0.5),
 )
 
 
 @dataclass(frozen=True)
 class Strategy:
-    # Each is run once, for a first schedule.
-    first: tuple[Step, ...]
+    # For a first schedule: the warm start and the first LP side by side, and then that LP's rounding.
+    warm_start: tuple[Step, ...]
+    first_lp: tuple[Step, ...]
+    rounding: tuple[Step, ...] = (ROUNDING,)
     # For a level that the schedule uses.
     level_bounds: tuple[Step, ...] = LEVEL_BOUNDS
     repairs: tuple[Step, ...] = REPAIRS
+    # For any objective after the first.
+    lp: tuple[Step, ...] = (WHOLE_LP,)
     # These are repeated in turn until the search has stalled.
-    improvements: tuple[Step, ...] = ()
-    # For the cost, once the search has stalled.
-    quick_bounds: tuple[Step, ...] = ()
-    # Before branch and cut, in a run that goes on to prove its gap.
-    slow_bounds: tuple[Step, ...] = (LP,)
+    improvements: tuple[Step, ...] = _SHORT_WINDOWS
+    # In a run that goes on to prove its gap: before branch and cut, and beside it.
+    bounds: tuple[Step, ...] = (PERIOD_BOUND,)
+    slow_improvements: tuple[Step, ...] = _LONG_WINDOWS
+    # On a large model HiGHS's sub-MIPs take minutes and much memory to find what the windows find in seconds.
+    branch_and_cut: Options = field(default_factory=lambda: NO_SUB_MIPS)
     # Whether HiGHS is given the whole program at once, and proves it even in a run that stops when stalled.
     direct: bool = False
     # Whether branch and cut begins before the improvements, on a core of its own.
     early_proof: bool = False
-    settings: SolverSettings = field(default_factory=SolverSettings)
 
     def without(self, names: Collection[str]) -> "Strategy":
         """Returns the strategy with the named steps switched off."""
@@ -70,42 +77,35 @@ class Strategy:
 
 
 def coarse_step(problem: Problem) -> int | None:
-    """Returns how many periods a coarse model should merge, or None if the run's own LP is quick enough."""
-    horizon = problem.horizon
-    step = tuning.COARSE_MINUTES // horizon.minutes
-    worthwhile = step > 1 and horizon.length >= tuning.COARSE_FROM_PERIODS and not _suits_simplex(problem)
-    return step if worthwhile else None
+    """Returns how many periods a coarse model should merge, or None if the run needs no such guess."""
+    step = tuning.COARSE_MINUTES // problem.horizon.minutes
+    return step if step > 1 and _has_slow_lp(problem) and previous_run(problem) is None else None
 
 
-def choose_strategy(model: Model, coarse: Future[CoarseSolution | None] | None) -> Strategy:
-    problem = model.problem
-    warm_start = (WARM_START,) if previous_run(problem) else ()
+def choose_strategy(model: Model, coarse: Future[CoarseSolutions] | None) -> Strategy:
+    def guesses(search: Search) -> list[Floats]:
+        found = [] if coarse is None else search.pool.result(coarse).guesses(model)
+        return found or [known_statuses(model)]
+
+    warm_start = (Step("warm start", lambda search, _: start_from(search, guesses(search)[0])),)
     if is_small(model):
-        return Strategy(first=(WARM_START,), level_bounds=(), repairs=(), slow_bounds=(), direct=True)
+        return Strategy(
+            warm_start, (), (), (), (), improvements=(), bounds=(), slow_improvements=(), branch_and_cut={}, direct=True
+        )
+    if _has_slow_lp(model.problem):
+        first_lp = (Step("LP", lambda search, _: bound_from_guesses(search, guesses(search))),)
+        return Strategy(warm_start, first_lp, lp=(RESTRICTED_LP,))
     if len(model.parts) >= tuning.LARGE_FLEET_ENTITIES:
-        first = (LP, ROUNDING) if coarse is None else (Step("coarse model", partial(refine, coarse)),)
-        settings = SolverSettings(rins=True, branch_and_cut=NO_SUB_MIPS)
-        return Strategy((*warm_start, *first), improvements=_WINDOWS, quick_bounds=(ENTITY_BOUND,), settings=settings)
-    improvements = (*_WINDOWS[:2], REPLANNING, *_WINDOWS[2:])
-    if _suits_simplex(problem):
         return Strategy(
-            (*warm_start, LP, ROUNDING), improvements=improvements, quick_bounds=(PERIOD_BOUND,), early_proof=True
+            warm_start,
+            (WHOLE_LP,),
+            improvements=(_windows(8, 0, rins=True), _windows(12, 0.5, rins=True)),
+            slow_improvements=(),
         )
-    if coarse is None:
-        return Strategy(
-            (*warm_start, LP, ROUNDING),
-            improvements=improvements,
-            quick_bounds=(ENTITY_BOUND,),
-            slow_bounds=(LP, PERIOD_BOUND),
-        )
-    return Strategy(
-        (*warm_start, Step("coarse model", partial(refine, coarse))),
-        improvements=improvements,
-        quick_bounds=(ENTITY_BOUND,),
-        slow_bounds=(LP, PERIOD_BOUND),
-        settings=_INTERIOR_POINT,
-    )
+    return Strategy(warm_start, (WHOLE_LP,), branch_and_cut={}, early_proof=True)
 
 
-def _suits_simplex(problem: Problem) -> bool:
-    return problem.horizon.length * (len(problem.imbalance) + len(problem.needs)) <= tuning.SIMPLEX_SYSTEM_ROWS
+def _has_slow_lp(problem: Problem) -> bool:
+    """Says whether many rows tie many periods and entities together."""
+    system_rows = problem.horizon.length * (len(problem.imbalance) + len(problem.needs))
+    return system_rows > tuning.SIMPLEX_SYSTEM_ROWS and len(problem.entities) >= tuning.SLOW_LP_ENTITIES

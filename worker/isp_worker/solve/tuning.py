@@ -10,9 +10,16 @@ SMALL_BINARIES = 400
 SIMPLEX_SYSTEM_ROWS = 250
 # From this many entities on, HiGHS's own MIP heuristics are too slow for a window.
 LARGE_FLEET_ENTITIES = 200
-# A run of at least this many periods is first committed on a model of these longer periods.
-COARSE_FROM_PERIODS = 36
+# Fewer entities than this have a quick LP however many rows tie them.
+SLOW_LP_ENTITIES = 15
+
+# A slow LP. Its first guess comes from periods of this length, and is freed this far around each change of status.
 COARSE_MINUTES = 60
+FREED_MINUTES = 75
+# Column generation ends after so many rounds, or within this part of the LP's value or of the run's gap.
+GENERATION_ROUNDS = 6
+GENERATION_GAP = 1e-4
+GENERATION_PART_OF_GAP = 0.2
 
 # Rounding.
 # An entity is slow if it has a trajectory or must stay on this long: a short window cannot mend its commitment.
@@ -42,15 +49,16 @@ COMPLETION_GAPS = 20
 REPAIR_MW_PER_CHANGE = 0.02
 REPAIR_GAP_MW = 0.1
 
-# The search has stalled when this many steps in a row gain less than this part of the cost, and of the allowed gap.
-STALL_STEPS = 3
+# The search has stalled when this many steps in a row gain less than this part of the cost, and of the open gap.
+STALL_STEPS = 2
 STALL_PART_OF_COST = 4e-4
-STALL_PART_OF_GAP = 0.05
+STALL_PART_OF_GAP = 0.1
+# A gap wider than this part of the cost says more of the bound than of the schedule.
+STALL_WIDEST_GAP = 0.03
 
 # Bounds.
 BOUND_NODES = 50
 BOUND_GAP_EUR = 1.0
-GROUP_COLUMNS = 40_000
 # The reduced program's own gap says little of the whole's, so branch and cut closes it to this part.
 REDUCED_PART_OF_GAP = 0.25
 # HiGHS's presolve has been wrong, so up to this many binaries its "infeasible" is confirmed without it.

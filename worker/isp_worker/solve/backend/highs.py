@@ -40,7 +40,9 @@ class Solved:
     values: Floats | None
     bound: float  # infinite if there is no solution, minus infinite if nothing is known
     duals: Floats | None = None
+    # Of an LP: its basis, if it has one, and the program to which that belongs.
     basis: Any = None
+    program: Program | None = None
 
     @property
     def infeasible(self) -> bool:
@@ -159,4 +161,4 @@ def _read_lp(highs: Any, program: Program, part: Part) -> Solved:
     duals = np.zeros_like(program.row_lower)
     duals[part.rows] = solution.row_dual
     values, basis = _values(part, solution.col_value), highs.getBasis()
-    return Solved(values, program.bound_from_duals(duals), duals, basis if basis.valid else None)
+    return Solved(values, program.bound_from_duals(duals), duals, basis if basis.valid else None, program)

@@ -36,7 +36,7 @@ class BranchAndCut:
             lambda: solve(
                 search.pool,
                 program,
-                {**LEAN, **gaps, **search.settings.branch_and_cut, **(options or {})},
+                {**LEAN, **gaps, **(options or {})},
                 start,
                 on_solution=self._findings.append,
                 on_bound=self._note_bound,

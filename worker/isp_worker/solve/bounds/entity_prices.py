@@ -1,44 +1,64 @@
-"""Bounds the objective without the whole LP, from what each entity alone would do at given prices of the system's rows.
+"""Finds what each entity alone would do at given prices of the system's rows.
 
 This is the Lagrangian dual of those rows, at one point. Any prices give a true bound, and good ones a good bound.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from isp_worker.model.entity import EntityModel
-from isp_worker.model.matrix import Floats, Linear
+from isp_worker.model.matrix import NO_ENTITY, Floats, Indices, Linear, Mask, Sparse, sum_of
+from isp_worker.model.sums import PRIOR_LEVELS
 from isp_worker.solve.backend.highs import Solved, solve
-from isp_worker.solve.backend.program import Part
-from isp_worker.solve.search import Known, Search
+from isp_worker.solve.search import Search
 
 
-def bound_at_dispatch_prices(search: Search, known: Known) -> Known:
-    """Takes the prices from the LP with the best solution's commitment."""
-    if known.reduced is None or known.lp is not None:
-        return Known()
-    program = search.reduced.continuous().fixing(search.commitment, known.reduced)
-    prices = search.pool.do(lambda: solve(search.pool, program, {})).duals
-    if prices is None:
-        return Known()
-    duals = completed_duals(search, prices)
-    bound = search.reduced.bound_from_duals(duals)
-    return Known(lp=Solved(None, bound, duals), bound=bound)
+@dataclass(frozen=True)
+class Response:
+    values: Floats
+    # What each column costs its entity at the prices.
+    net_cost: Linear
+    # For all rows of the reduced program.
+    duals: Floats
+    bound: float
 
 
-def completed_duals(search: Search, prices: Floats) -> Floats:
-    """Returns duals for all rows of the reduced program, with these for the system's rows."""
-    program, shared = search.reduced.continuous(), search.reduced_system_rows
-    duals = np.where(shared, prices, 0.0)
-    own = program.with_rows(~shared).minimising(Linear(program.objective.coefficients - program.rows.T @ duals))
-    own_rows = np.flatnonzero(~shared)
+def respond(search: Search, prices: Floats) -> Response:
+    """Solves each entity's LP at these duals of the reduced program's rows."""
+    program, priced = search.reduced.continuous(), _rows_between_entities(search)
+    duals = np.where(priced, prices, 0.0)
+    own = program.with_rows(~priced).minimising(Linear(program.objective.coefficients - program.rows.T @ duals))
+    own_rows, values = np.flatnonzero(~priced), program.lower.copy()
+    # A row with a slack is in the block of its one entity, and so is that slack.
+    entity = search.model.matrix.columns.entity.copy()
+    row_entity = _entity_of_rows(own.rows, entity)[1]
+    shared = entity[own.rows.indices] == NO_ENTITY
+    entity[own.rows.indices[shared]] = np.repeat(row_entity, np.diff(own.rows.indptr))[shared]
 
-    def respond(placed: tuple[EntityModel, slice]) -> tuple[Part, Solved]:
-        free = np.zeros(len(own.lower), dtype=bool)
-        free[placed[1]] = True
-        part = own.part(free, own.lower)
-        return Part(part.program, part.columns, part.rows, part.start), solve(search.pool, part.program, {})
+    def solve_entity(number: int) -> tuple[Indices, Indices, Solved]:
+        part = own.part(entity == number, own.lower)
+        return part.columns, part.rows, solve(search.pool, part.program, {})
 
-    for part, solved in search.pool.map(respond, search.model.placed_parts()):
-        if solved.duals is not None:
-            duals[own_rows[part.rows]] = solved.duals
-    return duals
+    for columns, rows, solved in search.pool.map(solve_entity, range(len(search.model.parts))):
+        if solved.values is not None and solved.duals is not None:
+            values[columns], duals[own_rows[rows]] = solved.values, solved.duals
+    return Response(values, own.objective, duals, program.bound_from_duals(duals))
+
+
+def _rows_between_entities(search: Search) -> Mask:
+    """Returns the system's rows, but for the limits and constraints on one entity, which it can keep by itself."""
+    matrix, program = search.model.matrix, search.reduced
+    first, last = _entity_of_rows(program.rows, matrix.columns.entity)
+    prior = program.rows_holding(sum_of([matrix.sum(level) for level in PRIOR_LEVELS]).coefficients > 0)
+    between: Mask = search.reduced_system_rows & ~(prior & (first == last))
+    return between
+
+
+def _entity_of_rows(rows: Sparse, entity: Indices) -> tuple[Indices, Indices]:
+    """Returns the first and the last entity that each row holds."""
+    row_of_entry, entities = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr)), entity[rows.indices]
+    own = entities != NO_ENTITY
+    first, last = np.full(rows.shape[0], np.iinfo(np.intp).max), np.full(rows.shape[0], NO_ENTITY)
+    np.minimum.at(first, row_of_entry[own], entities[own])
+    np.maximum.at(last, row_of_entry[own], entities[own])
+    return first, last

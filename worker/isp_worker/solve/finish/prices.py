@@ -4,6 +4,7 @@ A dual value is not unique at a kink, so each price is found as the cost of the 
 that serves one MW more. Where no direction does, it is the saving from one MW less.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from isp_worker.model.roles import RowRole
 from isp_worker.solve.backend.highs import Status, load
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program, independent_blocks
-from isp_worker.solve.tolerances import FEASIBILITY
+from isp_worker.solve.tolerances import FEASIBILITY, ZERO_PRICE
 
 
 def marginal_costs(pool: SolverPool, matrix: Matrix, fixed: Program, optimum: Floats) -> dict[int, float | None]:
@@ -34,10 +35,10 @@ def marginal_costs(pool: SolverPool, matrix: Matrix, fixed: Program, optimum: Fl
     def price_block(columns: Indices) -> dict[int, float | None]:
         part = cone.part(np.isin(np.arange(len(optimum)), columns), np.zeros_like(optimum))
         rows = np.flatnonzero(is_priced[part.rows])
-        if not len(rows):
-            return {}
-        highs = load(part.program, {"presolve": "off"})
-        return {int(binding[part.rows[row]]): _price(pool, highs, part.program, int(row)) for row in rows}
+        kinds = matrix.rows.label[binding[part.rows[rows]]]
+        alike = [matrix.rows.labels[kind]._replace(t=None) for kind in kinds]
+        batches = [rows[[tag == kind for tag in alike]].tolist() for kind in dict.fromkeys(alike)]
+        return {int(binding[part.rows[row]]): price for row, price in _price_rows(pool, part.program, batches)}
 
     # Only a ramp, an energy limit or stored energy ties periods together.
     holds_price = np.bincount(cone.rows[is_priced].indices, minlength=len(optimum)) > 0
@@ -75,15 +76,54 @@ def _single_rows_as_bounds(cone: Program, may_go: Any) -> Program:
     return replace(cone, rows=rows, lower=lower, upper=upper)
 
 
-def _price(pool: SolverPool, highs: Any, cone: Program, row: int) -> float | None:
-    lower, upper = cone.row_lower[row], cone.row_upper[row]
-    price = None
-    for step in (1.0, -1.0):
+def _price_rows(pool: SolverPool, cone: Program, batches: list[list[int]]) -> Iterator[tuple[int, float | None]]:
+    """Prices rows in batches, since a call to HiGHS takes a hundred times as long as reading its basis.
+
+    The basis that is optimal for one MW more in all of a batch's rows is also optimal for each row alone whose
+    direction it leaves feasible. The others are tried again in halves.
+    """
+    highs = load(cone, {"presolve": "off"})
+    while batches:
         pool.check()
-        highs.changeRowBounds(row, lower + step, upper + step)
-        highs.run()
-        if highs.getModelStatus() == Status.kOptimal:
-            price = step * highs.getObjectiveValue()
-            break
-    highs.changeRowBounds(row, lower, upper)
-    return price
+        batch = batches.pop()
+        if len(batch) == 1:
+            more = _cheapest(highs, cone, batch, 1.0)
+            less = None if more is not None else _cheapest(highs, cone, batch, -1.0)
+            yield batch[0], more if less is None else -less
+            continue
+        if _cheapest(highs, cone, batch, 1.0, restore=False) is not None:
+            basic = np.asarray(highs.getBasicVariables()[1])
+            found = {row: _price_from_basis(highs, cone, basic, row) for row in batch}
+            yield from ((row, price) for row, price in found.items() if price is not None)
+        else:
+            found = dict.fromkeys(batch)
+        _move_rows(highs, cone, batch, 0.0)
+        left = [row for row, price in found.items() if price is None]
+        batches += filter(None, (left[::2], left[1::2]))
+
+
+def _cheapest(highs: Any, cone: Program, rows: list[int], step: float, *, restore: bool = True) -> float | None:
+    _move_rows(highs, cone, rows, step)
+    highs.run()
+    cost = highs.getObjectiveValue() if highs.getModelStatus() == Status.kOptimal else None
+    if restore:
+        _move_rows(highs, cone, rows, 0.0)
+    return cost
+
+
+def _move_rows(highs: Any, cone: Program, rows: list[int], step: float) -> None:
+    for row in rows:
+        highs.changeRowBounds(row, cone.row_lower[row] + step, cone.row_upper[row] + step)
+
+
+def _price_from_basis(highs: Any, cone: Program, basic: Indices, row: int) -> float | None:
+    """Returns the cost of the basis's direction for one MW more in a row, if that direction is feasible."""
+    moved, direction = np.asarray(highs.getBasisInverseCol(row)[1]), np.zeros(len(cone.lower))
+    direction[basic[basic >= 0]] = moved[basic >= 0]
+    activity = cone.rows @ direction
+    activity[row] -= 1.0
+    feasible = all(
+        (value >= lower - ZERO_PRICE).all() and (value <= upper + ZERO_PRICE).all()
+        for value, lower, upper in ((direction, cone.lower, cone.upper), (activity, cone.row_lower, cone.row_upper))
+    )
+    return cone.objective.at(direction) if feasible else None

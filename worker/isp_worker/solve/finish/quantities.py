@@ -21,7 +21,7 @@ def settle_quantities(pool: SolverPool, model: Model, start: Floats, caps: Mappi
     """Minimises the levels, the cost and the tie-break. Call it from one of the pool's threads."""
     used = [level for level in (OFFER_EXCESS, *LEVELS) if level_of(model.matrix, level, start)]
     objectives = [*map(model.matrix.sum, used), model.cost, model.matrix.sum(TIE_BREAK)]
-    return _in_order(pool, _with_binaries_fixed(model, start, caps), objectives, start)
+    return minimise_in_order(pool, _with_binaries_fixed(model, start, caps), objectives, start)
 
 
 def least_levels(pool: SolverPool, model: Model, start: Floats, caps: Mapping[str, float], last: str) -> Floats:
@@ -32,7 +32,7 @@ def least_levels(pool: SolverPool, model: Model, start: Floats, caps: Mapping[st
     exact = (OFFER_EXCESS, *LEVELS[: LEVELS.index(last) + 1])
     objectives = [model.matrix.sum(level) for level in exact if level_of(model.matrix, level, start)]
     program = _with_binaries_fixed(model, start, caps, exact[1:])
-    return _in_order(pool, program, [*objectives, penalised_cost(model)], start)
+    return minimise_in_order(pool, program, [*objectives, penalised_cost(model)], start)
 
 
 def _with_binaries_fixed(
@@ -50,7 +50,7 @@ def _with_binaries_fixed(
     return program
 
 
-def _in_order(pool: SolverPool, program: Program, objectives: list[Linear], start: Floats) -> Floats:
+def minimise_in_order(pool: SolverPool, program: Program, objectives: list[Linear], start: Floats) -> Floats:
     """Minimises each objective over the optima of those before. The last may fail without harm."""
     values = start
     for objective in objectives:

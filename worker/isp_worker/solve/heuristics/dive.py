@@ -1,4 +1,8 @@
-"""Dives in an LP that is quick to re-solve: fixes slow units a few periods at a time, and lets the others answer."""
+"""Dives in an LP from its basis: fixes statuses a few periods at a time, the largest units first, and lets the others
+answer.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -9,34 +13,41 @@ from isp_worker.solve.search import Search
 from isp_worker.solve.tolerances import INTEGRALITY
 
 
-def dive(search: Search, lp: Solved, slow: list[str]) -> Floats | None:
+def dive(search: Search, lp: Solved, names: list[str]) -> Floats | None:
     """Returns the LP's values with whole statuses for these entities. Call it from one of the pool's threads."""
-    part = search.reduced.continuous().unfixed()
-    if part is None or lp.basis is None:
+    if lp.program is None or lp.basis is None or (part := lp.program.unfixed()) is None:
         return None
-    size, time = _unit_sizes(search, slow)[part.columns], search.model.matrix.columns.time[part.columns]
+    size, time = _unit_sizes(search, names)[part.columns], search.model.matrix.columns.time[part.columns]
     # Devex pricing spares recomputing the steepest-edge weights of the given basis.
     highs = load(part.program, {"simplex_dual_edge_weight_strategy": 1})
     highs.setBasis(lp.basis)
-    last, together = np.empty(0, dtype=np.int32), True
+    last, decided = np.empty(0, dtype=np.intp), np.empty(0)
+    values, flipped = None, False
     while True:
         search.pool.check()
         highs.run()
-        if highs.getModelStatus() != Status.kOptimal:
-            if not together:
-                return None
-            # The last decisions contradict each other. Undo them, and take one at a time from here on.
-            highs.changeColsBounds(len(last), last, part.program.lower[last], part.program.upper[last])
-            together = False
-            continue
-        values = np.asarray(highs.getSolution().col_value)
-        undecided = (size > 0) & (np.minimum(values, 1 - values) > INTEGRALITY)
-        if not undecided.any():
-            return part.whole(values)
-        apart = search.periods_in(tuning.INDEPENDENT_MINUTES) if together else search.model.problem.horizon.length
-        last = _largest_apart(size * values, undecided, time, apart).astype(np.int32)
-        decided = (values[last] > tuning.ROUND_UP_FROM).astype(float)
-        highs.changeColsBounds(len(last), last, decided, decided)
+        if highs.getModelStatus() == Status.kOptimal:
+            values, flipped = np.asarray(highs.getSolution().col_value), False
+            undecided = (size > 0) & (np.minimum(values, 1 - values) > INTEGRALITY)
+            if not undecided.any():
+                return part.whole(values)
+            apart = search.periods_in(tuning.INDEPENDENT_MINUTES)
+            last = _largest_apart(size * values, undecided, time, apart)
+            decided = (values[last] > tuning.ROUND_UP_FROM).astype(float)
+        elif len(last) > 1:
+            # The decisions contradict each other, so only the first is kept.
+            _bound(highs, last, part.program.lower[last], part.program.upper[last])
+            last, decided = last[:1], decided[:1]
+        elif not flipped and len(last):
+            decided, flipped = 1 - decided, True
+        else:
+            return None if values is None else part.whole(values)
+        _bound(highs, last, decided, decided)
+
+
+def _bound(highs: Any, columns: Indices, lower: Floats, upper: Floats) -> None:
+    order = np.argsort(columns)  # HiGHS wants them in rising order
+    highs.changeColsBounds(len(columns), columns[order].astype(np.int32), lower[order], upper[order])
 
 
 def _unit_sizes(search: Search, names: list[str]) -> Floats:
@@ -54,4 +65,4 @@ def _largest_apart(weight: Floats, undecided: Mask, time: Indices, apart: int) -
     while undecided.any():
         chosen.append(column := int(np.argmax(np.where(undecided, weight, -1.0))))
         undecided = undecided & (np.abs(time - time[column]) >= apart)
-    return np.sort(chosen)
+    return np.array(chosen)

@@ -54,14 +54,17 @@ def solve_window(
     *,
     from_start: bool = True,
     kept: Mask | None = None,
+    rins: bool = False,
 ) -> Floats | None:
-    """Solves a window's columns, but for those that are `kept`. `from_start` says that the values are feasible."""
+    """Solves a window's columns, but for those that are `kept`. `from_start` says that the values are feasible.
+
+    With `rins`, the binaries on which the values and the window's LP agree are kept too, so that longer windows pay.
+    """
     free = in_window(search, window)
     part = program.part(free if kept is None else free & ~kept, values)
     inner = part.program
-    if search.settings.rins and (lp := solve(search.pool, inner.continuous(), {}).values) is not None:
-        settled = part.start if from_start else np.round(lp)
-        inner = inner.fixing(inner.integer & (np.abs(lp - settled) < FEASIBILITY), settled)
+    if rins and (lp := solve(search.pool, inner.continuous(), {}).values) is not None:
+        inner = inner.fixing(inner.integer & (np.abs(lp - part.start) < FEASIBILITY), part.start)
     found = solve(search.pool, inner, options, part.start if from_start else None).values
     return None if found is None else part.whole(found)
 

@@ -14,13 +14,13 @@ from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import NOTICEABLE_MW
 
 
-def repair(minutes: int, search: Search, known: Known) -> Known:
-    """Lowers each of the search's levels in turn, in windows of this length."""
+def repair(periods: int, search: Search, known: Known) -> Known:
+    """Lowers each of the search's levels in turn, in windows of this many periods."""
     values = known.reduced
     if values is None:
         return Known()
     for name in search.levels:
-        lowered = _lower(search, values, name, search.periods_in(minutes))
+        lowered = _lower(search, values, name, periods)
         if lowered is not None and search.value_of(lowered) < search.value_of(values):
             values = lowered
     return Known(reduced=values)

@@ -6,10 +6,11 @@ import numpy as np
 
 from isp_worker.model.entity import EntityModel
 from isp_worker.model.matrix import Floats, Linear
+from isp_worker.model.roles import Role
 from isp_worker.model.sums import CERTAIN_MISS
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import solve, solve_mostly_integral
-from isp_worker.solve.backend.program import without_capacity
+from isp_worker.solve.backend.highs import Solved, solve, solve_mostly_integral
+from isp_worker.solve.backend.program import Program, without_capacity
 from isp_worker.solve.heuristics.dive import dive
 from isp_worker.solve.heuristics.neighbourhoods import redispatch, solve_window, sweep, window_options
 from isp_worker.solve.search import Known, Search
@@ -17,22 +18,23 @@ from isp_worker.solve.tolerances import FEASIBILITY
 
 
 def round_lp(search: Search, known: Known) -> Known:
-    """Rounds the LP's commitment, after a dive if the LP has a basis."""
+    """Dives for the slow entities. The quick ones follow in a second, smaller LP, which knows what the slow ones do."""
     if (lp := known.lp) is None or lp.values is None:
         return Known()
-    dived = search.pool.do(lambda: dive(search, lp, slow_entities(search)))
-    return Known(reduced=round_slow_then_quick(search, lp.values if dived is None else dived))
-
-
-def round_slow_then_quick(search: Search, guess: Floats) -> Floats | None:
-    """Rounds the slow entities. The quick ones are then rounded from an LP, which knows what the slow ones do."""
     matrix, slow = search.model.matrix, slow_entities(search)
-    rounded = nearest_commitment(search, guess, slow)
+    quick = [name for name in matrix.entities if name not in slow]
+    rounded = nearest_commitment(search, _dived(search, lp, slow), slow)
     program = search.reduced.continuous().fixing(search.commitment & matrix.of_entity(*slow), rounded)
-    second = search.pool.do(lambda: solve(search.pool, program, {})).values
-    if second is None:
-        return None
-    return dispatch(search, nearest_commitment(search, second, [name for name in matrix.entities if name not in slow]))
+    second = search.pool.do(lambda: solve(search.pool, program, {}))
+    if second.values is None:
+        return Known()
+    return Known(reduced=dispatch(search, nearest_commitment(search, _dived(search, second, quick), quick)))
+
+
+def _dived(search: Search, lp: Solved, names: list[str]) -> Floats:
+    assert lp.values is not None
+    dived = search.pool.do(lambda: dive(search, lp, names))
+    return lp.values if dived is None else dived
 
 
 def nearest_commitment(search: Search, guess: Floats, names: Collection[str] | None = None) -> Floats:
@@ -41,6 +43,10 @@ def nearest_commitment(search: Search, guess: Floats, names: Collection[str] | N
 
     def nearest(placed: tuple[EntityModel, slice]) -> Floats:
         matrix, place = placed[0].matrix, placed[1]
+        rounded = np.where(search.commitment[place], np.round(guess[place]), guess[place])
+        own_rules = Program.of(matrix, Linear(distance[place])).without(search.deferred[place])
+        if not (np.abs(rounded - guess[place]) > FEASIBILITY).any() and own_rules.admits(rounded):
+            return rounded
         objective = Linear(distance[place]).plus(tuning.CHANGES_PER_MISS, matrix.sum(CERTAIN_MISS))
         found = solve_mostly_integral(search.pool, without_capacity(matrix).minimising(objective)).values
         search.pool.check()
@@ -58,17 +64,28 @@ def nearest_commitment(search: Search, guess: Floats, names: Collection[str] | N
     return rounded
 
 
-def dispatch(search: Search, committed: Floats) -> Floats | None:
-    """Returns a reduced solution with this commitment. An LP spreads energy over the day, then each period chooses."""
+def dispatch(search: Search, committed: Floats, *, rough: bool = False) -> Floats | None:
+    """Returns a reduced solution with this commitment. An LP spreads energy over the day, then each period chooses.
+
+    A `rough` one keeps the choices that the LP has made whole, wherever that relaxes nothing more.
+    """
     program = search.reduced.fixing(search.commitment, committed)
     spread = search.pool.do(lambda: solve(search.pool, program.continuous(), {})).values
     if spread is None:
         return None
 
-    def resolve(window: range, values: Floats) -> Floats | None:
-        return solve_window(search, program, window, values, window_options(search, window, values), from_start=False)
-
     fractional = program.integer & (np.abs(spread - np.round(spread)) > FEASIBILITY)
+    relaxed = Linear(search.model.matrix.with_role(Role.SLACK).astype(float))
+
+    def resolve(window: range, values: Floats) -> Floats | None:
+        options = window_options(search, window, values)
+        if rough:
+            kept = program.integer & ~fractional
+            found = solve_window(search, program, window, values, options, from_start=False, kept=kept)
+            if found is not None and relaxed.at(found) <= relaxed.at(values) + FEASIBILITY:
+                return found
+        return solve_window(search, program, window, values, options, from_start=False)
+
     periods = [range(t, t + 1) for t in np.unique(search.model.matrix.columns.time[fractional]).tolist()]
     if not periods:
         return np.where(program.integer, np.round(spread), spread)

@@ -1,4 +1,4 @@
-"""Makes a solution without the LP: from the previous run's commitment, or else from the baselines."""
+"""Makes a solution without the LP, from a guess at the statuses, such as the previous run's or the baselines'."""
 
 from collections.abc import Callable
 
@@ -15,8 +15,8 @@ from isp_worker.solve.heuristics.rounding import dispatch, nearest_commitment
 from isp_worker.solve.search import Known, Search
 
 
-def start_from_known_commitment(search: Search, known: Known) -> Known:
-    return Known(reduced=dispatch(search, nearest_commitment(search, known_statuses(search.model))))
+def start_from(search: Search, guess: Floats) -> Known:
+    return Known(reduced=dispatch(search, nearest_commitment(search, guess), rough=True))
 
 
 def previous_run(problem: Problem) -> RunCompleted | None:

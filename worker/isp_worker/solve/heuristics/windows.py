@@ -1,4 +1,4 @@
-"""Improves a schedule by fix-and-optimise over windows of a few hours."""
+"""Improves a schedule by fix-and-optimise over windows of a few periods."""
 
 import numpy as np
 
@@ -15,18 +15,18 @@ from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import EQUAL_EUR
 
 
-def improve_windows(minutes: int, shift: float, search: Search, known: Known) -> Known:
-    """Solves each window of a day's division into these lengths, which begins earlier by a share of one."""
+def improve_windows(periods: int, shift: float, search: Search, known: Known, *, rins: bool = False) -> Known:
+    """Divides the day into windows of this many periods, begun earlier by a share of one, and solves each."""
     if known.reduced is None:
         return Known()
-    program, periods, exhausted = search.reduced, search.periods_in(minutes), set()
+    program, exhausted = search.reduced, set()
 
     def resolve(window: range, values: Floats) -> Floats | None:
         around = in_window(search, range(window.start - 1, window.stop + 1)) & program.integer
-        state = (window, np.packbits(values[around] > 0.5).tobytes())
+        state = (window, rins, np.packbits(values[around] > 0.5).tobytes())
         if state in known.exhausted:
             return None
-        found = solve_window(search, program, window, values, window_options(search, window, values))
+        found = solve_window(search, program, window, values, window_options(search, window, values), rins=rins)
         if search.value_of(found) < search.value_of(values) - EQUAL_EUR:
             return found
         exhausted.add(state)
