@@ -3,13 +3,16 @@
 import contextlib
 import datetime as dt
 import os
+import re
 import signal
+import subprocess
 
 import pytest
 from playwright.sync_api import expect
 from structlog.testing import capture_logs
 
 from isp_worker.console.access import TOKEN_VARIABLE
+from isp_worker.service.launch import ISP
 from isp_worker.solve.control import Progress
 from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
@@ -18,7 +21,7 @@ from isp_worker.store.view import ServerView
 from tests.support import events as e
 from tests.support.console import TOKEN, running_console, send, send_and_solve
 from tests.support.reported_day import DAY, FORMULA, LINK, SCRIPT, day_events
-from tests.support.service import gate_at
+from tests.support.service import gate_at, isp
 
 pytestmark = pytest.mark.browser
 
@@ -145,3 +148,20 @@ def test_the_token_is_asked_for_once_and_leaves_the_address(page, server, monkey
         assert page.url == address
         page.get_by_role("link", name="today").click()
         expect(page.locator("#schedule")).to_contain_text("No schedule yet")
+
+
+def test_isp_up_starts_it_on_request_and_a_run_shows_without_a_reload(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    for name in ("ISP_REDIS_URL", TOKEN_VARIABLE):
+        monkeypatch.delenv(name, raising=False)
+    with subprocess.Popen([*ISP, "up", "--console-port", "0"], stdout=subprocess.PIPE, text=True) as up:
+        try:
+            page.goto(re.fullmatch(r"The console is at (http://127\.0\.0\.1:\d+/)\n", up.stdout.readline())[1])
+            expect(page.locator("#health")).to_contain_text("Healthy")
+            published = isp("publish", e.write_log(tmp_path / "day.jsonl", e.small_day()))
+            assert published.returncode == 0, published.stderr
+            expect(page.locator("#schedule")).to_contain_text("3,000 EUR")
+        finally:
+            up.send_signal(signal.SIGTERM)
+        assert up.wait(60) == 0
+    expect(page.locator("#lost")).to_contain_text("Not live")

@@ -5,7 +5,9 @@ import re
 import pytest
 
 from isp_worker.report.write import write_report
+from tests.support import events as e
 from tests.support.reported_day import FORMULA, LINK, SCRIPT, solved_day
+from tests.support.solved import solve_events
 
 pytestmark = pytest.mark.browser
 
@@ -76,3 +78,35 @@ def test_a_narrow_window_needs_no_scrolling_sideways_and_still_prints_at_full_wi
     pdf = page.pdf(format="A4")
     assert set(page.evaluate("window.printed")) == {"520", "1040"}
     assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 5
+
+
+def test_on_a_phone_nothing_is_cut_off_even_with_the_longest_names(browser, tmp_path, screenshot):
+    unit, battery, zone, rule = (letter * 200 for letter in "UBZR")
+    log = [
+        e.configure(gates=[], zones=[zone], period_minutes=15, surplus_price=500),
+        e.register(unit, fuel="F" * 60),
+        e.energy_offer(unit),
+        e.battery(battery),
+        e.energy_offer(battery, up=[(100, 10)], down=[(-100, 5)]),
+        e.energy_limit([unit], 10**6, "L" * 200),
+        e.constraint([{"entity": unit, "mw": 1}], rule, at_least=200, reason="W" * 200),
+        e.forecast(99_000),
+        e.request(from_period=80, reason="Q" * 200),
+        e.availability(unit, 10),
+        e.request(from_period=90),
+        e.request(day="2024-01-16"),
+    ]
+    write_report(solve_events(log), tmp_path / "report.html", note="N" * 200)
+    page = browser.new_page(viewport={"width": 320, "height": 640}, is_mobile=True, has_touch=True, offline=True)
+    page.set_default_timeout(300_000)
+    page.goto((tmp_path / "report.html").as_uri() + "#run-2")
+    page.wait_for_selector("body[data-drawn]")
+    page.evaluate("document.querySelectorAll('details').forEach((details) => { details.open = true; })")
+    screenshot(page, "report-phone")
+    assert page.evaluate("document.documentElement.scrollWidth") == 320
+    overflowing = "(all) => all.filter((box) => box.scrollWidth > box.clientWidth).map((box) => box.textContent)"
+    assert page.locator(".scroll, .card").evaluate_all(overflowing) == []
+    widths = page.locator("article:visible .nsewdrag").evaluate_all("(all) => all.map((plot) => plot.getBBox().width)")
+    assert len(widths) == page.locator("article:visible figure").count()
+    assert min(widths) > 120
+    page.close()

@@ -1,18 +1,14 @@
 """What the console answers, and to whom. tests/browser has the page itself."""
 
 import re
-import signal
-import subprocess
 from urllib.parse import quote
 
 import pytest
 
 from isp_worker.console.access import TOKEN_VARIABLE, token_for
-from isp_worker.service.launch import ISP
 from isp_worker.store.errors import ServiceError
 from tests.support import events as e
 from tests.support.console import TOKEN, fetch, fetch_json, running_console, send, send_and_solve
-from tests.support.service import eventually
 
 PATHS = ("/", "/state", "/schedule", "/console.js")
 
@@ -93,15 +89,3 @@ def test_a_port_in_use_gets_one_line_before_anything_starts(server, isp, tmp_pat
             result = isp(*arguments)
             assert (result.exit_code, "the port is in use" in result.stderr) == (2, True)
     assert not (tmp_path / "up").exists()
-
-
-def test_isp_up_starts_it_on_request_and_ends_with_it(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
-    monkeypatch.delenv("ISP_REDIS_URL", raising=False)
-    with subprocess.Popen([*ISP, "up", "--console-port", "0"], stdout=subprocess.PIPE, text=True) as up:
-        try:
-            address = re.fullmatch(r"The console is at (http://127\.0\.0\.1:\d+/)\n", up.stdout.readline())[1]
-            eventually(lambda: "Healthy" in fetch_json(address, "/state")["panels"]["health"])
-        finally:
-            up.send_signal(signal.SIGTERM)
-        assert up.wait(60) == 0

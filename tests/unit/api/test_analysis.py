@@ -13,7 +13,7 @@ from tests.support import events as e
 from tests.support.analyst import isp
 from tests.support.commands import ROOT
 from tests.support.reported_day import FORMULA, LINK, solved_day
-from tests.support.solved import edited
+from tests.support.solved import edited, solved
 
 
 @pytest.fixture(scope="module")
@@ -32,9 +32,8 @@ def test_from_dataframes_to_dataframes(tmp_path, monkeypatch):
     imported = isp_worker.import_tables({"forecasts": load}, day=e.DAY, configure_market=False)
     assert isp_worker.validate_events(imported) == []
     unregistered = e.capacity_offer(product="afrr_up")
-    replay = isp_worker.replay_events(
-        [*e.small_day()[:3], unregistered, *imported.events, e.request(from_period=47)], cores=1
-    )
+    log = [*e.small_day()[:3], unregistered, *imported.events, e.request(from_period=47)]
+    replay = isp_worker.read_results(log, solved(log))
     assert [receipt.event_id for receipt in replay.accepted_with_warnings] == [unregistered["id"]]
     assert isp_worker.audit_runs(replay) == {}
     entities = isp_worker.to_dataframes(replay)["entities"]
@@ -46,9 +45,9 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     isp("import", "templates", "day")
     # The last hours alone, to be quick.
-    (tmp_path / "day/runs.csv").write_text("day,from_period,mip_gap\n2025-01-15,19:00,0.02")
+    (tmp_path / "day/runs.csv").write_text("day,from_period,mip_gap\n2025-01-15,23:30,0.02")
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)[1], {})
-    assert "2025-01-15 19:30:00+02:00" in capsys.readouterr().out
+    assert "2025-01-15 23:30:00+02:00" in capsys.readouterr().out
     assert (tmp_path / "report.html").exists()
 
 

@@ -1,6 +1,7 @@
 """Renders the report as one HTML file that needs no network."""
 
 import base64
+import functools
 import gzip
 import importlib.metadata
 
@@ -38,7 +39,7 @@ def render_page(runs: list[ReportedRun], *, note: str | None, changes_first: boo
         version=importlib.metadata.version("isp-worker"),
         style=asset("page.css"),
         script="\n".join(map(asset, ("charts.js", "page.js"))),
-        plotly=_packed(plotly_script()),
+        plotly=_packed_plotly(),
         # Called at the end of the template, when every chart has been added.
         data=lambda: _packed(msgspec.json.encode({"charts": charts, "entities": entities})),
     )
@@ -49,6 +50,11 @@ def _day_charts(runs: list[ReportedRun]) -> list[Chart]:
     inputs = [schedule.input for schedule in schedules.values()]
     alike = all(have_same_periods(inputs[0], other) for other in inputs)
     return day_charts(schedules) if len(schedules) > 1 and alike else []
+
+
+@functools.cache
+def _packed_plotly() -> str:
+    return _packed(plotly_script())
 
 
 def _packed(content: bytes) -> str:

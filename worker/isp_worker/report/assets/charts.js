@@ -35,12 +35,14 @@ function timeAxis(axis, width) {
   };
 }
 
-function seriesTraces(chart) {
+function seriesTraces(chart, width) {
+  // A legend that is wider than its chart would be cut off.
+  const longestName = Math.min(40, 2 * Math.floor((width - 70) / 22));
   const x = chart.axis.times.slice(1).map((_, index) => chart.axis.first_period + index);
   const hovertemplate = `%{y:,.2~f} ${chart.unit}`;
   const named = new Set();
   return chart.series.flatMap((series) => {
-    const shared = { name: literal(shortened(series.name, 40)), legendgroup: `${series.kind} ${series.name}` };
+    const shared = { name: literal(shortened(series.name, longestName)), legendgroup: `${series.kind} ${series.name}` };
     const showlegend = !named.has(shared.legendgroup);
     named.add(shared.legendgroup);
     if (series.kind === "bar") {
@@ -78,7 +80,7 @@ function seriesFigure(chart, width) {
   // Gaps between bars a few pixels wide would only shimmer.
   const bargap = (width - 80) / chart.axis.times.length < 14 ? 0 : 0.08;
   const layout = { height: chart.height, barmode: "relative", bargap, hovermode: "x unified", xaxis: timeAxis(chart.axis, width), yaxis };
-  return { data: seriesTraces(chart), layout };
+  return { data: seriesTraces(chart, width), layout };
 }
 
 function spanFigure(chart, width) {
@@ -117,8 +119,8 @@ function spanFigure(chart, width) {
 }
 
 // Plotly takes a legend's room from the plot, so the chart is made taller by the rows beyond the first.
-function extraLegendRows(data, width) {
-  const entries = data.filter((trace) => trace.showlegend !== false).map((trace) => 47 + 6 * trace.name.replace(/&\w+;/g, "_").length);
+function extraLegendRows(traces, width) {
+  const entries = traces.filter((trace) => trace.showlegend !== false).map((trace) => 47 + 6 * trace.name.replace(/&\w+;/g, "_").length);
   if (entries.reduce((sum, entry) => sum + entry, 0) <= width - 20) return 0;
   return Math.ceil(entries.length / Math.max(1, Math.floor((width - 20) / Math.max(...entries)))) - 1;
 }
@@ -126,7 +128,7 @@ function extraLegendRows(data, width) {
 // `now`, if given, is a place on the time axis, which gets a vertical line.
 function drawChart(element, chart, width, now) {
   const { data, layout } = (chart.type === "series" ? seriesFigure : spanFigure)(chart, width);
-  const extra = 19 * extraLegendRows(data, width);
+  const extra = 19 * extraLegendRows([...data, ...(layout.shapes ?? [])], width);
   const margin = { ...(layout.margin ?? MARGIN) };
   margin.t += extra;
   if (width < NARROW) Object.assign(margin, { l: 44, r: 16 });
@@ -138,5 +140,12 @@ function drawChart(element, chart, width, now) {
     // A finger must scroll the page, not zoom the chart.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
   };
-  return Plotly.react(element, data, { ...layout, ...common }, { displayModeBar: false });
+  try {
+    Plotly.react(element, data, { ...layout, ...common }, { displayModeBar: false });
+  } catch (error) {
+    // The other charts are still drawn.
+    Plotly.purge(element);
+    element.textContent = `This chart cannot be drawn at this width: ${error.message}`;
+    console.error(error);
+  }
 }
