@@ -88,7 +88,10 @@ def test_a_constraint_never_makes_the_outcome_better(seed):
     _assert_no_worse([event for event in events if event["type"] != "isp.constraint.declared"], events)
 
 
-@pytest.mark.parametrize(("day", "seed"), _cases((tiny_day, 14), (tiny_constrained_day, 10), (tiny_battery_day, 10)))
+@pytest.mark.parametrize(
+    ("day", "seed"),
+    [*_cases((tiny_day, 14), (tiny_constrained_day, 10), (tiny_battery_day, 10)), (tiny_constrained_day, 67)],
+)
 def test_the_optimum_is_that_of_plain_enumeration(day, seed):
     [(run_input, result)] = solve_events(day(seed))
     best, unit = optimum(run_input), run_timeline(run_input, result).entities["X"]

@@ -1,5 +1,6 @@
 """Runs a strategy's steps on one search, and hands what they find to the incumbents."""
 
+import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -45,21 +46,12 @@ class Minimiser:
                 self.follow(search, first)
 
     def improve(self, search: Search, until: Callable[[], bool] | None = None) -> None:
-        """Repeats the improvements until the search has stalled. Without `until`, only the last solution is completed."""
-        values: list[float] = []
-        for step in cycle(self.strategy.improvements):
-            known = self.incumbents.known(search)
-            values.append(value := search.value_of(known.reduced))
-            if known.reduced is None or self._has_stalled(search, values) or (until is not None and until()):
-                break
-            if value - known.bound <= search.gap.allowed(value):
-                self._take(search, _COMPLETION)
-            if self.incumbents.is_closed(search):
-                break
-            self._take(search, step)
-            if until is not None:
-                self._take(search, _COMPLETION)
-        self._take(search, _COMPLETION)
+        """Repeats the improvements until the search has stalled: the slow ones too, if its gap is still wide."""
+        self._repeat(search, self.strategy.improvements, tuning.STALL_STEPS, until)
+        if until is None and self._has_wide_gap(search):
+            self.run(search, self.strategy.bounds)
+            if self._has_wide_gap(search):
+                self._repeat(search, self.strategy.slow_improvements, tuning.SLOW_STALL_STEPS, until)
 
     def begin_proof(self, search: Search, *, whole: bool = False) -> BranchAndCut:
         return BranchAndCut(search, self.incumbents.known(search), whole=whole, options=self.strategy.branch_and_cut)
@@ -105,10 +97,31 @@ class Minimiser:
             self.incumbents.report(step.name)
         self.incumbents.take(search, step.run(search, self.incumbents.known(search)), step.name)
 
-    def _has_stalled(self, search: Search, values: list[float]) -> bool:
+    def _repeat(self, search: Search, steps: Iterable[Step], patience: int, until: Callable[[], bool] | None) -> None:
+        """Runs steps in turn until so many in a row gain little. Only a solution that may end this is completed."""
+        values: list[float] = []
+        for step in cycle(steps):
+            known = self.incumbents.known(search)
+            values.append(value := search.value_of(known.reduced))
+            if until is not None or value - known.bound <= search.gap.allowed(value):
+                self._take(search, _COMPLETION)
+            stalled = len(values) > patience and not values[-1 - patience] - value >= self._worthwhile(search)
+            if stalled or self.incumbents.is_closed(search) or (until is not None and until()):
+                break
+            self._take(search, step)
+        self._take(search, _COMPLETION)
+
+    def _worthwhile(self, search: Search) -> float:
+        size, gap = self._size_and_gap(search)
+        gap = min(gap, tuning.WIDE_GAP * size)
+        return max(tuning.STALL_PART_OF_COST * size, tuning.STALL_PART_OF_GAP * gap, EQUAL_EUR)
+
+    def _has_wide_gap(self, search: Search) -> bool:
+        size, gap = self._size_and_gap(search)
+        return max(tuning.WIDE_GAP * size, tuning.WIDE_GAP_EUR) < gap < math.inf
+
+    def _size_and_gap(self, search: Search) -> tuple[float, float]:
         known = self.incumbents.known(search)
-        assert known.reduced is not None
-        size = min(abs(values[-1]), abs(search.model.cost.at(known.reduced)))
-        gap = min(values[-1] - known.bound, tuning.STALL_WIDEST_GAP * size)
-        worthwhile = max(tuning.STALL_PART_OF_COST * size, tuning.STALL_PART_OF_GAP * gap, EQUAL_EUR)
-        return len(values) > tuning.STALL_STEPS and values[-1 - tuning.STALL_STEPS] - values[-1] < worthwhile
+        if known.reduced is None:
+            return 0.0, math.inf
+        return abs(search.model.cost.at(known.reduced)), search.value_of(known.reduced) - known.bound

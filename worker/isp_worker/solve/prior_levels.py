@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from isp_worker.model.matrix import NO_ENTITY, Floats, Indices, Linear, sum_of
-from isp_worker.model.sums import PRIOR_LEVELS
-from isp_worker.solve.backend.highs import LEAN, Options, solve, solve_with_binaries_fixed
+from isp_worker.model.sums import OFFER_EXCESS, PRIOR_LEVELS
+from isp_worker.solve.backend.highs import LEAN, Options, solve
 from isp_worker.solve.backend.pool import Interrupted
 from isp_worker.solve.backend.program import Program, independent_blocks
+from isp_worker.solve.finish.quantities import minimise_in_order
 from isp_worker.solve.search import Search
 from isp_worker.solve.tolerances import FEASIBILITY, NEGLIGIBLE_MW, NOTICEABLE_MW
 
@@ -43,7 +44,8 @@ def least_prior_levels(search: Search, schedule: Floats) -> LeastPriorLevels:
 
     def solve_block(columns: Indices) -> tuple[list[float], Floats | None]:
         part = program.part(np.isin(np.arange(len(schedule)), columns), schedule)
-        return _least(search, part.program, [Linear(level.coefficients[columns]) for level in levels], part.start)
+        excess, *own = (Linear(each.coefficients[columns]) for each in (matrix.sum(OFFER_EXCESS), *levels))
+        return _least(search, part.program, excess, own, part.start)
 
     for columns, (amounts, found) in zip(blocks, search.pool.map(solve_block, blocks), strict=True):
         for level, amount in zip(PRIOR_LEVELS, amounts, strict=True):
@@ -54,20 +56,22 @@ def least_prior_levels(search: Search, schedule: Floats) -> LeastPriorLevels:
     return LeastPriorLevels({level: mw if mw > NEGLIGIBLE_MW else 0.0 for level, mw in least.items()}, values)
 
 
-def _least(search: Search, nearest: Program, levels: list[Linear], start: Floats) -> tuple[list[float], Floats | None]:
+def _least(
+    search: Search, nearest: Program, excess: Linear, levels: list[Linear], start: Floats
+) -> tuple[list[float], Floats | None]:
     """Returns the least of each level in turn, and unless the start reaches them, the nearest values that do."""
-    amounts, values, exact = [], start, nearest
-    for level in levels:
+    amounts, values = [], start
+    for number, level in enumerate(levels):
         if level.at(values) > 0:
-            solved = solve(search.pool, nearest.minimising(level), _EXACT, values)
+            found = solve(search.pool, nearest.minimising(level), _EXACT, values).values
             search.pool.check()
-            if solved.values is None:
+            if found is None:
                 raise Interrupted
-            # Without the margin under the earlier cap, so that the least can be reached together with it.
-            settled = solve_with_binaries_fixed(search.pool, exact.minimising(level), solved.values).values
-            values = solved.values if settled is None else settled
+            # Without the margins under the earlier caps, which not every commitment could use.
+            fixed = nearest.fixing(nearest.integer, found).continuous()
+            values = minimise_in_order(search.pool, fixed, [excess, *levels[: number + 1]], found)
         amounts.append(amount := level.at(values) if level.at(values) > NEGLIGIBLE_MW else 0.0)
-        nearest, exact = nearest.capping_level(level, amount), exact.capping(level, amount)
+        nearest = nearest.capping_level(level, amount)
     if all(
         level.at(start) <= (amount + NOTICEABLE_MW / 4 if amount else 0)
         for level, amount in zip(levels, amounts, strict=True)

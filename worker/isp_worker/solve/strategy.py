@@ -35,7 +35,7 @@ def _windows(periods: int, shift: float, *, rins: bool = False) -> Step:
     return Step("windows", partial(improve_windows, periods, shift, rins=rins))
 
 
-_SHORT_WINDOWS = (_windows(4, 0), _windows(8, 0.25, rins=True), _windows(4, 0.5), _windows(12, 0, rins=True))
+_SHORT_WINDOWS = (_windows(4, 0), _windows(12, 0.25, rins=True), _windows(4, 0.5), _windows(12, 0.75, rins=True))
 _LONG_WINDOWS = (
     REPLANNING,
     _windows(6, 0),

@@ -53,8 +53,10 @@ REPAIR_GAP_MW = 0.1
 STALL_STEPS = 2
 STALL_PART_OF_COST = 4e-4
 STALL_PART_OF_GAP = 0.1
-# A gap wider than this part of the cost says more of the bound than of the schedule.
-STALL_WIDEST_GAP = 0.03
+# A gap wider than both of these is worth the slow steps even in a run that stops when stalled.
+WIDE_GAP = 0.03
+WIDE_GAP_EUR = 10_000.0
+SLOW_STALL_STEPS = 3
 
 # Bounds.
 BOUND_NODES = 50

@@ -3,6 +3,7 @@
 This is the Lagrangian dual of those rows, at one point. Any prices give a true bound, and good ones a good bound.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,11 +24,13 @@ class Response:
     bound: float
 
 
-def respond(search: Search, prices: Floats) -> Response:
-    """Solves each entity's LP at these duals of the reduced program's rows."""
+def respond(search: Search, prices: Floats, numbers: Iterable[int]) -> Response:
+    """Solves the LPs of the entities at these places, at the duals of an LP in which all others were free."""
     program, priced = search.reduced.continuous(), _rows_between_entities(search)
-    duals = np.where(priced, prices, 0.0)
-    own = program.with_rows(~priced).minimising(Linear(program.objective.coefficients - program.rows.T @ duals))
+    duals = prices.copy()
+    own = program.with_rows(~priced).minimising(
+        Linear(program.objective.coefficients - program.rows.T @ (priced * prices))
+    )
     own_rows, values = np.flatnonzero(~priced), program.lower.copy()
     # A row with a slack is in the block of its one entity, and so is that slack.
     entity = search.model.matrix.columns.entity.copy()
@@ -39,7 +42,7 @@ def respond(search: Search, prices: Floats) -> Response:
         part = own.part(entity == number, own.lower)
         return part.columns, part.rows, solve(search.pool, part.program, {})
 
-    for columns, rows, solved in search.pool.map(solve_entity, range(len(search.model.parts))):
+    for columns, rows, solved in search.pool.map(solve_entity, numbers):
         if solved.values is not None and solved.duals is not None:
             values[columns], duals[own_rows[rows]] = solved.values, solved.duals
     return Response(values, own.objective, duals, program.bound_from_duals(duals))

@@ -13,10 +13,17 @@ from isp_worker.solve.backend.highs import SMALL, solve
 from isp_worker.solve.backend.program import Program
 from isp_worker.solve.search import Known, Search
 
+_DONE = ("bound by periods",)
+
 
 def bound_by_periods(search: Search, known: Known) -> Known:
     matrix, program = search.model.matrix, search.reduced
-    if known.lp is None or known.lp.duals is None or not matrix.with_role(Role.CHOICE).any():
+    if (
+        known.lp is None
+        or known.lp.duals is None
+        or _DONE in known.exhausted
+        or not matrix.with_role(Role.CHOICE).any()
+    ):
         return Known()
     duals = known.lp.duals
     duals = np.where(np.isfinite(np.where(duals > 0, program.row_lower, program.row_upper)), duals, 0.0)
@@ -41,7 +48,10 @@ def bound_by_periods(search: Search, known: Known) -> Known:
         ),
     )
     bound = linking.bound_from_duals(duals[row_home == WHOLE_RUN])
-    return Known(bound=bound + sum(search.pool.map(period_bound, search.model.problem.horizon.times)))
+    return Known(
+        bound=bound + sum(search.pool.map(period_bound, search.model.problem.horizon.times)),
+        exhausted=frozenset([_DONE]),
+    )
 
 
 def _period_of_rows(program: Program, home: Indices) -> Indices:

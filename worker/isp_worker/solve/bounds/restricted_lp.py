@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isp_worker.model.matrix import NO_ENTITY, Floats, Mask
+from isp_worker.model.matrix import Floats, Mask
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import Solved, solve
 from isp_worker.solve.bounds.entity_prices import respond
@@ -40,7 +40,8 @@ def generate_columns(search: Search, committed: Floats, guesses: Sequence[Floats
         lp = search.pool.do(lambda: solve(search.pool, program, {}))  # noqa: B023
         if lp.values is None or lp.duals is None:
             break
-        response = respond(search, lp.duals)
+        restricted = np.unique(entity[fixed]).tolist()
+        response = respond(search, lp.duals, restricted)
         raised = best is None or response.bound > best.bound
         best = (
             replace(lp, bound=response.bound, duals=response.duals)
@@ -52,7 +53,7 @@ def generate_columns(search: Search, committed: Floats, guesses: Sequence[Floats
             tuning.GENERATION_GAP * abs(lp.bound),
             NOTICEABLE_MW / 10,
         )
-        own = entity != NO_ENTITY
+        own = np.isin(entity, restricted)
         gains = np.bincount(entity[own], (response.net_cost.coefficients * (lp.values - response.values))[own])
         eager = [name for name, gain in zip(search.model.parts, gains, strict=False) if gain > enough / len(gains)]
         others = search.statuses & ~search.model.matrix.of_entity(*eager)
