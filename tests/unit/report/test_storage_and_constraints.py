@@ -59,6 +59,17 @@ def test_constraints_stand_against_their_limits_with_the_missed_one_first(tmp_pa
     assert f"A runs only because of {SCRIPT}, 22:00–23:00." in text
 
 
+def test_a_battery_has_no_starts(tmp_path):
+    assert "S: start" not in page(tmp_path, runs())[0]
+    tables = sheets(tmp_path, runs())
+    assert [(row["entity"], row["action"]) for row in tables["starts_and_stops"]] == [
+        ("A", "start"),
+        ("A", "stop"),
+        ("A", "start"),
+    ]
+    assert tables["days"][0]["starts"] == 2
+
+
 def test_the_surplus_has_its_cost(tmp_path):
     assert "32,150 EUR energy 2,150, surplus 30,000" in page(tmp_path, runs())[0]
 

@@ -13,6 +13,7 @@ from isp_worker.day.run_input import Corridor, RunInput
 from isp_worker.explain.totals import limitations_mw
 from isp_worker.explain.wording import NOTICEABLE_MW
 from isp_worker.report.clock import Clock
+from isp_worker.shift.instructions import Instruction, instructions
 
 
 def is_zero(values: Iterable[float]) -> bool:
@@ -139,6 +140,12 @@ class Schedule:
 
     def energy_price(self, zone: str) -> Sequence[float | None]:
         return (self.result.prices.energy.get(zone) if self.result.prices else None) or [None] * len(self.periods)
+
+    @cached_property
+    def starts_and_stops(self) -> list[tuple[str, Instruction]]:
+        """Each with its entity. A battery has none, since going from idle to charging is no start."""
+        plants = (name for name, entity in self.result.entities.items() if entity.stored_mwh is None)
+        return [(name, each) for name in plants for each in instructions(self.result, name)]
 
     @cached_property
     def flows(self) -> list[tuple[Corridor, list[float]]]:

@@ -12,7 +12,6 @@ from isp_worker.report.runs import ReportedRun
 from isp_worker.report.schedule import Schedule
 from isp_worker.report.storage import batteries
 from isp_worker.report.totals import Totals
-from isp_worker.shift.instructions import instructions
 
 Cell = str | float | dt.date | None
 Row = Sequence[Cell]
@@ -199,10 +198,9 @@ def _constraints(schedule: Schedule) -> Iterator[Row]:
 
 
 def _starts_and_stops(schedule: Schedule) -> Iterator[Row]:
-    for name in schedule.result.entities:
-        for each in instructions(schedule.result, name):
-            start = schedule.clock.starts_at(each.period).isoformat()
-            yield each.period, schedule.clock.start(each.period), start, name, each.action
+    for name, each in schedule.starts_and_stops:
+        start = schedule.clock.starts_at(each.period).isoformat()
+        yield each.period, schedule.clock.start(each.period), start, name, each.action
 
 
 def _entity_costs(schedule: Schedule) -> Iterator[Row]:

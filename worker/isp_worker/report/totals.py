@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from isp_worker.audit.rules.cost import charges
 from isp_worker.audit.timeline import run_timeline
 from isp_worker.report.schedule import Schedule
-from isp_worker.shift.instructions import instructions
 
 COST_PARTS = ("energy", "capacity", "activation", "commitment", "surplus")
 
@@ -31,8 +30,7 @@ def run_totals(schedule: Schedule, periods: range | None = None) -> Totals:
         return schedule.mwh(value for period, value in zip(schedule.periods, mw, strict=True) if period in chosen)
 
     surplus_mwh = mwh(schedule.surplus)
-    actions = (each for name in schedule.result.entities for each in instructions(schedule.result, name))
-    starts = sum(each.action == "start" and each.period in chosen for each in actions)
+    starts = sum(each.action == "start" and each.period in chosen for _, each in schedule.starts_and_stops)
     return Totals(
         _cost(schedule, chosen, surplus_mwh), mwh(schedule.deficit), surplus_mwh, mwh(schedule.limitation), starts
     )

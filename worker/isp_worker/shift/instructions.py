@@ -66,8 +66,10 @@ def _worded(found: list[Instruction], clock: ClockTimes) -> str:
 
 
 def _largest_first(*fleets: dict[str, EntitySchedule]) -> list[str]:
+    """Leaves batteries out: they go on and off dozens of times a day, which would bury the plants' starts."""
     sizes: dict[str, float] = {}
     for fleet in fleets:
         for name, schedule in fleet.items():
-            sizes[name] = max(sizes.get(name, 0.0), *map(abs, schedule.mw))
+            if schedule.stored_mwh is None:
+                sizes[name] = max(sizes.get(name, 0.0), *map(abs, schedule.mw))
     return sorted(sizes, key=lambda name: -sizes[name])
