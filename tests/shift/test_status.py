@@ -79,3 +79,20 @@ def test_a_crowded_day_fits_one_screen_and_users_text_stays_text(client, isp):
     assert any(r"[/b]\x1b[2J" in row for row in rows)
     assert any(running[11:] in row for row in rows)
     assert "Runs: 10 completed, 1 under way, 19 waiting" in rows
+
+
+def test_before_the_gate_it_names_who_will_be_held_and_what_can_have_no_effect(client, isp):
+    stuck = [e.register("A", modes=[e.mode(40, start_max_mw=10)]), e.status(day=SOON, status="off")]
+    must_run = [e.mandatory(min_mw=50, day=SOON), e.energy_offer(day=SOON), e.capacity_offer(day=SOON)]
+    send(client, [*stuck, *must_run, e.forecast(60_000, day=SOON)])
+    screen = isp("status", SOON).stdout
+    for said in ("A will be held at its baseline", "start_max_mw", "mfrr_up can win nothing", "is it in kW?"):
+        assert said in screen
+
+
+def test_a_run_from_the_past_of_the_day_under_way_is_warned_of_even_with_no_worker(client, isp):
+    began = dt.datetime.now(dt.UTC) - dt.timedelta(hours=6)
+    market = e.configure(gates=[], timezone="UTC", day_starts_at=f"{began:%H}:00")
+    send(client, [market, e.forecast(day=began.date().isoformat())])
+    assert "which is in the past" in isp("run", "today", "--from", 2).stderr
+    assert "in the past" not in isp("run", "today", "--from", "now").stderr

@@ -9,6 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from isp_worker.cli.app import build_app
+from isp_worker.replay.narration import progress_lines
+from isp_worker.solve.control import Progress
 from tests.support import events as e
 
 
@@ -79,3 +81,20 @@ def test_validate_alone_needs_no_registrations(tmp_path):
     offers = e.write_log(tmp_path / "offers", [e.energy_offer(), e.energy_offer(up=[(1, 2), (2, 1)])])
     done = isp("validate", offers, "--alone", "--json")
     assert (done.exit_code, json.loads(done.stdout)["data"]["path"]) == (1, "data.blocks[0].up[1].price")
+
+
+def test_replay_names_a_deficit_beside_the_cost_and_the_events_that_no_run_saw(tmp_path):
+    events = [e.availability(available_mw=50), e.request(from_period=47), e.forecast(70, id="late")]
+    done = isp("replay", e.write_log(tmp_path / "log", [*e.small_day()[:-1], *events]), "--cores", 1)
+    assert "deficit 10 MWh" in done.stderr
+    assert "1 event came after the last run of 2024-01-15, and changed nothing: late" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("cost", "bound", "line"),
+    [(None, -31_034_378, ""), (2e6, -31_034_378, ", cost 2,000,000 EUR"), (900, 800, ", cost 900 EUR, bound 800 EUR")],
+)
+def test_progress_shows_a_bound_only_once_it_says_something(cost, bound, line):
+    said = []
+    progress_lines(said.append)(Progress(stage="none", step="dive", seconds=9, cost_eur=cost, bound_eur=bound))
+    assert said[0].endswith(f"dive{line}")

@@ -23,6 +23,10 @@ def figure(value: float) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}".rstrip("0").rstrip(".")
 
 
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number} {one if number == 1 else many or one + 's'}"
+
+
 def money(value: float) -> str:
     return f"{round(value, 2) + 0.0:,.2f}".removesuffix(".00")
 

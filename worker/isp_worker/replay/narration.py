@@ -10,7 +10,8 @@ from isp_contracts.results import RunCancelled, RunEnd, RunFailed
 from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.fold import Fold
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import escaped
+from isp_worker.explain.totals import shortfall_totals
+from isp_worker.explain.wording import counted, escaped
 from isp_worker.replay.early_ends import REPLAY_DIFFERS
 from isp_worker.solve.control import Progress
 
@@ -37,7 +38,7 @@ def meaningful_bound(cost_eur: float | None, bound_eur: float | None) -> float |
 
 def start_line(run_input: RunInput) -> str:
     periods = ClockTimes(run_input).periods(range(run_input.first_period, run_input.period_count + 1))
-    return f"{run_input.run_id}: solving {periods} for {_count(len(run_input.entities), 'entity', 'entities')}"
+    return f"{run_input.run_id}: solving {periods} for {counted(len(run_input.entities), 'entity', 'entities')}"
 
 
 def result_line(result: RunEnd) -> str:
@@ -46,9 +47,10 @@ def result_line(result: RunEnd) -> str:
     if isinstance(result, RunFailed):
         return f"{result.run_id}: failed, {result.code}: {result.message}"
     figures = f"cost {result.cost_eur.total:,.2f} EUR, gap {result.solver.gap:.2%}, {result.solver.seconds:.1f} s"
-    warnings = f", {_count(len(result.warnings), 'warning', 'warnings')}" if result.warnings else ""
+    warnings = f", {counted(len(result.warnings), 'warning')}" if result.warnings else ""
     differs = "".join(f". {warning.message}" for warning in result.warnings if warning.code == REPLAY_DIFFERS)
-    return f"{result.run_id}: stage {result.relaxation_stage}, {figures}{warnings}{differs}"
+    short = "" if (totals := shortfall_totals(result)) == "none" else f"; {totals}"
+    return f"{result.run_id}: stage {result.relaxation_stage}, {figures}{warnings}{short}{differs}"
 
 
 def progress_lines(say: Callable[[str], None]) -> Callable[[Progress], None]:
@@ -79,7 +81,7 @@ def missed_gate_lines(fold: Fold) -> list[str]:
         for gate in missed[:_MOST_MISSED_GATES]
     ]
     more = len(missed) - len(lines)
-    return [*lines, f"and {_count(more, 'more gate', 'more gates')} missed"] if more else lines
+    return [*lines, f"and {counted(more, 'more gate')} missed"] if more else lines
 
 
 def unseen_event_lines(fold: Fold) -> list[str]:
@@ -97,11 +99,11 @@ def unseen_event_lines(fold: Fold) -> list[str]:
             remedy = f"pass --until {gate.at:%Y-%m-%dT%H:%M:%SZ} to reach {gate.name}, or " if gate else ""
             when = f"came after the last run of {day}" if runs else f"had no run of {day}"
             lines.append(
-                f"{_count(len(late), 'event', 'events')} {when}, and changed nothing: {listed(late, 3)}. "
+                f"{counted(len(late), 'event')} {when}, and changed nothing: {listed(late, 3)}. "
                 f"To see the effect, {remedy}end the log with an isp.run.requested."
             )
     if late := [event.id for event in fold.journal.since_last_run() if not isinstance(event.data, DayEvent)]:
-        count = _count(len(late), "event", "events")
+        count = counted(len(late), "event")
         lines.append(f"{count} of standing data came after the last run, and changed nothing: {listed(late, 3)}.")
     return list(map(escaped, lines))
 
@@ -112,7 +114,3 @@ def no_run_line(fold: Fold) -> str:
     if (gate_at := fold.next_gate_at()) is None:
         return f'No run: no gate is still to come. Add an isp.run.requested event with {{"day": "{days[-1]}"}}.'
     return f"No run: the log ends before its first gate. To reach it, pass --until {gate_at:%Y-%m-%dT%H:%M:%SZ}."
-
-
-def _count(number: int, one: str, many: str) -> str:
-    return f"{number} {one if number == 1 else many}"

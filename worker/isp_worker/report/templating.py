@@ -5,10 +5,10 @@ from importlib.resources import files
 
 import jinja2
 
+from isp_worker.explain.wording import counted
 from isp_worker.report import wording
 from isp_worker.report.charts import Chart
 from isp_worker.report.shortfalls import grouped_warnings
-from isp_worker.shift.lines import counted
 
 
 def template_environment(*other_packages: str) -> jinja2.Environment:

@@ -4,6 +4,7 @@ import datetime as dt
 
 import msgspec
 
+from isp_contracts.results import RunWarning
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.corrections import with_earlier_results
@@ -11,6 +12,7 @@ from isp_worker.day.no_effect import no_effect_warnings
 from isp_worker.day.run_input import Forecast, RunInput
 from isp_worker.problem.input_warnings import input_warnings
 from isp_worker.problem.system import build_problem, periods_without_load_forecast
+from isp_worker.shift.held import entities_going_to_be_held
 from isp_worker.shift.plausibility import implausible_inputs
 from isp_worker.store.view import ONE_DAY, ServerView
 
@@ -84,7 +86,12 @@ def _missing(preview: RunInput, yesterday: RunInput | None) -> list[Missing]:
     problem = build_problem(
         msgspec.structs.replace(preview, forecasts={zone: {"load": no_load} for zone in preview.market.zones})
     )
+    held = [
+        RunWarning(code="entity_held", message=why.replace(" is held at ", " will be held at ", 1), entity=name)
+        for name, why in entities_going_to_be_held(problem).items()
+    ]
     for warning in (
+        *held,
         *implausible_inputs(preview, yesterday),
         *no_effect_warnings(preview),
         *input_warnings(problem, with_contracted=False),

@@ -30,10 +30,6 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
-def counted(number: int, one: str, many: str | None = None) -> str:
-    return f"{number} {one if number == 1 else many or one + 's'}"
-
-
 def period_at(calendar: Calendar, period: int) -> str:
     return f"{period} ({calendar.local_start(period):%H:%M})"
 

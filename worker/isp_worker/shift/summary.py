@@ -7,11 +7,11 @@ from isp_contracts.results import EndedBy, FailureCode, RunCompleted, RunFailed,
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.totals import shortfall_changes
-from isp_worker.explain.wording import NOTICEABLE_MW, between, figure, money
+from isp_worker.explain.wording import NOTICEABLE_MW, between, counted, figure, money
 from isp_worker.replay.run_names import short_name
 from isp_worker.shift.event_wording import limits_text
 from isp_worker.shift.instructions import changed_instruction_lines, instruction_lines
-from isp_worker.shift.lines import Line, at_most, counted, section
+from isp_worker.shift.lines import Line, at_most, section
 
 _ENDINGS: dict[EndedBy | None, str] = {
     "gap": "within the gap asked for",

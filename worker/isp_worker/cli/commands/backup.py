@@ -54,7 +54,7 @@ def restore(
 
 
 def _contents(view: "ServerView") -> str:
-    from isp_worker.shift.lines import counted
+    from isp_worker.explain.wording import counted
 
     days = view.fold().days()
     return f"the standing data and {counted(len(days), 'day')}" + (f", the last {days[-1]}" if days else "")
