@@ -48,6 +48,7 @@ validation:
 # A page that is not listed is added at the end.
 nav:
   - Home: index.md
+  - tutorial.md
   - glossary.md
   - On shift:
       - operating.md

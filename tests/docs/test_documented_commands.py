@@ -62,3 +62,10 @@ def test_the_sh_blocks_run_in_order(page, tmp_path):
         script = ["bash", "-euxo", "pipefail", "-c", "\n".join(lines)]
         outcome = subprocess.run(script, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=240)
     assert outcome.returncode == 0, outcome.stderr[-2000:]
+
+
+def test_the_walk_through_of_the_readme_is_the_one_that_the_tutorial_runs():
+    shown = [line[2:] for line in block_lines(PAGES["README.md"], "console") if line.startswith("$ isp ")]
+    remaining = iter(["isp up", *lines_to_run(PAGES["docs/tutorial.md"])])
+    assert len(shown) > 5
+    assert all(line in remaining for line in shown)
