@@ -44,7 +44,7 @@ FCR = [ev.capacity_offer("S", "fcr_up", [(100, 0)]), ev.requirements(required={"
     ("day", "reason"),
     [
         (([40, 40, 40], 50), "It waits: the price is above what it would pay to charge and below what it asks"),
-        (([90, 40, 40], 0), "Discharging would pay at this price, but at the end of this period it is empty."),
+        (([90, 40, 40], 0), "Discharging would pay at this price, but at the end of this period the battery is empty."),
         (
             ([90, 85, 200], 50),
             "it keeps its energy to discharge in period 48 (00:30–01:00), at a price of 200 EUR/MWh; "
@@ -55,7 +55,7 @@ FCR = [ev.capacity_offer("S", "fcr_up", [(100, 0)]), ev.requirements(required={"
             ([90, 90, 90], 50, ev.stored_energy_limit(from_period=48, min_mwh=50)),
             "no energy to spare: by the end of period 48 (00:30) it is at its declared minimum of 50 MWh.",
         ),
-        (([90, 90, 90], 25, *FCR), "it is down to the 25 MWh of energy that its upward awards need."),
+        (([90, 90, 90], 25, *FCR), "is down to the 25 MWh of energy that its upward awards need."),
     ],
 )
 def test_why_a_battery_waits(day, reason):
@@ -91,7 +91,7 @@ def test_a_plant_that_runs_only_because_of_a_constraint():
     assert f"dearer than the price, but the constraint {name} allows no less." in said(view, "C", 47)
     assert "constraint" not in said(view, "C", 46)
     assert explain_run(view, None)[-2:] == [
-        f"  {name}, in periods 47–48 (00:00–01:00): at its limit in each, "
+        f"  {name}, in periods 47–48 (00:00–01:00): at its limit throughout, "
         "where one unit tighter would cost up to 50 EUR per hour.",
         "    C runs only because of it in periods 47–48 (00:00–01:00).",
     ]
@@ -100,6 +100,12 @@ def test_a_plant_that_runs_only_because_of_a_constraint():
 def test_a_plant_that_would_run_anyway_is_not_put_down_to_the_constraint():
     view = view_of(*plants(price=30), floor())
     assert "only because" not in said(view, "C", 47) + "".join(explain_run(view, None))
+
+
+def test_nor_is_one_that_its_minimum_up_time_keeps_on():
+    committed = [ev.register("C", modes=[ev.mode(50, 200, min_up_minutes=90)]), ev.status("C", period=46, minutes=30)]
+    lines = explain_run(view_of(*plants(), *committed, floor()), None)
+    assert lines[-1] == "    C runs only because of it in period 48 (00:30–01:00)."
 
 
 def test_a_plant_that_a_constraint_keeps_off():

@@ -98,7 +98,7 @@ def why_on_for_constraint(view: RunView, timeline: EntityTimeline, p: Period) ->
     constraint, total = view.run_input.constraints[name], view.constraint_sums[name][p.number]
     without = _without(total, [term for term in constraint.terms if term.entity == timeline.name], p)
     if _runs_only_for(view, timeline, p, name):
-        lead = f"It runs only because of the constraint {_named(view, name)}: its energy is not wanted at its price"
+        lead = f"It runs only because of the constraint {_named(view, name)}, not for energy or reserve"
     else:
         lead = f"It is needed for the constraint {_named(view, name)}"
     others = (
@@ -124,7 +124,9 @@ def _outcome(view: RunView, name: str) -> str:
     if missed := {period: -total.slack for period, total in sums.items() if total.missed}:
         parts.append(f"missed by {between(missed.values())} in {view.clock.periods(missed)}")
     if binding := [period for period, total in sums.items() if _binds(total) and not total.missed]:
-        parts.append(f"at its limit in {'each' if len(binding) == len(sums) else view.clock.periods(binding)}")
+        parts.append(
+            f"at its limit {'throughout' if len(binding) == len(sums) else 'in ' + view.clock.periods(binding)}"
+        )
         if (price := max(view.constraint_price(name, period) or 0.0 for period in binding)) > NOTICEABLE_EUR:
             parts[-1] += f", where one unit tighter would cost up to {money(price)} EUR per hour"
     return listed(parts) or f"met with room, at {between(total.value for total in sums.values())}"
@@ -156,6 +158,9 @@ def _runs_only_for(view: RunView, timeline: EntityTimeline, p: Period, name: str
     if timeline.held_by or p.on_in is None or p.mw <= 0 or constraint_keeping_on(view, timeline, p) != name:
         return False
     if p.declared.floor is not None or p.upward + p.downward > NOTICEABLE_MW or offered_output(timeline, p).low > 0:
+        return False
+    on_since_before_run = p.before.minutes > (p.number - view.run_input.first_period) * view.run_input.period_minutes
+    if p.before.status == "on" and on_since_before_run and p.before.minutes < p.on_in.min_up_minutes:
         return False
     price = view.energy_price(timeline.entity.zone, p.number)
     if price is None:

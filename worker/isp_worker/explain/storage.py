@@ -32,7 +32,7 @@ def why_energy_stops_it(view: RunView, timeline: EntityTimeline, p: Period, sign
     if bound is None:
         return None
     if bound.period == p.number:
-        return f"at the end of this period it is {bound.state}"
+        return f"at the end of this period the battery is {bound.state}"
     later = [timeline.period(number) for number in range(p.number + 1, bound.period + 1)]
     used = [each.number for each in later if sign * each.mw > NOTICEABLE_MW]
     ahead = f"by the end of {view.clock.period(bound.period)} it is {bound.state}"
