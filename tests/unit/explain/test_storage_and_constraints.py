@@ -147,3 +147,15 @@ def test_changed_constraints_and_stored_energy_are_listed():
         "Constraint voltage: at least 80 for C in periods 47–48 (00:00–01:00) → "
         "at least 90 for C in periods 47–48 (00:00–01:00).",
     ]
+
+
+def test_a_constraint_on_a_mode_also_holds_back_an_idle_battery():
+    view = battery_day([90, 90, 90], 50, ev.constraint([{"entity": "S", "mode": "main", "mw": 1}], at_most=0))
+    assert "but the constraint voltage (at most 0) allows no more." in said(view, "S", 46)
+
+
+def test_an_offer_with_no_quantity_is_named_at_the_baseline():
+    # It offered while its Market Schedule was 0, which left it nothing to offer downward.
+    late = [ev.schedule("W", 0), ev.energy_offer("W", [], [(0, 500)]), ev.schedule("W", 40)]
+    text = said(view_of(*plants(), ev.register("W", "res"), *late), "W", 46)
+    assert "Its last MW is dearer than the price, but its offer has no quantity left." in text

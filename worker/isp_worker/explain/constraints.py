@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from isp_contracts.common import Product
 from isp_contracts.day_events import Term
 from isp_worker.audit.declared import technical_minimum
-from isp_worker.audit.rules.constraints import ConstraintSum, term_applies, term_value
+from isp_worker.audit.rules.constraints import ConstraintSum, term_value
 from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.day.clock_times import listed
 from isp_worker.explain.margins import energy_price_beside
-from isp_worker.explain.reach import most_award, offered_output
+from isp_worker.explain.reach import most_award, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, between, constraint_limits, figure, money
 
@@ -63,8 +63,10 @@ def constraint_against(
     view: RunView, timeline: EntityTimeline, p: Period, product: Product | None, sign: int
 ) -> str | None:
     """Names a constraint at its limit that forbids more (sign 1) or less of an award, or of output if None."""
+    # An entity that is only idle would be on as soon as it moved.
+    mode = ready_mode(timeline, p)
     for name, total, terms in _naming(view, timeline, p):
-        slope = sign * sum(getattr(term, product or "mw") for term in terms if term_applies(term, p))
+        slope = sign * sum(getattr(term, product or "mw") for term in terms if term.mode in (None, mode and mode.name))
         if slope and _worsens(total, total.value + slope * NOTICEABLE_MW * 10):
             return name
     return None

@@ -150,7 +150,7 @@ def _what_stops(view: RunView, timeline: EntityTimeline, p: Period, sign: int) -
     at_end_of_offer = sign * ((reach.high if sign > 0 else reach.low) - p.mw) <= NOTICEABLE_MW
     if at_end_of_offer and not reasons and timeline.extended:
         reasons.append("its offers are extended no further than its own rules require")
-    elif at_end_of_offer and not reasons and p.status == "off":
+    elif at_end_of_offer and not reasons:
         reasons.append("its offer has no quantity left")
     if not reasons and (stored := why_energy_stops_it(view, timeline, p, sign)):
         reasons.append(stored)
