@@ -84,16 +84,14 @@ class Node:
 
 
 class ReplicatedServers:
-    """They differ from the shipped ones in their ports, a user `tester`, and how soon a silent primary is given up."""
+    """They differ from the shipped ones only in their ports, and in a user `tester`."""
 
-    def __init__(self, directory, down_after_ms=1000):
+    def __init__(self, directory):
         if not shutil.which("redis-server"):
             pytest.skip("redis-server is not installed")
         scripts = Path(shutil.copytree(DEPLOY, directory / "scripts"))
         with (scripts / "users.acl.template").open("a") as users:
             users.write("user tester on >${ISP_TESTER_PASSWORD} ~* &* +@all\n")
-        with (scripts / "sentinel.conf").open("a") as settings:
-            settings.write(f"sentinel down-after-milliseconds isp {down_after_ms}\n")
         ports = free_ports(6)
         self.servers = [
             Node(scripts / "start.sh", directory / f"server-{port}", port, ports[0], "tester") for port in ports[:3]
