@@ -64,7 +64,7 @@ class _Run:
         ladder = Ladder(pool, build_problem(self._input), self._incumbents, self._control.steps_off)
         self._entity_warnings = ladder.warnings
         objectives, prove = ladder.find_stage(), not self._input.market.stop_when_stalled
-        if objectives.minimise(prove=False, proof_follows=prove):
+        if objectives.minimise(prove=False):
             return "gap"
         self._has_stalled = True
         if not prove:

@@ -7,7 +7,7 @@ from functools import partial
 
 from isp_worker.model.assemble import Model
 from isp_worker.model.matrix import Floats, Linear, sum_of
-from isp_worker.model.sums import ALWAYS_ALLOWED, PRIOR_LEVELS, STAGE_THAT_ALLOWS
+from isp_worker.model.sums import ALWAYS_ALLOWED, LEVELS, PRIOR_LEVELS, STAGE_THAT_ALLOWS
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import LEAN, solve
 from isp_worker.solve.backend.pool import Interrupted, SolverPool
@@ -36,13 +36,12 @@ class Lexicographic:
         self._first = Search(pool, model, penalised_cost(model), self._gap)
         # A search is kept, with its bounds, for as long as its caps stay the same.
         self._searches: dict[tuple[object, ...], Search] = {}
+        self._improved: set[Search] = set()
         self._early_proofs: dict[Search, BranchAndCut] = {}
-        self._open_levels: tuple[str, ...] = ()
-        self._stage_caps: Mapping[str, float] = {}
 
     def find_first_schedule(self) -> None:
         """Finds a schedule whose prior levels are proven least."""
-        self._minimiser.find_first_schedule(self._first)
+        self._minimiser.find_first_schedule(self._first, self._begin_early_proof)
         if self._incumbents.best is None:
             raise Interrupted
         prior = least_prior_levels(self._first, self._best)
@@ -60,6 +59,7 @@ class Lexicographic:
     def can_do_without(self, *levels: str) -> bool:
         """Says whether a schedule exists with these levels at zero, and if so holds them there. No is always proven."""
         if self._uses(*levels) and not self._find_one_without(levels):
+            self._end_early_proofs()
             return False
         self._incumbents.settle(self._model, {**self._incumbents.caps, **dict.fromkeys(levels, 0.0)})
         return True
@@ -71,7 +71,7 @@ class Lexicographic:
         self._open_levels, self._stage_caps = (*lifted, *ALWAYS_ALLOWED), self._incumbents.caps
         self._incumbents.settle(self._model, self._stage_caps, STAGE_THAT_ALLOWS[lifted[0]] if lifted else None)
 
-    def minimise(self, *, prove: bool, proof_follows: bool = False) -> bool:
+    def minimise(self, *, prove: bool) -> bool:
         """Goes through the stage's levels and the cost until each has stalled, or with `prove` until its gap is closed.
 
         Returns whether all gaps are closed.
@@ -86,7 +86,19 @@ class Lexicographic:
                 earlier[level] if abs(earlier.get(level, -1.0) - reached) < 2 * CAP_MARGIN and reached else reached
             )
         self._incumbents.settle(self._model, caps)
-        return self._minimise_cost(prove=prove, proof_follows=proof_follows) and closed
+        if any(caps.values()):
+            self._end_early_proofs()
+        return self._minimise_cost(prove=prove) and closed
+
+    def _begin_early_proof(self) -> None:
+        """Starts branch and cut on the cost, in the hope that nothing need be relaxed."""
+        if self._strategy.early_proof and not self._model.problem.run_input.market.stop_when_stalled:
+            unrelaxed = self._search("cost", (), lambda: self._model.cost, self._gap, dict.fromkeys(LEVELS, 0.0))
+            self._early_proofs[unrelaxed] = self._minimiser.begin_proof(unrelaxed)
+
+    def _end_early_proofs(self) -> None:
+        while self._early_proofs:
+            self._early_proofs.popitem()[1].end()
 
     @property
     def _best(self) -> Floats:
@@ -99,16 +111,18 @@ class Lexicographic:
     def _uses(self, *levels: str) -> bool:
         return any(map(self._level, levels))
 
-    def _search(self, name: str, levels: tuple[str, ...], objective: Callable[[], Linear], gap: Gap) -> Search:
-        """Returns the search under the present caps, which knows the best schedule."""
-        caps = dict(self._incumbents.caps)
-        key = (name, levels, *caps.items())
+    def _search(self, name: str, levels: tuple[str, ...], objective: Callable[[], Linear], gap: Gap, caps: Mapping[str, float] | None = None) -> Search:
+        """Returns the search under these caps or the present ones, which knows the best schedule."""
+        caps = dict(self._incumbents.caps if caps is None else caps)
+        key = (name, levels, frozenset(caps.items()))
         if key not in self._searches:
             self._searches[key] = replace(
                 self._first, objective=objective(), gap=gap, caps=caps, levels=levels, bounds_cost=name != "level"
             )
-        self._incumbents.take(self._searches[key], Known(self._best), "next objective")
-        return self._searches[key]
+        search, best = self._searches[key], self._incumbents.best
+        if best is not None and all(self._level(level) <= cap + NOTICEABLE_MW for level, cap in caps.items()):
+            self._incumbents.take(search, Known(best), "next objective")
+        return search
 
     def _level_search(self, *levels: str) -> Search:
         """Returns the search for these levels alone, which is where their bounds come from."""
@@ -163,13 +177,11 @@ class Lexicographic:
             )
         return closed()
 
-    def _minimise_cost(self, *, prove: bool, proof_follows: bool) -> bool:
-        is_new = ("cost", (), *self._incumbents.caps.items()) not in self._searches
+    def _minimise_cost(self, *, prove: bool) -> bool:
         search = self._search("cost", (), lambda: self._model.cost, self._gap)
-        if is_new:
+        if search not in self._improved:
+            self._improved.add(search)
             self._incumbents.take(search, self._inherited(search), "next objective")
-            if self._strategy.early_proof and proof_follows and not self._incumbents.is_closed(search):
-                self._early_proofs[search] = self._minimiser.begin_proof(search)
             self._minimiser.improve(search)
         if prove or self._strategy.direct:
             self._minimiser.prove(search, self._early_proofs.pop(search, None))

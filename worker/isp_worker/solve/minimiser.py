@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, islice
 
 from isp_worker.solve import tuning
 from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
@@ -31,7 +31,7 @@ class Minimiser:
             self._take(search, step)
             self._take(search, _COMPLETION)
 
-    def find_first_schedule(self, search: Search) -> None:
+    def find_first_schedule(self, search: Search, after_lp: Callable[[], None] = lambda: None) -> None:
         """Finds a schedule for a search in which anything may be relaxed at a price."""
         # This thread only waits for the pool, as the caller's does. Its steps change nothing until they are taken.
         with ThreadPoolExecutor(1) as beside:
@@ -40,18 +40,21 @@ class Minimiser:
             for name, pending in lps:
                 self.incumbents.report(name)
                 self.incumbents.take(search, pending.result(), name)
+        after_lp()
         self.run(search, self.strategy.rounding)
         if self.incumbents.known(search).schedule is None:
             with BranchAndCut(search, Known(), whole=True, options={"mip_max_improving_sols": 1}) as first:
-                self.follow(search, first)
+                self._follow(search, first)
 
     def improve(self, search: Search, until: Callable[[], bool] | None = None) -> None:
-        """Repeats the improvements until the search has stalled: the slow ones too, if its gap is still wide."""
-        self._repeat(search, self.strategy.improvements, tuning.STALL_STEPS, until)
-        if until is None and self._has_wide_gap(search):
+        """Repeats the improvements until the search has stalled. The wider its gap, the more it tries."""
+        size, gap = self._size_and_gap(search)
+        if until is None and max(tuning.WIDE_GAP * size, tuning.WIDE_GAP_EUR) < gap < math.inf:
+            self._repeat(search, self.strategy.all_improvements, tuning.WIDE_GAP_STALL_STEPS, until)
             self.run(search, self.strategy.bounds)
-            if self._has_wide_gap(search):
-                self._repeat(search, self.strategy.slow_improvements, tuning.SLOW_STALL_STEPS, until)
+        else:
+            patience = 1 if until is None and gap <= tuning.NARROW_GAP * size else tuning.STALL_STEPS
+            self._repeat(search, self.strategy.improvements, patience, until)
 
     def begin_proof(self, search: Search, *, whole: bool = False) -> BranchAndCut:
         return BranchAndCut(search, self.incumbents.known(search), whole=whole, options=self.strategy.branch_and_cut)
@@ -62,15 +65,13 @@ class Minimiser:
         if not whole:
             self.run(search, (*self.strategy.lp, *self.strategy.bounds))
         while not self.incumbents.is_closed(search):
-            # With one core, branch and cut would keep it from the improvements.
-            first = search.bounds_cost and not whole
-            if first and search.pool.cores == 1:
-                self._improve_slowly(search)
             with begun or self.begin_proof(search, whole=whole) as proof:
                 try:
-                    if first and search.pool.cores > 1:
-                        self._improve_slowly(search)
-                    self.follow(search, proof)
+                    if begun is not None:
+                        self._follow(search, proof, tuning.EARLY_FINDINGS)
+                    if search.bounds_cost and not whole:
+                        self.run(search, self.strategy.all_improvements)
+                    self._follow(search, proof)
                 finally:
                     # A run that ends with its gap open has no order left to keep, and takes the latest bound.
                     if not self.incumbents.is_closed(search):
@@ -79,18 +80,15 @@ class Minimiser:
                 return
             begun, whole = None, True
 
-    def follow(self, search: Search, proof: BranchAndCut) -> None:
-        """Takes up HiGHS's findings until the gap is closed or it has finished."""
+    def _follow(self, search: Search, proof: BranchAndCut, most: int | None = None) -> None:
+        """Takes up HiGHS's findings, or so many of them, until the gap is closed or it has finished."""
         if self.incumbents.is_closed(search):
             return
         self.incumbents.report(_PROOF)
-        for found in proof.findings(search.value_of(self.incumbents.known(search).schedule)):
+        for found in islice(proof.findings(search.value_of(self.incumbents.known(search).schedule)), most):
             self.incumbents.take(search, found, _PROOF)
             if self.incumbents.is_closed(search):
                 return
-
-    def _improve_slowly(self, search: Search) -> None:
-        self.run(search, self.strategy.slow_improvements)
 
     def _take(self, search: Search, step: Step) -> None:
         if step is not _COMPLETION:
@@ -98,12 +96,13 @@ class Minimiser:
         self.incumbents.take(search, step.run(search, self.incumbents.known(search)), step.name)
 
     def _repeat(self, search: Search, steps: Iterable[Step], patience: int, until: Callable[[], bool] | None) -> None:
-        """Runs steps in turn until so many in a row gain little. Only a solution that may end this is completed."""
+        """Runs steps in turn until so many in a row gain little."""
         values: list[float] = []
         for step in cycle(steps):
             known = self.incumbents.known(search)
             values.append(value := search.value_of(known.reduced))
-            if until is not None or value - known.bound <= search.gap.allowed(value):
+            far_ahead = search.value_of(known.schedule) - value > tuning.COMPLETION_GAINS * self._worthwhile(search)
+            if far_ahead or until is not None or value - known.bound <= search.gap.allowed(value):
                 self._take(search, _COMPLETION)
             stalled = len(values) > patience and not values[-1 - patience] - value >= self._worthwhile(search)
             if stalled or self.incumbents.is_closed(search) or (until is not None and until()):
@@ -115,10 +114,6 @@ class Minimiser:
         size, gap = self._size_and_gap(search)
         gap = min(gap, tuning.WIDE_GAP * size)
         return max(tuning.STALL_PART_OF_COST * size, tuning.STALL_PART_OF_GAP * gap, EQUAL_EUR)
-
-    def _has_wide_gap(self, search: Search) -> bool:
-        size, gap = self._size_and_gap(search)
-        return max(tuning.WIDE_GAP * size, tuning.WIDE_GAP_EUR) < gap < math.inf
 
     def _size_and_gap(self, search: Search) -> tuple[float, float]:
         known = self.incumbents.known(search)

@@ -28,7 +28,7 @@ ROUNDING = Step("rounding", round_lp)
 REPLANNING = Step("replanning", replan)
 PERIOD_BOUND = Step("bound by periods", bound_by_periods)
 LEVEL_BOUNDS = (Step("level bound", bound_level_by_periods), Step("level bound", bound_level_by_stretches))
-REPAIRS = tuple(Step("repair", partial(repair, periods)) for periods in (4, 8))
+REPAIRS = tuple(Step("repair", partial(repair, periods)) for periods in (4, 8, 24))
 
 
 def _windows(periods: int, shift: float, *, rins: bool = False) -> Step:
@@ -36,14 +36,7 @@ def _windows(periods: int, shift: float, *, rins: bool = False) -> Step:
 
 
 _SHORT_WINDOWS = (_windows(4, 0), _windows(12, 0.25, rins=True), _windows(4, 0.5), _windows(12, 0.75, rins=True))
-_LONG_WINDOWS = (
-    REPLANNING,
-    _windows(6, 0),
-    _windows(24, 0, rins=True),
-    _windows(6, 0.5),
-    _windows(8, 0),
-    _windows(8, 0.5),
-)
+_ALL_WINDOWS = (_windows(4, 0), _windows(12, 0, rins=True), _windows(6, 0), REPLANNING, _windows(6, 0.5), _windows(24, 0.25, rins=True), _windows(8, 0.25), _windows(12, 0.5, rins=True), _windows(8, 0.75))
 
 
 @dataclass(frozen=True)
@@ -59,14 +52,15 @@ class Strategy:
     lp: tuple[Step, ...] = (WHOLE_LP,)
     # These are repeated in turn until the search has stalled.
     improvements: tuple[Step, ...] = _SHORT_WINDOWS
-    # In a run that goes on to prove its gap: before branch and cut, and beside it.
+    # In their place where the gap is wide, and once each beside branch and cut.
+    all_improvements: tuple[Step, ...] = _ALL_WINDOWS
+    # Where the gap is wide, and before branch and cut.
     bounds: tuple[Step, ...] = (PERIOD_BOUND,)
-    slow_improvements: tuple[Step, ...] = _LONG_WINDOWS
     # On a large model HiGHS's sub-MIPs take minutes and much memory to find what the windows find in seconds.
     branch_and_cut: Options = field(default_factory=lambda: NO_SUB_MIPS)
     # Whether HiGHS is given the whole program at once, and proves it even in a run that stops when stalled.
     direct: bool = False
-    # Whether branch and cut begins before the improvements, on a core of its own.
+    # Whether branch and cut begins beside the rounding, which uses one core.
     early_proof: bool = False
 
     def without(self, names: Collection[str]) -> "Strategy":
@@ -79,7 +73,7 @@ class Strategy:
 def coarse_step(problem: Problem) -> int | None:
     """Returns how many periods a coarse model should merge, or None if the run needs no such guess."""
     step = tuning.COARSE_MINUTES // problem.horizon.minutes
-    return step if step > 1 and _has_slow_lp(problem) and previous_run(problem) is None else None
+    return step if step >= tuning.COARSE_LEAST_STEP and _has_slow_lp(problem) and previous_run(problem) is None else None
 
 
 def choose_strategy(model: Model, coarse: Future[CoarseSolutions] | None) -> Strategy:
@@ -90,18 +84,14 @@ def choose_strategy(model: Model, coarse: Future[CoarseSolutions] | None) -> Str
     warm_start = (Step("warm start", lambda search, _: start_from(search, guesses(search)[0])),)
     if is_small(model):
         return Strategy(
-            warm_start, (), (), (), (), improvements=(), bounds=(), slow_improvements=(), branch_and_cut={}, direct=True
+            warm_start, (), (), (), (), improvements=(), bounds=(), all_improvements=(), branch_and_cut={}, direct=True
         )
     if _has_slow_lp(model.problem):
         first_lp = (Step("LP", lambda search, _: bound_from_guesses(search, guesses(search))),)
         return Strategy(warm_start, first_lp, lp=(RESTRICTED_LP,))
     if len(model.parts) >= tuning.LARGE_FLEET_ENTITIES:
-        return Strategy(
-            warm_start,
-            (WHOLE_LP,),
-            improvements=(_windows(8, 0, rins=True), _windows(12, 0.5, rins=True)),
-            slow_improvements=(),
-        )
+        windows = (_windows(8, 0, rins=True), _windows(12, 0.5, rins=True))
+        return Strategy(warm_start, (WHOLE_LP,), improvements=windows, all_improvements=windows)
     return Strategy(warm_start, (WHOLE_LP,), branch_and_cut={}, early_proof=True)
 
 

@@ -16,6 +16,8 @@ SLOW_LP_ENTITIES = 15
 # A slow LP. Its first guess comes from periods of this length, and is freed this far around each change of status.
 COARSE_MINUTES = 60
 FREED_MINUTES = 75
+# To merge fewer periods than this saves less than the coarse model takes.
+COARSE_LEAST_STEP = 3
 # Column generation ends after so many rounds, or within this part of the LP's value or of the run's gap.
 GENERATION_ROUNDS = 6
 GENERATION_GAP = 1e-4
@@ -40,6 +42,8 @@ PENALTY_EMPHASIS = 20.0
 
 # Windows.
 WINDOW_NODES = 100
+# A repair of more periods than this frees only the binaries on which its LP disagrees.
+LONGEST_FREE_WINDOW = 8
 # Each window is solved to its share of this part of the run's gap, which counts as at most the loosest.
 WINDOW_PART_OF_GAP = 0.5
 WINDOW_LOOSEST_GAP = 0.002
@@ -53,12 +57,18 @@ REPAIR_GAP_MW = 0.1
 STALL_STEPS = 2
 STALL_PART_OF_COST = 4e-4
 STALL_PART_OF_GAP = 0.1
+# Within this gap, one such step is enough.
+NARROW_GAP = 0.0125
 # A gap wider than both of these is worth the slow steps even in a run that stops when stalled.
 WIDE_GAP = 0.03
 WIDE_GAP_EUR = 10_000.0
-SLOW_STALL_STEPS = 3
+WIDE_GAP_STALL_STEPS = 3
+# A reduced solution is completed on the way if it is this many such gains ahead of the incumbent.
+COMPLETION_GAINS = 3
 
 # Bounds.
+# So many findings of an early branch and cut, about its root's, are taken up before the slow improvements.
+EARLY_FINDINGS = 10
 BOUND_NODES = 50
 BOUND_GAP_EUR = 1.0
 # The reduced program's own gap says little of the whole's, so branch and cut closes it to this part.

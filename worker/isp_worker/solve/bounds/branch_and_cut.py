@@ -1,4 +1,4 @@
-"""HiGHS's own branch and cut, on a core of its own. It raises the bound, and sometimes finds a better schedule.
+"""HiGHS's own branch and cut, in a thread of its own. It raises the bound, and sometimes finds a better schedule.
 
 What it finds is kept in order and taken up only when the search asks, so that the result never depends on which of
 the two was quicker.
@@ -6,8 +6,9 @@ the two was quicker.
 
 import math
 import threading
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Self
 
 from isp_worker.model.matrix import Floats
@@ -21,47 +22,52 @@ from isp_worker.solve.tolerances import solver_error
 
 
 class BranchAndCut:
-    """Begins at once, on the whole program or on the reduced one, and ends when its `with` block does."""
+    """Begins at once, on the whole program or on the reduced one, and runs until it is ended or has finished."""
 
-    def __init__(self, search: Search, known: Known, *, whole: bool, options: Options | None = None) -> None:
+    def __init__(self, search: Search, known: Known, *, whole: bool, options: Options) -> None:
         self.latest_bound = -math.inf
         self.whole = whole or search.reduced is search.program
         self._search = search
-        self._findings: list[float | Floats] = []
-        self._ended = threading.Event()
+        self._findings: deque[float | Floats] = deque()
+        self._ended, self._followed = False, threading.Event()
         margin = 1.0 if self.whole else tuning.REDUCED_PART_OF_GAP
         gaps = {"mip_rel_gap": search.gap.relative * margin, "mip_abs_gap": search.gap.allowed(0.0) * margin}
         program, start = (search.program, known.schedule) if self.whole else (search.reduced, known.reduced)
-        self._pending = search.pool.begin(
-            lambda: solve(
-                search.pool,
-                program,
-                {**LEAN, **gaps, **(options or {})},
-                start,
-                on_solution=self._findings.append,
-                on_bound=self._note_bound,
-                give_up=self._ended.is_set,
-            )
+        thread = ThreadPoolExecutor(1, thread_name_prefix="branch-and-cut")
+        self._pending = thread.submit(
+            solve,
+            search.pool,
+            program,
+            {**LEAN, **gaps, **options},
+            start,
+            on_solution=self._findings.append,
+            on_bound=self._note_bound,
+            give_up=self._wait_for_core,
         )
+        thread.shutdown(wait=False)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._ended.set()
+        self.end()
+
+    def end(self) -> None:
+        self._ended = True
 
     def findings(self, incumbent_value: float) -> Iterator[Known]:
-        """Yields each bound, and each schedule that is better than the incumbent, until HiGHS has finished."""
-        search, taken = self._search, 0
-        while not (finished := self._pending.done()) or taken < len(self._findings):
-            if taken < len(self._findings):
-                finding, self._findings[taken] = self._findings[taken], -math.inf
-                taken += 1
+        """Yields each new bound, and each schedule that is better than the incumbent, until HiGHS has finished."""
+        search = self._search
+        while not self._pending.done() or self._findings:
+            if self._findings:
+                finding = self._findings.popleft()
                 found = Known(bound=finding) if isinstance(finding, float) else self._schedule(finding, incumbent_value)
                 incumbent_value = min(incumbent_value, search.value_of(found.schedule))
                 yield found
-            elif not finished:
+            else:
+                self._followed.set()
                 wait([self._pending], POLL_S)
+                self._followed.clear()
                 search.pool.check()
         search.pool.check()
         solved = self._pending.result()
@@ -83,3 +89,10 @@ class BranchAndCut:
         if self.latest_bound < bound < math.inf:
             self.latest_bound = bound
             self._findings.append(bound)
+
+    def _wait_for_core(self) -> bool:
+        """Holds HiGHS back while a run's only core is in other use, and says whether it should give up."""
+        pool = self._search.pool
+        while pool.cores == 1 and not self._ended and pool.seconds_left() > 0 and not self._followed.wait(POLL_S):
+            pass
+        return self._ended

@@ -26,6 +26,7 @@ def break_ties_in_choices(search: Search, values: Floats, *, proven: bool) -> Fl
     if not across_commitments:
         values = _period_by_period(search, weighted, values)
     if across_commitments or is_small(search.model):
+        values = values if across_commitments else redispatch_or_keep(search, program, values)
         options = {**LEAN, **_EXACT, **({} if across_commitments else {"mip_max_nodes": tuning.TIE_BREAK_NODES})}
         found = search.pool.do(partial(_best_rank, search, weighted, options, values))
         exact = None if found is None else redispatch(search, program, found)
@@ -57,4 +58,4 @@ def _period_by_period(search: Search, weighted: Program, values: Floats) -> Floa
         )
         return found if search.value_of(found) <= search.value_of(values) + EQUAL_EUR else None
 
-    return redispatch_or_keep(search, search.program, sweep(search, weighted, values, windows_of(search, 1), resolve))
+    return sweep(search, weighted, values, windows_of(search, 1), resolve)

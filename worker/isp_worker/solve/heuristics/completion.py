@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from isp_worker.model.matrix import NO_ENTITY, Floats, Mask
+from isp_worker.model.matrix import NO_ENTITY, WHOLE_RUN, Floats, Mask
 from isp_worker.model.sums import LEVELS
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.program import Program
-from isp_worker.solve.heuristics.neighbourhoods import redispatch, solve_window, sweep, window_gap, window_options
+from isp_worker.solve.heuristics.neighbourhoods import made_feasible, solve_window, sweep, window_gap, window_options
 from isp_worker.solve.incumbents import level_of
 from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import FEASIBILITY
@@ -66,8 +66,5 @@ def _mend_periods(search: Search, program: Program, left_out: Mask, values: Floa
 
     times = search.model.matrix.rows.time
     broken = np.unique(times[program.violated_rows(values)[: len(times)]]).tolist()
-    if not broken and program.admits(values):
-        return values
-    return redispatch(
-        search, program, sweep(search, program, values, [range(t, t + 1) for t in broken if t >= 0], resolve)
-    )
+    windows = [range(t, t + 1) for t in broken if t != WHOLE_RUN]
+    return made_feasible(search, program, sweep(search, program, values, windows, resolve))

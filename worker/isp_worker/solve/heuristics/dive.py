@@ -2,6 +2,7 @@
 answer.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,28 +22,29 @@ def dive(search: Search, lp: Solved, names: list[str]) -> Floats | None:
     # Devex pricing spares recomputing the steepest-edge weights of the given basis.
     highs = load(part.program, {"simplex_dual_edge_weight_strategy": 1})
     highs.setBasis(lp.basis)
-    last, decided = np.empty(0, dtype=np.intp), np.empty(0)
-    values, flipped = None, False
-    while True:
+
+    def solved_with(columns: Indices, decided: Floats) -> float:
+        """Returns the LP's value with these decisions, or infinity."""
         search.pool.check()
+        _bound(highs, columns, decided, decided)
         highs.run()
-        if highs.getModelStatus() == Status.kOptimal:
-            values, flipped = np.asarray(highs.getSolution().col_value), False
-            undecided = (size > 0) & (np.minimum(values, 1 - values) > INTEGRALITY)
-            if not undecided.any():
-                return part.whole(values)
-            apart = search.periods_in(tuning.INDEPENDENT_MINUTES)
-            last = _largest_apart(size * values, undecided, time, apart)
-            decided = (values[last] > tuning.ROUND_UP_FROM).astype(float)
-        elif len(last) > 1:
-            # The decisions contradict each other, so only the first is kept.
-            _bound(highs, last, part.program.lower[last], part.program.upper[last])
-            last, decided = last[:1], decided[:1]
-        elif not flipped and len(last):
-            decided, flipped = 1 - decided, True
-        else:
-            return None if values is None else part.whole(values)
-        _bound(highs, last, decided, decided)
+        return highs.getObjectiveValue() if highs.getModelStatus() == Status.kOptimal else math.inf
+
+    value, values = solved_with(np.empty(0, dtype=np.intp), np.empty(0)), None
+    while value < math.inf:
+        values = np.asarray(highs.getSolution().col_value)
+        undecided = (size > 0) & (np.minimum(values, 1 - values) > INTEGRALITY)
+        if not undecided.any():
+            break
+        columns = _largest_apart(size * values, undecided, time, search.periods_in(tuning.INDEPENDENT_MINUTES))
+        decided = (values[columns] > tuning.ROUND_UP_FROM).astype(float)
+        value = solved_with(columns, decided)
+        if value == math.inf:
+            # The decisions contradict each other, so only the first is taken, the other way if need be.
+            _bound(highs, columns, part.program.lower[columns], part.program.upper[columns])
+            if (value := solved_with(columns[:1], decided[:1])) == math.inf:
+                value = solved_with(columns[:1], 1 - decided[:1])
+    return None if values is None else part.whole(values)
 
 
 def _bound(highs: Any, columns: Indices, lower: Floats, upper: Floats) -> None:

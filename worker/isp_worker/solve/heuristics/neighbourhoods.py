@@ -98,3 +98,9 @@ def redispatch(search: Search, program: Program, values: Floats) -> Floats | Non
 def redispatch_or_keep(search: Search, program: Program, values: Floats) -> Floats:
     found = redispatch(search, program, values)
     return values if found is None else found
+
+
+def made_feasible(search: Search, program: Program, values: Floats) -> Floats | None:
+    """Returns the values if they are a solution as they stand, and else their redispatch."""
+    whole = np.abs(values - np.round(values))[program.integer].max(initial=0.0) == 0
+    return values if whole and program.admits(values) else redispatch(search, program, values)

@@ -12,7 +12,7 @@ from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import Solved, solve, solve_mostly_integral
 from isp_worker.solve.backend.program import Program, without_capacity
 from isp_worker.solve.heuristics.dive import dive
-from isp_worker.solve.heuristics.neighbourhoods import redispatch, solve_window, sweep, window_options
+from isp_worker.solve.heuristics.neighbourhoods import made_feasible, redispatch, solve_window, sweep, window_options
 from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import FEASIBILITY
 
@@ -87,9 +87,9 @@ def dispatch(search: Search, committed: Floats, *, rough: bool = False) -> Float
         return solve_window(search, program, window, values, options, from_start=False)
 
     periods = [range(t, t + 1) for t in np.unique(search.model.matrix.columns.time[fractional]).tolist()]
-    if not periods:
-        return np.where(program.integer, np.round(spread), spread)
-    return redispatch(search, program, sweep(search, program, spread, periods, resolve))
+    chosen = sweep(search, program, spread, periods, resolve)
+    chosen = np.where(program.integer & ~fractional, np.round(chosen), chosen)
+    return (made_feasible if rough or not periods else redispatch)(search, program, chosen)
 
 
 def slow_entities(search: Search) -> list[str]:
