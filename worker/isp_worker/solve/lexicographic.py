@@ -111,7 +111,14 @@ class Lexicographic:
     def _uses(self, *levels: str) -> bool:
         return any(map(self._level, levels))
 
-    def _search(self, name: str, levels: tuple[str, ...], objective: Callable[[], Linear], gap: Gap, caps: Mapping[str, float] | None = None) -> Search:
+    def _search(
+        self,
+        name: str,
+        levels: tuple[str, ...],
+        objective: Callable[[], Linear],
+        gap: Gap,
+        caps: Mapping[str, float] | None = None,
+    ) -> Search:
         """Returns the search under these caps or the present ones, which knows the best schedule."""
         caps = dict(self._incumbents.caps if caps is None else caps)
         key = (name, levels, frozenset(caps.items()))

@@ -28,7 +28,7 @@ ROUNDING = Step("rounding", round_lp)
 REPLANNING = Step("replanning", replan)
 PERIOD_BOUND = Step("bound by periods", bound_by_periods)
 LEVEL_BOUNDS = (Step("level bound", bound_level_by_periods), Step("level bound", bound_level_by_stretches))
-REPAIRS = tuple(Step("repair", partial(repair, periods)) for periods in (4, 8, 24))
+REPAIRS = tuple(Step("repair", partial(repair, periods)) for periods in (4, 8, 16))
 
 
 def _windows(periods: int, shift: float, *, rins: bool = False) -> Step:
@@ -36,7 +36,17 @@ def _windows(periods: int, shift: float, *, rins: bool = False) -> Step:
 
 
 _SHORT_WINDOWS = (_windows(4, 0), _windows(12, 0.25, rins=True), _windows(4, 0.5), _windows(12, 0.75, rins=True))
-_ALL_WINDOWS = (_windows(4, 0), _windows(12, 0, rins=True), _windows(6, 0), REPLANNING, _windows(6, 0.5), _windows(24, 0.25, rins=True), _windows(8, 0.25), _windows(12, 0.5, rins=True), _windows(8, 0.75))
+_ALL_WINDOWS = (
+    _windows(4, 0),
+    _windows(12, 0, rins=True),
+    _windows(6, 0),
+    REPLANNING,
+    _windows(6, 0.5),
+    _windows(24, 0.25, rins=True),
+    _windows(8, 0.25),
+    _windows(12, 0.5, rins=True),
+    _windows(8, 0.75),
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +83,9 @@ class Strategy:
 def coarse_step(problem: Problem) -> int | None:
     """Returns how many periods a coarse model should merge, or None if the run needs no such guess."""
     step = tuning.COARSE_MINUTES // problem.horizon.minutes
-    return step if step >= tuning.COARSE_LEAST_STEP and _has_slow_lp(problem) and previous_run(problem) is None else None
+    return (
+        step if step >= tuning.COARSE_LEAST_STEP and _has_slow_lp(problem) and previous_run(problem) is None else None
+    )
 
 
 def choose_strategy(model: Model, coarse: Future[CoarseSolutions] | None) -> Strategy:

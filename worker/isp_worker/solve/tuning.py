@@ -42,8 +42,6 @@ PENALTY_EMPHASIS = 20.0
 
 # Windows.
 WINDOW_NODES = 100
-# A repair of more periods than this frees only the binaries on which its LP disagrees.
-LONGEST_FREE_WINDOW = 8
 # Each window is solved to its share of this part of the run's gap, which counts as at most the loosest.
 WINDOW_PART_OF_GAP = 0.5
 WINDOW_LOOSEST_GAP = 0.002

@@ -3,15 +3,23 @@ answer.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isp_worker.model.matrix import Floats, Indices, Mask
+from isp_worker.model.roles import Role
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import Solved, Status, load
 from isp_worker.solve.search import Search
-from isp_worker.solve.tolerances import INTEGRALITY
+from isp_worker.solve.tolerances import INTEGRALITY, NOTICEABLE_MW
+
+
+class _Node(NamedTuple):
+    values: Floats | None
+    value: float
+    relaxed: float  # the sum of all slacks
+    basis: Any
 
 
 def dive(search: Search, lp: Solved, names: list[str]) -> Floats | None:
@@ -21,30 +29,40 @@ def dive(search: Search, lp: Solved, names: list[str]) -> Floats | None:
     size, time = _unit_sizes(search, names)[part.columns], search.model.matrix.columns.time[part.columns]
     # Devex pricing spares recomputing the steepest-edge weights of the given basis.
     highs = load(part.program, {"simplex_dual_edge_weight_strategy": 1})
-    highs.setBasis(lp.basis)
+    slack = search.model.matrix.with_role(Role.SLACK)[part.columns]
 
-    def solved_with(columns: Indices, decided: Floats) -> float:
-        """Returns the LP's value with these decisions, or infinity."""
+    def child(parent: _Node, columns: Indices, decided: Floats, cutoff: float = math.inf) -> _Node:
+        """Solves the LP with these decisions from its parent's basis, and undoes them."""
         search.pool.check()
         _bound(highs, columns, decided, decided)
+        highs.setBasis(parent.basis)
+        highs.setOptionValue("objective_bound", cutoff)
         highs.run()
-        return highs.getObjectiveValue() if highs.getModelStatus() == Status.kOptimal else math.inf
+        found = _Node(None, math.inf, math.inf, None)
+        if highs.getModelStatus() == Status.kOptimal:
+            values = np.asarray(highs.getSolution().col_value)
+            found = _Node(values, highs.getObjectiveValue(), float(values[slack].sum()), highs.getBasis())
+        _bound(highs, columns, part.program.lower[columns], part.program.upper[columns])
+        return found
 
-    value, values = solved_with(np.empty(0, dtype=np.intp), np.empty(0)), None
-    while value < math.inf:
-        values = np.asarray(highs.getSolution().col_value)
-        undecided = (size > 0) & (np.minimum(values, 1 - values) > INTEGRALITY)
-        if not undecided.any():
-            break
+    assert lp.values is not None
+    values = lp.values[part.columns]
+    node = _Node(values, lp.bound, float(values[slack].sum()), lp.basis)
+    while (undecided := (size > 0) & (np.minimum(values, 1 - values) > INTEGRALITY)).any():
         columns = _largest_apart(size * values, undecided, time, search.periods_in(tuning.INDEPENDENT_MINUTES))
-        decided = (values[columns] > tuning.ROUND_UP_FROM).astype(float)
-        value = solved_with(columns, decided)
-        if value == math.inf:
-            # The decisions contradict each other, so only the first is taken, the other way if need be.
-            _bound(highs, columns, part.program.lower[columns], part.program.upper[columns])
-            if (value := solved_with(columns[:1], decided[:1])) == math.inf:
-                value = solved_with(columns[:1], 1 - decided[:1])
-    return None if values is None else part.whole(values)
+        decided, allowed = (values[columns] > tuning.ROUND_UP_FROM).astype(float), node.relaxed + NOTICEABLE_MW
+        best = child(node, columns, decided)
+        # Decisions that leave no solution, or relax more, are taken one at a time, and then tried the other way.
+        if best.relaxed > allowed and len(columns) > 1:
+            columns, decided = columns[:1], decided[:1]
+            best = child(node, columns, decided)
+        if best.relaxed > allowed and (other := child(node, columns, 1 - decided, best.value)).value < best.value:
+            best, decided = other, 1 - decided
+        if best.values is None:
+            break
+        _bound(highs, columns, decided, decided)
+        node, values = best, best.values
+    return part.whole(values)
 
 
 def _bound(highs: Any, columns: Indices, lower: Floats, upper: Floats) -> None:

@@ -37,7 +37,7 @@ def _lower(search: Search, start: Floats, name: str, periods: int) -> Floats | N
             if earlier not in search.caps:
                 program = program.capping_level(matrix.sum(earlier), level_of(matrix, earlier, values))
         lowering = program.minimising(level.plus(tuning.REPAIR_MW_PER_CHANGE, search.distance_from(values)))
-        lowered = solve_window(search, lowering, window, values, {**options, "mip_abs_gap": tuning.REPAIR_GAP_MW}, rins=periods > tuning.LONGEST_FREE_WINDOW)
+        lowered = solve_window(search, lowering, window, values, {**options, "mip_abs_gap": tuning.REPAIR_GAP_MW})
         if lowered is None or level.at(lowered) > level.at(values) - NOTICEABLE_MW:
             return None
         program = program.capping_level(level, level_of(matrix, name, lowered))
