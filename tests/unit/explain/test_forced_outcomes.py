@@ -90,6 +90,12 @@ def test_a_trade_off_is_claimed_where_the_other_status_is_possible():
     )
 
 
+def test_a_status_reported_this_minute_holds_even_an_entity_without_commitment_rules():
+    view = view_of(ev.status("B", "off", 0, period=45), load=500)
+    assert explain_entity_in_period(view, "B", 45)[1].startswith("It has only just gone off when the run begins")
+    assert "Held back: 1,000 MW in units that could not start in time." in view.result.explanation
+
+
 def test_a_deficit_names_the_unit_that_can_never_start():
     text = "\n".join(explain_run(view_of(start_max_mw=50, other_mw=100), None))
     assert "400 MW in units that can never start, as start_max_mw is below min_mw" in text

@@ -33,6 +33,8 @@ def ready_mode(timeline: EntityTimeline, period: Period) -> Mode | None:
         or changes_mode_through_off(timeline, period)
     ):
         return period.on_in
+    if period.before.status == "off" and period.before.minutes <= 0:
+        return None
     ranges = period.declared.ranges
     idle = (mode for mode in timeline.registration.modes if mode.name in ranges and ranges[mode.name].cut(0) == 0)
     return next(idle, None)

@@ -31,6 +31,8 @@ def why_held(view: RunView, timeline: EntityTimeline) -> str:
 
 
 def why_status(view: RunView, timeline: EntityTimeline, p: Period) -> str:
+    if p.status == p.before.status and p.status in ("on", "off") and p.before.minutes <= 0:
+        return f"It has only just gone {p.status} when the run begins, and a status holds for at least one period."
     if p.status == "on":
         return _why_on(view, timeline, p)
     return _why_off(view, timeline, p) if p.status == "off" else _why_moving(view, timeline, p)
