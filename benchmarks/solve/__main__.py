@@ -10,7 +10,7 @@ from benchmarks.solve import baselines
 from benchmarks.solve.cases import BenchmarkError, Source, find_logs, log_hash, open_source
 from benchmarks.solve.comparison import compare
 from benchmarks.solve.options import parse_options
-from benchmarks.solve.ours import Ours, run_fleet, run_rerun
+from benchmarks.solve.ours import Ours, last_run, run_fleet, run_rerun
 from benchmarks.solve.records import Record, Records
 from benchmarks.solve.tables import tables
 from isp_worker.reading.text import UnreadableFile
@@ -26,7 +26,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         else:
             logs = find_logs(options.paths, options.case)
             if not options.report:
-                _run([open_source(log, options.gap) for log in logs], records, options)
+                sources = [open_source(log, options.gap) for log in logs]
+                _run(
+                    [last_run(each, options.dir) for each in sources] if options.last_run else sources, records, options
+                )
             hashes = set(map(log_hash, logs))
             kept = [record for record in records.all() if record.case.source in hashes]
         _report(kept, options)
@@ -38,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(sources: Sequence[Source], records: Records, options: Namespace) -> None:
     overrides = Overrides(time_limit_s=options.time_limit, stop_when_stalled=options.stalled)
-    ours = Ours(options.label, overrides, options.cores)
+    ours = Ours(options.label, overrides, options.cores, tuple(options.without))
     if options.rerun or options.fleet:
         for source in sources:
             _say(f"{source.case.name}: derived cases")

@@ -11,6 +11,7 @@ class OursJob(msgspec.Struct, frozen=True):
     run_input: RunInput
     cores: int
     only_first_schedule: bool
+    steps_off: tuple[str, ...] = ()
 
 
 class OursAnswer(msgspec.Struct, frozen=True):

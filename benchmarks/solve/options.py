@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.solve.measure import REPOSITORY
+from isp_worker.solve.strategy import STEP_NAMES
 
 
 def parse_options(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -16,6 +17,7 @@ def parse_options(arguments: Sequence[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("paths", nargs="*", type=Path, metavar="PATH", help="logs, or folders of them (default: the demo's day)")
     add("--case", action="append", default=[], metavar="TEXT", help="only logs whose name holds this; may be repeated")
+    add("--last-run", action="store_true", help="measure the log's last run; the earlier ones are solved once and kept")
     add("--only", action="append", choices=("ours", "plain", "egret"), help="only this contender; may be repeated")
     add("--dir", type=Path, default=REPOSITORY / ".bench", help="where records are kept (default: .bench)")
 
@@ -24,6 +26,14 @@ def parse_options(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--time-limit", type=_positive, metavar="S", help="default: the log's")
     add("--gap", type=float, help="relative (default: 0.01 for a pglib-uc case, else the log's)")
     add("--stalled", action=argparse.BooleanOptionalAction, help="stop when the schedule no longer improves")
+    add(
+        "--without",
+        action="append",
+        default=[],
+        choices=STEP_NAMES,
+        metavar="STEP",
+        help=f"switch a step off: {', '.join(STEP_NAMES)}",
+    )
     add("--cores", type=_count, default=2, metavar="N", help="default: 2")
 
     add = parser.add_argument_group("baselines, which run once and are then kept").add_argument

@@ -28,12 +28,13 @@ class Ours:
     label: str
     overrides: Overrides
     cores: int
+    steps_off: tuple[str, ...] = ()
 
     def solve(
         self, case: Case, run_input: RunInput, *, only_first_schedule: bool = False
     ) -> tuple[Record, RunCompleted | None]:
         run_input = replace(self.overrides, mip_gap=case.gap).applied_to(run_input)
-        raw, usage = measure("ours", OursJob(run_input, self.cores, only_first_schedule))
+        raw, usage = measure("ours", OursJob(run_input, self.cores, only_first_schedule, self.steps_off))
         answer, market = msgspec.json.decode(raw, type=OursAnswer), run_input.market
         levels = {} if answer.result is None else levels_reached(build_problem(run_input), answer.result)
         record = Record(
@@ -53,6 +54,21 @@ class Ours:
             usage=usage,
         )
         return record, answer.result
+
+
+def last_run(source: Source, folder: Path) -> Source:
+    """Returns a log's last run. The results before it are kept, so that every contender starts from the same."""
+    kept = folder / "derived" / f"{source.case.source}-results.json"
+    results = msgspec.json.decode(kept.read_bytes(), type=list[RunCompleted]) if kept.is_file() else []
+    while len(inputs := list(frozen_inputs(read_log(source.log), results=results))) > len(results) + 1:
+        _, result = Ours("", Overrides(stop_when_stalled=True), 2).solve(source.case, inputs[len(results)])
+        if result is None:
+            raise BenchmarkError(f"{source.log}: {inputs[len(results)].run_id} failed")
+        results.append(result)
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_bytes(msgspec.json.encode(results))
+    case = msgspec.structs.replace(source.case, name=f"{source.case.name}, last run", known_cost=None, last_run=True)
+    return replace(source, case=case, run_input=inputs[-1])
 
 
 def run_rerun(ours: Ours, source: Source, records: Records, folder: Path, reference_limit: float) -> None:

@@ -27,10 +27,11 @@ class Case(msgspec.Struct, frozen=True, kw_only=True):
     # The relative gap that counts as proven.
     gap: float
     known_cost: float | None = None
+    last_run: bool = False
 
     @property
-    def problem(self) -> tuple[str, str, int]:
-        return self.source, self.kind, self.fleet
+    def problem(self) -> tuple[str, str, int, bool]:
+        return self.source, self.kind, self.fleet, self.last_run
 
 
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):

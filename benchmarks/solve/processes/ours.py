@@ -16,7 +16,7 @@ from isp_worker.solve.control import Progress, RunControl
 
 def run(job: OursJob) -> OursAnswer:
     progress: list[Progress] = []
-    control = RunControl(cores=job.cores, on_progress=progress.append)
+    control = RunControl(cores=job.cores, on_progress=progress.append, steps_off=job.steps_off)
     if job.only_first_schedule:
         control.stop.set()
     try:

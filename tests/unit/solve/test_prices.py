@@ -1,7 +1,12 @@
 import msgspec
 import pytest
 
+from isp_worker.execution.execute import execute_run
+from isp_worker.reading.log import read_log
+from isp_worker.replay.inputs import frozen_inputs
+from isp_worker.solve.finish import prices
 from tests.support import events as e
+from tests.support.expectations import LOGS
 from tests.support.solved import solved, worked
 
 
@@ -79,3 +84,32 @@ def test_a_relaxed_balance_or_requirement_has_no_price():
         "energy": {"GR": [50, None]},
         "capacity": {"system": {"mfrr_up": [5, None]}},
     }
+
+
+def test_a_constraint_is_priced_at_what_one_unit_more_would_cost():
+    def run(floor):
+        events = [e.configure(gates=[], mip_gap=0), e.forecast(100)]
+        for name, price in (("A", 20), ("B", 75)):
+            events += [e.register(name), e.energy_offer(name, up=[(100, price)])]
+        events.append(e.constraint([{"entity": "B", "mw": 1}], "floor", first_period=48, at_least=floor))
+        (result,) = solved([*events, e.request(from_period=47)])
+        return result
+
+    assert run(30).prices.constraints == {"floor": [None, 75 - 20]}
+    assert run(130).prices.constraints == {"floor": [None, None]}
+
+
+@pytest.mark.parametrize("name", ["mixed-2001", "mixed-2003", "mixed-2004"])
+def test_rows_priced_in_batches_get_the_prices_that_they_get_alone(name, monkeypatch):
+    run_input = next(frozen_inputs(read_log(str(LOGS / "mixed" / f"{name}.jsonl"))))
+    in_batches, compared = prices._price_rows, []
+
+    def both(pool, cone, batches):
+        alone = dict(in_batches(pool, cone, [[row] for batch in batches for row in batch]))
+        compared.append((together := dict(in_batches(pool, cone, batches)), alone))
+        return together.items()
+
+    monkeypatch.setattr(prices, "_price_rows", both)
+    execute_run(run_input)
+    assert max(len(alone) for _, alone in compared) > 5
+    assert all(together == pytest.approx(alone) for together, alone in compared)

@@ -1,14 +1,29 @@
 """Single steps of the search, each from a start that is made for it."""
 
 import contextlib
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from isp_worker.problem.coarse import coarsened
+from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
+from isp_worker.solve.bounds.lagrangian import bound_by_periods
+from isp_worker.solve.bounds.level_windows import bound_level_by_periods, bound_level_by_stretches
+from isp_worker.solve.bounds.lp import bound_by_lp
+from isp_worker.solve.bounds.restricted_lp import bound_from_guesses
+from isp_worker.solve.heuristics.coarse import solve_coarse
 from isp_worker.solve.heuristics.completion import completed
+from isp_worker.solve.heuristics.dive import dive
 from isp_worker.solve.heuristics.repair import repair
+from isp_worker.solve.heuristics.replan import replan
+from isp_worker.solve.heuristics.rounding import round_lp
 from isp_worker.solve.heuristics.warm_start import known_statuses, start_from
+from isp_worker.solve.heuristics.windows import improve_windows
+from isp_worker.solve.participants import Participants
+from isp_worker.solve.search import Known
 from tests.support import events as e
-from tests.support.fleet import search_of
+from tests.support.fleet import fleet_input, optimum, search_of
 
 
 @contextlib.contextmanager
@@ -63,3 +78,98 @@ def test_repair_starts_no_more_units_than_it_needs_and_wins_the_cost_back():
         assert amount("deficit", repaired) == 0
         assert search.model.cost.at(repaired) == pytest.approx(50 * 50 + 50 * 80)
         assert amount("on", repaired) == 2 + 2
+
+
+def dear_and_cheap(**cheap):
+    """A runs at 60 MW as scheduled. B is off, and would give the same for 40 EUR/MWh less."""
+    return [
+        e.register("A", modes=[e.mode(40, 100)]),
+        e.schedule("A", 60),
+        e.energy_offer("A", up=[(100, 90)], down=[(0, 90)]),
+        e.register("B", modes=[e.mode(40, 100)], **cheap),
+        e.energy_offer("B", up=[(100, 50)]),
+        e.forecast(0),
+    ]
+
+
+def test_windows_change_the_commitment_and_remember_where_they_searched_in_vain():
+    with started(dear_and_cheap(), first=45) as (search, known, _):
+        assert search.value_of(known.reduced) == 0
+        better = improve_windows(2, 0, search, known)
+        assert search.value_of(better.reduced) == pytest.approx(-40 * 60 * 2)
+        again = improve_windows(2, 0, search, better)
+        assert (again.reduced, len(again.exhausted)) == (None, 2)
+
+
+def test_replanning_spends_an_activation_where_it_saves_most():
+    events = [
+        e.register("A"),
+        e.energy_offer("A", up=[(100, 90)]),
+        e.register("B", modes=[e.mode(10, 100)], max_activations=1, max_run_minutes=30),
+        e.energy_offer("B", up=[(100, 50)]),
+        e.forecast([20, 30, 80, 20], from_period=45),
+    ]
+    with started(events, first=45) as (search, known, _):
+        assert search.value_of(known.reduced) - search.value_of(replan(search, known).reduced) == pytest.approx(
+            40 * 80 / 2
+        )
+
+
+def test_a_level_is_bounded_from_the_periods_that_use_it():
+    events = [e.register("A", modes=[e.mode(40, 100)]), e.energy_offer("A"), e.forecast([30, 50, 130], from_period=46)]
+    with started(events, first=46) as (search, known, _):
+        levels = search.model.matrix.sum("deficit").plus(1, search.model.matrix.sum("surplus"))
+        alone, known = replace(search, objective=levels), Known(schedule=known.reduced)
+        # 30 MW lie beyond the unit's range. Only whole binaries show that it also misses 30 MW by 10.
+        assert bound_level_by_stretches(alone, known).bound == pytest.approx(30)
+        assert bound_level_by_periods(alone, known).bound == pytest.approx(40)
+
+
+@pytest.fixture(scope="module")
+def fleet():
+    with search_of(fleet_input()) as search:
+        yield search, bound_by_lp(search, Known())
+
+
+def test_column_generation_reaches_the_whole_lp_from_a_guess_that_all_is_off(fleet):
+    search, whole = fleet
+    assert 0.9 * optimum() < whole.bound < optimum()
+    assert bound_from_guesses(search, [known_statuses(search.model)]).bound == pytest.approx(whole.bound, rel=3e-4)
+
+
+def test_a_dive_leaves_no_status_fractional(fleet):
+    search, known = fleet
+
+    def fractional(values):
+        return np.abs(values - values.round())[search.statuses].max() > 1e-4
+
+    assert fractional(known.lp.values)
+    assert not fractional(dive(search, known.lp, list(search.model.parts)))
+
+
+def test_rounding_gives_a_solution_near_the_optimum(fleet):
+    search, known = fleet
+    rounded = round_lp(search, known).reduced
+    assert search.reduced.admits(rounded)
+    assert optimum() - 0.01 <= search.value_of(completed(search, rounded)) < 1.1 * optimum()
+
+
+def test_the_bound_by_periods_lies_between_the_lp_and_the_optimum(fleet):
+    search, known = fleet
+    assert known.bound + 100 < bound_by_periods(search, known).bound <= optimum()
+
+
+def test_branch_and_cut_yields_schedules_and_true_bounds(fleet):
+    search, known = fleet
+    with BranchAndCut(search, Known(), whole=True, options={"mip_rel_gap": 0.02}) as proof:
+        findings = list(proof.findings(np.inf))
+    assert known.bound < max(found.bound for found in findings) <= optimum() + 0.01
+    assert min(search.value_of(found.schedule) for found in findings) < 1.03 * optimum()
+
+
+def test_a_coarse_model_guesses_who_runs_in_the_runs_own_periods():
+    with started(dear_and_cheap(), first=45) as (search, _, _):
+        coarse = Participants(search.pool, coarsened(search.model.problem, 2)).model(with_contracted=False)
+        guess = solve_coarse(search.pool, coarse).guesses(search.model)[0]
+        assert coarse.problem.horizon.length == 2
+        assert search.value_of(start_from(search, guess).reduced) < -40 * 60

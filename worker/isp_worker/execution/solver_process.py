@@ -29,7 +29,7 @@ class SolverDied(Exception):
         self.best = best
 
     def last_resort(self, run_input: RunInput, attempts: int = 1) -> RunResult:
-        """What to publish when no further attempt will be made."""
+        """Returns what to publish when no further attempt will be made."""
         return self.best or RunFailed(
             run_id=run_input.run_id,
             day=run_input.day,

@@ -1,4 +1,4 @@
-"""What an entity can give in a period, and its baseline (rules, section 1)."""
+"""Derives what an entity can give in a period, and its baseline (rules, availability and baseline)."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -45,7 +45,7 @@ def technical_minimum(mode: Mode) -> float:
 
 
 def held_mode(entity: EntityRegistered, baseline: float) -> Mode | None:
-    """The mode in which an entity at its baseline is said to be; None is off."""
+    """Returns the mode in which a held entity at this output is published, or None for off."""
     if baseline == 0:
         return None
     return min(entity.modes, key=lambda mode: abs(registered_range(mode).cut(baseline) - baseline))

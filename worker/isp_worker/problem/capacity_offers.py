@@ -1,4 +1,4 @@
-"""What a mode may be awarded in a period, and at what price (rules, sections 4 and 6)."""
+"""Derives what a mode may be awarded in a period, and at what price (rules, Balancing Capacity)."""
 
 import math
 from typing import Literal, NamedTuple
@@ -42,7 +42,7 @@ def agc_range(mode: Mode) -> Span:
 
 
 def is_portfolio(entity: EntityRegistered) -> bool:
-    """Whether c.xv or c.xvi applies."""
+    """Says whether an entity is a load or an intermittent RES portfolio, to which c.xv or c.xvi applies."""
     return entity.category == "load" or entity.intermittent
 
 

@@ -1,4 +1,4 @@
-"""A run's problem in longer periods. It only guides the search: neither its schedules nor its bounds are valid."""
+"""Restates a run in longer periods. This only guides the search: neither its schedules nor its bounds are valid."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

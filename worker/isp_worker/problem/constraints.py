@@ -1,4 +1,4 @@
-"""What a generic constraint's terms come to (rules, generic constraints)."""
+"""Works out what a generic constraint's terms come to (rules, generic constraints)."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""An entity's energy offers for one period as one cost curve over its output (rules, section 2)."""
+"""Turns an entity's energy offers for one period into one cost curve over its output (rules, energy offers)."""
 
 import math
 from collections.abc import Iterator

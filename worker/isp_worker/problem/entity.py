@@ -1,4 +1,4 @@
-"""All that the model needs to know of one entity."""
+"""Derives all that the model needs to know of one entity."""
 
 import math
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ class Extension:
 
 @dataclass(frozen=True)
 class EntityFacts:
-    """Every list has one value per period of the run."""
+    """One entity in one run. Every list has one value per period of the run."""
 
     name: str
     zone: str

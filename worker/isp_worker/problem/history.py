@@ -1,4 +1,4 @@
-"""An entity's state at the end of a period of an earlier run, from what that run published."""
+"""Derives an entity's state at the end of a period of an earlier run, from what that run published."""
 
 import datetime as dt
 

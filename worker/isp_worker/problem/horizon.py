@@ -11,7 +11,7 @@ _ROUNDING_MINUTES = 1e-10
 
 @dataclass(frozen=True)
 class Horizon:
-    """Inside a run, time `t` counts from 0 at its first period."""
+    """A run's periods. Inside it, time `t` counts from 0 at its first period."""
 
     first_period: int
     length: int
@@ -41,7 +41,10 @@ class Horizon:
         return max(0, math.floor((minutes + _ROUNDING_MINUTES) / self.minutes))
 
     def periods_still_held(self, minimum_minutes: float, spent_minutes: float | None) -> int:
-        """How long a status must still last. It lasts for more than no time; None is since long ago."""
+        """Returns for how many periods a status must still last: at least one if it has just begun.
+
+        A `spent_minutes` of None means since long ago.
+        """
         if spent_minutes is None:
             return 0
         return max(self.periods_covering(minimum_minutes - spent_minutes), int(spent_minutes == 0))

@@ -1,4 +1,4 @@
-"""Where an entity stands when the run begins (rules, section 3, initial state)."""
+"""Derives where an entity stands when the run begins (rules, initial state)."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from isp_worker.problem.moves import Move
 def initial_state(
     run_input: RunInput, name: str, whole_day: Sequence[Availability], moves: Sequence[Move], horizon: Horizon
 ) -> tuple[InitialState, Move | None]:
-    """The state, and what is left of a move that is under way."""
+    """Returns the initial state, and what is left of a move that is under way."""
     entity = run_input.entities[name]
     state = state_from_earlier_run(run_input, name) or _from_baseline(entity.registration, whole_day, horizon)
     for report in entity.reports:

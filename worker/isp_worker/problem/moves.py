@@ -1,4 +1,4 @@
-"""The starts, stops and transitions that an entity is registered for (rules, section 3)."""
+"""Lists the starts, stops and transitions that an entity is registered for (rules, commitment)."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ from isp_worker.problem.horizon import Horizon
 
 @dataclass(frozen=True)
 class Move:
-    """From `on` in a mode or `off` (None) to another, through periods of fixed output."""
+    """A change from `on` in a mode, or from `off` (None), to another, through periods of fixed output."""
 
     kind: Literal["start", "stop", "trip", "transition"]
     source: str | None
@@ -60,7 +60,7 @@ def _starts(mode: Mode, horizon: Horizon) -> Iterator[Move]:
 
 
 def _profile(status: Status, steps: Sequence[ProfileStep], horizon: Horizon) -> tuple[tuple[Status, float], ...]:
-    """Each period takes the level in force at its start."""
+    """Returns a profile period by period. Each period takes the level in force at its start."""
     trajectory: list[tuple[Status, float]] = []
     for step, ends_at in zip(steps, accumulate(step.minutes for step in steps), strict=True):
         trajectory += [(status, step.mw)] * (horizon.periods_covering(ends_at) - len(trajectory))

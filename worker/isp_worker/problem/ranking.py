@@ -1,4 +1,4 @@
-"""The order of priority between offers of equal price."""
+"""Ranks the entities, for ties between offers of equal price."""
 
 import hashlib
 
@@ -8,7 +8,7 @@ _CATEGORY_ORDER = ("res", "hydro", "storage", "load", "thermal")
 
 
 def tie_break_ranks(run_input: RunInput) -> dict[str, int]:
-    """From 1: by category, then highest ramp-up rate, then by lot."""
+    """Returns each entity's rank from 1: by category, then highest ramp-up rate, then by lot."""
 
     def priority(name: str) -> tuple[int, float, bytes]:
         entity = run_input.entities[name].registration

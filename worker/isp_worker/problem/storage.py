@@ -1,4 +1,4 @@
-"""A battery's stored energy: where it starts, what bounds it, and the baseline that it allows (rules, storage)."""
+"""Derives where a battery's stored energy starts, what bounds it, and the baseline that it allows (rules, storage)."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The whole problem of a run: its entities and what the system needs of them (rules, sections 1 and 5)."""
+"""Derives the whole problem of a run: its entities, and what the system needs of them (rules, the system)."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""An entity's facts with one rule or declaration set aside, to find which of them conflict."""
+"""Sets aside one of an entity's rules or declarations at a time, to find which of them conflict."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ class Waiver:
 
 
 def waivers_for(entity: EntityFacts, horizon: Horizon) -> list[Waiver]:
-    """Those that could matter to this entity. Each only adds schedules, when they are applied in this order."""
+    """Returns the waivers that could matter to an entity. Applied in this order, each only adds schedules."""
     return [*_declarations(entity, horizon), *_characteristics(entity)]
 
 

@@ -189,6 +189,8 @@ class Lexicographic:
         if search not in self._improved:
             self._improved.add(search)
             self._incumbents.take(search, self._inherited(search), "next objective")
+            if len(self._model.matrix.columns) <= tuning.QUICK_LP_COLUMNS and not self._strategy.direct:
+                self._minimiser.run(search, self._strategy.lp)
             self._minimiser.improve(search)
         if prove or self._strategy.direct:
             self._minimiser.prove(search, self._early_proofs.pop(search, None))

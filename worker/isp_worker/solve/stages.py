@@ -48,7 +48,7 @@ class Ladder:
         coarse = self._begin_coarse(with_contracted=with_contracted)
         model = self._participants.model(with_contracted=with_contracted)
         self._participants.describe_conflicts()
-        strategy = choose_strategy(model, coarse).without(self._steps_off)
+        strategy = choose_strategy(model, coarse, self._steps_off)
         objectives = Lexicographic(self._pool, model, strategy, self._incumbents)
         objectives.find_first_schedule()
         return objectives

@@ -22,6 +22,19 @@ from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run,
 from isp_worker.solve.heuristics.windows import improve_windows
 from isp_worker.solve.search import Search, Step, is_small
 
+# What a benchmark can switch off.
+STEP_NAMES = (
+    "coarse model",
+    "warm start",
+    "column generation",
+    "rounding",
+    "level bound",
+    "repair",
+    "windows",
+    "replanning",
+    "bound by periods",
+)
+
 WHOLE_LP = Step("LP", bound_by_lp)
 RESTRICTED_LP = Step("LP", bound_from_incumbent)
 ROUNDING = Step("rounding", round_lp)
@@ -88,7 +101,11 @@ def coarse_step(problem: Problem) -> int | None:
     )
 
 
-def choose_strategy(model: Model, coarse: Future[CoarseSolutions] | None) -> Strategy:
+def choose_strategy(model: Model, coarse: Future[CoarseSolutions] | None, steps_off: Collection[str] = ()) -> Strategy:
+    return _for_size(model, coarse, generate_columns="column generation" not in steps_off).without(steps_off)
+
+
+def _for_size(model: Model, coarse: Future[CoarseSolutions] | None, *, generate_columns: bool) -> Strategy:
     def guesses(search: Search) -> list[Floats]:
         found = [] if coarse is None else search.pool.result(coarse).guesses(model)
         return found or [known_statuses(model)]
@@ -99,6 +116,8 @@ def choose_strategy(model: Model, coarse: Future[CoarseSolutions] | None) -> Str
             warm_start, (), (), (), (), improvements=(), bounds=(), all_improvements=(), branch_and_cut={}, direct=True
         )
     if _has_slow_lp(model.problem):
+        if not generate_columns:
+            return Strategy(warm_start, (WHOLE_LP,))
         first_lp = (Step("LP", lambda search, _: bound_from_guesses(search, guesses(search))),)
         return Strategy(warm_start, first_lp, lp=(RESTRICTED_LP,))
     if len(model.parts) >= tuning.LARGE_FLEET_ENTITIES:

@@ -43,6 +43,8 @@ class Solved:
     # Of an LP: its basis, if it has one, and the program to which that belongs.
     basis: Any = None
     program: Program | None = None
+    # Of a MIP: whether HiGHS closed its gap.
+    optimal: bool = False
 
     @property
     def infeasible(self) -> bool:
@@ -148,7 +150,9 @@ def _read_mip(highs: Any, part: Part) -> Solved:
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     trusted = status in (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt)
     bound = info.mip_dual_bound if trusted and info.mip_dual_bound < math.inf else -math.inf
-    return Solved(_values(part, highs.getSolution().col_value) if found else None, bound)
+    return Solved(
+        _values(part, highs.getSolution().col_value) if found else None, bound, optimal=status == Status.kOptimal
+    )
 
 
 def _read_lp(highs: Any, program: Program, part: Part) -> Solved:

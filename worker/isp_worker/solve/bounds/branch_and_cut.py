@@ -73,7 +73,7 @@ class BranchAndCut:
         solved = self._pending.result()
         if solved.values is not None:
             last, value = self._schedule(solved.values, incumbent_value).schedule, search.value_of(solved.values)
-            closed = value - solved.bound <= search.gap.allowed(value) + 1e-9 * abs(value)
+            closed = solved.optimal and value - solved.bound <= search.gap.allowed(value) + 10 * solver_error(value)
             reached = min(incumbent_value, search.value_of(last)) <= value + solver_error(value)
             yield Known(schedule=last, bound=solved.bound, proven=self.whole and closed and reached)
 

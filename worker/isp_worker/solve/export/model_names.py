@@ -30,7 +30,7 @@ class Names:
         return self._unique(f"{prefix}{tag.name}({','.join(parts)})")
 
     def label(self, text: str) -> str:
-        """The same text always gets the same label, and no other text gets it."""
+        """Returns a text's label, which is always the same and belongs to no other text."""
         if text not in self._labels:
             bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
             latin = re.sub(r"[^A-Za-z0-9_]+", "_", bare.translate(_TO_LATIN))

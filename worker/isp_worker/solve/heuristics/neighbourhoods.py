@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from isp_worker.model.matrix import WHOLE_RUN, Floats, Mask
+from isp_worker.model.roles import Role
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import SMALL, Options, solve, solve_with_binaries_fixed
 from isp_worker.solve.backend.program import Program
@@ -17,9 +18,12 @@ Resolve = Callable[[range, Floats], Floats | None]
 
 
 def in_window(search: Search, window: range) -> Mask:
-    """Returns a window's columns, with those of the whole run: how far the energy limits are exceeded."""
-    time = search.model.matrix.columns.time
-    inside: Mask = ((time >= window.start) & (time < window.stop)) | (time == WHOLE_RUN)
+    """Returns a window's columns, the moves that leave its last period, and how far the energy limits are exceeded."""
+    columns = search.model.matrix.columns
+    leaving = (columns.time == window.stop) & (columns.role == Role.MOVE)
+    inside: Mask = (
+        ((columns.time >= window.start) & (columns.time < window.stop)) | leaving | (columns.time == WHOLE_RUN)
+    )
     return inside
 
 
