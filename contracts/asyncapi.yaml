@@ -1937,6 +1937,63 @@ components:
               activation: 0.0
               commitment: 0.0
             entities:
+              BATTERY:
+                status:
+                - 'off'
+                - 'off'
+                mode:
+                - null
+                - null
+                mw:
+                - 0.0
+                - 0.0
+                energy_up_mw:
+                - 0.0
+                - 0.0
+                energy_down_mw:
+                - 0.0
+                - 0.0
+                capacity_mw:
+                  fcr_up:
+                  - 0.0
+                  - 0.0
+                  fcr_down:
+                  - 0.0
+                  - 0.0
+                  afrr_up:
+                  - 0.0
+                  - 0.0
+                  afrr_down:
+                  - 0.0
+                  - 0.0
+                  mfrr_up:
+                  - 0.0
+                  - 0.0
+                  mfrr_down:
+                  - 0.0
+                  - 0.0
+                initial:
+                  source: report
+                  status: 'on'
+                  mode: main
+                  mw: 0.0
+                  minutes: 600.0
+                  run_minutes: 600.0
+                  energy_mwh: 0.0
+                  activations: 0
+                  stored_mwh: 20.0
+                stored_mwh:
+                - 20.0
+                - 20.0
+                baseline_mw:
+                - 0.0
+                - 0.0
+                cost_eur:
+                  total: 0.0
+                  energy: 0.0
+                  capacity: 0.0
+                  activation: 0.0
+                  commitment: 0.0
               GAS:
                 status:
                 - 'on'
@@ -1981,6 +2038,15 @@ components:
                   run_minutes: 600.0
                   energy_mwh: 5750.0
                   activations: 0
+                baseline_mw:
+                - 250.0
+                - 250.0
+                cost_eur:
+                  total: 2250.0
+                  energy: 1800.0
+                  capacity: 450.0
+                  activation: 0.0
+                  commitment: 0.0
               LAKE:
                 status:
                 - 'on'
@@ -2025,6 +2091,15 @@ components:
                   run_minutes: 0.0
                   energy_mwh: 0.0
                   activations: 0
+                baseline_mw:
+                - 20.0
+                - 20.0
+                cost_eur:
+                  total: 5600.0
+                  energy: 5600.0
+                  capacity: 0.0
+                  activation: 0.0
+                  commitment: 0.0
               NEW:
                 status:
                 - 'on'
@@ -2069,6 +2144,15 @@ components:
                   run_minutes: 0.0
                   energy_mwh: 0.0
                   activations: 0
+                baseline_mw:
+                - 20.0
+                - 20.0
+                cost_eur:
+                  total: 0.0
+                  energy: 0.0
+                  capacity: 0.0
+                  activation: 0.0
+                  commitment: 0.0
             imbalance_mw:
               NORTH:
               - -20.0
@@ -2114,6 +2198,10 @@ components:
                   afrr_up:
                   - 15.0
                   - 15.0
+              constraints:
+                voltage-south:
+                - 0.0
+                - 0.0
             warnings:
             - code: status_assumed
               message: 'LAKE: no report or earlier result gives its state; taken as off'
@@ -2128,7 +2216,11 @@ components:
               seconds: 4.498
               ended_by: gap
             seed: 1194201913
-            input_digest: sha256:ec3b773a1cf89fae34537910d2fbbcff90022a664b6935700f61d7b29cd7f25c
+            input_digest: sha256:f0e4d8146f2f0b65d796351e89c4e1aa3a47646a6a08ebad7113c8694c4c089c
+            constraints:
+              voltage-south:
+              - 280.0
+              - 260.0
     isp.run.failed:
       name: isp.run.failed
       summary: isp.run.failed
@@ -2193,7 +2285,8 @@ components:
               source: ops
               id: run-2
             code: input_missing
-            message: There is no load forecast for zone NORTH in periods 1-48; zone SOUTH in periods 1-48.
+            message: "There is no load forecast for zone NORTH in periods 1\u201348 (01:00\u201301:00); zone SOUTH in periods\
+              \ 1\u201348 (01:00\u201301:00)."
     isp.run.cancelled:
       name: isp.run.cancelled
       summary: A run that was discarded before it had a result.
