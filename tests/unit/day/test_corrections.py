@@ -2,11 +2,14 @@ from pathlib import Path
 
 import pytest
 
+from isp_worker.audit import audit_result
 from isp_worker.day.triggers import ad_hoc_run_id
 from isp_worker.reading.log import read_log
+from isp_worker.replay.pairing import pair_results
 from tests.support import events as e
 from tests.support.solved import solve_entries, solved
 
+LOG = Path(__file__).parent / "logs/corrected-trip-report-is-not-undone.jsonl"
 # A is cheap, and must stay off for the rest of the day once it has stopped. B is dear, and slow to stop.
 DAY = [
     e.configure(gates=[]),
@@ -30,7 +33,7 @@ def outputs(result):
 
 
 def test_a_corrected_report_of_a_trip_is_undone():
-    *_, (_, result) = solve_entries(read_log(Path(__file__).parent / "logs/corrected-trip-report-is-not-undone.jsonl"))
+    *_, (_, result) = solve_entries(read_log(LOG))
     assert (result.entities["G"].mw, result.cost_eur.total) == ([300] * 3, 0)
 
 
@@ -52,3 +55,10 @@ def test_later_runs_do_not_start_from_a_discarded_one():
     discard = e.discard(ad_hoc_run_id(e.DATE, "test", "answer"))
     assert solved([*DAY, forced, ANSWER, LAST])[-1].entities["B"].initial.status == "on"
     assert solved([*DAY, forced, ANSWER, discard, LAST])[-1].entities["B"].initial.status == "off"
+
+
+def test_results_of_the_first_release_which_undid_nothing_still_pass_the_audit():
+    results = read_log(LOG.with_suffix(".released-results.jsonl"))
+    runs = pair_results(read_log(LOG), results, None, later_gates=False).runs
+    assert runs[-1][1].cost_eur.total == 72_000
+    assert [audit_result(*run) for run in runs] == [[], []]

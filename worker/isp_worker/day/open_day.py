@@ -7,6 +7,7 @@ from typing import TypeVar
 from isp_contracts.day_events import SeriesDeclaration
 from isp_contracts.refusal import Refusal, one_of, shown
 from isp_contracts.standing import EntityRegistered
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.records import NO_MODE, DayRecords
 from isp_worker.day.standing_data import day_terms, entity_on
 from isp_worker.day.state import State
@@ -68,7 +69,7 @@ class OpenDay:
         first, last = self.window(event)
         wanted = last - first + 1
         if isinstance(series, list) and len(series) != wanted:
-            periods = f"periods {first} to {last} of {self.day}"
+            periods = f"{ClockTimes(self.terms.calendar).periods(range(first, last + 1))} of {self.day}"
             message = f"expected one number, or a list of {wanted} for {periods}, got a list of {len(series)}"
             raise Refusal("invalid", f"data.{field}", message)
         kept = [unsent] * self.period_count if earlier is None else earlier

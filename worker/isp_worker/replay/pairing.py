@@ -8,6 +8,7 @@ from itertools import chain
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.encoding import decode_output
@@ -89,6 +90,11 @@ def pair_results(
             if run_input.run_id not in playback.cancelled:
                 loaded.without_result.append(run_input)
             continue
+        if trigger.run_input.corrections and isinstance(result, RunCompleted):
+            # The first release set no run aside. Its results are read against what they saw, which their digest shows.
+            uncorrected = replace(trigger, run_input=replace(trigger.run_input, corrections=()))
+            if (as_seen := playback.run_input(uncorrected, history)).digest() == result.input_digest:
+                run_input = as_seen
         loaded.runs.append((run_input, result))
         if isinstance(result, RunCompleted) and not shape_findings(run_input, result):
             history[run_input.run_id] = with_initial_states(run_input, result)
