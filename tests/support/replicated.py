@@ -77,6 +77,8 @@ class Node:
     def let_in(self, *users):
         for user in users:
             eventually(lambda user=user: _answer(self.admin.execute_command, "ACL", "SETUSER", user, "on"))
+        # A sentinel logs in only when it connects, so it would keep a connection on which that failed.
+        self.admin.client_kill_filter(user="default")
 
     def replication(self):
         """None while it does not answer."""
