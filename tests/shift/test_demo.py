@@ -57,7 +57,7 @@ def test_a_day_is_played_and_the_suggested_commands_work(tmp_path):
     assert "modelled" in output
     assert "modelled" in (tmp_path / "out/report.html").read_text("utf-8")
     log = [json.loads(line) for line in (tmp_path / "out/log.jsonl").read_text().splitlines()]
-    assert log[0]["data"]["stop_when_stalled"] is True
+    assert log[0]["data"]["mip_gap_eur"] == scenario.GAP_EUR
     suggested = [line.split()[1:] for line in output.splitlines() if line.startswith("  isp ")]
     assert len(suggested) == 3
     with pytest.MonkeyPatch.context() as patch:

@@ -14,7 +14,7 @@ from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunResult
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
-from isp_worker.demo.scenario import Scenario
+from isp_worker.demo.scenario import GAP_EUR, Scenario
 from isp_worker.explain.wording import counted
 from isp_worker.replay.run_names import short_name
 from isp_worker.report.write import write_report
@@ -29,8 +29,8 @@ from isp_worker.store.view import ONE_DAY, ServerView
 
 LOG, RESULTS, REPORT, WORKER_LOG = "log.jsonl", "results.jsonl", "report.html", "worker.log"
 
-# Not a short time limit, so that every machine gets the same schedules.
-_CONFIGURATION = {"stop_when_stalled": True}
+# A wide gap, not a short time limit, so that every machine gets the same schedules.
+_CONFIGURATION = {"mip_gap_eur": GAP_EUR, "stop_when_stalled": True}
 _POLL_S = 0.2
 _RECEIPTS_S = 30
 

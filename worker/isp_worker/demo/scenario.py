@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 
+GAP_EUR = 35_000
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
@@ -19,7 +21,7 @@ def greek_day() -> Scenario:
         story=(
             "Greece, 17 November 2026, in 96 periods: offers and forecasts arrive, and three gates each trigger a run. "
             "Then the two largest gas plants trip before the evening peak, and an operator asks for a fourth. "
-            "Each run ends once its schedule no longer improves; in service a gate's run goes on to a proof."
+            f"Each run ends once it stalls, or is proven within {GAP_EUR:,} EUR of the least cost."
         ),
         data_note=(
             "Load, RES, net imports, pumping, the batteries' joint schedule, the upward aFRR and mFRR requirements and "

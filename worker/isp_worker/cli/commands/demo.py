@@ -24,8 +24,9 @@ def demo(
 ) -> None:
     """Play a whole Greek day of 2026 through a server and a worker.
 
-    It starts both, and stops both. It takes a minute or two, and needs no network. Each run stops when it
-    has stalled. It writes log.jsonl, results.jsonl, report.html and worker.log, replacing those of an earlier demo.
+    It starts both, and stops both. It takes a minute or two, and needs no network. To be quick, it sets
+    mip_gap_eur to 35,000 and stop_when_stalled. It writes log.jsonl, results.jsonl, report.html and worker.log,
+    replacing those of an earlier demo.
 
     Example: isp demo --out demo-output
     """
