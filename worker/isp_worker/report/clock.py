@@ -20,6 +20,8 @@ class Clock(ClockTimes):
 
     def span(self, first: int, last: int) -> str:
         """Returns the hours from the start of one period to the end of another, as in "18:30–20:00"."""
+        if (first, last) == (1, self._calendar.period_count):
+            return "all day"
         return f"{self.start(first)}–{self.start(last + 1)}"
 
     def spans(self, periods: Iterable[int]) -> str:
