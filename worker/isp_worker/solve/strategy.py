@@ -17,7 +17,7 @@ from isp_worker.solve.bounds.restricted_lp import bound_from_guesses, bound_from
 from isp_worker.solve.heuristics.coarse import CoarseSolutions
 from isp_worker.solve.heuristics.repair import repair
 from isp_worker.solve.heuristics.replan import replan
-from isp_worker.solve.heuristics.rounding import round_lp
+from isp_worker.solve.heuristics.rounding import round_lp, round_without_dive
 from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run, start_from
 from isp_worker.solve.heuristics.windows import improve_windows
 from isp_worker.solve.search import Search, Step, is_small
@@ -122,7 +122,7 @@ def _for_size(model: Model, coarse: Future[CoarseSolutions] | None, *, generate_
         return Strategy(warm_start, first_lp, lp=(RESTRICTED_LP,))
     if len(model.parts) >= tuning.LARGE_FLEET_ENTITIES:
         windows = (_windows(8, 0, rins=True), _windows(12, 0.5, rins=True))
-        return Strategy(warm_start, (WHOLE_LP,), improvements=windows, all_improvements=windows)
+        return Strategy(warm_start, (WHOLE_LP,), (Step("rounding", round_without_dive),), improvements=windows, all_improvements=windows)
     return Strategy(warm_start, (WHOLE_LP,), branch_and_cut={}, early_proof=True)
 
 

@@ -31,6 +31,18 @@ def round_lp(search: Search, known: Known) -> Known:
     return Known(reduced=dispatch(search, nearest_commitment(search, _dived(search, second, quick), quick)))
 
 
+def round_without_dive(search: Search, known: Known) -> Known:
+    """Rounds all statuses at once, upward in doubt. Among hundreds of units, one too many hardly matters."""
+    if known.lp is None or (values := known.lp.values) is None:
+        return Known()
+    guess = values.copy()
+    for part, place in search.model.placed_parts():
+        for state, columns in part.states.items():
+            share = values[place][present := columns[columns >= 0]]
+            guess[place][present] = share >= 1 - tuning.ROUND_UP_FROM if state is None else share > tuning.ROUND_UP_FROM
+    return Known(reduced=dispatch(search, nearest_commitment(search, guess), rough=True))
+
+
 def _dived(search: Search, lp: Solved, names: list[str]) -> Floats:
     assert lp.values is not None
     dived = search.pool.do(lambda: dive(search, lp, names))
