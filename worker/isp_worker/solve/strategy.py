@@ -122,7 +122,13 @@ def _for_size(model: Model, coarse: Future[CoarseSolutions] | None, *, generate_
         return Strategy(warm_start, first_lp, lp=(RESTRICTED_LP,))
     if len(model.parts) >= tuning.LARGE_FLEET_ENTITIES:
         windows = (_windows(8, 0, rins=True), _windows(12, 0.5, rins=True))
-        return Strategy(warm_start, (WHOLE_LP,), (Step("rounding", round_without_dive),), improvements=windows, all_improvements=windows)
+        return Strategy(
+            warm_start,
+            (WHOLE_LP,),
+            (Step("rounding", round_without_dive),),
+            improvements=windows,
+            all_improvements=windows,
+        )
     return Strategy(warm_start, (WHOLE_LP,), branch_and_cut={}, early_proof=True)
 
 
