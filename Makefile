@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo docs docs-serve check-asyncapi test test-install test-lowest lint test-browser chaos bench bench-load lock
+.PHONY: demo docs docs-serve check-asyncapi test test-slow test-install test-lowest lint test-browser chaos bench bench-load lock
 
 demo: $(READY)
 	$(BIN)/isp demo --out demo-output
@@ -21,6 +21,9 @@ docs: $(READY)
 
 docs-serve: $(READY)
 	$(BIN)/mkdocs serve
+
+test-slow: $(READY)
+	$(BIN)/pytest -q -n 2 -m slow
 
 test-browser: $(READY)
 	$(BIN)/pytest -q -m browser

@@ -2,9 +2,13 @@ import pytest
 
 from tests.support.expectations import LOGS, assert_replays_as_expected
 
-SMALL_LOGS = sorted([*LOGS.glob("worked/*.jsonl"), *LOGS.glob("mixed/*.jsonl")])
+# Proving all generated days to a gap of 0 takes three minutes, so `make test` takes every third.
+GENERATED = [
+    pytest.param(log, marks=[pytest.mark.slow] if number % 3 else [])
+    for number, log in enumerate(sorted(LOGS.glob("mixed/*.jsonl")), 1)
+]
 
 
-@pytest.mark.parametrize("log", SMALL_LOGS, ids=lambda log: log.stem)
+@pytest.mark.parametrize("log", [*sorted(LOGS.glob("worked/*.jsonl")), *GENERATED], ids=lambda log: log.stem)
 def test_log_replays_as_expected(log):
     assert_replays_as_expected(log)
