@@ -1,47 +1,64 @@
 """Hashes a run's input so that the same log keeps its digest in every release.
 
-A field added since format 1 counts only where it is set. New fields go at the end of their class, with a default.
+An optional field counts only where it is set, so a new one, in any class, changes no digest and needs no edit here.
 """
 
 import hashlib
+from functools import cache
 from typing import Any
 
 import msgspec
 
-# The classes that may gain fields, each with the last field that it had in format 1.
-_LAST_FIELD_OF_FORMAT_1 = {
-    "RunInput": "earlier",
-    "MarketConfigured": "stop_when_stalled",
-    "EntityInput": "reports",
-    "EntityRegistered": "transitions",
-    "Mode": "agc",
-    "StatusReport": "since_previous_run",
+# The exceptions: optional fields that stored digests already count at their default. Never add to these.
+_HASHED_EVEN_IF_UNSET = {
+    "RunInput": "left_out earlier",
+    "MarketConfigured": (
+        "effective_from revision period_minutes zones timezone day_starts_at gates offer_closure energy_price_limits "
+        "capacity_price_limits afrr_minutes mfrr_minutes minimum_award activation_share mip_gap mip_gap_eur "
+        "time_limit_s stop_when_stalled"
+    ),
+    "Gate": "from_time",
+    "SustainMinutes": "fcr afrr mfrr",
+    "EntityRegistered": (
+        "effective_from revision zone fuel intermittent contracted min_down_minutes max_run_minutes max_activations "
+        "transitions"
+    ),
+    "Mode": ("name min_up_minutes starts desync start_max_mw stop_max_mw running_cost_eur_per_h capacity_max_mw agc"),
+    "StartType": "after_off_minutes sync_minutes soak cost_eur",
+    "Agc": "min_mw max_mw ramp_up_mw_per_min ramp_down_mw_per_min",
+    "Transition": "minutes mw cost_eur",
+    "Storage": "min_mwh charge_efficiency discharge_efficiency",
+    "Term": "mode mw on fcr_up fcr_down afrr_up afrr_down mfrr_up mfrr_down",
 }
 # An earlier result repeats these for its reader; a later run does not use them.
-_UNSEEN_OF_SCHEDULE = {"baseline_mw": None, "cost_eur": None}
+_NEVER_HASHED = {"EntitySchedule": "baseline_mw cost_eur"}
 
 
 def digest(content: object) -> str:
-    return "sha256:" + hashlib.sha256(msgspec.json.encode(_as_in_format_1(content))).hexdigest()
+    return "sha256:" + hashlib.sha256(msgspec.json.encode(_hashed_part(content))).hexdigest()
 
 
-def _as_in_format_1(value: Any) -> Any:
+def _hashed_part(value: Any) -> Any:
+    if isinstance(value, msgspec.Struct):
+        return {
+            key: _hashed_part(item)
+            for name, key, unset in _hashed_fields(type(value))
+            if (item := getattr(value, name)) != unset
+        }
     if isinstance(value, dict):
-        return {key: _as_in_format_1(value[key]) for key in sorted(value)}
+        return {key: _hashed_part(value[key]) for key in sorted(value)}
     if isinstance(value, list | tuple):
-        return [_as_in_format_1(item) for item in value]
-    if not isinstance(value, msgspec.Struct):
-        return value
-    name = type(value).__name__
-    if name == "EntitySchedule":
-        value = msgspec.structs.replace(value, **_UNSEEN_OF_SCHEDULE)
-    if name not in _LAST_FIELD_OF_FORMAT_1:
-        return msgspec.Raw(msgspec.json.encode(value, order="deterministic"))
-    kept, added = {}, False
-    for field in msgspec.structs.fields(value):
-        item = getattr(value, field.name)
+        return [_hashed_part(item) for item in value]
+    return value
+
+
+@cache
+def _hashed_fields(struct: type[msgspec.Struct]) -> list[tuple[str, str, object]]:
+    """Lists each field's name, its key in JSON, and the value at which it is left out (NODEFAULT: at none)."""
+    always, never = (table.get(struct.__name__, "").split() for table in (_HASHED_EVEN_IF_UNSET, _NEVER_HASHED))
+    hashed = []
+    for field in msgspec.structs.fields(struct):
         default = field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
-        if not added or item != default:
-            kept[field.encode_name] = _as_in_format_1(item)
-        added = added or field.name == _LAST_FIELD_OF_FORMAT_1[name]
-    return kept
+        if field.name not in never:
+            hashed.append((field.name, field.encode_name, msgspec.NODEFAULT if field.name in always else default))
+    return hashed
