@@ -36,7 +36,8 @@ class RunView:
     def index(self, period: int) -> int:
         return period - self.run_input.first_period
 
-    def bindings(self, timeline: EntityTimeline, period: int) -> list[Binding]:
+    def bindings(self, timeline: EntityTimeline, period: int | None) -> list[Binding]:
+        """Returns the limits that an entity reaches in a period or, for None, over the whole run."""
         if timeline.name not in self._bindings:
             reached = self._bindings[timeline.name] = defaultdict(list)
             for rule in SCHEDULE_RULES:
