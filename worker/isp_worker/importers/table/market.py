@@ -15,7 +15,7 @@ def add_markets(rows: list[Row], period_minutes: int | None, imported: Imported)
             draft = _market(row, period_minutes)
             markets.append(checked(draft))
             imported.drafts.append(draft)
-            imported.notes.append(f"{row.source}: replaces the market's configuration; what it omits is reset")
+            imported.notes.append(f"{row.source}: sets the market's configuration, with defaults for the rest")
     return [market for market in markets if isinstance(market, MarketConfigured)]
 
 
