@@ -4,6 +4,7 @@ import pytest
 
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.explain import input_changes
+from isp_worker.explain.answer import Unanswerable, answer
 from isp_worker.explain.changes import explain_changes
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import peak_periods
@@ -36,6 +37,20 @@ WHEN = "in periods 47–48 (00:00–01:00)."
 )
 def test_names_the_input_that_differs(event, said):
     assert said in input_changes(*ev.run_inputs([*ev.small_day(), event, ev.request(from_period=47)]))
+
+
+def test_a_requests_own_solver_settings_are_no_change():
+    own = ev.request(from_period=47, stop_when_stalled=True, mip_gap=0.5, mip_gap_eur=7, time_limit_s=9)
+    plain, asked = ev.run_inputs([*ev.small_day(), own])
+    assert input_changes(plain, asked) == input_changes(asked, plain) == []
+
+
+def test_a_period_is_read_as_in_every_command():
+    [run] = solve_events(ev.small_day())
+    assert answer(run, [run], None, "00:40") == answer(run, [run], None, "48")
+    for wanted, message in (("now", "is not under way now"), ("3", "within periods 47–48")):
+        with pytest.raises(Unanswerable, match=message):
+            answer(run, [run], None, wanted)
 
 
 def test_periods_that_a_run_no_longer_covers_are_no_change():
@@ -92,7 +107,6 @@ def test_the_hour_that_comes_twice_is_told_apart():
         "period 7 (03:00 EET)",
         "period 9 (04:00)",
     ]
-    assert [number for number in range(1, 51) if clock.covers(number, "03:45")] == [6, 8]
 
 
 def test_the_hour_that_is_skipped_is_not_shown():

@@ -7,6 +7,8 @@ from isp_worker.explain.input_changes import input_changes
 from isp_worker.explain.period import explain_period
 from isp_worker.explain.run import explain_run
 from isp_worker.explain.run_view import RunView
+from isp_worker.explain.totals import shortfall_totals
+from isp_worker.shift.summary import result_summary
 from tests.support import events as ev
 from tests.support.solved import solve_events
 
@@ -92,9 +94,51 @@ def test_a_plant_that_runs_only_because_of_a_constraint():
     assert "constraint" not in said(view, "C", 46)
     assert explain_run(view, None)[-2:] == [
         f"  {name}, in periods 47–48 (00:00–01:00): at its limit throughout, "
-        "where one unit tighter would cost up to 50 EUR per hour.",
+        "where 1 MW tighter would cost up to 50 EUR per hour.",
         "    C runs only because of it in periods 47–48 (00:00–01:00).",
     ]
+
+
+def test_a_weighted_sum_is_not_priced_in_mw():
+    view = view_of(*plants(), ev.constraint([{"entity": "C", "mw": 2}], at_least=160, first_period=47))
+    assert "a limit tighter by 1 would cost 25 EUR per hour" in "".join(explain_period(view, 47))
+
+
+@pytest.mark.parametrize(
+    ("events", "cause"),
+    [
+        (
+            [ev.energy_limit(["C"], 0), floor()],
+            "C is at 0 MW. Held back: 200 MW under daily energy limits that are used up.",
+        ),
+        ([ev.availability("C", 60), floor()], "C is at 60 MW, the most that its registration and availability allow."),
+        (
+            [ev.mandatory("C", 90), floor(at_least=None, at_most=60)],
+            "C is at 90 MW. Cannot come down: 90 MW of mandatory output.",
+        ),
+        (
+            [ev.constraint([{"entity": "C", "fcr_up": 1}], at_least=5)],
+            "C holds 0 MW of FCR up, the most that its offer, registration and availability allow.",
+        ),
+    ],
+)
+def test_a_missed_constraint_is_a_shortfall_with_a_cause(events, cause):
+    view = view_of(*plants(), *events)
+    assert explain_run(view, None)[-1] == f"    {cause}"
+    assert shortfall_totals(view.result) == "constraint voltage missed"
+    summary = [line.text for line in result_summary(view.run_input, view.result)]
+    assert "Shortfall: constraint voltage missed; isp explain says why" in summary
+
+
+def test_reserve_beside_a_deficit_is_explained():
+    downward = [ev.capacity_offer("B", "mfrr_down", [(20, 5)]), ev.requirements(required={"mfrr_down": 20})]
+    short = [
+        *plants(),
+        ev.register("B", modes=[ev.mode(0, 1000, capacity_max_mw={"mfrr_down": 20})]),
+        ev.forecast(1500),
+    ]
+    assert "Reserve that is still held" in "".join(explain_run(view_of(*short, *downward), None))
+    assert "Reserve that is still held" not in "".join(explain_run(view_of(*short), None))
 
 
 def test_a_plant_that_would_run_anyway_is_not_put_down_to_the_constraint():

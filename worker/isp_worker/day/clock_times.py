@@ -1,6 +1,5 @@
 """Names periods with their local clock times, as every message does."""
 
-import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from zoneinfo import ZoneInfo
@@ -39,21 +38,12 @@ class ClockTimes:
     def __init__(self, day: Calendar | RunInput) -> None:
         calendar = day if isinstance(day, Calendar) else calendar_of(day)
         self.period_count = calendar.period_count
-        self._period_minutes = calendar.period_minutes
-        self._starts = [calendar.local_start(period) for period in range(1, calendar.period_count + 2)]
+        starts = [calendar.local_start(period) for period in range(1, calendar.period_count + 2)]
         # The hour that comes twice when the clocks go back needs its zone's name.
         self._times = [
             edge.strftime("%H:%M" if edge.replace(fold=1 - edge.fold).utcoffset() == edge.utcoffset() else "%H:%M %Z")
-            for edge in self._starts
+            for edge in starts
         ]
-
-    def covers(self, number: int, time: str) -> bool:
-        """Tells whether this period is under way at a local time given as HH:MM."""
-        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", time.strip())
-        if match is None:
-            return False
-        start = self._starts[number - 1]
-        return ((int(match[1]) - start.hour) * 60 + int(match[2]) - start.minute) % (24 * 60) < self._period_minutes
 
     def start(self, number: int) -> str:
         return self._times[number - 1]

@@ -19,7 +19,7 @@ from isp_worker.day.run_input import RunInput
 from isp_worker.day.standing_data import last_provider
 from isp_worker.day.state import DAYS, State
 
-_REQUESTED_SETTINGS = ("mip_gap", "mip_gap_eur", "time_limit_s", "stop_when_stalled")
+REQUESTED_SETTINGS = ("mip_gap", "mip_gap_eur", "time_limit_s", "stop_when_stalled")
 
 
 class Trigger(msgspec.Struct, frozen=True, kw_only=True):
@@ -68,7 +68,7 @@ def request_run(day: OpenDay, request: RunRequested, reference: RequestReference
     day.period(first_period, "from_period")
     run_id = ad_hoc_run_id(day.day, reference.source, reference.id)
     frozen = freeze(day.state, day.day, run_id=run_id, kind=AD_HOC, first_period=first_period)
-    settings = {name: value for name in _REQUESTED_SETTINGS if (value := getattr(request, name)) is not None}
+    settings = {name: value for name in REQUESTED_SETTINGS if (value := getattr(request, name)) is not None}
     run_input = msgspec.structs.replace(
         frozen,
         request=reference,

@@ -1,11 +1,14 @@
 """Answers a question about a run, an entity or a period, for `isp explain` and for the Python API."""
 
+import datetime as dt
 from collections.abc import Sequence
 
 from isp_contracts.errors import IspError
 from isp_contracts.refusal import one_of
 from isp_contracts.results import RunFailed, RunResult
 from isp_worker.audit import audit_result
+from isp_worker.day.clock_times import calendar_of
+from isp_worker.day.naming import UnknownName, period_under_way
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.entity import explain_entity, explain_entity_in_period
 from isp_worker.explain.period import explain_period
@@ -20,7 +23,7 @@ class Unanswerable(IspError, LookupError):
 
 
 def answer(run: Run, runs: Sequence[Run], entity: str | None, period: str | None) -> list[str]:
-    """Returns the lines that explain one of `runs`. `period` is a number or a local time, HH:MM."""
+    """Returns the lines that explain one of `runs`. `period` is a number, a local time (HH:MM) or `now`."""
     run_input, result = run
     if isinstance(result, RunFailed):
         return explain_failure(run_input, result)
@@ -49,12 +52,10 @@ def _entity(view: RunView, wanted: str) -> str:
 
 
 def _period(view: RunView, wanted: str) -> int:
-    covered = view.timeline.period_numbers
-    found = [number for number in covered if str(number) == wanted.strip() or view.clock.covers(number, wanted)]
-    if len(found) > 1:
-        both = " or ".join(map(view.clock.period, found))
-        raise Unanswerable(f"{wanted} comes twice on this day; give the number: {both}")
-    if not found:
-        within = view.clock.periods(covered)
-        raise Unanswerable(f"--period expects a number or a time HH:MM within {within}; got {wanted!r}")
-    return found[0]
+    try:
+        number = period_under_way(calendar_of(view.run_input), wanted, dt.datetime.now(dt.UTC))
+    except UnknownName as error:
+        raise Unanswerable(f"--period: {error}") from None
+    if number not in (covered := view.timeline.period_numbers):
+        raise Unanswerable(f"--period must be within {view.clock.periods(covered)}; got {view.clock.period(number)}")
+    return number

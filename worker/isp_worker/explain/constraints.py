@@ -54,7 +54,7 @@ def constraints_in_period(view: RunView, period: int) -> list[str]:
         if total := sums.get(period):
             state = "missed" if total.missed else "at its limit" if _binds(total) else "with room"
             price = view.constraint_price(name, period)
-            cost = f"; one unit tighter would cost {money(price)} EUR per hour" if price else ""
+            cost = f"; {_tightening(view, name)} would cost {money(price)} EUR per hour" if price else ""
             lines.append(f"Constraint {_named(view, name)}: its sum is {figure(total.value)}, {state}{cost}.")
     return lines
 
@@ -130,8 +130,17 @@ def _outcome(view: RunView, name: str) -> str:
             f"at its limit {'throughout' if len(binding) == len(sums) else 'in ' + view.clock.periods(binding)}"
         )
         if (price := max(view.constraint_price(name, period) or 0.0 for period in binding)) > NOTICEABLE_EUR:
-            parts[-1] += f", where one unit tighter would cost up to {money(price)} EUR per hour"
+            parts[-1] += f", where {_tightening(view, name)} would cost up to {money(price)} EUR per hour"
     return listed(parts) or f"met with room, at {between(total.value for total in sums.values())}"
+
+
+def _tightening(view: RunView, name: str) -> str:
+    """Words the step that a constraint's price is for. It is in MW only if the sum is a plain one of MW."""
+    in_mw = all(
+        not term.on and {term.mw, *term.award_coefficients().values()} <= {0, 1}
+        for term in view.run_input.constraints[name].terms
+    )
+    return "1 MW tighter" if in_mw else "a limit tighter by 1"
 
 
 def _naming(view: RunView, timeline: EntityTimeline, p: Period) -> Iterator[tuple[str, ConstraintSum, list[Term]]]:

@@ -8,6 +8,7 @@ import msgspec
 from isp_contracts.common import PRODUCTS, Step
 from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.run_input import Constraint, EntityInput, Forecast, RunInput
+from isp_worker.day.triggers import REQUESTED_SETTINGS
 from isp_worker.explain.wording import constraint_limits, figure, money, reserve_name
 
 _Series = Sequence[float | None]
@@ -42,7 +43,7 @@ class _Comparison:
         yield from self._corridors()
         yield from self._energy_limits()
         yield from self._constraints()
-        yield from _fields("Market setting", self.before.market, self.after.market)
+        yield from self._market()
         for name in shared:
             yield from self._offers(name, old[name], new[name])
 
@@ -67,6 +68,13 @@ class _Comparison:
                 when = self.clock.period(report.period)
                 status += f" for {figure(report.minutes)} minutes{stored}"
                 yield f"{name} is reported {status} at the start of {when}."
+
+    def _market(self) -> Iterator[str]:
+        old, new = self.before.market, self.after.market
+        if self.before.request or self.after.request:
+            # A request's own solver settings stand in its run's market, but nobody changed the market.
+            new = msgspec.structs.replace(new, **{name: getattr(old, name) for name in REQUESTED_SETTINGS})
+        return _fields("Market setting", old, new)
 
     def _forecasts(self) -> Iterator[str]:
         nothing = Forecast(forecast_mw=list(self.unsent), scheduled_mw=self.zeros)

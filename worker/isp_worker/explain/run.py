@@ -9,6 +9,7 @@ from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.changes import explain_changes
 from isp_worker.explain.constraints import explain_constraints
+from isp_worker.explain.missed_constraints import explain_missed_constraints
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.stage import explain_stage_fully
 from isp_worker.explain.wording import money
@@ -37,6 +38,8 @@ def explain_run(view: RunView, previous: RunView | None) -> list[str]:
         lines += _indented([f"{warning.message} ({warning.code})" for warning in warnings])
     if constraints := explain_constraints(view):
         lines += ["", "What do the generic constraints do?", *_indented(constraints)]
+    if missed := explain_missed_constraints(view):
+        lines += ["", "Why is a constraint missed?", *_indented(missed)]
     if set_aside := [warning.message for warning in view.result.warnings if warning.code == "run_set_aside"]:
         lines += ["", "What was corrected?", *_indented(set_aside)]
     if previous:

@@ -20,6 +20,10 @@ _MEANING: dict[Stage, str] = {
     "afrr_lifted": "lifting the mFRR and FCR requirements was not enough, so the aFRR requirement was lifted too",
     "balance_lifted": "even with every reserve requirement lifted, no schedule covers the imbalance",
 }
+_RESERVE_BESIDE_DEFICIT = (
+    "Reserve that is still held could not have lessened the deficit: it is downward, or offers, ramps, energy limits, "
+    "stored energy, constraints or corridors keep it from serving as energy."
+)
 _MOST_SHORTFALLS_IN_BRIEF = 6
 
 
@@ -44,6 +48,8 @@ def explain_stage_fully(view: RunView) -> list[str]:
     if view.result.relaxation_stage == "none" and not shortfalls:
         return ["Stage none: the imbalance is covered and every requirement is met in full."]
     lines = [_headline(view), *_contracted_units(view), *(describe(view.run_input, each) for each in shortfalls)]
+    if _holds_reserve_beside_deficit(view):
+        lines.append(_RESERVE_BESIDE_DEFICIT)
     for shortfall in worst_per_direction(view, shortfalls):
         lines += account_fully(view, shortfall, shortfall.worst_period)
     for shortfall in shortfalls:
@@ -68,6 +74,15 @@ def _headline(view: RunView) -> str:
     if stage == "contracted_units" and running:
         return f"Stage {stage}: the run began there, because a contracted unit was not off ({listed(running)})."
     return f"Stage {stage}: {_MEANING[stage]}."
+
+
+def _holds_reserve_beside_deficit(view: RunView) -> bool:
+    return any(
+        p.upward + p.downward > NOTICEABLE_MW
+        and any(mw[view.index(p.number)] > NOTICEABLE_MW for mw in view.result.deficit_mw.values())
+        for timeline in view.timeline.entities.values()
+        for p in timeline.periods
+    )
 
 
 def _contracted_units(view: RunView) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.results import RunCompleted
+from isp_worker.day.clock_times import listed
 from isp_worker.explain.wording import figure
 
 _UNITS = {"deficit": "MWh", "surplus": "MWh", "reserve short": "MW·h"}
@@ -11,7 +12,14 @@ _UNITS = {"deficit": "MWh", "surplus": "MWh", "reserve short": "MW·h"}
 
 def shortfall_totals(result: RunCompleted) -> str:
     totals = _totals(result, result.first_period)
-    return ", ".join(f"{name} {total} {_UNITS[name]}" for name, total in totals.items() if total != "0") or "none"
+    parts = [f"{name} {total} {_UNITS[name]}" for name, total in totals.items() if total != "0"]
+    return ", ".join(filter(None, [*parts, missed_constraints(result)])) or "none"
+
+
+def missed_constraints(result: RunCompleted) -> str:
+    """Returns a phrase such as "constraint voltage missed", or nothing if all are kept."""
+    names = [each.constraint for each in result.warnings if each.code == "constraint_missed" and each.constraint]
+    return f"constraint{'s' * (len(names) > 1)} {listed(names)} missed" if names else ""
 
 
 def shortfall_changes(before: RunCompleted, after: RunCompleted) -> list[str]:

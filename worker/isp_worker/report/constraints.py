@@ -63,7 +63,7 @@ def constraint_section(schedule: Schedule) -> Section:
     outcomes = sorted(
         constraint_outcomes(schedule), key=lambda each: (not any(each.missed_by), not _periods_at_limit(schedule, each))
     )
-    caption = "Each sum against its limits. The marginal cost is what one unit tighter would cost, in EUR per hour."
+    caption = "Each sum against its limits. The marginal cost is what a limit tighter by 1 would cost, in EUR per hour."
     if outcomes[MOST_CHARTS:]:
         caption += f" The first {MOST_CHARTS} are drawn; the workbook has the sums of all."
     headings = ("Constraint", "Rule", "Holds", "At its limit", "Missed", "Highest marginal cost")

@@ -6,7 +6,7 @@ from itertools import groupby
 from isp_contracts.results import EndedBy, FailureCode, RunCompleted, RunFailed, RunResult
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.totals import shortfall_changes
+from isp_worker.explain.totals import missed_constraints, shortfall_changes
 from isp_worker.explain.wording import NOTICEABLE_MW, between, counted, figure, money
 from isp_worker.replay.run_names import short_name
 from isp_worker.shift.event_wording import limits_text
@@ -141,10 +141,12 @@ def _constraints(run_input: RunInput, result: RunCompleted, clock: ClockTimes) -
 
 
 def _shortfall(result: RunCompleted, most: int | None, more: str) -> list[Line]:
+    missed = missed_constraints(result)
     if not result.explanation:
-        return [Line("Shortfall: none")]
+        return [Line(f"Shortfall: {missed}; isp explain says why", "warning") if missed else Line("Shortfall: none")]
     lines = [Line(f"  {line}") for line in result.explanation]
-    return [Line(), Line("Shortfall", "warning"), *at_most(lines, most or len(lines), more)]
+    also = [Line(f"  Also: {missed}; isp explain says why.")] if missed else []
+    return [Line(), Line("Shortfall", "warning"), *at_most(lines, most or len(lines), more), *also]
 
 
 def _warnings(result: RunCompleted, brief: bool) -> list[str]:

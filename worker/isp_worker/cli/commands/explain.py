@@ -23,7 +23,7 @@ def explain(
     entity: Annotated[str | None, typer.Option(metavar="NAME", help="Explain this entity.")] = None,
     period: Annotated[
         str | None,
-        typer.Option(metavar="N|HH:MM", help="Explain this period, or the one under way at this local time."),
+        typer.Option(metavar="N|HH:MM", help="Explain this period, or the one under way at this local time or now."),
     ] = None,
     day: DayOption = None,
     until: UntilOption = None,
