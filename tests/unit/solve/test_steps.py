@@ -3,9 +3,11 @@
 import contextlib
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pytest
 
+from isp_worker.execution.execute import execute_run
 from isp_worker.problem.coarse import coarsened
 from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
 from isp_worker.solve.bounds.lagrangian import bound_by_periods
@@ -18,7 +20,7 @@ from isp_worker.solve.heuristics.dive import dive
 from isp_worker.solve.heuristics.repair import repair
 from isp_worker.solve.heuristics.replan import replan
 from isp_worker.solve.heuristics.rounding import round_lp
-from isp_worker.solve.heuristics.warm_start import known_statuses, start_from
+from isp_worker.solve.heuristics.warm_start import known_statuses, round_unless_warm, start_from
 from isp_worker.solve.heuristics.windows import improve_windows
 from isp_worker.solve.participants import Participants
 from isp_worker.solve.search import Known
@@ -99,6 +101,18 @@ def test_windows_change_the_commitment_and_remember_where_they_searched_in_vain(
         assert search.value_of(better.reduced) == pytest.approx(-40 * 60 * 2)
         again = improve_windows(2, 0, search, better)
         assert (again.reduced, len(again.exhausted)) == (None, 2)
+
+
+@pytest.mark.parametrize(("price", "cost"), [(85, None), (10, -80 * 60 * 2)])
+def test_a_rerun_rounds_the_lp_only_if_the_previous_commitment_has_become_dear(price, cost):
+    dearer, cheaper = (e.energy_offer("B", up=[(100, each)], id=f"B at {each}") for each in (95, price))
+    requests = [e.request(from_period=45, id=name) for name in ("first", "again")]
+    first, again = e.run_inputs([e.configure(gates=[]), *dear_and_cheap(), dearer, requests[0], cheaper, requests[1]])
+    with search_of(msgspec.structs.replace(again, earlier=(execute_run(first),))) as search:
+        kept = start_from(search, known_statuses(search.model)).reduced
+        assert search.value_of(kept) == 0
+        rounded = round_unless_warm(search, replace(bound_by_lp(search, Known()), schedule=kept)).reduced
+        assert (None if rounded is None else search.value_of(rounded)) == pytest.approx(cost)
 
 
 def test_replanning_spends_an_activation_where_it_saves_most():

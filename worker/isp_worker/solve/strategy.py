@@ -17,8 +17,8 @@ from isp_worker.solve.bounds.restricted_lp import bound_from_guesses, bound_from
 from isp_worker.solve.heuristics.coarse import CoarseSolutions
 from isp_worker.solve.heuristics.repair import repair
 from isp_worker.solve.heuristics.replan import replan
-from isp_worker.solve.heuristics.rounding import round_lp, round_without_dive
-from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run, start_from
+from isp_worker.solve.heuristics.rounding import round_without_dive
+from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run, round_unless_warm, start_from
 from isp_worker.solve.heuristics.windows import improve_windows
 from isp_worker.solve.search import Search, Step, is_small
 
@@ -37,7 +37,7 @@ STEP_NAMES = (
 
 WHOLE_LP = Step("LP", bound_by_lp)
 RESTRICTED_LP = Step("LP", bound_from_incumbent)
-ROUNDING = Step("rounding", round_lp)
+ROUNDING = Step("rounding", round_unless_warm)
 REPLANNING = Step("replanning", replan)
 PERIOD_BOUND = Step("bound by periods", bound_by_periods)
 LEVEL_BOUNDS = (Step("level bound", bound_level_by_periods), Step("level bound", bound_level_by_stretches))

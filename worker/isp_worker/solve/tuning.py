@@ -24,6 +24,9 @@ GENERATION_GAP = 1e-4
 GENERATION_PART_OF_GAP = 0.2
 
 # Rounding.
+# A re-run needs none if keeping the previous commitment raises the LP's cost by less than either of these.
+WARM_LOSS = 0.005
+WARM_LOSS_EUR = 5_000.0
 # An entity is slow if it has a trajectory or must stay on this long: a short window cannot mend its commitment.
 SLOW_MINUTES = 120
 # A unit too many costs a little, and one too few may leave no schedule.

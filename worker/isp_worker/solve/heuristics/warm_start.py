@@ -11,12 +11,26 @@ from isp_worker.model.matrix import Floats
 from isp_worker.model.network import State
 from isp_worker.problem.availability import held_mode
 from isp_worker.problem.system import Problem
-from isp_worker.solve.heuristics.rounding import dispatch, nearest_commitment
+from isp_worker.solve import tuning
+from isp_worker.solve.backend.highs import solve
+from isp_worker.solve.heuristics.rounding import dispatch, nearest_commitment, round_lp
 from isp_worker.solve.search import Known, Search
 
 
 def start_from(search: Search, guess: Floats) -> Known:
-    return Known(reduced=dispatch(search, nearest_commitment(search, guess), rough=True))
+    """Dispatches the nearest commitment: with care if it is the previous run's, which is likely to be kept."""
+    rough = previous_run(search.model.problem) is None
+    return Known(reduced=dispatch(search, nearest_commitment(search, guess), rough=rough))
+
+
+def round_unless_warm(search: Search, known: Known) -> Known:
+    """Rounds the LP, unless the previous run's commitment raises its cost too little for another to be worth it."""
+    if previous_run(search.model.problem) is not None and (kept := known.schedule) is not None:
+        program = search.reduced.continuous().fixing(search.commitment, kept)
+        loss = search.value_of(search.pool.do(lambda: solve(search.pool, program, {})).values) - known.bound
+        if loss <= max(tuning.WARM_LOSS * abs(search.model.cost.at(kept)), tuning.WARM_LOSS_EUR):
+            return Known()
+    return round_lp(search, known)
 
 
 def previous_run(problem: Problem) -> RunCompleted | None:
