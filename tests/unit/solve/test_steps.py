@@ -18,7 +18,6 @@ from isp_worker.solve.heuristics.coarse import solve_coarse
 from isp_worker.solve.heuristics.completion import completed
 from isp_worker.solve.heuristics.dive import dive
 from isp_worker.solve.heuristics.repair import repair
-from isp_worker.solve.heuristics.replan import replan
 from isp_worker.solve.heuristics.rounding import round_lp
 from isp_worker.solve.heuristics.warm_start import known_statuses, round_unless_warm, start_from
 from isp_worker.solve.heuristics.windows import improve_windows
@@ -113,20 +112,6 @@ def test_a_rerun_rounds_the_lp_only_if_the_previous_commitment_has_become_dear(p
         assert search.value_of(kept) == 0
         rounded = round_unless_warm(search, replace(bound_by_lp(search, Known()), schedule=kept)).reduced
         assert (None if rounded is None else search.value_of(rounded)) == pytest.approx(cost)
-
-
-def test_replanning_spends_an_activation_where_it_saves_most():
-    events = [
-        e.register("A"),
-        e.energy_offer("A", up=[(100, 90)]),
-        e.register("B", modes=[e.mode(10, 100)], max_activations=1, max_run_minutes=30),
-        e.energy_offer("B", up=[(100, 50)]),
-        e.forecast([20, 30, 80, 20], from_period=45),
-    ]
-    with started(events, first=45) as (search, known, _):
-        assert search.value_of(known.reduced) - search.value_of(replan(search, known).reduced) == pytest.approx(
-            40 * 80 / 2
-        )
 
 
 def test_a_level_is_bounded_from_the_periods_that_use_it():

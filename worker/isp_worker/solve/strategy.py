@@ -16,7 +16,6 @@ from isp_worker.solve.bounds.lp import bound_by_lp
 from isp_worker.solve.bounds.restricted_lp import bound_from_guesses, bound_from_incumbent
 from isp_worker.solve.heuristics.coarse import CoarseSolutions
 from isp_worker.solve.heuristics.repair import repair
-from isp_worker.solve.heuristics.replan import replan
 from isp_worker.solve.heuristics.rounding import round_without_dive
 from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run, round_unless_warm, start_from
 from isp_worker.solve.heuristics.windows import improve_windows
@@ -31,14 +30,12 @@ STEP_NAMES = (
     "level bound",
     "repair",
     "windows",
-    "replanning",
     "bound by periods",
 )
 
 WHOLE_LP = Step("LP", bound_by_lp)
 RESTRICTED_LP = Step("LP", bound_from_incumbent)
 ROUNDING = Step("rounding", round_unless_warm)
-REPLANNING = Step("replanning", replan)
 PERIOD_BOUND = Step("bound by periods", bound_by_periods)
 LEVEL_BOUNDS = (Step("level bound", bound_level_by_periods), Step("level bound", bound_level_by_stretches))
 REPAIRS = tuple(Step("repair", partial(repair, periods)) for periods in (4, 8, 16))
@@ -53,7 +50,6 @@ _ALL_WINDOWS = (
     _windows(4, 0),
     _windows(12, 0, rins=True),
     _windows(6, 0),
-    REPLANNING,
     _windows(6, 0.5),
     _windows(24, 0.25, rins=True),
     _windows(8, 0.25),
