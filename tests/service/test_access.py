@@ -47,6 +47,20 @@ def url_of(server, role):
     return server.url.replace("unix://", f"unix://{role}:{SECRET}-{role}@")
 
 
+def test_a_server_with_a_password_has_loaded_its_data_once_it_is_started(tmp_path, program):
+    options = ["--requirepass", SECRET, "--key-load-delay", "100"]
+    with EmbeddedServer(tmp_path, program=program, options=options) as server:
+        url = server.url.replace("//", f"//:{SECRET}@", 1)
+        with redis.Redis.from_url(url) as client, client.pipeline(transaction=False) as batch:
+            for _ in range(3000):
+                batch.incr("count")
+            batch.execute()
+        server.stop()
+        server.start()
+        with redis.Redis.from_url(url) as client:
+            assert client.get("count") == b"3000"
+
+
 def test_each_role_can_do_its_work_also_after_a_restart(guarded, tmp_path, monkeypatch, capsys):
     producer, consumer, operator, worker = (connect(url_of(guarded, role)) for role in ROLES)
     with running_worker(url_of(guarded, "worker"), tmp_path / "log", with_faults()):

@@ -86,6 +86,8 @@ class EmbeddedServer:
 
     def start(self) -> None:
         """Starts the server, also after it has ended, and waits until it has loaded its data."""
+        log = self.directory / "log"
+        logged_before = log.stat().st_size if log.exists() else 0
         self._process = self._launcher.submit(self._launch).result()
         with redis.Redis.from_url(self.url, socket_timeout=5) as client:
             while self.pid:
@@ -93,11 +95,14 @@ class EmbeddedServer:
                     client.ping()
                     return
                 except redis.AuthenticationError:
-                    return
+                    # The server asks for a password even while it loads, so only its log can tell.
+                    if b"ready to accept connections" in log.read_bytes()[logged_before:].lower():
+                        return
                 except (redis.ConnectionError, redis.TimeoutError):
-                    time.sleep(0.01)
-        last_lines = (self.directory / "log").read_text(errors="replace").strip().splitlines()[-2:]
-        raise ServiceError(f"The embedded server did not start; see {self.directory / 'log'}. {' '.join(last_lines)}")
+                    pass
+                time.sleep(0.01)
+        last_lines = log.read_text(errors="replace").strip().splitlines()[-2:]
+        raise ServiceError(f"The embedded server did not start; see {log}. {' '.join(last_lines)}")
 
     def stop(self) -> None:
         if self._process:
