@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo docs docs-serve check-asyncapi test test-slow test-install test-lowest lint test-browser chaos bench bench-load lock
+.PHONY: demo docs docs-serve check-asyncapi test test-slow test-install test-lowest lint test-browser chaos bench bench-load bench-waiting lock
 
 demo: $(READY)
 	$(BIN)/isp demo --out demo-output
@@ -49,6 +49,9 @@ bench: $(READY)
 
 bench-load: $(READY)
 	$(BIN)/python -m benchmarks.load $(ARGS)
+
+bench-waiting: $(READY)
+	$(BIN)/python -m benchmarks.waiting $(ARGS)
 
 lock: $(READY)
 	$(BIN)/pip install -q uv
