@@ -87,7 +87,7 @@ CONFLICT_SHARE_OF_TIME = 0.2
 TIE_BREAK_NODES = 1000
 PREVIOUS_COMMITMENT_NODES = 50
 # Kept back from the search, so that the result is out by the limit: for all that follows, and for prices and audit.
-FINISHING_S_PER_COLUMN = 8e-5
-PRICING_S_PER_COLUMN = 5e-5
+FINISHING_S_PER_COLUMN = 1.1e-4
+PRICING_S_PER_COLUMN = 8e-5
 # A better schedule is audited and handed to the supervisor at most once in this many times the time that this takes.
 HANDOUT_SPACING = 20
