@@ -13,6 +13,7 @@ from typing import Self
 
 from isp_worker.model.matrix import Floats
 from isp_worker.solve import tuning
+from isp_worker.solve.backend.free_memory import hand_back_free_memory
 from isp_worker.solve.backend.highs import LEAN, Options, solve
 from isp_worker.solve.backend.pool import POLL_S
 from isp_worker.solve.heuristics.completion import completed
@@ -89,6 +90,8 @@ class BranchAndCut:
         if self.latest_bound < bound < math.inf:
             self.latest_bound = bound
             self._findings.append(bound)
+            # Each round of cuts frees copies of the LP.
+            hand_back_free_memory()
 
     def _wait_for_core(self) -> bool:
         """Holds HiGHS back while a run's only core is in other use, and says whether it should give up."""
