@@ -7,12 +7,12 @@ import time
 import uuid
 from pathlib import Path
 
-import msgspec
-
 from benchmarks.load import ROUNDS, Service, service
 from benchmarks.load_events import Workload
 from benchmarks.solve.cases import first_run
 from isp_contracts.client import Client
+from isp_contracts.day_events import RunRequested
+from isp_contracts.encoding import encode_event
 from isp_contracts.results import RunCompleted
 from isp_worker.execution.isolated import execute_isolated
 from isp_worker.reading.log import read_log
@@ -23,12 +23,11 @@ PAUSE_S = 4
 HEAD_START_S = 60
 
 
-def seconds_to_result(running: Service, day: str, from_period: int) -> float:
+def seconds_to_result(running: Service, day: dt.date, from_period: int) -> float:
     client, name = Client(running.client), str(uuid.uuid4())
-    data = {"day": day, "from_period": from_period, "stop_when_stalled": True}
-    event = {"specversion": "1.0", "id": name, "source": SOURCE, "type": "isp.run.requested", "data": data}
+    event = encode_event(RunRequested(day=day, from_period=from_period, stop_when_stalled=True), source=SOURCE, id=name)
     began = time.perf_counter()
-    client.publish([msgspec.json.encode(event)])
+    client.publish([event])
     if not isinstance(result := client.await_result(source=SOURCE, id=name, timeout=1200), RunCompleted):
         raise SystemExit(f"The run failed: {result}")
     return time.perf_counter() - began
@@ -39,11 +38,11 @@ def one_unit(scratch: Path) -> str:
     workload = Workload(1, ROUNDS)
     live, cold = [], []
     with service(workload, scratch) as running:
-        for day in workload.days:
+        for day in map(dt.date.fromisoformat, workload.days):
             time.sleep(PAUSE_S)
             live.append(seconds_to_result(running, day, 1))
             time.sleep(PAUSE_S)
-            [(run_input, _)] = running.view.day_runs(dt.date.fromisoformat(day))
+            [(run_input, _)] = running.view.day_runs(day)
             began = time.perf_counter()
             execute_isolated(run_input)
             cold.append(time.perf_counter() - began)
@@ -56,7 +55,7 @@ def behind_a_run(log: Path, scratch: Path) -> str:
     with service(Workload(0, 0), scratch) as running:
         running.seconds_to_handle(entry.raw for entry in read_log(log))
         time.sleep(HEAD_START_S)
-        seconds = seconds_to_result(running, run_input.day.isoformat(), run_input.first_period)
+        seconds = seconds_to_result(running, run_input.day, run_input.first_period)
         ahead, own = (result for _, result in running.view.day_runs(run_input.day))
     if not (isinstance(ahead, RunCompleted) and isinstance(own, RunCompleted)):
         raise SystemExit(f"The run ahead failed: {ahead}")
