@@ -12,5 +12,5 @@ export VIRTUAL_ENV=$work/env
 "$bin/uv" pip freeze -q --exclude-editable | tee "$work/lowest.txt"
 "$bin/uv" pip install -q -c "$work/lowest.txt" pytest hypothesis 'fakeredis[lua]' psutil
 "$VIRTUAL_ENV/bin/python" -m pytest -q -p no:cacheprovider \
-    tests/shift/test_{status,runs,help}.py tests/unit/day/test_rejections.py tests/unit/report/test_report.py \
+    tests/operations/test_{status,runs,help}.py tests/unit/day/test_rejections.py tests/unit/report/test_report.py \
     tests/service/test_watching.py

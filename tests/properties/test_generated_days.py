@@ -9,11 +9,11 @@ import pytest
 from isp_contracts.results import STAGES, RunCompleted
 from isp_worker.audit import audit_result
 from isp_worker.audit.rules.stage import permitted_limitation
-from isp_worker.audit.timeline import run_timeline
 from isp_worker.explain.entity import explain_entity, explain_entity_in_period
 from isp_worker.explain.period import explain_period
 from isp_worker.explain.run import explain_run, previous_run
 from isp_worker.explain.run_view import RunView
+from isp_worker.schedule.timeline import run_timeline
 from tests.support.enumeration import optimum, outcome_of, tiny_battery_day, tiny_constrained_day, tiny_day
 from tests.support.events import run_inputs
 from tests.support.generated_days import generated_day

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.results import EntitySchedule
-from isp_worker.audit.checks import is_broken
-from isp_worker.audit.initial import derive_initial
 from isp_worker.audit.rulebook import SCHEDULE_RULES
 from isp_worker.audit.rules.constraints import ConstraintSum, term_value
 from isp_worker.audit.rules.cost import charges
 from isp_worker.audit.rules.energy import mwh_beyond_offers
-from isp_worker.audit.storage import stored_series
-from isp_worker.audit.timeline import entity_timeline
+from isp_worker.schedule.checks import is_broken
+from isp_worker.schedule.initial import derive_initial
+from isp_worker.schedule.storage import stored_series
+from isp_worker.schedule.timeline import entity_timeline
 from tests.support import events as ev
 
 GRID = 30

@@ -3,7 +3,7 @@
 import msgspec
 
 from isp_worker.audit import audit_result
-from isp_worker.audit.initial import derive_initial
+from isp_worker.schedule.initial import derive_initial
 from tests.support import events as ev
 from tests.support.written import findings_after, schedule, written
 

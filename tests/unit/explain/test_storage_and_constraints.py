@@ -8,7 +8,7 @@ from isp_worker.explain.period import explain_period
 from isp_worker.explain.run import explain_run
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.totals import shortfall_totals
-from isp_worker.shift.summary import result_summary
+from isp_worker.operations.summary import result_summary
 from tests.support import events as ev
 from tests.support.solved import solve_events
 

@@ -4,7 +4,7 @@ import functools
 
 import pytest
 
-from isp_worker.shift.summary import result_summary
+from isp_worker.operations.summary import result_summary
 from tests.support import events as e
 from tests.support.report_formats import page, sheets
 from tests.support.reported_day import solved_day

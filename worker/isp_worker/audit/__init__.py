@@ -6,6 +6,6 @@ per rule. To add a rule, write it there under a decorator from `registry.py`, an
 """
 
 from isp_worker.audit.auditor import audit_result, shape_findings
-from isp_worker.audit.initial import with_initial_states
+from isp_worker.schedule.initial import with_initial_states
 
 __all__ = ["audit_result", "shape_findings", "with_initial_states"]

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.results import EntitySchedule, Status
-from isp_worker.audit.checks import Check
-from isp_worker.audit.declared import held_mode
 from isp_worker.audit.rulebook import SCHEDULE_RULES
-from isp_worker.audit.storage import stored_series
-from isp_worker.audit.timeline import EntityTimeline, entity_timeline
+from isp_worker.schedule.checks import Check
+from isp_worker.schedule.declared import held_mode
+from isp_worker.schedule.storage import stored_series
+from isp_worker.schedule.timeline import EntityTimeline, entity_timeline
 
 _FLOAT_NOISE = 1e-10
 

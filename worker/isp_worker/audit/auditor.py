@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 
 from isp_contracts.results import Finding, RunCompleted, RunResult
-from isp_worker.audit.checks import Breach, Check, Outcome, is_broken
 from isp_worker.audit.exemptions import needless_excesses, needless_extensions, needless_holds, needless_misses
 from isp_worker.audit.rulebook import CLAUSES, ENTITY_RULES, PRICE_RULES, SCHEDULE_RULES, SYSTEM_RULES
 from isp_worker.audit.rules.prices import price_shape
 from isp_worker.audit.rules.system import first_period_without_load
 from isp_worker.audit.shape import result_shape
-from isp_worker.audit.timeline import RunTimeline, run_timeline
 from isp_worker.day.run_input import RunInput
+from isp_worker.schedule.checks import Breach, Check, Outcome, is_broken
+from isp_worker.schedule.timeline import RunTimeline, run_timeline
 
 
 def audit_result(run_input: RunInput, result: RunResult) -> list[Finding]:

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from isp_worker.audit.alternatives import keeps_own_rules, simple_schedules, with_output
-from isp_worker.audit.checks import Breach, Check, Outcome, allowance, is_broken
 from isp_worker.audit.rules.constraints import constraint_sums, warned_constraints
 from isp_worker.audit.rules.energy import beyond_offers, mwh_beyond_offers
 from isp_worker.audit.rules.system import energy_used
-from isp_worker.audit.timeline import EntityTimeline, RunTimeline
+from isp_worker.schedule.checks import Breach, Check, Outcome, allowance, is_broken
+from isp_worker.schedule.timeline import EntityTimeline, RunTimeline
 
 # Each trial re-checks the entity's whole day, so only so many periods are tried.
 _MOST_TRIALS = 12

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 from isp_contracts.common import Product
 from isp_contracts.standing import Mode
-from isp_worker.audit.checks import Check
-from isp_worker.audit.declared import Side, capacity_offer_in
 from isp_worker.audit.rules import ramps
 from isp_worker.audit.rules.capacity import agc_limits, least_award
 from isp_worker.audit.rules.constraints import constraint_sums
 from isp_worker.audit.rules.cost import activation_price, side_of, step_beyond
 from isp_worker.audit.rules.energy import offered_range
 from isp_worker.audit.rules.system import energy_used
-from isp_worker.audit.timeline import EntityTimeline, Period, RunTimeline
+from isp_worker.schedule.checks import Check
+from isp_worker.schedule.declared import Side, capacity_offer_in
+from isp_worker.schedule.timeline import EntityTimeline, Period, RunTimeline
 
 # A limit nearer than this counts as reached.
 ROOM_MW = 0.25

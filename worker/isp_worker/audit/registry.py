@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 from isp_contracts.results import Prices
-from isp_worker.audit.checks import Outcome
-from isp_worker.audit.timeline import EntityTimeline, RunTimeline
+from isp_worker.schedule.checks import Outcome
+from isp_worker.schedule.timeline import EntityTimeline, RunTimeline
 
 _Rule = TypeVar("_Rule", bound=Callable[..., Iterator[Outcome]])
 

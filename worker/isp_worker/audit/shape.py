@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterator, Sequence
 from isp_contracts.common import PRODUCTS, SYSTEM
 from isp_contracts.results import EntitySchedule, RunCompleted
 from isp_contracts.standing import EntityRegistered
-from isp_worker.audit.checks import Breach, Check, Outcome
-from isp_worker.audit.declared import find_mode
 from isp_worker.day.run_input import RunInput
+from isp_worker.schedule.checks import Breach, Check, Outcome
+from isp_worker.schedule.declared import find_mode
 
 
 def result_shape(run_input: RunInput, result: RunCompleted) -> Iterator[tuple[str | None, Outcome]]:

@@ -6,9 +6,9 @@ import typer
 
 from isp_contracts.results import RunCompleted
 from isp_worker.cli.terminal import say, show
+from isp_worker.operations.provider_summary import own_run_table, own_summary
 from isp_worker.providers.own_results import own_results
 from isp_worker.replay.run_names import UnknownRun, match_run
-from isp_worker.shift.provider_summary import own_run_table, own_summary
 from isp_worker.store.view import ServerView
 
 

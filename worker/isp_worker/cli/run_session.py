@@ -16,9 +16,9 @@ from isp_worker.cli.terminal import progress_line, say, show, warn
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.no_effect import past_period_warnings
 from isp_worker.day.triggers import ad_hoc_run_id
+from isp_worker.operations.runs import progress_text, result_before, run_statuses, with_stop_rule
+from isp_worker.operations.summary import result_summary
 from isp_worker.replay.run_names import match_run, short_name
-from isp_worker.shift.runs import progress_text, result_before, run_statuses, with_stop_rule
-from isp_worker.shift.summary import result_summary
 from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ServerView
 

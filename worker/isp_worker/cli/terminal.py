@@ -11,7 +11,7 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from isp_worker.explain.wording import escaped
-from isp_worker.shift.lines import Line
+from isp_worker.operations.lines import Line
 
 _STYLES = {"plain": "", "heading": "bold", "warning": "yellow", "alarm": "bold red"}
 _PIPED_PROGRESS_EVERY_S = 5.0

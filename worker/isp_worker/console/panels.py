@@ -6,12 +6,12 @@ import time
 
 import msgspec
 
+from isp_worker.operations.inputs import Inputs, inputs_of
+from isp_worker.operations.lines import duration, period_at
+from isp_worker.operations.status import read_status
+from isp_worker.operations.status_screen import arrived_lines, missing_lines
 from isp_worker.report.templating import template_environment
 from isp_worker.service.health import health_problems
-from isp_worker.shift.inputs import Inputs, inputs_of
-from isp_worker.shift.lines import duration, period_at
-from isp_worker.shift.status import read_status
-from isp_worker.shift.status_screen import arrived_lines, missing_lines
 from isp_worker.store.server_checks import check_stored_format
 from isp_worker.store.view import ServerView
 

@@ -16,11 +16,11 @@ from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
 from isp_worker.demo.scenario import GAP_EUR, Scenario
 from isp_worker.explain.wording import counted
+from isp_worker.operations.runs import RunStatus, progress_text, run_statuses
 from isp_worker.replay.run_names import short_name
 from isp_worker.report.write import write_report
 from isp_worker.service.export import export_day
 from isp_worker.service.launch import running_worker
-from isp_worker.shift.runs import RunStatus, progress_text, run_statuses
 from isp_worker.store.connection import connect, explained
 from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.errors import ServiceError

@@ -1,9 +1,7 @@
 """Explains why an entity holds the Balancing Capacity that it does in one period."""
 
 from isp_contracts.common import PRODUCTS, Product
-from isp_worker.audit.declared import capacity_offer_in
 from isp_worker.audit.rules.capacity import agc_limits, least_award
-from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.day.clock_times import listed
 from isp_worker.explain.constraints import constraint_against, describe_constraint
 from isp_worker.explain.margins import barred_as_portfolio, capacity_price_beside, describe_limits, limits_on_award
@@ -12,6 +10,8 @@ from isp_worker.explain.run_view import RunView
 from isp_worker.explain.storage import lacks_energy_for_award
 from isp_worker.explain.ties import capacity_ties
 from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, figure, money, reserve_name
+from isp_worker.schedule.declared import capacity_offer_in
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 
 def explain_awards(view: RunView, timeline: EntityTimeline, p: Period) -> list[str]:

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 from isp_contracts.common import Product
 from isp_contracts.day_events import Term
-from isp_worker.audit.declared import technical_minimum
 from isp_worker.audit.rules.constraints import ConstraintSum, term_value
-from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.day.clock_times import listed
 from isp_worker.explain.margins import energy_price_beside
 from isp_worker.explain.reach import most_award, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, between, constraint_limits, figure, money
+from isp_worker.schedule.declared import technical_minimum
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 
 def explain_constraints(view: RunView) -> list[str]:

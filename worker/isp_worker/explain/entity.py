@@ -5,7 +5,6 @@ from itertools import groupby
 from isp_worker.audit.rules.cost import PARTS, charges
 from isp_worker.audit.rules.energy import beyond_offers
 from isp_worker.audit.rules.system import energy_used
-from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.day.clock_times import listed
 from isp_worker.explain.awards import explain_awards
 from isp_worker.explain.constraints import constraint_against, constraints_of_entity, describe_constraint
@@ -20,6 +19,7 @@ from isp_worker.explain.status import why_held, why_status
 from isp_worker.explain.storage import stored_in_period, stored_over_run, why_energy_stops_it
 from isp_worker.explain.ties import energy_ties
 from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, between, figure, money, reserve_name
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 _NO_LIMIT_FOUND = "no limit of this period alone holds it: the cause lies in reserves or in other periods"
 _SOURCES = {"report": "from its status report", "earlier_run": "from an earlier run", "baseline": "assumed"}

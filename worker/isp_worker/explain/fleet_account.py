@@ -11,13 +11,13 @@ from typing import NamedTuple
 from isp_contracts.common import PRODUCTS
 from isp_worker.audit.rules.capacity import agc_limits
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, counted_rate, entities_in
-from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.day.clock_times import listed
 from isp_worker.explain.obstacles import NO_LIMIT_FOUND, obstacle_to_award, obstacle_to_output
 from isp_worker.explain.reach import lacks_registered_maximum, most_award, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.shortfalls import Shortfall, shortfalls_of
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, largest, reserve_name
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 _MOST_CAUSES_IN_BRIEF = 3
 

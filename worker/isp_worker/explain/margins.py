@@ -3,14 +3,14 @@
 import re
 
 from isp_contracts.common import Product
-from isp_worker.audit.checks import Check
-from isp_worker.audit.declared import capacity_offer_in
 from isp_worker.audit.rules.cost import step_beyond
-from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.day.clock_times import listed
 from isp_worker.explain.reach import ready_mode
 from isp_worker.explain.run_view import Binding, RunView
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, reserve_name
+from isp_worker.schedule.checks import Check
+from isp_worker.schedule.declared import capacity_offer_in
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 _CAP_OUTPUT = {"availability", "energy_offer", "output_range", "headroom", "agc_range", "start_limit", "stop_limit"}
 _SUPPORT_OUTPUT = {"availability", "energy_offer", "output_range", "footroom", "agc_range", "mandatory_output"}

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from isp_contracts.day_events import Term
-from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.explain.obstacles import obstacle_to_award, obstacle_to_output
 from isp_worker.explain.reach import most_award
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, reserve_name
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 _MOST_CAUSES = 8
 

@@ -1,7 +1,6 @@
 """Names what keeps an entity from giving more, as a phrase that follows "N MW"."""
 
 from isp_contracts.common import Product
-from isp_worker.audit.timeline import EntityTimeline, HeldBy, Period
 from isp_worker.explain.constraints import constraint_against, constraint_keeping_off, constraint_keeping_on
 from isp_worker.explain.margins import barred_as_portfolio, energy_price_beside, limits_on_award, limits_on_output
 from isp_worker.explain.opposite_status import try_opposite_status
@@ -9,6 +8,7 @@ from isp_worker.explain.reach import can_start_into, earliest_on, most_award, of
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.storage import energy_bound_ahead, lacks_energy_for_award
 from isp_worker.explain.wording import NOTICEABLE_MW, money
+from isp_worker.schedule.timeline import EntityTimeline, HeldBy, Period
 
 NO_LIMIT_FOUND = "that no limit of this period alone explains (the cause lies in other periods or in reserves)"
 

@@ -11,12 +11,13 @@ from typing import NamedTuple
 from isp_contracts.results import Status
 from isp_contracts.standing import Mode
 from isp_worker.audit.alternatives import with_schedule
-from isp_worker.audit.checks import Breach, Outcome, allowance, is_broken
-from isp_worker.audit.declared import Range, find_mode, technical_minimum
 from isp_worker.audit.rulebook import SCHEDULE_RULES
 from isp_worker.audit.rules.energy import mwh_beyond_offers
-from isp_worker.audit.timeline import EntityTimeline, Period
-from isp_worker.audit.trajectories import (
+from isp_worker.explain.reach import offered_output
+from isp_worker.schedule.checks import Breach, Outcome, allowance, is_broken
+from isp_worker.schedule.declared import Range, find_mode, technical_minimum
+from isp_worker.schedule.timeline import EntityTimeline, Period
+from isp_worker.schedule.trajectories import (
     Leg,
     find_transition,
     remaining_legs,
@@ -25,7 +26,6 @@ from isp_worker.audit.trajectories import (
     stop_legs,
     transition_legs,
 )
-from isp_worker.explain.reach import offered_output
 
 
 class Trial(NamedTuple):

@@ -2,12 +2,12 @@
 
 from isp_contracts.common import Product
 from isp_contracts.standing import Mode
-from isp_worker.audit.declared import Range, capacity_offer_in, sides_in
 from isp_worker.audit.rules.capacity import agc_limits
 from isp_worker.audit.rules.commitment import idle_equals_off
 from isp_worker.audit.rules.energy import offered_range
-from isp_worker.audit.timeline import EntityTimeline, Period
-from isp_worker.audit.trajectories import find_transition, start_legs, start_type_after
+from isp_worker.schedule.declared import Range, capacity_offer_in, sides_in
+from isp_worker.schedule.timeline import EntityTimeline, Period
+from isp_worker.schedule.trajectories import find_transition, start_legs, start_type_after
 
 
 def offered_output(timeline: EntityTimeline, period: Period) -> Range:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from isp_contracts.common import SYSTEM, Product
 from isp_contracts.results import RunCompleted
-from isp_worker.audit.checks import Check
 from isp_worker.audit.rulebook import SCHEDULE_RULES
 from isp_worker.audit.rules.constraints import ConstraintSum, constraint_sums
 from isp_worker.audit.rules.system import corridor_flows, energy_used
-from isp_worker.audit.timeline import EntityTimeline, run_timeline
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.wording import NOTICEABLE_MW, figure
+from isp_worker.schedule.checks import Check
+from isp_worker.schedule.timeline import EntityTimeline, run_timeline
 
 
 class Binding(NamedTuple):

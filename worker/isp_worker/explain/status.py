@@ -4,19 +4,19 @@ import math
 
 from isp_contracts.results import Status
 from isp_contracts.standing import Mode
-from isp_worker.audit.declared import find_mode
-from isp_worker.audit.history import LONG_AGO
-from isp_worker.audit.moves import moves_of
 from isp_worker.audit.rules.commitment import idle_equals_off
 from isp_worker.audit.rules.system import energy_used
-from isp_worker.audit.timeline import EntityTimeline, Period
-from isp_worker.audit.trajectories import start_type_after
 from isp_worker.explain.constraints import constraint_keeping_off, describe_constraint, why_on_for_constraint
 from isp_worker.explain.opposite_status import Trial, try_opposite_status
 from isp_worker.explain.reach import can_start_into, changes_mode_through_off, earliest_on, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.system_needs import why_system_has_no_room, why_system_needs_it
 from isp_worker.explain.wording import NOTICEABLE_MW, figure, money
+from isp_worker.schedule.declared import find_mode
+from isp_worker.schedule.history import LONG_AGO
+from isp_worker.schedule.moves import moves_of
+from isp_worker.schedule.timeline import EntityTimeline, Period
+from isp_worker.schedule.trajectories import start_type_after
 
 _TRADE_OFF = "so that is decided by a trade-off across the day between balance, reserves and cost"
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from isp_contracts.common import Product
 from isp_worker.audit.rules.storage import energy_for_awards
-from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_MW, between, figure, money
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 _NOTICEABLE_MWH = 0.01
 

@@ -2,10 +2,10 @@
 
 from isp_contracts.common import SYSTEM
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, corridor_flows, entities_in, limitations
-from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.explain.reach import most_award, offered_output
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import NOTICEABLE_MW, area_name, figure, reserve_name
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 
 def why_system_needs_it(view: RunView, timeline: EntityTimeline, p: Period) -> str | None:

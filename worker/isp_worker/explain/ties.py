@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from isp_contracts.common import Product
-from isp_worker.audit.timeline import EntityTimeline, Period
 from isp_worker.explain.constraints import constraint_against
 from isp_worker.explain.margins import (
     barred_as_portfolio,
@@ -16,6 +15,7 @@ from isp_worker.explain.reach import most_award, offered_output, ready_mode
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.storage import energy_bound_ahead, lacks_energy_for_award
 from isp_worker.explain.wording import NOTICEABLE_EUR, NOTICEABLE_MW, figure, money
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 _CATEGORIES = ("res", "hydro", "storage", "load", "thermal")
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from isp_contracts.common import PRODUCTS
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.wording import NOTICEABLE_MW
+from isp_worker.operations.instructions import changed_instruction_lines
 from isp_worker.report import charts
 from isp_worker.report.charts import Chart, SeriesChart, Style, bars, line, non_empty, time_axis
 from isp_worker.report.schedule import Schedule, is_zero
 from isp_worker.report.totals import run_totals
 from isp_worker.report.wording import amount
-from isp_worker.shift.instructions import changed_instruction_lines
 
 NAMED_IN_CHART = 6
 

@@ -9,12 +9,12 @@ from isp_contracts.results import Finding, RunCompleted, RunResult
 from isp_worker.audit import audit_result, shape_findings, with_initial_states
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain import input_changes
+from isp_worker.operations.instructions import instruction_lines
 from isp_worker.report.clock import Clock
 from isp_worker.report.comparison import Comparison, have_same_periods
 from isp_worker.report.schedule import Schedule
 from isp_worker.report.shortfalls import ShortfallRow, causes, shortfall_rows
 from isp_worker.report.totals import Totals, run_totals
-from isp_worker.shift.instructions import instruction_lines
 
 Runs = Sequence[tuple[RunInput, RunResult]]
 

@@ -12,8 +12,8 @@ from isp_worker.audit.rules.system import RAMP_PRODUCTS
 from isp_worker.day.run_input import Corridor, RunInput
 from isp_worker.explain.totals import limitations_mw
 from isp_worker.explain.wording import NOTICEABLE_MW
+from isp_worker.operations.instructions import Instruction, instructions
 from isp_worker.report.clock import Clock
-from isp_worker.shift.instructions import Instruction, instructions
 
 
 def is_zero(values: Iterable[float]) -> bool:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from isp_worker.audit.rules.cost import charges
-from isp_worker.audit.timeline import run_timeline
 from isp_worker.report.schedule import Schedule
+from isp_worker.schedule.timeline import run_timeline
 
 COST_PARTS = ("energy", "capacity", "activation", "commitment", "surplus")
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from isp_contracts.common import PRODUCTS
-from isp_worker.audit.checks import TOLERANCE_MW, Breach, Check, Outcome, allowance
-from isp_worker.audit.declared import held_mode
 from isp_worker.audit.registry import entity_rule, schedule_rule
-from isp_worker.audit.timeline import EntityTimeline
+from isp_worker.schedule.checks import TOLERANCE_MW, Breach, Check, Outcome, allowance
+from isp_worker.schedule.declared import held_mode
+from isp_worker.schedule.timeline import EntityTimeline
 
 
 @schedule_rule("13.2 c.x")

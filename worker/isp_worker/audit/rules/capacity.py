@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from isp_contracts.common import Product
 from isp_contracts.standing import Agc, EntityRegistered, Mode
-from isp_worker.audit.checks import TOLERANCE_MW, Check, Outcome, allowance
-from isp_worker.audit.declared import capacity_offer_in
 from isp_worker.audit.registry import schedule_rule
-from isp_worker.audit.timeline import EntityTimeline, Period
+from isp_worker.schedule.checks import TOLERANCE_MW, Check, Outcome, allowance
+from isp_worker.schedule.declared import capacity_offer_in
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 PAIRS: dict[str, tuple[Product, Product]] = {
     "FCR": ("fcr_up", "fcr_down"),

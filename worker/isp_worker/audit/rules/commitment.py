@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from isp_contracts.standing import EntityRegistered
-from isp_worker.audit.checks import Breach, Check, Outcome, allowance, is_broken, number
-from isp_worker.audit.declared import find_mode
-from isp_worker.audit.history import LONG_AGO, State
-from isp_worker.audit.initial import state_of
-from isp_worker.audit.moves import Move, moves_of
 from isp_worker.audit.registry import entity_rule, schedule_rule
-from isp_worker.audit.timeline import EntityTimeline, Period
-from isp_worker.audit.trajectories import TOLERANCE_MINUTES, Leg, start_legs
+from isp_worker.schedule.checks import Breach, Check, Outcome, allowance, is_broken, number
+from isp_worker.schedule.declared import find_mode
+from isp_worker.schedule.history import LONG_AGO, State
+from isp_worker.schedule.initial import state_of
+from isp_worker.schedule.moves import Move, moves_of
+from isp_worker.schedule.timeline import EntityTimeline, Period
+from isp_worker.schedule.trajectories import TOLERANCE_MINUTES, Leg, start_legs
 
 
 @schedule_rule("13.2 c.xiii, c.xiv, c.xvii")

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from isp_contracts.day_events import Term
-from isp_worker.audit.checks import ROUNDING_MW, TOLERANCE_MW, Breach, Check, Outcome
-from isp_worker.audit.declared import technical_minimum
 from isp_worker.audit.registry import system_rule
-from isp_worker.audit.timeline import Period, RunTimeline
 from isp_worker.day.run_input import Constraint
+from isp_worker.schedule.checks import ROUNDING_MW, TOLERANCE_MW, Breach, Check, Outcome
+from isp_worker.schedule.declared import technical_minimum
+from isp_worker.schedule.timeline import Period, RunTimeline
 
 
 class ConstraintSum(NamedTuple):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from isp_contracts.common import Product, Step
 from isp_contracts.results import Cost
 from isp_contracts.standing import Mode
-from isp_worker.audit.checks import ROUNDING_MW, Breach, Check, Outcome
-from isp_worker.audit.declared import Side, capacity_offer_in, is_pumping
-from isp_worker.audit.moves import moves_of
 from isp_worker.audit.registry import system_rule
-from isp_worker.audit.timeline import EntityTimeline, Period, RunTimeline
+from isp_worker.schedule.checks import ROUNDING_MW, Breach, Check, Outcome
+from isp_worker.schedule.declared import Side, capacity_offer_in, is_pumping
+from isp_worker.schedule.moves import moves_of
+from isp_worker.schedule.timeline import EntityTimeline, Period, RunTimeline
 
 PARTS = ("energy", "capacity", "activation", "commitment")
 # Each part may be published in whole cents.

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from isp_worker.audit.checks import Check, Outcome
-from isp_worker.audit.declared import Range, Side, sides_in
 from isp_worker.audit.registry import schedule_rule
-from isp_worker.audit.timeline import EntityTimeline, Period
+from isp_worker.schedule.checks import Check, Outcome
+from isp_worker.schedule.declared import Range, Side, sides_in
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 
 @schedule_rule("13.2 c.x")

@@ -9,12 +9,12 @@ from typing import cast
 
 from isp_contracts.common import SYSTEM, Product
 from isp_contracts.results import Prices
-from isp_worker.audit.checks import TOLERANCE_MW, Breach, Check, Outcome, Sense
 from isp_worker.audit.marginal_changes import ROOM_MW, marginal_changes
 from isp_worker.audit.registry import price_rule
 from isp_worker.audit.rules.constraints import constraint_sums
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, corridor_flows, entities_in, limitations
-from isp_worker.audit.timeline import RunTimeline
+from isp_worker.schedule.checks import TOLERANCE_MW, Breach, Check, Outcome, Sense
+from isp_worker.schedule.timeline import RunTimeline
 
 # Prices may be published in whole cents, and the tie-break may choose among offers less than a cent apart.
 _TOLERANCE_EUR = 0.02

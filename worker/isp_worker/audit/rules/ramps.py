@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from isp_contracts.standing import Mode
-from isp_worker.audit.checks import Check, Outcome, allowance
-from isp_worker.audit.declared import Range, technical_minimum
-from isp_worker.audit.history import STARTING, State
-from isp_worker.audit.moves import is_trip, moves_of
 from isp_worker.audit.registry import schedule_rule
-from isp_worker.audit.timeline import EntityTimeline, Period
+from isp_worker.schedule.checks import Check, Outcome, allowance
+from isp_worker.schedule.declared import Range, technical_minimum
+from isp_worker.schedule.history import STARTING, State
+from isp_worker.schedule.moves import is_trip, moves_of
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 
 class _Change(NamedTuple):

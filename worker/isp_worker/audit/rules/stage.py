@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from isp_contracts.common import Requirement
 from isp_contracts.results import STAGES, Stage
-from isp_worker.audit.checks import Breach, Check, Outcome
 from isp_worker.audit.registry import system_rule
 from isp_worker.audit.rules.system import RAMP_PRODUCTS, limitations
-from isp_worker.audit.timeline import RunTimeline
 from isp_worker.day.run_input import RunInput
+from isp_worker.schedule.checks import Breach, Check, Outcome
+from isp_worker.schedule.timeline import RunTimeline
 
 _LIFTED_AT: dict[str, Stage] = {"mfrr": "mfrr_lifted", "fcr": "fcr_lifted", "afrr": "afrr_lifted"}
 

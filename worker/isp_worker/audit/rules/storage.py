@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from isp_worker.audit.checks import ROUNDING_MW, Check, Outcome, allowance
 from isp_worker.audit.registry import entity_rule, schedule_rule
-from isp_worker.audit.storage import stored_series
-from isp_worker.audit.timeline import EntityTimeline, Period
+from isp_worker.schedule.checks import ROUNDING_MW, Check, Outcome, allowance
+from isp_worker.schedule.storage import stored_series
+from isp_worker.schedule.timeline import EntityTimeline, Period
 
 
 @entity_rule("13.2 c.x")

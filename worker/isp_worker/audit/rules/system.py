@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import cast
 
 from isp_contracts.common import SYSTEM, ForecastKind, Product, Requirement
-from isp_worker.audit.checks import TOLERANCE_MW, Breach, Check, Outcome, allowance
 from isp_worker.audit.registry import system_rule
 from isp_worker.audit.rules.capacity import agc_limits
-from isp_worker.audit.timeline import EntityTimeline, Period, RunTimeline
 from isp_worker.day.run_input import Corridor, RunInput
+from isp_worker.schedule.checks import TOLERANCE_MW, Breach, Check, Outcome, allowance
+from isp_worker.schedule.timeline import EntityTimeline, Period, RunTimeline
 
 RAMP_PRODUCTS: dict[Requirement, Product] = {"afrr_ramp_up": "afrr_up", "afrr_ramp_down": "afrr_down"}
 _SHORT_BY: dict[ForecastKind, int] = {"load": 1, "losses": 1, "res": -1, "net_import": -1}

@@ -55,7 +55,7 @@ def constrain(
     from isp_worker.cli.terminal import warn
     from isp_worker.day.clock_times import ClockTimes
     from isp_worker.day.naming import find_name, window
-    from isp_worker.shift.event_wording import constraint_text
+    from isp_worker.operations.event_wording import constraint_text
 
     if at_least is None and at_most is None:
         usage_error("expected --at-least, --at-most or both")

@@ -33,9 +33,9 @@ def demo(
     from isp_worker.cli.terminal import progress_line, say, show
     from isp_worker.demo.play import LOG, REPORT, RESULTS, play
     from isp_worker.demo.scenario import greek_day
-    from isp_worker.shift.lines import Line
-    from isp_worker.shift.runs import run_table
-    from isp_worker.shift.summary import result_summary
+    from isp_worker.operations.lines import Line
+    from isp_worker.operations.runs import run_table
+    from isp_worker.operations.summary import result_summary
     from isp_worker.store.embedded import server_program
 
     scenario = greek_day()

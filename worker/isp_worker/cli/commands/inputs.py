@@ -25,8 +25,8 @@ def inputs(
     from isp_worker.cli.terminal import show
     from isp_worker.day.clock_times import ClockTimes
     from isp_worker.day.naming import find_name
-    from isp_worker.shift.in_force import read_in_force
-    from isp_worker.shift.in_force_screen import in_force_screen
+    from isp_worker.operations.in_force import read_in_force
+    from isp_worker.operations.in_force_screen import in_force_screen
 
     with server_session() as view:
         wanted, fold = known_day(day, view), view.fold()

@@ -26,7 +26,7 @@ def results(
     from isp_worker.cli.provider_results import show_own_results
     from isp_worker.cli.run_session import find_run, show_result
     from isp_worker.cli.terminal import say, show
-    from isp_worker.shift.runs import progress_text, run_statuses, run_table
+    from isp_worker.operations.runs import progress_text, run_statuses, run_table
 
     with server_session(for_providers=True) as view:
         if view.provider is not None:

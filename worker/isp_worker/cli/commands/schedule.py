@@ -42,8 +42,8 @@ def schedule(
     from isp_worker.cli.terminal import say, show, warn
     from isp_worker.day.clock_times import ClockTimes
     from isp_worker.day.naming import find_name, window
-    from isp_worker.shift.runs import result_before
-    from isp_worker.shift.schedule import ScheduleTable
+    from isp_worker.operations.runs import result_before
+    from isp_worker.operations.schedule import ScheduleTable
 
     with server_session() as view:
         wanted = known_day(day, view)
@@ -68,7 +68,7 @@ def schedule(
 def _chosen_run(view: "ServerView", day: "dt.date", run: str | None) -> "RunRecord | None":
     from isp_worker.cli.run_session import find_run
     from isp_worker.cli.terminal import warn
-    from isp_worker.shift.runs import run_in_force
+    from isp_worker.operations.runs import run_in_force
 
     runs = view.runs(day)
     if run is not None:

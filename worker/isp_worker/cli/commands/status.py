@@ -10,7 +10,7 @@ import typer
 from isp_worker.cli.server_session import known_day, parse_day, server_session
 
 if TYPE_CHECKING:
-    from isp_worker.shift.lines import Line
+    from isp_worker.operations.lines import Line
     from isp_worker.store.view import ServerView
 
 _REFRESH_S = 1.0
@@ -35,7 +35,7 @@ def status(
     from rich.live import Live
 
     from isp_worker.cli.terminal import clipped, show
-    from isp_worker.shift.lines import Line
+    from isp_worker.operations.lines import Line
 
     console = Console()
 
@@ -90,13 +90,13 @@ def _day(view: "ServerView", text: str | None) -> dt.date | None:
 def _json(view: "ServerView", day: str | None) -> bytes:
     import msgspec
 
-    from isp_worker.shift.status import read_status
+    from isp_worker.operations.status import read_status
 
     return msgspec.json.encode(read_status(view, _day(view, day)))
 
 
 def _screen(view: "ServerView", day: str | None, height: int) -> list["Line"]:
-    from isp_worker.shift.status import read_status
-    from isp_worker.shift.status_screen import status_screen
+    from isp_worker.operations.status import read_status
+    from isp_worker.operations.status_screen import status_screen
 
     return status_screen(read_status(view, _day(view, day)), view.fold().calendar, height)

@@ -9,7 +9,7 @@ from isp_worker.cli.options import CoresOption, GapEurOption, GapOption, Stalled
 from isp_worker.cli.server_session import DayArgument, known_day, server_session
 
 if TYPE_CHECKING:
-    from isp_worker.shift.what_if import WhatIf
+    from isp_worker.operations.what_if import WhatIf
 
 
 def register(app: typer.Typer) -> None:
@@ -50,7 +50,7 @@ def what_if(
     from isp_worker.cli.local_run import overrides_from_options, solve_here
     from isp_worker.cli.terminal import say, show, warn
     from isp_worker.day.naming import period_starting_from, window
-    from isp_worker.shift.what_if import WhatIf, what_if_lines
+    from isp_worker.operations.what_if import WhatIf, what_if_lines
 
     if not outages and (end is not None or mw is not None):
         usage_error("--to and --mw describe an outage, so they need --outage ENTITY")

@@ -32,8 +32,8 @@ def withdraw(
     from isp_worker.day.clock_times import ClockTimes
     from isp_worker.day.journal import find_event
     from isp_worker.day.naming import UnknownName
+    from isp_worker.operations.event_wording import event_text
     from isp_worker.replay.run_names import short_name
-    from isp_worker.shift.event_wording import event_text
 
     with server_session() as view:
         wanted, is_behind = known_day(day, view), view.ingest_lag_s() > 0

@@ -11,10 +11,10 @@ from isp_contracts.results import RunCompleted
 from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.explain.totals import shortfall_changes, shortfall_totals
 from isp_worker.explain.wording import escaped, figure
+from isp_worker.operations.instructions import changed_instruction_lines, instruction_lines
+from isp_worker.operations.lines import Line, section
 from isp_worker.reading.csv_cells import csv_text
 from isp_worker.replay.run_names import short_name
-from isp_worker.shift.instructions import changed_instruction_lines, instruction_lines
-from isp_worker.shift.lines import Line, section
 
 # The table shows whole MW, so a smaller change is not marked.
 _VISIBLE_MW = 0.5

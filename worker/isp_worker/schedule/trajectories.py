@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from isp_contracts.results import Status
 from isp_contracts.standing import EntityRegistered, Mode, ProfileStep, StartType, Transition
-from isp_worker.audit.declared import find_mode, technical_minimum
-from isp_worker.audit.history import STARTING, State
+from isp_worker.schedule.declared import find_mode, technical_minimum
+from isp_worker.schedule.history import STARTING, State
 
 # Sums of minutes are floats: 0.1 + 29.9 must not take a second period.
 TOLERANCE_MINUTES = 1e-9

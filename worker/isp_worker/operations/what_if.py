@@ -18,11 +18,11 @@ from isp_worker.day.run_input import RunInput
 from isp_worker.explain.changes import explain_changes
 from isp_worker.explain.run_view import RunView
 from isp_worker.explain.wording import counted
+from isp_worker.operations.lines import Line
+from isp_worker.operations.runs import run_in_force, with_stop_rule
+from isp_worker.operations.summary import result_summary
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.run_names import short_name
-from isp_worker.shift.lines import Line
-from isp_worker.shift.runs import run_in_force, with_stop_rule
-from isp_worker.shift.summary import result_summary
 from isp_worker.store.view import ServerView
 
 _SOURCE = "isp-what-if"

@@ -10,10 +10,10 @@ from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.no_effect import no_effect_warnings
 from isp_worker.day.run_input import Forecast, RunInput
+from isp_worker.operations.held import entities_going_to_be_held
+from isp_worker.operations.plausibility import implausible_inputs
 from isp_worker.problem.input_warnings import input_warnings
 from isp_worker.problem.system import build_problem, periods_without_load_forecast
-from isp_worker.shift.held import entities_going_to_be_held
-from isp_worker.shift.plausibility import implausible_inputs
 from isp_worker.store.view import ONE_DAY, ServerView
 
 

@@ -10,9 +10,9 @@ from isp_contracts.day_events import RunRequested
 from isp_contracts.results import EndedBy, FailureCode, RunCompleted, Stage
 from isp_worker.day.calendar import Calendar
 from isp_worker.explain.wording import counted, figure
+from isp_worker.operations.lines import Line, duration, period_at
 from isp_worker.replay.narration import meaningful_bound
 from isp_worker.replay.run_names import short_name
-from isp_worker.shift.lines import Line, duration, period_at
 from isp_worker.store.records import Heartbeat, RunRecord
 from isp_worker.store.view import ServerView
 

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 from isp_contracts.results import Status
 from isp_contracts.standing import Mode
-from isp_worker.audit.declared import find_mode
-from isp_worker.audit.timeline import EntityTimeline, Period
-from isp_worker.audit.trajectories import (
+from isp_worker.schedule.declared import find_mode
+from isp_worker.schedule.timeline import EntityTimeline, Period
+from isp_worker.schedule.trajectories import (
     Leg,
     find_transition,
     remaining_legs,

@@ -11,8 +11,8 @@ from isp_contracts.standing import EntityRegistered, MarketConfigured
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.journal import AcceptedEvent, withdrawn_places
 from isp_worker.day.run_input import RunInput
-from isp_worker.shift.event_wording import WHOLE_DAY, Setting, event_text, settings_of, value_text
-from isp_worker.shift.inputs import Missing, inputs_of, period_to_come
+from isp_worker.operations.event_wording import WHOLE_DAY, Setting, event_text, settings_of, value_text
+from isp_worker.operations.inputs import Missing, inputs_of, period_to_come
 from isp_worker.store.records import JournalEntry
 from isp_worker.store.view import ServerView
 

@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 from isp_contracts.common import PRODUCTS, Product
 from isp_contracts.results import EntitySchedule, RunCompleted, Status
 from isp_contracts.standing import EntityRegistered, Mode
-from isp_worker.audit.checks import TOLERANCE_MW
-from isp_worker.audit.declared import Declared, Side, declared_in, find_mode, sides_in
-from isp_worker.audit.history import State, advance
-from isp_worker.audit.initial import Origin, derive_initial
-from isp_worker.audit.storage import cut_to_energy
 from isp_worker.day.run_input import EntityInput, RunInput
+from isp_worker.schedule.checks import TOLERANCE_MW
+from isp_worker.schedule.declared import Declared, Side, declared_in, find_mode, sides_in
+from isp_worker.schedule.history import State, advance
+from isp_worker.schedule.initial import Origin, derive_initial
+from isp_worker.schedule.storage import cut_to_energy
 
 HeldBy = Literal["fixed_schedule", "contract", "conflict"]
 

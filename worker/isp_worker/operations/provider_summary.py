@@ -6,10 +6,10 @@ from itertools import groupby
 from isp_contracts.results import Cost, EntitySchedule, RunCancelled, RunCompleted, RunEnd, RunFailed
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.explain.wording import figure, money, reserve_name
+from isp_worker.operations.instructions import instructions
+from isp_worker.operations.lines import Line
 from isp_worker.providers.own_results import calendar_of
 from isp_worker.replay.run_names import short_name
-from isp_worker.shift.instructions import instructions
-from isp_worker.shift.lines import Line
 
 
 def own_run_table(ends: Sequence[RunEnd]) -> list[Line]:

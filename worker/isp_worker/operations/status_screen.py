@@ -9,10 +9,10 @@ from itertools import groupby
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import listed
 from isp_worker.explain.wording import counted
-from isp_worker.shift.inputs import Inputs, Missing
-from isp_worker.shift.lines import Line, Tone, at_most, duration, period_at
-from isp_worker.shift.runs import RunStatus, run_table
-from isp_worker.shift.status import Status
+from isp_worker.operations.inputs import Inputs, Missing
+from isp_worker.operations.lines import Line, Tone, at_most, duration, period_at
+from isp_worker.operations.runs import RunStatus, run_table
+from isp_worker.operations.status import Status
 
 CalendarOf = Callable[[dt.date], Calendar]
 

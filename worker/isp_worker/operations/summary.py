@@ -8,10 +8,10 @@ from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.totals import missed_constraints, shortfall_changes
 from isp_worker.explain.wording import NOTICEABLE_MW, between, counted, figure, money
+from isp_worker.operations.event_wording import limits_text
+from isp_worker.operations.instructions import changed_instruction_lines, instruction_lines
+from isp_worker.operations.lines import Line, at_most, section
 from isp_worker.replay.run_names import short_name
-from isp_worker.shift.event_wording import limits_text
-from isp_worker.shift.instructions import changed_instruction_lines, instruction_lines
-from isp_worker.shift.lines import Line, at_most, section
 
 _ENDINGS: dict[EndedBy | None, str] = {
     "gap": "within the gap asked for",

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from isp_contracts.results import EntitySchedule, InitialState, RunCompleted
-from isp_worker.audit.declared import Range, declared_in, find_mode, held_mode, registered_range
-from isp_worker.audit.history import LONG_AGO, State, advance
-from isp_worker.audit.trajectories import remaining_legs
 from isp_worker.day.run_input import EntityInput, RunInput, StatusReport
+from isp_worker.schedule.declared import Range, declared_in, find_mode, held_mode, registered_range
+from isp_worker.schedule.history import LONG_AGO, State, advance
+from isp_worker.schedule.trajectories import remaining_legs
 
 
 class Origin(NamedTuple):

@@ -5,8 +5,8 @@ import re
 from itertools import groupby
 
 from isp_worker.day.clock_times import ClockTimes
-from isp_worker.shift.in_force import InForce, Item, Origin
-from isp_worker.shift.lines import Line, section
+from isp_worker.operations.in_force import InForce, Item, Origin
+from isp_worker.operations.lines import Line, section
 
 # An id that is a hash is shown by its start, which `isp withdraw` accepts.
 _HASH = re.compile(r"[0-9a-f]{32,}")
