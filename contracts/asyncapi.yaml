@@ -2358,14 +2358,16 @@ components:
       type: object
       properties:
         effective_from:
-          description: 'The first Dispatch Day of this version. Default: always.'
+          title: first day
+          description: 'Default: always.'
           anyOf:
           - type: string
             format: date
           - type: 'null'
           default: null
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -2373,6 +2375,7 @@ components:
           - type: 'null'
           default: null
         period_minutes:
+          title: period length
           description: 'Default: 30 before 2025-10-01, then 15.'
           anyOf:
           - enum:
@@ -2382,7 +2385,8 @@ components:
           - type: 'null'
           default: null
         zones:
-          description: Bidding Zones. The name `system` is reserved.
+          title: Bidding Zones
+          description: The name `system` is reserved.
           type: array
           items:
             type: string
@@ -2393,12 +2397,14 @@ components:
           default:
           - GR
         timezone:
-          description: An IANA time zone.
+          title: time zone
+          description: An IANA name.
           type: string
           maxLength: 200
           minLength: 1
           default: Europe/Athens
         day_starts_at:
+          title: start of the day
           type: string
           pattern: ^([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?$
           default: 01:00
@@ -2448,23 +2454,25 @@ components:
           - 0.0
           - 99999.0
         afrr_minutes:
-          description: Full activation time.
+          title: full activation time of aFRR
           type: number
           exclusiveMinimum: 0
           maximum: 10080
           default: 7.5
         mfrr_minutes:
-          description: Full activation time.
+          title: full activation time of mFRR
           type: number
           exclusiveMinimum: 0
           maximum: 10080
           default: 15.0
         minimum_award:
-          description: Whether the minimum award of Article 13.3 applies.
+          title: minimum award
+          description: Article 13.3.
           type: boolean
           default: true
         activation_share:
-          description: The share of an award that is expected to be activated.
+          title: expected share of an award that is activated
+          description: 'Default: 0.'
           type: object
           propertyNames:
             enum:
@@ -2480,29 +2488,33 @@ components:
             maximum: 1
           default: {}
         mip_gap:
-          description: A run ends once it has proven this relative gap.
+          title: relative gap
           type: number
           minimum: 0
           maximum: 1
           default: 0.001
         mip_gap_eur:
-          description: A run also ends once it has proven this absolute gap.
+          title: absolute gap
+          description: A run ends once either gap is proven.
           type: number
           minimum: 0
           maximum: 1000000000
           default: 0.0
         time_limit_s:
+          title: time limit
           description: For a whole run.
           type: number
           exclusiveMinimum: 0
           maximum: 86400
           default: 600.0
         stop_when_stalled:
-          description: End a run when its schedule no longer improves.
+          title: stop rule
+          description: End a run that no longer improves.
           type: boolean
           default: false
         surplus_price:
-          description: 'What surplus costs, in EUR/MWh. Default: it is avoided at any cost.'
+          title: surplus price
+          description: Without it, surplus is avoided at any cost.
           anyOf:
           - type: number
             minimum: 0
@@ -2510,6 +2522,7 @@ components:
           - type: 'null'
           default: null
         sustain_minutes:
+          title: sustain time
           $ref: '#/components/schemas/SustainMinutes'
           default:
             fcr: 30.0
@@ -2569,16 +2582,19 @@ components:
       type: object
       properties:
         fcr:
+          title: FCR
           type: number
           minimum: 0
           maximum: 10080
           default: 30.0
         afrr:
+          title: aFRR
           type: number
           minimum: 0
           maximum: 10080
           default: 30.0
         mfrr:
+          title: mFRR
           type: number
           minimum: 0
           maximum: 10080
@@ -2591,14 +2607,16 @@ components:
       type: object
       properties:
         effective_from:
-          description: 'The first Dispatch Day of this version. Default: always.'
+          title: first day
+          description: 'Default: always.'
           anyOf:
           - type: string
             format: date
           - type: 'null'
           default: null
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -2606,10 +2624,12 @@ components:
           - type: 'null'
           default: null
         entity:
+          title: name
           type: string
           maxLength: 200
           minLength: 1
         category:
+          title: category
           enum:
           - hydro
           - load
@@ -2617,7 +2637,8 @@ components:
           - storage
           - thermal
         zone:
-          description: 'Default: the only zone.'
+          title: zone
+          description: 'Default: the only zone, where it stays if zones are added.'
           anyOf:
           - type: string
             maxLength: 200
@@ -2625,7 +2646,8 @@ components:
           - type: 'null'
           default: null
         fuel:
-          description: A label for reports, such as `gas`.
+          title: fuel
+          description: A label for reports.
           anyOf:
           - type: string
             maxLength: 200
@@ -2633,19 +2655,21 @@ components:
           - type: 'null'
           default: null
         intermittent:
-          description: An intermittent RES portfolio.
+          title: intermittent RES portfolio
           type: boolean
           default: false
         contracted:
-          description: A Contracted Generating Unit.
+          title: Contracted Generating Unit
           type: boolean
           default: false
         min_down_minutes:
+          title: minimum down time
           type: number
           minimum: 0
           maximum: 1000000000
           default: 0.0
         max_run_minutes:
+          title: maximum run time
           description: Per activation.
           anyOf:
           - type: number
@@ -2654,7 +2678,7 @@ components:
           - type: 'null'
           default: null
         max_activations:
-          description: Per Dispatch Day.
+          title: maximum activations
           anyOf:
           - type: integer
             minimum: 0
@@ -2674,12 +2698,14 @@ components:
           maxItems: 400
           default: []
         storage:
-          description: For the category `storage`, and only for it.
+          title: storage
+          description: For that category only.
           anyOf:
           - $ref: '#/components/schemas/Storage'
           - type: 'null'
           default: null
         provider:
+          title: provider
           description: Who may send its offers, and gets its results.
           anyOf:
           - type: string
@@ -2698,34 +2724,40 @@ components:
       type: object
       properties:
         name:
+          title: mode
           type: string
           maxLength: 200
           minLength: 1
           default: main
         min_mw:
+          title: minimum output
           type: number
           minimum: -1000000
           maximum: 1000000
         max_mw:
-          description: Below 0 in a `hydro` mode, it makes that a pumping mode.
+          title: maximum output
           type: number
           minimum: -1000000
           maximum: 1000000
         ramp_up_mw_per_min:
+          title: ramp-up rate
           type: number
           minimum: 0
           maximum: 1000000
         ramp_down_mw_per_min:
+          title: ramp-down rate
           type: number
           minimum: 0
           maximum: 1000000
         min_up_minutes:
+          title: minimum up time
           type: number
           minimum: 0
           maximum: 1000000000
           default: 0.0
         starts:
-          description: 'Hot to cold. Empty: reached only by a transition.'
+          title: start types
+          description: 'Hot to cold. Default: one, instant and free. `[]`: reached only by a transition.'
           type: array
           items:
             $ref: '#/components/schemas/StartType'
@@ -2736,12 +2768,14 @@ components:
             soak: []
             cost_eur: 0.0
         desync:
+          title: desynchronisation
           type: array
           items:
             $ref: '#/components/schemas/ProfileStep'
           maxItems: 100
           default: []
         start_max_mw:
+          title: start limit
           anyOf:
           - type: number
             minimum: 0
@@ -2749,6 +2783,7 @@ components:
           - type: 'null'
           default: null
         stop_max_mw:
+          title: stop limit
           anyOf:
           - type: number
             minimum: 0
@@ -2756,12 +2791,14 @@ components:
           - type: 'null'
           default: null
         running_cost_eur_per_h:
+          title: running cost
           type: number
           minimum: -1000000000
           maximum: 1000000000
           default: 0.0
         capacity_max_mw:
-          description: Registered maxima. A product not named cannot be provided.
+          title: registered maximum
+          description: Other products cannot be provided.
           type: object
           propertyNames:
             enum:
@@ -2777,6 +2814,7 @@ components:
             maximum: 1000000
           default: {}
         agc:
+          title: range under AGC
           anyOf:
           - $ref: '#/components/schemas/Agc'
           - type: 'null'
@@ -2793,22 +2831,26 @@ components:
       type: object
       properties:
         after_off_minutes:
+          title: time off
           type: number
           minimum: 0
           maximum: 1000000000
           default: 0.0
         sync_minutes:
+          title: synchronisation time
           type: number
           minimum: 0
           maximum: 10080
           default: 0.0
         soak:
+          title: soak
           type: array
           items:
             $ref: '#/components/schemas/ProfileStep'
           maxItems: 100
           default: []
         cost_eur:
+          title: start cost
           type: number
           minimum: 0
           maximum: 1000000000
@@ -2873,19 +2915,23 @@ components:
       type: object
       properties:
         from:
+          title: mode before
           type: string
           maxLength: 200
           minLength: 1
         to:
+          title: mode after
           type: string
           maxLength: 200
           minLength: 1
         minutes:
+          title: duration
           type: number
           minimum: 0
           maximum: 10080
           default: 0.0
         mw:
+          title: output
           description: 'Default: the technical minimum of `from`.'
           anyOf:
           - type: number
@@ -2894,6 +2940,7 @@ components:
           - type: 'null'
           default: null
         cost_eur:
+          title: transition cost
           type: number
           minimum: 0
           maximum: 1000000000
@@ -2908,22 +2955,24 @@ components:
       type: object
       properties:
         max_mwh:
+          title: maximum stored energy
           type: number
           minimum: 0
           maximum: 1000000000
         min_mwh:
+          title: minimum stored energy
           type: number
           minimum: 0
           maximum: 1000000000
           default: 0.0
         charge_efficiency:
-          description: 'A fraction: 0.94 for 94%.'
+          title: charge efficiency
           type: number
           minimum: 0.0001
           maximum: 1
           default: 1.0
         discharge_efficiency:
-          description: 'A fraction: 0.94 for 94%.'
+          title: discharge efficiency
           type: number
           minimum: 0.0001
           maximum: 1
@@ -2941,7 +2990,8 @@ components:
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -2968,11 +3018,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -2998,6 +3049,7 @@ components:
           maxLength: 200
           minLength: 1
         mw:
+          title: Market Schedule
           anyOf:
           - type: number
             minimum: -1000000
@@ -3019,11 +3071,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3088,12 +3141,13 @@ components:
       type: object
       properties:
         to_mw:
-          description: 'Energy: the output level that the step reaches. Capacity: cumulative MW.'
+          title: level
+          description: 'Energy: an output level. Capacity: cumulative MW.'
           type: number
           minimum: -1000000
           maximum: 1000000
         price:
-          description: 'Energy: EUR/MWh. Capacity: EUR/MW per hour.'
+          title: price
           type: number
           minimum: -1000000
           maximum: 1000000
@@ -3107,11 +3161,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3202,11 +3257,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3228,6 +3284,7 @@ components:
           - type: 'null'
           default: null
         zone:
+          title: zone
           description: 'Default: the only zone.'
           anyOf:
           - type: string
@@ -3236,12 +3293,14 @@ components:
           - type: 'null'
           default: null
         kind:
+          title: kind
           enum:
           - load
           - losses
           - net_import
           - res
         forecast_mw:
+          title: forecast
           anyOf:
           - type: number
             minimum: -1000000
@@ -3255,6 +3314,7 @@ components:
           - type: 'null'
           default: null
         scheduled_mw:
+          title: schedule
           anyOf:
           - type: number
             minimum: -1000000
@@ -3277,11 +3337,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3308,6 +3369,7 @@ components:
           minLength: 1
           default: system
         required:
+          title: requirement
           anyOf:
           - type: object
             propertyNames:
@@ -3334,6 +3396,7 @@ components:
           - type: 'null'
           default: null
         max_limitation:
+          title: maximum limitation
           description: How far a requirement may be missed before the run is relaxed.
           anyOf:
           - type: object
@@ -3369,11 +3432,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3395,10 +3459,12 @@ components:
           - type: 'null'
           default: null
         from:
+          title: sending zone
           type: string
           maxLength: 200
           minLength: 1
         to:
+          title: receiving zone
           type: string
           maxLength: 200
           minLength: 1
@@ -3414,6 +3480,7 @@ components:
               maximum: 1000000
             maxItems: 1000
         max_reverse_mw:
+          title: reverse limit
           anyOf:
           - type: number
             minimum: 0
@@ -3449,11 +3516,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3487,6 +3555,8 @@ components:
           - type: 'null'
           default: null
         available_mw:
+          title: availability
+          description: No cap until sent.
           anyOf:
           - type: number
             minimum: 0
@@ -3498,6 +3568,7 @@ components:
               maximum: 1000000
             maxItems: 1000
         reason:
+          title: reason
           anyOf:
           - type: string
             maxLength: 2000
@@ -3514,11 +3585,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3544,6 +3616,7 @@ components:
           maxLength: 200
           minLength: 1
         min_mw:
+          title: mandatory output
           description: 0 means none.
           anyOf:
           - type: number
@@ -3566,11 +3639,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3600,7 +3674,8 @@ components:
           - commissioning
           - testing
         mw:
-          description: 0 where never sent. `null` withdraws the schedule.
+          title: fixed schedule
+          description: '`null` withdraws it.'
           anyOf:
           - type: number
             minimum: -1000000
@@ -3624,11 +3699,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3636,10 +3712,12 @@ components:
           - type: 'null'
           default: null
         declaration:
+          title: name
           type: string
           maxLength: 200
           minLength: 1
         entities:
+          title: entities
           type: array
           items:
             type: string
@@ -3665,11 +3743,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3731,11 +3810,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3743,6 +3823,7 @@ components:
           - type: 'null'
           default: null
         constraint:
+          title: name
           type: string
           maxLength: 200
           minLength: 1
@@ -3760,6 +3841,7 @@ components:
           - type: 'null'
           default: null
         at_least:
+          title: lower limit
           anyOf:
           - type: number
             minimum: -1000000000
@@ -3767,6 +3849,7 @@ components:
           - type: 'null'
           default: null
         at_most:
+          title: upper limit
           anyOf:
           - type: number
             minimum: -1000000000
@@ -3810,43 +3893,51 @@ components:
           - type: 'null'
           default: null
         mw:
+          title: output
           description: Counts the output, in any status.
           type: number
           minimum: -1000000
           maximum: 1000000
           default: 0.0
         'on':
+          title: being on
           description: Counts 1 while on in a mode whose technical minimum is not 0.
           type: number
           minimum: -1000000
           maximum: 1000000
           default: 0.0
         fcr_up:
+          title: FCR up
           type: number
           minimum: -1000000
           maximum: 1000000
           default: 0.0
         fcr_down:
+          title: FCR down
           type: number
           minimum: -1000000
           maximum: 1000000
           default: 0.0
         afrr_up:
+          title: aFRR up
           type: number
           minimum: -1000000
           maximum: 1000000
           default: 0.0
         afrr_down:
+          title: aFRR down
           type: number
           minimum: -1000000
           maximum: 1000000
           default: 0.0
         mfrr_up:
+          title: mFRR up
           type: number
           minimum: -1000000
           maximum: 1000000
           default: 0.0
         mfrr_down:
+          title: mFRR down
           type: number
           minimum: -1000000
           maximum: 1000000
@@ -3860,11 +3951,12 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         revision:
-          description: Rejected if a higher one was accepted for the same type and subject.
+          title: revision
+          description: Rejected if its subject has had a higher one.
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3881,11 +3973,12 @@ components:
           maximum: 1000
           default: 1
         status:
+          title: status
           enum:
           - 'off'
           - 'on'
         minutes:
-          description: Time in that status.
+          title: time in that status
           type: number
           minimum: 0
           maximum: 1000000000
@@ -3898,12 +3991,13 @@ components:
           - type: 'null'
           default: null
         mw:
+          title: output
           type: number
           minimum: -1000000
           maximum: 1000000
           default: 0.0
         energy_mwh:
-          description: Injected so far that day.
+          title: injection so far that day
           anyOf:
           - type: number
             minimum: 0
@@ -3911,7 +4005,7 @@ components:
           - type: 'null'
           default: null
         activations:
-          description: Starts so far that day.
+          title: starts so far that day
           anyOf:
           - type: integer
             minimum: 0
@@ -3919,7 +4013,7 @@ components:
           - type: 'null'
           default: null
         stored_mwh:
-          description: A storage entity's energy at that moment.
+          title: stored energy
           anyOf:
           - type: number
             minimum: 0
@@ -3938,7 +4032,7 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         from_period:
@@ -3956,7 +4050,8 @@ components:
           - type: 'null'
           default: null
         seed:
-          description: 'For the tie-break. Default: derived from the run id.'
+          title: seed of the tie-break
+          description: 'Default: from the run id.'
           anyOf:
           - type: integer
             minimum: -9223372036854775807
@@ -3998,7 +4093,7 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         run_id:
@@ -4023,7 +4118,7 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         run_id:
@@ -4046,7 +4141,7 @@ components:
       type: object
       properties:
         day:
-          description: The Dispatch Day.
+          title: Dispatch Day
           type: string
           format: date
         event_id:

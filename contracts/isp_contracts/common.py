@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from isp_contracts import limits
+from isp_contracts.fields import described, measured_in
 
 Product = Literal["fcr_up", "fcr_down", "afrr_up", "afrr_down", "mfrr_up", "mfrr_down"]
 Requirement = Literal[
@@ -26,25 +27,23 @@ Reason = Annotated[str, Meta(max_length=limits.MAX_REASON_LENGTH)]
 Integer = Annotated[int, Meta(ge=-_INT64, le=_INT64)]
 Period = Annotated[int, Meta(ge=1, le=limits.MAX_SERIES_VALUES)]
 Activations = Annotated[int, Meta(ge=0, le=limits.MAX_ACTIVATIONS)]
-Mw = Annotated[float, Meta(ge=-limits.MAX_MW, le=limits.MAX_MW)]
-UnsignedMw = Annotated[float, Meta(ge=0, le=limits.MAX_MW)]
-RampRate = Annotated[float, Meta(ge=0, le=limits.MAX_MW)]
-Mwh = Annotated[float, Meta(ge=0, le=limits.MAX_MWH)]
+Mw = Annotated[float, Meta(ge=-limits.MAX_MW, le=limits.MAX_MW), measured_in("MW")]
+UnsignedMw = Annotated[float, Meta(ge=0, le=limits.MAX_MW), measured_in("MW")]
+RampRate = Annotated[float, Meta(ge=0, le=limits.MAX_MW), measured_in("MW/min")]
+Mwh = Annotated[float, Meta(ge=0, le=limits.MAX_MWH), measured_in("MWh")]
 Price = Annotated[float, Meta(ge=-limits.MAX_PRICE, le=limits.MAX_PRICE)]
-CostEur = Annotated[float, Meta(ge=0, le=limits.MAX_COST_EUR)]
-Minutes = Annotated[float, Meta(ge=0, le=limits.MAX_MINUTES)]
-MoveMinutes = Annotated[float, Meta(ge=0, le=limits.MAX_MOVE_MINUTES)]
-Share = Annotated[float, Meta(ge=0, le=1)]
-TimeLimit = Annotated[float, Meta(gt=0, le=limits.MAX_TIME_LIMIT_S)]
+CostEur = Annotated[float, Meta(ge=0, le=limits.MAX_COST_EUR), measured_in("EUR")]
+Minutes = Annotated[float, Meta(ge=0, le=limits.MAX_MINUTES), measured_in("minutes")]
+MoveMinutes = Annotated[float, Meta(ge=0, le=limits.MAX_MOVE_MINUTES), measured_in("minutes")]
+Share = Annotated[float, Meta(ge=0, le=1), measured_in("fraction")]
+TimeLimit = Annotated[float, Meta(gt=0, le=limits.MAX_TIME_LIMIT_S), measured_in("s")]
 
 # One number for all periods, or a list with one number per period.
 Series = Mw | Annotated[list[Mw], Meta(max_length=limits.MAX_SERIES_VALUES)]
 UnsignedSeries = UnsignedMw | Annotated[list[UnsignedMw], Meta(max_length=limits.MAX_SERIES_VALUES)]
 MwhSeries = Mwh | Annotated[list[Mwh], Meta(max_length=limits.MAX_SERIES_VALUES)]
 
-Revision = Annotated[
-    Integer | None, Meta(description="Rejected if a higher one was accepted for the same type and subject.")
-]
+Revision = Annotated[Integer | None, described("revision", "Rejected if its subject has had a higher one.")]
 
 
 class Data(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -54,5 +53,5 @@ class Data(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 class Step(Data, frozen=True, kw_only=True):
     """One step of an energy or capacity offer."""
 
-    to_mw: Annotated[Mw, Meta(description="Energy: the output level that the step reaches. Capacity: cumulative MW.")]
-    price: Annotated[Price, Meta(description="Energy: EUR/MWh. Capacity: EUR/MW per hour.")]
+    to_mw: Annotated[Mw, described("level", "Energy: an output level. Capacity: cumulative MW.", headings="Έως MW")]
+    price: Annotated[Price, described("price", unit="EUR/MWh or EUR/MW/h", headings="Τιμή προσφοράς")]

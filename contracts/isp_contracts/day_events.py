@@ -31,15 +31,25 @@ from isp_contracts.common import (
     TimeLimit,
     UnsignedSeries,
 )
+from isp_contracts.fields import described, measured_in
 
 Identifier = Annotated[str, Meta(min_length=1, max_length=limits.MAX_ATTRIBUTE_LENGTH)]
 Steps = Annotated[tuple[Step, ...], Meta(max_length=limits.MAX_STEPS)]
 Coefficient = Annotated[float, Meta(ge=-limits.MAX_COEFFICIENT, le=limits.MAX_COEFFICIENT)]
-ConstraintLimit = Annotated[float, Meta(ge=-limits.MAX_CONSTRAINT_LIMIT, le=limits.MAX_CONSTRAINT_LIMIT)]
+ConstraintLimit = Annotated[
+    float, Meta(ge=-limits.MAX_CONSTRAINT_LIMIT, le=limits.MAX_CONSTRAINT_LIMIT), measured_in("MW")
+]
+Requirements = Annotated[dict[Requirement, UnsignedSeries], measured_in("MW or MW/min")]
 
 
 class DayEvent(Data, frozen=True, kw_only=True):
-    day: Annotated[dt.date, Meta(description="The Dispatch Day.")]
+    day: Annotated[
+        dt.date,
+        described(
+            "Dispatch Day",
+            headings="date, dispatch_day, delivery_day, Ημερομηνία, Ημέρα, Ημ/νία, Ημερ., Ημέρα κατανομής",
+        ),
+    ]
 
 
 class Declaration(DayEvent, frozen=True, kw_only=True):
@@ -62,7 +72,14 @@ class MarketScheduleUpdated(SeriesDeclaration, frozen=True, kw_only=True):
     """An entity's Market Schedule, as signed net injection."""
 
     entity: Name
-    mw: Series
+    mw: Annotated[
+        Series,
+        described(
+            "Market Schedule",
+            column="schedule_mw",
+            headings="scheduled_mw, market_schedule, Πρόγραμμα, Πρόγραμμα αγοράς",
+        ),
+    ]
 
 
 class Block(Data, frozen=True, kw_only=True):
@@ -111,30 +128,34 @@ class CapacityOfferSubmitted(Declaration, frozen=True, kw_only=True):
 class ForecastUpdated(SeriesDeclaration, frozen=True, kw_only=True):
     """A zone's forecast, and what the markets scheduled of it. A series left out keeps its values."""
 
-    zone: Annotated[Name | None, Meta(description="Default: the only zone.")] = None
-    kind: ForecastKind
-    forecast_mw: Series | None = None
-    scheduled_mw: Series | None = None
+    zone: Annotated[Name | None, described("zone", "Default: the only zone.", headings="Ζώνη, Ζώνη προσφορών")] = None
+    kind: Annotated[ForecastKind, described("kind", headings="Είδος, Τύπος")]
+    forecast_mw: Annotated[Series | None, described("forecast", headings="forecast, Πρόβλεψη")] = None
+    scheduled_mw: Annotated[Series | None, described("schedule", headings="Πρόγραμμα, Προγραμματισμένη ισχύς")] = None
 
 
 class RequirementsUpdated(SeriesDeclaration, frozen=True, kw_only=True):
     """Balancing Capacity requirements in MW, and the system's aFRR ramp in MW/min. One left out keeps its values."""
 
     zone: Name = SYSTEM
-    required: dict[Requirement, UnsignedSeries] | None = None
+    required: Annotated[Requirements | None, described("requirement", headings="required_mw, Απαίτηση, Ανάγκη")] = None
     max_limitation: Annotated[
-        dict[Requirement, UnsignedSeries] | None,
-        Meta(description="How far a requirement may be missed before the run is relaxed."),
+        Requirements | None,
+        described(
+            "maximum limitation",
+            "How far a requirement may be missed before the run is relaxed.",
+            headings="max_limitation_mw, Μέγιστος περιορισμός",
+        ),
     ] = None
 
 
 class CorridorUpdated(SeriesDeclaration, frozen=True, kw_only=True):
     """The limits and schedule between two zones, which are always named in the same direction."""
 
-    from_zone: Name = msgspec.field(name="from")
-    to_zone: Name = msgspec.field(name="to")
+    from_zone: Annotated[Name, described("sending zone", headings="Από ζώνη")] = msgspec.field(name="from")
+    to_zone: Annotated[Name, described("receiving zone", headings="Προς ζώνη")] = msgspec.field(name="to")
     max_mw: UnsignedSeries
-    max_reverse_mw: UnsignedSeries
+    max_reverse_mw: Annotated[UnsignedSeries, described("reverse limit", headings="Μέγιστη αντίστροφη ισχύς")]
     scheduled_mw: Series = 0.0
 
 
@@ -143,15 +164,26 @@ class AvailabilityDeclared(SeriesDeclaration, frozen=True, kw_only=True):
 
     entity: Name
     mode: Annotated[Name | None, Meta(description="Default: every mode that is not pumping.")] = None
-    available_mw: UnsignedSeries
-    reason: Reason | None = None
+    available_mw: Annotated[
+        UnsignedSeries,
+        described("availability", "No cap until sent.", headings="availability, Διαθεσιμότητα, Διαθ., Διαθέσιμη ισχύς"),
+    ]
+    reason: Annotated[Reason | None, described("reason", headings="Αιτία, Αιτιολογία, Λόγος")] = None
 
 
 class MandatoryOutputDeclared(SeriesDeclaration, frozen=True, kw_only=True):
     """Mandatory hydro, or any must-run."""
 
     entity: Name
-    min_mw: Annotated[UnsignedSeries, Meta(description="0 means none.")]
+    min_mw: Annotated[
+        UnsignedSeries,
+        described(
+            "mandatory output",
+            "0 means none.",
+            column="mandatory_mw",
+            headings="Υποχρεωτική παραγωγή, Υποχρεωτικά νερά",
+        ),
+    ]
 
 
 class FixedScheduleDeclared(SeriesDeclaration, frozen=True, kw_only=True):
@@ -159,14 +191,19 @@ class FixedScheduleDeclared(SeriesDeclaration, frozen=True, kw_only=True):
 
     entity: Name
     reason: Literal["commissioning", "testing"]
-    mw: Annotated[Series | None, Meta(description="0 where never sent. `null` withdraws the schedule.")]
+    mw: Annotated[
+        Series | None,
+        described("fixed schedule", "`null` withdraws it.", column="fixed_mw", headings="Σταθερό πρόγραμμα"),
+    ]
 
 
 class EnergyLimitDeclared(Declaration, frozen=True, kw_only=True):
     """A limit on the joint daily injection of `hydro` or `thermal` entities."""
 
-    declaration: Name
-    entities: Annotated[tuple[Name, ...], Meta(max_length=limits.MAX_ENTITIES)]
+    declaration: Annotated[Name, described("name", headings="Δήλωση")]
+    entities: Annotated[
+        tuple[Name, ...], Meta(max_length=limits.MAX_ENTITIES), described("entities", headings="Μονάδες, Οντότητες")
+    ]
     max_mwh: Annotated[Mwh | None, Meta(description="`null` withdraws the limit.")]
 
 
@@ -183,14 +220,19 @@ class Term(Data, frozen=True, kw_only=True):
 
     entity: Name
     mode: Annotated[Name | None, Meta(description="The term counts only while the entity is on in this mode.")] = None
-    mw: Annotated[Coefficient, Meta(description="Counts the output, in any status.")] = 0.0
-    on: Annotated[Coefficient, Meta(description="Counts 1 while on in a mode whose technical minimum is not 0.")] = 0.0
-    fcr_up: Coefficient = 0.0
-    fcr_down: Coefficient = 0.0
-    afrr_up: Coefficient = 0.0
-    afrr_down: Coefficient = 0.0
-    mfrr_up: Coefficient = 0.0
-    mfrr_down: Coefficient = 0.0
+    mw: Annotated[Coefficient, described("output", "Counts the output, in any status.")] = 0.0
+    on: Annotated[
+        Coefficient,
+        described(
+            "being on", "Counts 1 while on in a mode whose technical minimum is not 0.", headings="Σε λειτουργία"
+        ),
+    ] = 0.0
+    fcr_up: Annotated[Coefficient, described("FCR up", headings="ΕΔΣ άνω")] = 0.0
+    fcr_down: Annotated[Coefficient, described("FCR down", headings="ΕΔΣ κάτω")] = 0.0
+    afrr_up: Annotated[Coefficient, described("aFRR up", headings="αΕΑΣ άνω")] = 0.0
+    afrr_down: Annotated[Coefficient, described("aFRR down", headings="αΕΑΣ κάτω")] = 0.0
+    mfrr_up: Annotated[Coefficient, described("mFRR up", headings="χΕΑΣ άνω")] = 0.0
+    mfrr_down: Annotated[Coefficient, described("mFRR down", headings="χΕΑΣ κάτω")] = 0.0
 
     def award_coefficients(self) -> dict[Product, float]:
         """Returns the coefficient of each product that has one."""
@@ -200,11 +242,11 @@ class Term(Data, frozen=True, kw_only=True):
 class ConstraintDeclared(Declaration, frozen=True, kw_only=True):
     """A generic constraint: limits on a sum of terms in each period. It replaces the day's constraint of that name."""
 
-    constraint: Name
+    constraint: Annotated[Name, described("name", headings="Περιορισμός")]
     first_period: Period = 1
     last_period: Annotated[Period | None, Meta(description="Default: the day's last.")] = None
-    at_least: ConstraintLimit | None = None
-    at_most: ConstraintLimit | None = None
+    at_least: Annotated[ConstraintLimit | None, described("lower limit", headings="Τουλάχιστον, Κάτω όριο")] = None
+    at_most: Annotated[ConstraintLimit | None, described("upper limit", headings="Το πολύ, Άνω όριο")] = None
     terms: Annotated[
         Annotated[tuple[Term, ...], Meta(max_length=limits.MAX_TERMS)] | None,
         Meta(description="`null` withdraws the constraint."),
@@ -217,13 +259,13 @@ class StatusReported(Declaration, frozen=True, kw_only=True):
 
     entity: Name
     period: Period = 1
-    status: Literal["on", "off"]
-    minutes: Annotated[Minutes, Meta(description="Time in that status.")]
+    status: Annotated[Literal["on", "off"], described("status", headings="Κατάσταση")]
+    minutes: Annotated[Minutes, described("time in that status")]
     mode: Annotated[Name | None, Meta(description="Default: the first.")] = None
-    mw: Mw = 0.0
-    energy_mwh: Annotated[Mwh | None, Meta(description="Injected so far that day.")] = None
-    activations: Annotated[Activations | None, Meta(description="Starts so far that day.")] = None
-    stored_mwh: Annotated[Mwh | None, Meta(description="A storage entity's energy at that moment.")] = None
+    mw: Annotated[Mw, described("output", headings="Ισχύς, Παραγωγή")] = 0.0
+    energy_mwh: Annotated[Mwh | None, described("injection so far that day", headings="Ενέργεια")] = None
+    activations: Annotated[Activations | None, described("starts so far that day", headings="Ενεργοποιήσεις")] = None
+    stored_mwh: Annotated[Mwh | None, described("stored energy", headings="Αποθηκευμένη ενέργεια")] = None
 
 
 class RunRequested(DayEvent, frozen=True, kw_only=True):
@@ -233,7 +275,9 @@ class RunRequested(DayEvent, frozen=True, kw_only=True):
         Period | None, Meta(description="Default: the next period to start while the day is under way, else 1.")
     ] = None
     reason: Reason | None = None
-    seed: Annotated[Integer | None, Meta(description="For the tie-break. Default: derived from the run id.")] = None
+    seed: Annotated[
+        Integer | None, described("seed of the tie-break", "Default: from the run id.", headings="Σπόρος")
+    ] = None
     mip_gap: Share | None = None
     mip_gap_eur: CostEur | None = None
     time_limit_s: TimeLimit | None = None

@@ -26,15 +26,18 @@ from isp_contracts.common import (
     TimeLimit,
     UnsignedMw,
 )
+from isp_contracts.fields import described, measured_in
 
 LocalTime = Annotated[str, Meta(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?$")]
 DayOffset = Annotated[
     int,
     Meta(ge=-limits.MAX_DAY_OFFSET, le=limits.MAX_DAY_OFFSET, description="Days from the Dispatch Day's date."),
 ]
-ActivationMinutes = Annotated[float, Meta(gt=0, le=limits.MAX_MOVE_MINUTES, description="Full activation time.")]
-Efficiency = Annotated[float, Meta(ge=limits.MIN_EFFICIENCY, le=1, description="A fraction: 0.94 for 94%.")]
-EffectiveFrom = Annotated[dt.date | None, Meta(description="The first Dispatch Day of this version. Default: always.")]
+ActivationMinutes = Annotated[float, Meta(gt=0, le=limits.MAX_MOVE_MINUTES), measured_in("minutes")]
+Efficiency = Annotated[float, Meta(ge=limits.MIN_EFFICIENCY, le=1), measured_in("fraction")]
+EffectiveFrom = Annotated[dt.date | None, described("first day", "Default: always.", headings="Ισχύει από")]
+SurplusPrice = Annotated[float, Meta(ge=0, le=limits.MAX_PRICE), measured_in("EUR/MWh")]
+RunningCost = Annotated[float, Meta(ge=-limits.MAX_COST_EUR, le=limits.MAX_COST_EUR), measured_in("EUR/h")]
 
 
 class Gate(Data, frozen=True, kw_only=True):
@@ -58,9 +61,9 @@ class OfferClosure(Data, frozen=True, kw_only=True):
 class SustainMinutes(Data, frozen=True, kw_only=True):
     """How long a storage entity must be able to deliver each service's award in full."""
 
-    fcr: MoveMinutes = 30.0
-    afrr: MoveMinutes = 30.0
-    mfrr: MoveMinutes = 30.0
+    fcr: Annotated[MoveMinutes, described("FCR", headings="ΕΔΣ")] = 30.0
+    afrr: Annotated[MoveMinutes, described("aFRR", headings="αΕΑΣ")] = 30.0
+    mfrr: Annotated[MoveMinutes, described("mFRR", headings="χΕΑΣ")] = 30.0
 
 
 DEFAULT_GATES = (
@@ -76,33 +79,43 @@ class MarketConfigured(Data, frozen=True, kw_only=True):
     effective_from: EffectiveFrom = None
     revision: Revision = None
     period_minutes: Annotated[
-        Literal[15, 30, 60] | None, Meta(description="Default: 30 before 2025-10-01, then 15.")
+        Literal[15, 30, 60] | None,
+        described(
+            "period length", "Default: 30 before 2025-10-01, then 15.", unit="minutes", headings="Διάρκεια περιόδου"
+        ),
     ] = None
     zones: Annotated[
         tuple[Name, ...],
-        Meta(min_length=1, max_length=limits.MAX_ZONES, description="Bidding Zones. The name `system` is reserved."),
+        Meta(min_length=1, max_length=limits.MAX_ZONES),
+        described("Bidding Zones", "The name `system` is reserved.", headings="Ζώνες"),
     ] = ("GR",)
-    timezone: Annotated[Name, Meta(description="An IANA time zone.")] = "Europe/Athens"
-    day_starts_at: LocalTime = "01:00"
+    timezone: Annotated[Name, described("time zone", "An IANA name.", headings="Ζώνη ώρας")] = "Europe/Athens"
+    day_starts_at: Annotated[LocalTime, described("start of the day", headings="Έναρξη ημέρας")] = "01:00"
     gates: Annotated[tuple[Gate, ...], Meta(max_length=limits.MAX_GATES)] = DEFAULT_GATES
     offer_closure: OfferClosure | None = None
     energy_price_limits: tuple[Price, Price] = (-99999.0, 99999.0)
     capacity_price_limits: tuple[Price, Price] = (0.0, 99999.0)
-    afrr_minutes: ActivationMinutes = 7.5
-    mfrr_minutes: ActivationMinutes = 15.0
-    minimum_award: Annotated[bool, Meta(description="Whether the minimum award of Article 13.3 applies.")] = True
+    afrr_minutes: Annotated[
+        ActivationMinutes, described("full activation time of aFRR", headings="Χρόνος ενεργοποίησης αΕΑΣ")
+    ] = 7.5
+    mfrr_minutes: Annotated[
+        ActivationMinutes, described("full activation time of mFRR", headings="Χρόνος ενεργοποίησης χΕΑΣ")
+    ] = 15.0
+    minimum_award: Annotated[bool, described("minimum award", "Article 13.3.", headings="Ελάχιστη ανάθεση")] = True
     activation_share: Annotated[
-        dict[Product, Share], Meta(description="The share of an award that is expected to be activated.")
+        dict[Product, Share], described("expected share of an award that is activated", "Default: 0.")
     ] = msgspec.field(default_factory=dict)
-    mip_gap: Annotated[Share, Meta(description="A run ends once it has proven this relative gap.")] = 0.001
-    mip_gap_eur: Annotated[CostEur, Meta(description="A run also ends once it has proven this absolute gap.")] = 0.0
-    time_limit_s: Annotated[TimeLimit, Meta(description="For a whole run.")] = 600.0
-    stop_when_stalled: Annotated[bool, Meta(description="End a run when its schedule no longer improves.")] = False
+    mip_gap: Annotated[Share, described("relative gap", headings="Ανοχή βελτιστότητας")] = 0.001
+    mip_gap_eur: Annotated[CostEur, described("absolute gap", "A run ends once either gap is proven.")] = 0.0
+    time_limit_s: Annotated[TimeLimit, described("time limit", "For a whole run.", headings="Χρονικό όριο")] = 600.0
+    stop_when_stalled: Annotated[bool, described("stop rule", "End a run that no longer improves.")] = False
     surplus_price: Annotated[
-        Annotated[float, Meta(ge=0, le=limits.MAX_PRICE)] | None,
-        Meta(description="What surplus costs, in EUR/MWh. Default: it is avoided at any cost."),
+        SurplusPrice | None,
+        described("surplus price", "Without it, surplus is avoided at any cost.", headings="Τιμή πλεονάσματος"),
     ] = None
-    sustain_minutes: SustainMinutes = SustainMinutes()
+    sustain_minutes: Annotated[
+        SustainMinutes, described("sustain time", column="{}_sustain_minutes", headings="Χρόνος διατήρησης {}")
+    ] = SustainMinutes()
 
 
 class ProfileStep(Data, frozen=True, kw_only=True):
@@ -118,10 +131,10 @@ Profile = Annotated[tuple[ProfileStep, ...], Meta(max_length=limits.MAX_PROFILE_
 class StartType(Data, frozen=True, kw_only=True):
     """How a mode starts after at least `after_off_minutes` off."""
 
-    after_off_minutes: Minutes = 0.0
-    sync_minutes: MoveMinutes = 0.0
-    soak: Profile = ()
-    cost_eur: CostEur = 0.0
+    after_off_minutes: Annotated[Minutes, described("time off", headings="Χρόνος εκτός λειτουργίας")] = 0.0
+    sync_minutes: Annotated[MoveMinutes, described("synchronisation time", headings="Χρόνος συγχρονισμού")] = 0.0
+    soak: Annotated[Profile, described("soak", headings="Ενδιάμεσο φορτίο")] = ()
+    cost_eur: Annotated[CostEur, described("start cost", column="start_cost_eur", headings="Κόστος εκκίνησης")] = 0.0
 
 
 class Agc(Data, frozen=True, kw_only=True):
@@ -136,43 +149,49 @@ class Agc(Data, frozen=True, kw_only=True):
 class Mode(Data, frozen=True, kw_only=True):
     """A virtual entity: a plain unit, a combined cycle's configuration, or pumped storage in one direction."""
 
-    name: Name = "main"
-    min_mw: Mw
-    max_mw: Annotated[Mw, Meta(description="Below 0 in a `hydro` mode, it makes that a pumping mode.")]
-    ramp_up_mw_per_min: RampRate
-    ramp_down_mw_per_min: RampRate
-    min_up_minutes: Minutes = 0.0
+    name: Annotated[Name, described("mode", column="mode", headings="configuration, Διάταξη, Τρόπος λειτουργίας")] = (
+        "main"
+    )
+    min_mw: Annotated[Mw, described("minimum output", headings="Ελάχιστη ισχύς, Τεχνικό ελάχιστο, Ελάχιστο")]
+    max_mw: Annotated[Mw, described("maximum output", headings="Μέγιστη ισχύς, Μέγιστο")]
+    ramp_up_mw_per_min: Annotated[RampRate, described("ramp-up rate", headings="Ρυθμός ανόδου")]
+    ramp_down_mw_per_min: Annotated[RampRate, described("ramp-down rate", headings="Ρυθμός καθόδου")]
+    min_up_minutes: Annotated[Minutes, described("minimum up time", headings="Ελάχιστος χρόνος λειτουργίας")] = 0.0
     starts: Annotated[
         tuple[StartType, ...],
-        Meta(max_length=limits.MAX_START_TYPES, description="Hot to cold. Empty: reached only by a transition."),
+        Meta(max_length=limits.MAX_START_TYPES),
+        described("start types", "Hot to cold. Default: one, instant and free. `[]`: reached only by a transition."),
     ] = (StartType(),)
-    desync: Profile = ()
-    start_max_mw: UnsignedMw | None = None
-    stop_max_mw: UnsignedMw | None = None
-    running_cost_eur_per_h: Annotated[float, Meta(ge=-limits.MAX_COST_EUR, le=limits.MAX_COST_EUR)] = 0.0
+    desync: Annotated[Profile, described("desynchronisation", headings="Αποσυγχρονισμός")] = ()
+    start_max_mw: Annotated[UnsignedMw | None, described("start limit", headings="Μέγιστη ισχύς εκκίνησης")] = None
+    stop_max_mw: Annotated[UnsignedMw | None, described("stop limit", headings="Μέγιστη ισχύς κράτησης")] = None
+    running_cost_eur_per_h: Annotated[RunningCost, described("running cost", headings="Κόστος λειτουργίας")] = 0.0
     capacity_max_mw: Annotated[
-        dict[Product, UnsignedMw], Meta(description="Registered maxima. A product not named cannot be provided.")
+        dict[Product, UnsignedMw],
+        described(
+            "registered maximum", "Other products cannot be provided.", column="{}_max_mw", headings="Μέγιστη {}"
+        ),
     ] = msgspec.field(default_factory=dict)
-    agc: Agc | None = None
+    agc: Annotated[Agc | None, described("range under AGC", column="agc_{}", headings="{} ΑΡΠ")] = None
 
 
 class Transition(Data, frozen=True, kw_only=True):
     """A move from one mode to another without a stop."""
 
-    from_mode: Name = msgspec.field(name="from")
-    to_mode: Name = msgspec.field(name="to")
-    minutes: MoveMinutes = 0.0
-    mw: Annotated[Mw | None, Meta(description="Default: the technical minimum of `from`.")] = None
-    cost_eur: CostEur = 0.0
+    from_mode: Annotated[Name, described("mode before", headings="Από διάταξη")] = msgspec.field(name="from")
+    to_mode: Annotated[Name, described("mode after", headings="Προς διάταξη")] = msgspec.field(name="to")
+    minutes: Annotated[MoveMinutes, described("duration", headings="Λεπτά, Διάρκεια")] = 0.0
+    mw: Annotated[Mw | None, described("output", "Default: the technical minimum of `from`.")] = None
+    cost_eur: Annotated[CostEur, described("transition cost", headings="Κόστος")] = 0.0
 
 
 class Storage(Data, frozen=True, kw_only=True):
     """A battery's usable range of stored energy, and its losses."""
 
-    max_mwh: Mwh
-    min_mwh: Mwh = 0.0
-    charge_efficiency: Efficiency = 1.0
-    discharge_efficiency: Efficiency = 1.0
+    max_mwh: Annotated[Mwh, described("maximum stored energy", headings="Μέγιστη ενέργεια")]
+    min_mwh: Annotated[Mwh, described("minimum stored energy", headings="Ελάχιστη ενέργεια")] = 0.0
+    charge_efficiency: Annotated[Efficiency, described("charge efficiency", headings="Απόδοση φόρτισης")] = 1.0
+    discharge_efficiency: Annotated[Efficiency, described("discharge efficiency", headings="Απόδοση εκφόρτισης")] = 1.0
 
 
 class EntityRegistered(Data, frozen=True, kw_only=True):
@@ -180,19 +199,32 @@ class EntityRegistered(Data, frozen=True, kw_only=True):
 
     effective_from: EffectiveFrom = None
     revision: Revision = None
-    entity: Name
-    category: Category
-    zone: Annotated[Name | None, Meta(description="Default: the only zone.")] = None
-    fuel: Annotated[Name | None, Meta(description="A label for reports, such as `gas`.")] = None
-    intermittent: Annotated[bool, Meta(description="An intermittent RES portfolio.")] = False
-    contracted: Annotated[bool, Meta(description="A Contracted Generating Unit.")] = False
-    min_down_minutes: Minutes = 0.0
-    max_run_minutes: Annotated[Minutes | None, Meta(description="Per activation.")] = None
-    max_activations: Annotated[Activations | None, Meta(description="Per Dispatch Day.")] = None
+    entity: Annotated[
+        Name,
+        described(
+            "name", headings="name, unit, plant, Μονάδα, Οντότητα, Όνομα, Σταθμός, Μονάδα παραγωγής, Όνομα μονάδας"
+        ),
+    ]
+    category: Annotated[Category, described("category", headings="Κατηγορία")]
+    zone: Annotated[Name | None, described("zone", "Default: the only zone, where it stays if zones are added.")] = None
+    fuel: Annotated[Name | None, described("fuel", "A label for reports.", headings="Καύσιμο")] = None
+    intermittent: Annotated[bool, described("intermittent RES portfolio", headings="Διαλείπουσα")] = False
+    contracted: Annotated[bool, described("Contracted Generating Unit", headings="Συμβεβλημένη")] = False
+    min_down_minutes: Annotated[Minutes, described("minimum down time", headings="Ελάχιστος χρόνος κράτησης")] = 0.0
+    max_run_minutes: Annotated[
+        Minutes | None, described("maximum run time", "Per activation.", headings="Μέγιστος χρόνος λειτουργίας")
+    ] = None
+    max_activations: Annotated[
+        Activations | None, described("maximum activations", unit="a day", headings="Μέγιστες ενεργοποιήσεις")
+    ] = None
     modes: Annotated[tuple[Mode, ...], Meta(min_length=1, max_length=limits.MAX_MODES)]
     transitions: Annotated[tuple[Transition, ...], Meta(max_length=limits.MAX_TRANSITIONS)] = ()
-    storage: Annotated[Storage | None, Meta(description="For the category `storage`, and only for it.")] = None
-    provider: Annotated[Name | None, Meta(description="Who may send its offers, and gets its results.")] = None
+    storage: Annotated[Storage | None, described("storage", "For that category only.", column="{}", headings="{}")] = (
+        None
+    )
+    provider: Annotated[
+        Name | None, described("provider", "Who may send its offers, and gets its results.", headings="Πάροχος")
+    ] = None
 
 
 class EntityDeregistered(Data, frozen=True, kw_only=True):
