@@ -17,9 +17,7 @@ from isp_contracts.client import Client
 from isp_contracts.common import PRODUCTS
 from isp_contracts.receipts import EventAccepted
 from isp_worker.providers.inboxes import discard_inbox, open_inbox
-from isp_worker.providers.nodes import Node
-from isp_worker.providers.urls import provider_url
-from isp_worker.providers.users import Users, new_password
+from isp_worker.providers.users import Node, Users, new_password, provider_url
 from isp_worker.store.view import ServerView
 
 PROVIDERS = 100

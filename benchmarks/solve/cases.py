@@ -10,7 +10,7 @@ import isp_worker
 from benchmarks.solve.records import Case
 from isp_worker.day.run_input import RunInput
 from isp_worker.reading.log import read_log
-from isp_worker.replay.inputs import frozen_inputs
+from isp_worker.replay.playback import frozen_inputs
 
 PGLIB_GAP = 0.01
 # An expectation allows a bound this far above the best known cost.

@@ -9,7 +9,7 @@ from typing import Any
 
 from isp_contracts.standing import MarketConfigured
 from isp_worker.reading.log import read_log
-from isp_worker.replay.inputs import frozen_inputs
+from isp_worker.replay.playback import frozen_inputs
 
 Event = dict[str, Any]
 

@@ -17,7 +17,7 @@ from isp_worker.day.run_input import RunInput
 from isp_worker.problem.system import build_problem
 from isp_worker.reading.log import read_log
 from isp_worker.replay.engine import Overrides
-from isp_worker.replay.inputs import frozen_inputs
+from isp_worker.replay.playback import frozen_inputs
 from isp_worker.solve.export.model_file import levels_reached
 
 REFERENCE = "longer solve"

@@ -1,7 +1,7 @@
 from isp_worker.operations.held import can_keep_its_status
 from isp_worker.problem.system import build_problem
 from isp_worker.reading.log import read_log
-from isp_worker.replay.inputs import frozen_inputs
+from isp_worker.replay.playback import frozen_inputs
 from isp_worker.solve.conflicts import entities_to_hold
 from tests.support.commands import ROOT
 

@@ -1,3 +1,5 @@
+import importlib
+import inspect
 import pkgutil
 import subprocess
 import sys
@@ -10,9 +12,16 @@ from isp_worker.cli import app, commands
 from tests.support.commands import all_commands, check_command_line
 
 
-def test_every_module_of_commands_is_listed():
-    listed = [module for modules in app._PANELS.values() for module in modules]
-    assert sorted(listed) == sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+@pytest.mark.parametrize("name", [module.name for module in pkgutil.iter_modules(commands.__path__)])
+def test_every_command_of_a_module_is_listed(name):
+    module = importlib.import_module(f"{commands.__name__}.{name}")
+    defined = {
+        function.__name__
+        for function in vars(module).values()
+        if "Example: " in (function.__doc__ or "") and inspect.isfunction(function)
+    }
+    assert defined
+    assert defined <= {command.callback.__name__ for command in all_commands().values() if command.callback}
 
 
 @pytest.mark.parametrize("name", all_commands())

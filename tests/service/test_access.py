@@ -14,13 +14,13 @@ from celery import Celery
 from isp_contracts.client import Client
 from isp_worker.service.celery_tools import broker_settings
 from isp_worker.service.export import export_day
-from isp_worker.service.health import health_problems
 from isp_worker.service.launch import running_worker
 from isp_worker.service.prune import Pruner
 from isp_worker.store import keys
 from isp_worker.store.connection import connect, explained
 from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.errors import ServiceError
+from isp_worker.store.health import health_problems
 from isp_worker.store.server_checks import server_risks
 from isp_worker.store.view import ServerView
 from tests.support import events as e

@@ -3,14 +3,14 @@
 import pytest
 from kombu import Exchange, Queue
 
-from isp_worker.service import broker
+from isp_worker.service import celery_app
 from isp_worker.service.celery_app import build_app
 from isp_worker.store import keys
 from isp_worker.store.connection import connection_options
 
 
 def test_kombu_still_has_each_private_method_that_is_overridden():
-    classes = (broker.Channel, broker.Transport, broker.SentinelChannel)
+    classes = (celery_app.Channel, celery_app.Transport, celery_app.SentinelChannel)
     private = [(kind, name) for kind in classes for name in vars(kind) if name[0] == "_" and name[1] != "_"]
     assert [hasattr(kind.__bases__[-1], name) for kind, name in private] == [True] * 3
 

@@ -8,9 +8,9 @@ import pytest
 
 from isp_contracts.client import Client, EventsLost
 from isp_worker.service.export import export_day
-from isp_worker.service.health import health_problems
 from isp_worker.service.ingest import Ingester
 from isp_worker.store import keys
+from isp_worker.store.health import health_problems
 from isp_worker.store.view import ServerView
 from tests.support import events as e
 from tests.support.service import (

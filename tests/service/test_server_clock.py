@@ -6,10 +6,10 @@ import msgspec
 import pytest
 
 from isp_contracts.receipts import EventAccepted
-from isp_worker.service.health import health_problems
 from isp_worker.service.ingest import Ingester
 from isp_worker.service.server_clock import ServerClock
 from isp_worker.store import keys, scripts
+from isp_worker.store.health import health_problems
 from isp_worker.store.records import Heartbeat
 from isp_worker.store.view import ServerView
 from tests.support import events as e

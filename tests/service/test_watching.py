@@ -12,12 +12,12 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from isp_worker.providers.inboxes import open_inbox
 from isp_worker.service import health
-from isp_worker.service.health import health_problems
 from isp_worker.service.launch import running_worker
 from isp_worker.service.metrics import ServiceMetrics
 from isp_worker.service.settings import Settings, read_settings, variable
 from isp_worker.store import keys
 from isp_worker.store.errors import ServiceError
+from isp_worker.store.health import health_problems
 from isp_worker.store.records import Heartbeat
 from isp_worker.store.scripts import script
 from isp_worker.store.view import ServerView

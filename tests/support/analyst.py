@@ -3,18 +3,11 @@
 import functools
 import json
 
-import typer
 from typer.testing import CliRunner
 
-from isp_worker.cli.commands import import_files, report
+from isp_worker.cli.app import build_app
 
-
-@functools.cache
-def _app():
-    app = typer.Typer()
-    import_files.register(app)
-    report.register(app)
-    return app
+_app = functools.cache(build_app)
 
 
 def isp(*arguments, stdin=None):

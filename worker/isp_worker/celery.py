@@ -3,7 +3,7 @@
 from celery import Celery, signals
 
 from isp_worker.service.celery_tools import broker_settings
-from isp_worker.store.discovery import server_url
+from isp_worker.store.connection import server_url
 from isp_worker.store.errors import ServiceError
 
 app = Celery("isp", fixups=[])

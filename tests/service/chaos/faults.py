@@ -5,7 +5,7 @@ import os
 import signal
 import time
 
-from isp_worker.service.submit_message import submitted_event
+from isp_worker.service.submissions import submitted_event
 from isp_worker.store import keys
 from tests.support.service import JUNK_MESSAGES, eventually, is_alive
 

@@ -8,10 +8,10 @@ import pytest
 from isp_contracts.client import Client
 from isp_contracts.providers import ProviderStreams
 from isp_contracts.receipts import EventAccepted
-from isp_worker.service.health import health_problems
 from isp_worker.service.launch import running_worker
 from isp_worker.store import keys
 from isp_worker.store.connection import connect
+from isp_worker.store.health import health_problems
 from tests.service.chaos import failovers
 from tests.service.chaos.cluster import PROVIDERS
 from tests.service.chaos.promise import check_promise, settle

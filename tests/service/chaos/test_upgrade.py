@@ -11,11 +11,11 @@ import pytest
 
 from isp_contracts.client import Client
 from isp_contracts.results import RunCompleted
-from isp_worker.service.health import health_problems
 from isp_worker.service.launch import running_worker
 from isp_worker.store import keys
 from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
+from isp_worker.store.health import health_problems
 from isp_worker.store.view import ServerView
 from tests.support import events as e
 from tests.support.service import eventually, isp, outputs, with_faults

@@ -10,9 +10,9 @@ from pathlib import Path
 from isp_worker.day.state import FORMAT_VERSION
 from isp_worker.service.ingest import Ingester
 from isp_worker.store import keys
+from isp_worker.store.backup import snapshot_commands
 from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
-from isp_worker.store.snapshot import snapshot_commands
 from tests.support import events as e
 from tests.support.service import append, solve_open_runs
 

@@ -14,10 +14,9 @@ from isp_worker.service.ingest import Ingester
 from isp_worker.service.metrics import ServiceMetrics
 from isp_worker.service.prune import Pruner
 from isp_worker.store import keys
+from isp_worker.store.backup import restore, snapshot_commands
 from isp_worker.store.records import milliseconds
-from isp_worker.store.restore import restore
 from isp_worker.store.senders import read_senders
-from isp_worker.store.snapshot import snapshot_commands
 from isp_worker.store.view import ServerView
 from tests.support import events as e
 from tests.support.providers import put, work

@@ -6,7 +6,7 @@ import pytest
 import redis
 
 from isp_contracts.client import Client
-from isp_worker.providers.urls import provider_url
+from isp_worker.providers.users import provider_url
 from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
 from tests.support import events as e

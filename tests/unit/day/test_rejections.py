@@ -8,7 +8,7 @@ import pytest
 
 from isp_contracts import limits
 from isp_contracts.receipts import EventAccepted
-from isp_worker.day.fold import Fold, day_of_seen
+from isp_worker.day.fold import Fold
 from isp_worker.day.state import SEEN, MemoryState
 from tests.support import events as e
 from tests.support.events import mode, steps
@@ -261,4 +261,4 @@ def test_a_day_that_its_time_zone_skipped_is_refused():
 
 
 def test_a_remembered_event_tells_its_day(state):
-    assert [day_of_seen(value) for value in state.items(SEEN).values()] == [None] * 4 + [dt.date(2024, 1, 15)] * 2
+    assert [value.partition(b" ")[2] for value in state.items(SEEN).values()] == [b""] * 4 + [b"2024-01-15"] * 2

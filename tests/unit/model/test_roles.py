@@ -10,7 +10,7 @@ import isp_worker.model
 from isp_worker.model.matrix import NO_ENTITY
 from isp_worker.model.roles import Role, RowRole
 from isp_worker.reading.log import read_log
-from isp_worker.replay.inputs import frozen_inputs
+from isp_worker.replay.playback import frozen_inputs
 from tests.support.expectations import LOGS
 from tests.support.fleet import search_of
 

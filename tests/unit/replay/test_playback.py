@@ -12,7 +12,7 @@ from isp_contracts.encoding import decode_output, encode_clock, encode_output, w
 from isp_contracts.receipts import EventAccepted, EventRejected
 from isp_contracts.results import RunCompleted, RunFailed
 from isp_worker.replay.engine import Overrides, replay
-from isp_worker.replay.inputs import frozen_inputs
+from isp_worker.replay.playback import frozen_inputs
 from tests.support import events as e
 
 ROOT = Path(__file__).parents[3]

@@ -3,7 +3,7 @@ import pytest
 
 from isp_worker.execution.execute import execute_run
 from isp_worker.reading.log import read_log
-from isp_worker.replay.inputs import frozen_inputs
+from isp_worker.replay.playback import frozen_inputs
 from isp_worker.solve.finish import prices
 from tests.support import events as e
 from tests.support.expectations import LOGS

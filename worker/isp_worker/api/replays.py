@@ -10,11 +10,10 @@ from isp_contracts.receipts import EventAccepted, EventRejected
 from isp_contracts.results import RunCompleted, RunFailed, RunResult
 from isp_worker.api.events import Events, log_entries
 from isp_worker.day.run_input import RunInput
-from isp_worker.replay.engine import Overrides, solve_playback
+from isp_worker.replay.engine import Overrides, solve_isolated, solve_playback
 from isp_worker.replay.pairing import LoadedRuns, pair_results
 from isp_worker.replay.playback import Playback
 from isp_worker.replay.run_names import UnknownRun, match_run
-from isp_worker.replay.solver import solve_isolated
 from isp_worker.solve.control import RunControl
 
 

@@ -1,36 +1,68 @@
 """Gathers the commands into `isp`."""
 
-import importlib
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 from isp_worker.cli.arguments import IspCommand
+from isp_worker.cli.commands import (
+    declare,
+    demo,
+    events,
+    import_files,
+    offline,
+    provider,
+    review,
+    runs,
+    service,
+    stored_data,
+    watch,
+)
 
-# The panels of the help, each with its modules of `commands` in the order shown.
-_PANELS = {
-    "Try it": ("demo",),
-    "On shift: see": ("status", "console", "inputs", "results", "schedule", "what_if"),
-    "On shift: act": ("outage", "constrain", "run", "stop", "withdraw", "discard", "publish", "acknowledge"),
-    "Study a day": ("replay", "explain", "audit", "report", "export", "validate", "export_model", "import_files"),
-    "Run the service": ("up", "worker", "health", "provider", "prune", "backup"),
+# The panels of the help, each with its commands in the order shown. A command is named after its function.
+_PANELS: dict[str, Sequence[Callable[..., object]]] = {
+    "Try it": (demo.demo,),
+    "On shift: see": [watch.status, service.console, watch.inputs, watch.results, watch.schedule, declare.what_if],
+    "On shift: act": [
+        declare.outage,
+        declare.constrain,
+        runs.run,
+        runs.stop,
+        events.withdraw,
+        runs.discard,
+        events.publish,
+        events.acknowledge,
+    ],
+    "Study a day": [
+        offline.replay,
+        review.explain,
+        review.audit,
+        review.report,
+        stored_data.export,
+        events.validate,
+        offline.model,
+    ],
+    "Run the service": [
+        service.up,
+        service.worker,
+        service.health,
+        stored_data.prune,
+        stored_data.backup,
+        stored_data.restore,
+    ],
 }
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_isp)
-    for panel, modules in _PANELS.items():
-        part = typer.Typer()
-        for module in modules:
-            importlib.import_module(f"isp_worker.cli.commands.{module}").register(part)
-        for command in part.registered_commands:
-            command.rich_help_panel = panel
-            command.cls = IspCommand
-        for group in part.registered_groups:
-            group.rich_help_panel = panel
-        app.registered_commands += part.registered_commands
-        app.registered_groups += part.registered_groups
+    for panel, commands in _PANELS.items():
+        for command in commands:
+            app.command(cls=IspCommand, rich_help_panel=panel)(command)
+    for module, panel in ((import_files, "Study a day"), (provider, "Run the service")):
+        module.register(app)
+        app.registered_groups[-1].rich_help_panel = panel
     return app
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from typer.core import TyperArgument, TyperCommand, TyperOption
 
 from isp_contracts.errors import IspError
-from isp_worker.cli.log_options import usage_error
+from isp_worker.cli.options import usage_error
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d|yesterday|today|tomorrow", re.IGNORECASE)
 
@@ -26,9 +26,7 @@ class IspCommand(TyperCommand):
         try:
             return super().invoke(ctx)
         except IspError as error:
-            from isp_worker.explain.wording import escaped
-
-            usage_error(escaped(str(error)))
+            usage_error(str(error))
 
 
 def respelled(words: Sequence[str], parameters: Sequence[Any]) -> list[str]:
@@ -52,10 +50,11 @@ def respelled(words: Sequence[str], parameters: Sequence[Any]) -> list[str]:
             plain.append(word)
         elif (name == "--day" or (name == "--run" and takes_run)) and (has_value or waiting):
             named[name[2:]] = value if has_value else waiting.pop(0)
-        elif (count := value_counts.get(word, 0)) > len(waiting):
-            # The parser reports the missing value.
-            return list(words)
         else:
+            count = value_counts.get(word, 0)
+            if count > len(waiting):
+                # The parser reports the missing value.
+                return list(words)
             rest += [word, *waiting[:count]]
             del waiting[:count]
     _name_day_and_run(plain, named, day_is_first="day" in arguments, takes_run=takes_run)
@@ -70,16 +69,18 @@ def _name_day_and_run(plain: list[str], named: dict[str, str], *, day_is_first: 
     if "day" not in named:
         # A file or folder may be named after its day.
         days = [word for word in plain if _DAY.fullmatch(word.partition("/")[0]) and not _is_a_file(word)]
-        if found := plain[:1] if day_is_first else days[:1]:
-            plain.remove(found[0])
-            named["day"] = found[0]
+        candidates = plain if day_is_first else days
+        if candidates:
+            named["day"] = candidates[0]
+            plain.remove(named["day"])
     if takes_run and "day" in named and "run" not in named and len(plain) == 1 and not _is_a_file(plain[0]):
         named["run"] = plain.pop()
     day, _, run = named.get("day", "").partition("/")
     if takes_run and run and "run" not in named and _DAY.fullmatch(day):
         named |= {"day": day, "run": run}
-    if day_is_first and "day" not in named and _DAY.fullmatch(day := named.get("run", "").partition("/")[0]):
-        named["day"] = day
+    day_of_run = named.get("run", "").partition("/")[0]
+    if day_is_first and "day" not in named and _DAY.fullmatch(day_of_run):
+        named["day"] = day_of_run
 
 
 def _is_a_file(word: str) -> bool:

@@ -13,6 +13,7 @@ from isp_worker.cli.terminal import say, warn
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import listed
 from isp_worker.day.naming import find_name
+from isp_worker.day.standing_data import has_pumping_mode
 from isp_worker.store.view import ServerView
 
 
@@ -41,7 +42,8 @@ def outage_event(
     if (registration := view.fold().entities(day).get(name)) is not None:
         if mode is not None:
             mode = find_name([each.name for each in registration.modes], mode, f"mode of {name}")
-        elif registration.category == "hydro" and (pumps := [m.name for m in registration.modes if m.max_mw < 0]):
+        elif has_pumping_mode(registration):
+            pumps = [each.name for each in registration.modes if each.max_mw < 0]
             warn(f"this leaves its pumping available; to cap that too, repeat it with --mode {listed(pumps)}")
     return event_from_options(
         AvailabilityDeclared,

@@ -3,11 +3,11 @@
 import typer
 
 from isp_contracts.results import RunResult
-from isp_worker.cli.log_options import usage_error
+from isp_worker.cli.options import usage_error
+from isp_worker.cli.terminal import say
 from isp_worker.day.run_input import RunInput
 from isp_worker.replay import narration
-from isp_worker.replay.engine import Overrides
-from isp_worker.replay.solver import solve_isolated
+from isp_worker.replay.engine import Overrides, solve_isolated
 from isp_worker.solve.control import RunControl
 
 
@@ -23,8 +23,8 @@ def overrides_from_options(
 
 
 def solve_here(run_input: RunInput, cores: int) -> RunResult:
-    def say(line: str) -> None:
-        typer.echo(line, err=True)
+    def report_death(output: str) -> None:
+        typer.echo(output, err=True)
 
     say(narration.start_line(run_input))
-    return solve_isolated(run_input, RunControl(cores=cores, on_progress=narration.progress_lines(say)), say)
+    return solve_isolated(run_input, RunControl(cores=cores, on_progress=narration.progress_lines(say)), report_death)

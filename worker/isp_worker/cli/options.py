@@ -1,12 +1,24 @@
-"""Declares the options that several commands share, so that each has one spelling and one help text."""
+"""Declares the options that several commands share, each with one spelling and help text, and reads their values."""
 
-from typing import Annotated
+import datetime as dt
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
+
+from isp_worker.cli.terminal import say
+
+if TYPE_CHECKING:
+    from isp_worker.reading.log import LogEntry
 
 DAY_HELP = "YYYY-MM-DD, yesterday, today or tomorrow."
 RUN_HELP = "A run's id or its start, a gate's name, ad_hoc or last."
 
+DayArgument = Annotated[str, typer.Argument(metavar="DAY", help=DAY_HELP)]
+UntilOption = Annotated[
+    str | None,
+    typer.Option("--until", metavar="TIME", help="Move the clock on after the last event, as in the replay."),
+]
 RequiredDayOption = Annotated[str, typer.Option("--day", metavar="DAY", help=DAY_HELP)]
 ReasonOption = Annotated[str | None, typer.Option("--reason", metavar="TEXT", help="Why; it is kept in the log.")]
 OperatorOption = Annotated[
@@ -32,4 +44,44 @@ TimeLimitOption = Annotated[float | None, typer.Option("--time-limit", metavar="
 StalledOption = Annotated[
     bool | None, typer.Option("--stop-when-stalled/--keep-going", help="End a run when it no longer improves.")
 ]
+ConcurrencyOption = Annotated[
+    int | None, typer.Option(min=1, max=64, metavar="N", help="Runs solved at once. Default: ISP_CONCURRENCY, or 2.")
+]
 CoresOption = Annotated[int, typer.Option("--cores", min=1, max=256, metavar="N", help="Processor cores for a run.")]
+EncodingOption = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The file's code page, such as cp1253. Needed only where it cannot be told."),
+]
+
+
+def usage_error(message: str) -> NoReturn:
+    say(f"isp: {message}")
+    raise typer.Exit(2)
+
+
+def open_log(path: str, encoding: str | None) -> Iterator["LogEntry"]:
+    from isp_worker.reading.log import read_log
+
+    return read_log(path, encoding)
+
+
+def open_events(path: str, encoding: str | None) -> list["LogEntry"]:
+    """Reads a whole log. An empty file, as a failed export leaves, is an error."""
+    from isp_worker.reading.text import display_name
+
+    entries = list(open_log(path, encoding))
+    if not entries:
+        usage_error(f"{display_name(path)} holds no events")
+    return entries
+
+
+def parse_until(text: str | None) -> dt.datetime | None:
+    if text is None:
+        return None
+    try:
+        moment = dt.datetime.fromisoformat(text.strip().upper())
+        if moment.tzinfo is not None:
+            return moment.astimezone(dt.UTC)
+    except (ValueError, OverflowError):
+        pass
+    usage_error(f"--until expects a time with its offset, such as 2024-01-15T23:00:00Z or …T23:00+02:00; got {text!r}")

@@ -10,7 +10,7 @@ import typer
 from isp_contracts.client import EVENTS
 from isp_contracts.day_events import RunRequested
 from isp_contracts.results import RunFailed
-from isp_worker.cli.log_options import usage_error
+from isp_worker.cli.options import usage_error
 from isp_worker.cli.sending import SOURCE, Delivery, exit_rejected, new_event_id, send_event
 from isp_worker.cli.terminal import progress_line, say, show, warn
 from isp_worker.day.clock_times import ClockTimes
@@ -60,13 +60,12 @@ def ask_for_run(
 
 def follow_run(view: ServerView, run_id: str, delivery: Delivery) -> RunRecord:
     """Shows progress until the run has its result, also across a restart or a failover."""
-    [position] = delivery.sent.positions
     with progress_line() as update:
         while True:
             try:
                 if (record := view.run(run_id)) is None:
                     _check_not_rejected(view, delivery.event_id)
-                    if not view.client.xrange(EVENTS, position, position):
+                    if not view.client.xrange(EVENTS, delivery.position, delivery.position):
                         usage_error("the server has lost the request, as it may in a failover; ask again")
                     update("the request waits for a worker")
                 elif record.state == "done":
@@ -81,7 +80,8 @@ def follow_run(view: ServerView, run_id: str, delivery: Delivery) -> RunRecord:
 
 def show_result(view: ServerView, record: RunRecord, *, as_json: bool, brief: bool) -> None:
     """Prints a finished run. The command ends with status 1 if it failed or was cancelled."""
-    if (event := view.result_event(record.run_id)) is None:
+    event = view.result_event(record.run_id)
+    if event is None:
         usage_error(f"{record.day} has been pruned; its log and results are in the archive")
     result = view.result(record.run_id)
     if as_json:

@@ -2,21 +2,19 @@
 
 import getpass
 import uuid
-from typing import NamedTuple, NoReturn, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, NoReturn, TypeVar
 
 import msgspec
-import typer
 
 from isp_contracts import limits
-from isp_contracts.client import Client, Sent
 from isp_contracts.common import Data
-from isp_contracts.consistency import check_consistency
-from isp_contracts.encoding import encode_event
 from isp_contracts.receipts import EventAccepted, EventRejected
 from isp_contracts.refusal import Refusal
-from isp_worker.cli.log_options import usage_error
-from isp_worker.cli.terminal import say, warn
-from isp_worker.store.view import ServerView
+from isp_worker.cli.options import usage_error
+from isp_worker.cli.terminal import decline, say, warn
+
+if TYPE_CHECKING:
+    from isp_worker.store.view import ServerView
 
 Event = TypeVar("Event", bound=Data)
 
@@ -30,13 +28,15 @@ _OPTIONS = {"available_mw": "mw", "time_limit_s": "time-limit", "constraint": "n
 
 class Delivery(NamedTuple):
     event_id: str
-    sent: Sent
+    position: str
     # None while the event waits for a worker.
     receipt: EventAccepted | None
 
 
 def event_from_options(kind: type[Event], **fields: object) -> Event:
     """Builds and checks the event here, so that a mistake is told at once and in the option's name."""
+    from isp_contracts.consistency import check_consistency
+
     for field, value in fields.items():
         if isinstance(value, str):
             _check_text(_option(field), value)
@@ -57,25 +57,28 @@ def new_event_id(command: str) -> str:
     return f"{command}-{uuid.uuid4().hex[:12]}"
 
 
-def send_event(view: ServerView, event: Data, event_id: str, operator: str | None = None) -> Delivery:
+def send_event(view: "ServerView", event: Data, event_id: str, operator: str | None = None) -> Delivery:
     """Returns once the event is accepted, or is left for a worker to come. A rejection ends the command."""
+    from isp_contracts.client import Client
+    from isp_contracts.encoding import encode_event
+
     client = Client(view.client)
     sent = client.send([encode_event(event, source=SOURCE, id=event_id, operator=_operator_name(operator))])
     try:
         [receipt] = client.await_receipts(sent, _RECEIPT_S if view.workers() else _RECEIPT_WITHOUT_WORKER_S)
     except TimeoutError:
         say("No worker has answered. The request stays in the queue until one runs, so do not repeat it.")
-        return Delivery(event_id, sent, None)
+        return Delivery(event_id, sent.positions[0], None)
     if isinstance(receipt, EventRejected):
         exit_rejected(receipt)
-    for warning in receipt.warnings if receipt else ():
-        warn(warning.message)
-    return Delivery(event_id, sent, receipt)
+    if receipt is not None:
+        for warning in receipt.warnings:
+            warn(warning.message)
+    return Delivery(event_id, sent.positions[0], receipt)
 
 
 def exit_rejected(receipt: EventRejected) -> NoReturn:
-    say(f"isp: rejected, {receipt.code}: {receipt.message}")
-    raise typer.Exit(1)
+    decline(f"isp: rejected, {receipt.code}: {receipt.message}")
 
 
 def _operator_name(given: str | None) -> str | None:

@@ -1,30 +1,20 @@
-"""Connects a command to the server, reads its day, and ends it with one line when either fails."""
+"""Connects a command to the server, and reads its day."""
 
 import contextlib
 import datetime as dt
 import difflib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from isp_worker.cli.log_options import usage_error
+from isp_contracts import limits
+from isp_contracts.refusal import shown
+from isp_worker.cli.options import usage_error
 from isp_worker.store.errors import ServiceError
 
 if TYPE_CHECKING:
     from isp_worker.store.view import ServerView
 
-DayArgument = Annotated[str, typer.Argument(metavar="DAY", help="YYYY-MM-DD, yesterday, today or tomorrow.")]
-
 _RELATIVE_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
-
-
-@contextlib.contextmanager
-def service_errors() -> Iterator[None]:
-    try:
-        yield
-    except ServiceError as error:
-        usage_error(str(error))
 
 
 @contextlib.contextmanager
@@ -32,26 +22,22 @@ def server_session(
     *, reads_state: bool = True, for_providers: bool = False, url: str | None = None
 ) -> Iterator["ServerView"]:
     """Connects to the server. A command that only sends passes `reads_state=False`, so a producer can use it."""
-    from isp_worker.store.connection import connect, explained
-    from isp_worker.store.discovery import server_url
+    from isp_worker.store.connection import connect, explained, server_url
     from isp_worker.store.server_checks import check_stored_format
     from isp_worker.store.view import ServerView
 
-    with service_errors():
-        url = url or server_url()
-        with connect(url) as client, explained(url):
-            view = ServerView(client)
-            if view.provider is not None and not for_providers:
-                raise ServiceError("ISP_REDIS_URL is a provider's, which serves only isp publish and isp results.")
-            if reads_state and view.provider is None:
-                check_stored_format(client)
-            yield view
+    url = url or server_url()
+    with connect(url) as client, explained(url):
+        view = ServerView(client)
+        if view.provider is not None and not for_providers:
+            raise ServiceError("ISP_REDIS_URL is a provider's, which serves only isp publish and isp results.")
+        if reads_state and view.provider is None:
+            check_stored_format(client)
+        yield view
 
 
 def parse_day(text: str, view: "ServerView") -> dt.date:
     """Reads a day. `today` is the Dispatch Day under way by the server's clock."""
-    from isp_contracts import limits
-    from isp_contracts.refusal import shown
     from isp_worker.day.calendar import dispatch_day_at
     from isp_worker.providers.own_results import own_today
 
@@ -65,7 +51,8 @@ def parse_day(text: str, view: "ServerView") -> dt.date:
     except ValueError:
         day = None
     if day is None or not limits.FIRST_DAY <= day <= limits.LAST_DAY:
-        hint = "".join(f"; did you mean {word}?" for word in difflib.get_close_matches(text.lower(), _RELATIVE_DAYS, 1))
+        meant = difflib.get_close_matches(text.lower(), _RELATIVE_DAYS, 1)
+        hint = f"; did you mean {meant[0]}?" if meant else ""
         usage_error(f"expected a day such as 2024-01-15, or yesterday, today or tomorrow; got {shown(text)}{hint}")
     return day
 

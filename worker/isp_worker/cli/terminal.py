@@ -4,41 +4,48 @@ import contextlib
 import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
+from typing import NoReturn
 
+import typer
 from rich.console import Console
 from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from isp_worker.explain.wording import escaped
-from isp_worker.operations.lines import Line
+# A text and its tone, such as a `Line` of `operations`.
+TonedText = tuple[str, str]
 
 _STYLES = {"plain": "", "heading": "bold", "warning": "yellow", "alarm": "bold red"}
 _PIPED_PROGRESS_EVERY_S = 5.0
 
 
-def show(lines: Iterable[Line], *, err: bool = False) -> None:
+def show(lines: Iterable[TonedText], *, err: bool = False) -> None:
     """Prints lines. On a terminal a long one is wrapped under its own indent; in a pipe it stays whole."""
     console = Console(stderr=err)
-    for line in lines:
-        text = escaped(line.text)
+    for text, tone in _escaped(lines):
         if console.is_terminal and len(text) > console.width:
             indent = " " * (len(text) - len(text.lstrip()) + 2)
             text = textwrap.fill(text, console.width, subsequent_indent=indent, break_on_hyphens=False)
-        console.print(Text(text, _STYLES[line.tone]), soft_wrap=True)
+        console.print(Text(text, _STYLES[tone]), soft_wrap=True)
 
 
 def say(text: str) -> None:
-    show([Line(text)], err=True)
+    show([(text, "plain")], err=True)
+
+
+def decline(text: str) -> NoReturn:
+    """Ends the command with status 1, which means no."""
+    say(text)
+    raise typer.Exit(1)
 
 
 def warn(text: str) -> None:
-    show([Line(f"warning: {text}", "warning")], err=True)
+    show([(f"warning: {text}", "warning")], err=True)
 
 
-def clipped(lines: Iterable[Line]) -> Text:
+def clipped(lines: Iterable[TonedText]) -> Text:
     """Joins lines so that each takes one row, however long it is."""
-    rows = (Text(escaped(line.text), _STYLES[line.tone]) for line in lines)
+    rows = (Text(text, _STYLES[tone]) for text, tone in _escaped(lines))
     return Text("\n", no_wrap=True, overflow="ellipsis").join(rows)
 
 
@@ -49,7 +56,7 @@ def progress_line() -> Iterator[Callable[[str], None]]:
     if console.is_terminal:
         spinner = Spinner("dots")
         with Live(spinner, console=console, transient=True, refresh_per_second=4, redirect_stdout=False):
-            yield lambda text: spinner.update(text=clipped([Line(text)]))
+            yield lambda text: spinner.update(text=clipped([(text, "plain")]))
         return
     due = time.monotonic() + 1
 
@@ -60,3 +67,10 @@ def progress_line() -> Iterator[Callable[[str], None]]:
             say(f"  {text}")
 
     yield repeat
+
+
+def _escaped(lines: Iterable[TonedText]) -> list[TonedText]:
+    # Imported late, so that every command's module can import this one and help stays quick.
+    from isp_worker.explain.wording import escaped
+
+    return [(escaped(text), tone) for text, tone in lines]

@@ -11,7 +11,7 @@ from isp_worker.operations.lines import duration, period_at
 from isp_worker.operations.status import read_status
 from isp_worker.operations.status_screen import arrived_lines, missing_lines
 from isp_worker.report.templating import template_environment
-from isp_worker.service.health import health_problems
+from isp_worker.store.health import health_problems
 from isp_worker.store.server_checks import check_stored_format
 from isp_worker.store.view import ServerView
 

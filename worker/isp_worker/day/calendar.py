@@ -67,8 +67,5 @@ class Calendar:
         return next((period for period in periods if self.local_start(period).replace(tzinfo=None) >= wanted), None)
 
     def has_periods_of(self, other: "Calendar") -> bool:
-        return (self.starts_at, self.period_minutes, self.period_count) == (
-            other.starts_at,
-            other.period_minutes,
-            other.period_count,
-        )
+        same_span = self.starts_at == other.starts_at and self.ends_at == other.ends_at
+        return same_span and self.period_minutes == other.period_minutes

@@ -1,7 +1,6 @@
 """Names periods with their local clock times, as every message does."""
 
 from collections.abc import Iterable, Sequence
-from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from isp_worker.day.calendar import Calendar
@@ -28,8 +27,10 @@ def listed(items: Sequence[str], most: int = 6) -> str:
 
 def stretches(numbers: Iterable[int]) -> list[tuple[int, int]]:
     """Returns the first and last of each stretch of consecutive numbers."""
-    groups = groupby(enumerate(sorted(set(numbers))), lambda pair: pair[1] - pair[0])
-    return [(members[0], members[-1]) for members in ([number for _, number in group] for _, group in groups)]
+    distinct = set(numbers)
+    firsts = sorted(number for number in distinct if number - 1 not in distinct)
+    lasts = sorted(number for number in distinct if number + 1 not in distinct)
+    return list(zip(firsts, lasts, strict=True))
 
 
 class ClockTimes:

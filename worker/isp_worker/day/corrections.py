@@ -130,7 +130,8 @@ def _is_used(fact: _Fact, run: Assumptions) -> bool:
 def _is_overruled(fact: _Fact, run: Assumptions, in_force: set[_Fact]) -> bool:
     """Tells whether the run started from a report that still holds and makes the mistake irrelevant."""
     name, period, *_ = fact
-    if run.first_period not in (reports := run.reported.get(name, {})):
+    reports = run.reported.get(name, {})
+    if run.first_period not in reports:
         return False
     mode = reports[run.first_period]
     return (name, run.first_period, "report", mode) in in_force and (period < run.first_period or mode is None)
@@ -154,10 +155,11 @@ def _with_report_carried(frozen: RunInput, name: str, period: int) -> EntityInpu
     """Moves a corrected report on to the run's first period, since no run has taken it from there."""
     entity = frozen.entities[name]
     so_far = [report for report in entity.reports if report.period <= frozen.first_period]
-    if not so_far or (report := so_far[-1]).period != period:
+    if not so_far or so_far[-1].period != period:
         return entity
+    report = so_far[-1]
     minutes = (frozen.first_period - period) * frozen.period_minutes
-    injected = max(report.mw, 0.0) * report.on * minutes / 60
+    injected = max(report.mw, 0.0) * minutes / 60 if report.on else 0.0
     carried: StatusReport = replace(
         report,
         period=frozen.first_period,
@@ -171,7 +173,7 @@ def _with_report_carried(frozen: RunInput, name: str, period: int) -> EntityInpu
 def _stored_after(storage: Storage | None, report: StatusReport, hours: float) -> float | None:
     if storage is None or report.stored_mwh is None:
         return None
-    mw = report.mw * report.on
+    mw = report.mw if report.on else 0.0
     drawn = hours * (mw / storage.discharge_efficiency if mw > 0 else mw * storage.charge_efficiency)
     return min(max(report.stored_mwh - drawn, storage.min_mwh), storage.max_mwh)
 

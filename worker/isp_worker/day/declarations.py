@@ -21,7 +21,8 @@ def update_market_schedule(day: OpenDay, event: events.MarketScheduleUpdated) ->
     day.entity(event.entity)
     earlier = day.records.get(records.SCHEDULES, event.entity)
     mw = day.overlay(earlier.mw if earlier else None, None, event.mw, event, "mw")
-    first_mw = [new if old is None else old for old, new in zip(earlier.first_mw, mw, strict=True)] if earlier else mw
+    first_sent = earlier.first_mw if earlier else mw
+    first_mw = [new if old is None else old for old, new in zip(first_sent, mw, strict=True)]
     day.records.take_revision(records.SCHEDULES, event.revision, event.entity)
     day.records.put(records.SCHEDULES, records.Schedule(mw, first_mw), event.entity)
 

@@ -40,11 +40,8 @@ def digest(content: object) -> str:
 
 def _hashed_part(value: Any) -> Any:
     if isinstance(value, msgspec.Struct):
-        return {
-            key: _hashed_part(item)
-            for name, key, unset in _hashed_fields(type(value))
-            if (item := getattr(value, name)) != unset
-        }
+        fields = ((key, getattr(value, name), unset) for name, key, unset in _hashed_fields(type(value)))
+        return {key: _hashed_part(item) for key, item, unset in fields if item != unset}
     if isinstance(value, dict):
         return {key: _hashed_part(value[key]) for key in sorted(value)}
     if isinstance(value, list | tuple):

@@ -12,12 +12,12 @@ from isp_contracts.receipts import EventAccepted, EventWarning, Receipt
 from isp_contracts.refusal import Refusal
 from isp_contracts.results import RequestReference
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
-from isp_worker.day import gates, losses, missed_gates, no_effect, permissions, records
+from isp_worker.day import gates, losses, no_effect, permissions, records
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.freeze import freeze
-from isp_worker.day.journal import AcceptedEvent, Journal, StoredEvents
-from isp_worker.day.missed_gates import MissedGate
+from isp_worker.day.gates import MissedGate
+from isp_worker.day.journal import AcceptedEvent, Journal, StoredEvents, withdraw_event
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.standing_data import (
@@ -39,9 +39,8 @@ from isp_worker.day.triggers import (
     has_fired,
     request_run,
 )
-from isp_worker.day.withdrawals import withdraw_event
 
-__all__ = ["Fold", "Outcome", "Trigger", "day_of_seen", "seen_key"]
+__all__ = ["Fold", "Outcome", "Trigger", "seen_key"]
 
 _NOW = "now"
 _INSTANT = dt.timedelta(microseconds=1)
@@ -63,12 +62,6 @@ def seen_key(event: DecodedEvent) -> str | None:
     # Each provider has ids of its own.
     identity = (event.source, event.id) if event.provider is None else (event.source, event.id, event.provider)
     return None if event.content_hash is None else msgspec.json.encode(identity).decode()
-
-
-def day_of_seen(value: bytes) -> dt.date | None:
-    """Returns the day of the event that a value of `SEEN` remembers; None for standing data."""
-    _, _, day = value.decode().partition(" ")
-    return dt.date.fromisoformat(day) if day else None
 
 
 class Fold:
@@ -112,7 +105,7 @@ class Fold:
 
     def is_due(self, now: dt.datetime) -> bool:
         """Tells whether `catch_up` has anything to do."""
-        return any(at is not None and at <= now for at in (self.next_gate_at(), missed_gates.next_look_at(self._state)))
+        return any(at is not None and at <= now for at in (self.next_gate_at(), gates.next_look_at(self._state)))
 
     def catch_up(self, now: dt.datetime) -> list[Trigger]:
         """Fires the next gate if it is due, else notes those that were missed. Only a gate moves the clock."""
@@ -123,14 +116,14 @@ class Fold:
         """Triggers a missed gate's run, which has failed already, unless that gate has fired before."""
         if has_fired(self._state, gate):
             return []
-        missed_gates.record_missed_gate(self._state, msgspec.structs.replace(gate, failed=True))
+        gates.record_missed_gate(self._state, msgspec.structs.replace(gate, failed=True))
         return [fail_missed_gate(self._state, gate)]
 
     def missed_gates(self) -> list[MissedGate]:
-        return missed_gates.missed_gates(self._state)
+        return gates.missed_gates(self._state)
 
     def next_gate_without_data(self, now: dt.datetime) -> MissedGate | None:
-        return missed_gates.next_gate_without_data(self._state, now)
+        return gates.next_gate_without_data(self._state, now)
 
     def note_loss(self, loss: LossNoticed) -> int:
         return losses.note_loss(self._state, loss)
@@ -139,8 +132,7 @@ class Fold:
         return losses.open_loss(self._state)
 
     def clock(self) -> dt.datetime | None:
-        stored = self._state.get(CLOCK, _NOW)
-        return None if stored is None else dt.datetime.fromisoformat(stored.decode())
+        return gates.stored_time(self._state, _NOW)
 
     def forget_clock(self) -> None:
         """Prepares a trial on state that is never stored: with no clock, nothing is refused as too late."""
@@ -193,14 +185,14 @@ class Fold:
 
     def _pass_missed_gates(self, now: dt.datetime) -> list[Trigger]:
         triggers = []
-        for gate in missed_gates.take_missed_gates(self._state, now):
+        for gate in gates.take_missed_gates(self._state, now):
             if has_fired(self._state, gate):
                 continue
             self.newly_missed.append(gate)
             if self._fails_missed_gates and follows_a_run(self._state, gate.day):
                 triggers += self.fail_gate(gate)
             else:
-                missed_gates.record_missed_gate(self._state, gate)
+                gates.record_missed_gate(self._state, gate)
         return triggers
 
     def _handle(self, event: DecodedEvent, position: str | int, outcome: Outcome) -> Refusal | None:
@@ -284,7 +276,7 @@ class Fold:
                 gates.plan_gates(draft, terms, clock)
         gates.find_next_gate(draft)
         if clock is not None:
-            missed_gates.watch_from(draft, clock)
+            gates.watch_from(draft, clock)
 
 
 def _check_day_keeps_its_shape(before: DayTerms, after: DayTerms) -> None:

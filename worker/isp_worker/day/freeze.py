@@ -59,7 +59,8 @@ def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: 
         for zone in sorted([SYSTEM, *zones])
     }
     for name in deregistered_on(state, day):
-        if (schedule := stored.get(records.SCHEDULES, name)) is not None and any(schedule.mw):
+        schedule = stored.get(records.SCHEDULES, name)
+        if schedule is not None and any(schedule.mw):
             message = f"{name} is deregistered, so its Market Schedule is left out"
             freezer.left_out.append(RunWarning(code="data_left_out", message=message, entity=name))
     return RunInput(

@@ -1,16 +1,29 @@
-"""Keeps the agenda: the gates still to come, for the days that have data."""
+"""Keeps the agenda of the gates still to come, and notices the gates that are missed.
+
+Only a day that has data is on the agenda. A gate is missed if it passes while its day has no event. The watch for those
+keeps a time of its own and never moves the day's clock, so it changes nothing for the events that follow.
+"""
 
 import datetime as dt
+from collections.abc import Iterable, Iterator
 
 import msgspec
 
+from isp_contracts import limits
+from isp_contracts.common import Name, Period
+from isp_contracts.envelope import Timestamp
 from isp_worker.day.calendar import local_moment
 from isp_worker.day.records import RUN_IDS, DayRecords
-from isp_worker.day.standing_data import DayTerms
-from isp_worker.day.state import AGENDA, CLOCK, State
+from isp_worker.day.standing_data import DayTerms, day_terms, gate_day_offsets
+from isp_worker.day.state import AGENDA, CLOCK, DAYS, MISSED, State
 
 # The earliest gate on the agenda is kept apart, so that an event reads one key to know that none is due.
 _NEXT_GATE = "next_gate"
+# The time up to which gates have been looked at, and the next gate of any day after it.
+_WATCHED_UNTIL, _NEXT_LOOK = "watched_until", "next_look"
+_ONE_DAY = dt.timedelta(days=1)
+# How long a missed gate stays listed, unless a failed run was published for it.
+_LISTED_FOR = dt.timedelta(days=7)
 
 
 class DueGate(msgspec.Struct, frozen=True):
@@ -40,8 +53,7 @@ def gates_after(terms: DayTerms, clock: dt.datetime | None) -> list[DueGate]:
 
 
 def next_gate_at(state: State) -> dt.datetime | None:
-    stored = state.get(CLOCK, _NEXT_GATE)
-    return None if stored is None else dt.datetime.fromisoformat(stored.decode())
+    return stored_time(state, _NEXT_GATE)
 
 
 def pending_gates(state: State, day: dt.date) -> list[DueGate]:
@@ -56,7 +68,8 @@ def plan_gates(state: State, terms: DayTerms, clock: dt.datetime | None) -> None
         fired = set(DayRecords(state, day).get(RUN_IDS) or ())
         gates = [gate for gate in gates if gate_run_id(day, gate.name) not in fired]
     _store(state, day, gates)
-    if gates and ((earliest := next_gate_at(state)) is None or gates[0].at < earliest):
+    earliest = next_gate_at(state)
+    if gates and (earliest is None or gates[0].at < earliest):
         state.put(CLOCK, _NEXT_GATE, gates[0].at.isoformat().encode())
 
 
@@ -89,3 +102,106 @@ def _store(state: State, day: dt.date, gates: list[DueGate]) -> None:
         state.put(AGENDA, day.isoformat(), msgspec.json.encode(gates))
     elif state.get(AGENDA, day.isoformat()) is not None:
         state.delete(AGENDA, day.isoformat())
+
+
+class MissedGate(msgspec.Struct, frozen=True, kw_only=True):
+    day: dt.date
+    name: Name
+    at: Timestamp
+    first_period: Period
+    # Whether `isp.run.failed` was published for it.
+    failed: bool = False
+
+
+_decode_missed = msgspec.json.Decoder(list[MissedGate]).decode
+
+
+def is_watching(state: State) -> bool:
+    return state.get(CLOCK, _WATCHED_UNTIL) is not None
+
+
+def watch_from(state: State, moment: dt.datetime) -> None:
+    """Looks for missed gates from this moment on. Call it again whenever the configuration changes."""
+    moment = max(moment, stored_time(state, _WATCHED_UNTIL) or moment)
+    state.put(CLOCK, _WATCHED_UNTIL, moment.isoformat().encode())
+    coming = (gate.at for day in _days_around(state, moment, moment) for gate in _gates(state, day, moment))
+    # It looks again within a day, since gates may be configured from a later day on.
+    state.put(CLOCK, _NEXT_LOOK, min([*coming, _within_limits(moment) + _ONE_DAY]).isoformat().encode())
+
+
+def next_look_at(state: State) -> dt.datetime | None:
+    return stored_time(state, _NEXT_LOOK)
+
+
+def take_missed_gates(state: State, now: dt.datetime) -> list[MissedGate]:
+    """Returns the gates that have been missed since the last call, in order.
+
+    After a long silence these are only the last week's, and those of a day that follows one with data.
+    """
+    look_at = next_look_at(state)
+    if look_at is None:
+        watch_from(state, now)
+    if look_at is None or look_at > now or now.date() > limits.LAST_DAY:
+        return []
+    since = stored_time(state, _WATCHED_UNTIL) or now
+    following = (dt.date.fromisoformat(day) + _ONE_DAY for day in state.items(DAYS))
+    days = {*following, *_days_around(state, max(since, _within_limits(now) - _LISTED_FOR), now)}
+    missed = [gate for gate in _gates_without_data(state, days, since) if gate.at <= now]
+    watch_from(state, now)
+    return missed
+
+
+def next_gate_without_data(state: State, now: dt.datetime) -> MissedGate | None:
+    """Returns the first gate in the next day or two that will be missed unless an event for its day arrives."""
+    return next(iter(_gates_without_data(state, _days_around(state, now, now), now)), None)
+
+
+def record_missed_gate(state: State, gate: MissedGate) -> None:
+    key = gate.day.isoformat()
+    others = [other for other in _decode_missed(state.get(MISSED, key) or b"[]") if other.name != gate.name]
+    state.put(MISSED, key, msgspec.json.encode([*others, gate]))
+    for day, stored in list(state.items(MISSED).items()):
+        if all(not old.failed and gate.at - old.at > _LISTED_FOR for old in _decode_missed(stored)):
+            state.delete(MISSED, day)
+
+
+def missed_gates(state: State) -> list[MissedGate]:
+    listed = (gate for stored in state.items(MISSED).values() for gate in _decode_missed(stored))
+    return sorted(listed, key=lambda gate: (gate.at, gate.day))
+
+
+def _gates_without_data(state: State, days: Iterable[dt.date], after: dt.datetime) -> list[MissedGate]:
+    gates = [
+        MissedGate(day=day, name=gate.name, at=gate.at, first_period=gate.first_period)
+        for day in days
+        if state.get(DAYS, day.isoformat()) is None
+        for gate in _gates(state, day, after)
+    ]
+    return sorted(gates, key=lambda gate: (gate.at, gate.day))
+
+
+def _gates(state: State, day: dt.date, after: dt.datetime) -> list[DueGate]:
+    terms = day_terms(state, day)
+    return gates_after(terms, after) if terms.calendar.period_count else []
+
+
+def _days_around(state: State, first: dt.datetime, last: dt.datetime) -> Iterator[dt.date]:
+    """Yields every day that can have a gate from `first` until a day after `last`, whatever its time zone."""
+    start, end = _within_limits(first).date(), _within_limits(last).date()
+    days = {
+        start + dt.timedelta(days=step - offset)
+        for offset in gate_day_offsets(state)
+        for step in range(-1, (end - start).days + 3)
+    }
+    return (day for day in sorted(days) if limits.FIRST_DAY <= day <= limits.LAST_DAY)
+
+
+def _within_limits(moment: dt.datetime) -> dt.datetime:
+    """Clamps a moment to the supported days, since a log may name a year in which date arithmetic overflows."""
+    earliest, latest = (dt.datetime.combine(day, dt.time(), dt.UTC) for day in (limits.FIRST_DAY, limits.LAST_DAY))
+    return min(max(moment, earliest), latest)
+
+
+def stored_time(state: State, key: str) -> dt.datetime | None:
+    stored = state.get(CLOCK, key)
+    return None if stored is None else dt.datetime.fromisoformat(stored.decode())

@@ -39,7 +39,9 @@ def no_effect_warnings(run_input: RunInput) -> Iterator[RunWarning]:
         found += [(NO_EFFECT, text) for text in _unused_by_entity(entity, start)]
         yield from (RunWarning(code=code, message=f"{name}: {text}", entity=name) for code, text in found)
     for name, constraint in run_input.constraints.items():
-        for term in constraint.terms if constraint.last_period > start else ():
+        if constraint.last_period <= start:
+            continue
+        for term in constraint.terms:
             for text in _term_faults(name, term, run_input.entities[term.entity].registration):
                 yield RunWarning(code=NO_EFFECT, message=text, entity=term.entity, constraint=name)
     for zone, sent in run_input.requirements.items():

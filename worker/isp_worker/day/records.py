@@ -138,12 +138,14 @@ class DayRecords:
 
     def put_counted(self, table: Table[T], counter: Table[int], value: T | None, name: str) -> int:
         """Stores a named value, or deletes it for None, and returns how many the table then has."""
-        count = (self.get(counter, *self._sender) or 0) - (self.get(table, name) is not None) + (value is not None)
-        self.put(counter, count, *self._sender)
-        if value is None:
+        count = self.get(counter, *self._sender) or 0
+        if self.get(table, name) is not None:
             self.delete(table, name)
-        else:
+            count -= 1
+        if value is not None:
             self.put(table, value, name)
+            count += 1
+        self.put(counter, count, *self._sender)
         return count
 
     def take_revision(self, table: Table[T], revision: int | None, *subject: str) -> None:

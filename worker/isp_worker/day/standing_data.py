@@ -163,7 +163,8 @@ def last_provider(state: State, name: str, day: dt.date) -> str | None:
 
 def providers_on(state: State, day: dt.date) -> dict[str, str]:
     """Returns the provider of each entity that has one on a day."""
-    return {name: provider for name in sorted(state.items(ENTITIES)) if (provider := provider_on(state, name, day))}
+    providers = {name: provider_on(state, name, day) for name in sorted(state.items(ENTITIES))}
+    return {name: provider for name, provider in providers.items() if provider}
 
 
 def deregistered_on(state: State, day: dt.date) -> list[str]:
@@ -215,9 +216,8 @@ def _unknown(state: State, name: str) -> str:
             if state.get(ENTITIES, other) is not None:
                 return f"is not registered, but {shown(other)} is, which differs in {difference}"
     names_known = state.items(ENTITIES)
-    if len(names_known) <= _MOST_NAMES_SEARCHED and (meant := nearest(sorted(names_known), name)):
-        return f"is not registered; did you mean {shown(meant)}?"
-    return "is not registered"
+    meant = nearest(sorted(names_known), name) if len(names_known) <= _MOST_NAMES_SEARCHED else None
+    return f"is not registered; did you mean {shown(meant)}?" if meant else "is not registered"
 
 
 def entities_on(state: State, terms: DayTerms) -> list[tuple[EntityRegistered, str | None]]:

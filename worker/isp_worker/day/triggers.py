@@ -11,8 +11,7 @@ from isp_contracts.refusal import Refusal, one_of, shown
 from isp_contracts.results import RequestReference, RunFailed
 from isp_worker.day.corrections import assumptions_of
 from isp_worker.day.freeze import freeze
-from isp_worker.day.gates import DueGate, gate_run_id
-from isp_worker.day.missed_gates import MissedGate
+from isp_worker.day.gates import DueGate, MissedGate, gate_run_id
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.records import ASSUMPTIONS, DISCARDED_RUNS, RUN_COUNT, RUN_IDS, DayRecords
 from isp_worker.day.run_input import RunInput
@@ -68,7 +67,7 @@ def request_run(day: OpenDay, request: RunRequested, reference: RequestReference
     day.period(first_period, "from_period")
     run_id = ad_hoc_run_id(day.day, reference.source, reference.id)
     frozen = freeze(day.state, day.day, run_id=run_id, kind=AD_HOC, first_period=first_period)
-    settings = {name: value for name in REQUESTED_SETTINGS if (value := getattr(request, name)) is not None}
+    settings = {name: getattr(request, name) for name in REQUESTED_SETTINGS if getattr(request, name) is not None}
     run_input = msgspec.structs.replace(
         frozen,
         request=reference,
@@ -125,4 +124,5 @@ def _record(state: State, run_input: RunInput, at: dt.datetime | None) -> Trigge
 
 def _providers(state: State, run_input: RunInput) -> dict[str, str]:
     names = (*run_input.entities, *(warning.entity for warning in run_input.left_out if warning.entity))
-    return {name: provider for name in names if (provider := last_provider(state, name, run_input.day))}
+    providers = {name: last_provider(state, name, run_input.day) for name in names}
+    return {name: provider for name, provider in providers.items() if provider}

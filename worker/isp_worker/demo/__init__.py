@@ -1,4 +1,4 @@
 """Plays a whole Dispatch Day through the real service. Internal.
 
-It may import any package but `cli` and `api`. Start with `play.py`; `scenario.py` has the day and its story.
+It may import any package but `cli` and `api`.
 """

@@ -1,12 +1,13 @@
-"""Plays a scenario through an embedded server and a Celery worker, and writes down what came of it."""
+"""Plays the demo's day through an embedded server and a Celery worker, and writes down what came of it."""
 
 import datetime as dt
 import json
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from importlib import resources
 from pathlib import Path
 
 from isp_contracts.client import EVENTS, FIELD, Client, Sent
@@ -14,7 +15,6 @@ from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunResult
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
-from isp_worker.demo.scenario import GAP_EUR, Scenario
 from isp_worker.explain.wording import counted
 from isp_worker.operations.runs import RunStatus, progress_text, run_statuses
 from isp_worker.replay.run_names import short_name
@@ -27,6 +27,7 @@ from isp_worker.store.errors import ServiceError
 from isp_worker.store.records import milliseconds
 from isp_worker.store.view import ONE_DAY, ServerView
 
+GAP_EUR = 35_000
 LOG, RESULTS, REPORT, WORKER_LOG = "log.jsonl", "results.jsonl", "report.html", "worker.log"
 
 # A wide gap, not a short time limit, so that every machine gets the same schedules.
@@ -35,6 +36,31 @@ _POLL_S = 0.2
 _RECEIPTS_S = 30
 
 Say = Callable[[str], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    # Of one day, in order, each with its `time`. The first configures the market.
+    events: Sequence[bytes]
+    story: str
+    data_note: str
+
+
+def greek_day() -> Scenario:
+    return Scenario(
+        events=(resources.files("isp_worker.demo") / "2026-11-17-whole-day.jsonl").read_bytes().splitlines(),
+        story=(
+            "Greece, 17 November 2026, in 96 periods: offers and forecasts arrive, and three gates each trigger a run. "
+            "Then the two largest gas plants trip before the evening peak, and an operator asks for a fourth. "
+            f"Each run ends once it stalls, or is proven within {GAP_EUR:,} EUR of the least cost."
+        ),
+        data_note=(
+            "Load, RES, net imports, pumping, the batteries' joint schedule, the upward aFRR and mFRR requirements and "
+            "the generic constraints are figures published by ADMIE (IPTO), taken second-hand. Losses are implied by "
+            "the balance, and battery sizes are estimates. All else is modelled: the plants' characteristics, offers "
+            "and Market Schedules, the other requirements, the price on surplus and the trip."
+        ),
+    )
 
 
 @dataclass(frozen=True)
@@ -70,7 +96,7 @@ def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable
         runs = _follow_runs(view, day, worker, say, update, may_end)
         update("writing the report")
         _write_lines(out / LOG, export_day(view, day))
-        _write_lines(out / RESULTS, [event for run in runs if (event := view.result_event(run.run_id))])
+        _write_lines(out / RESULTS, filter(None, (view.result_event(run.run_id) for run in runs)))
         pairs = [(run_input, result) for run_input, result in view.day_runs(day) if result is not None]
         calendar = view.fold().calendar(day)
     may_end()
@@ -84,10 +110,8 @@ def _send_events(view: ServerView, scenario: Scenario, may_end: Callable[[], Non
     One transaction, because a worker that finds the stream drained fires every gate that is past.
     """
     events = [json.loads(event) for event in scenario.events]
-    market, day = (
-        events[0],
-        dt.date.fromisoformat(next(event["data"]["day"] for event in events if "day" in event["data"])),
-    )
+    market = events[0]
+    day = dt.date.fromisoformat(next(event["data"]["day"] for event in events if "day" in event["data"]))
     if view.now() < dt.datetime.fromisoformat(events[-1]["time"]):
         raise ServiceError(f"The demo replays {day}, and this machine's clock says that it is still to come.")
     market["data"] |= _CONFIGURATION
@@ -122,7 +146,8 @@ def _follow_runs(
         # Read first: a gate that fires between the two reads is then among the runs.
         gates_to_come = view.fold().pending_gates(day)
         runs = run_statuses(view, view.runs(day))
-        while reported < len(runs) and (run := runs[reported]).is_done:
+        while reported < len(runs) and runs[reported].is_done:
+            run = runs[reported]
             reported += 1
             outcome = f"failed, {run.failure}" if run.failure else f"published after {run.seconds:.0f} s"
             say(f"{run.triggered_at.astimezone(zone):%d %b %H:%M}  {short_name(run.run_id)}: {outcome}")
@@ -136,5 +161,5 @@ def _follow_runs(
     raise ServiceError(f"The demo's worker has ended. See {WORKER_LOG} in its folder.")
 
 
-def _write_lines(path: Path, lines: list[bytes]) -> None:
+def _write_lines(path: Path, lines: Iterable[bytes]) -> None:
     path.write_bytes(b"".join(line + b"\n" for line in lines))

@@ -7,13 +7,12 @@ import msgspec
 
 from isp_worker.day.calendar import dispatch_day_at
 from isp_worker.day.fold import Fold
-from isp_worker.day.gates import gate_run_id, gates_after
-from isp_worker.day.missed_gates import MissedGate
+from isp_worker.day.gates import MissedGate, gate_run_id, gates_after
 from isp_worker.day.standing_data import day_terms
 from isp_worker.operations.inputs import Inputs, inputs_of, period_to_come
 from isp_worker.operations.runs import RunStatus, run_statuses
-from isp_worker.store.alarms import Alarm, read_alarms
 from isp_worker.store.cached_state import CachedState
+from isp_worker.store.health import Alarm, read_alarms
 from isp_worker.store.records import Heartbeat, Rejection
 from isp_worker.store.view import ONE_DAY, ServerView
 

@@ -58,7 +58,8 @@ class Inboxes:
         prefix = ProviderStreams.of("").inbox
         self._scan_cursor, found = self._client.scan(self._scan_cursor, f"{prefix}*", 10_000)
         names = {key.decode(errors="replace").removeprefix(prefix) for key in found}
-        if names and (unknown := set(filter(is_provider_name, names)) - set(ServerView(self._client).providers())):
+        unknown = set(filter(is_provider_name, names)) - set(ServerView(self._client).providers())
+        if unknown:
             self._client.sadd(keys.PROVIDERS, *unknown)
 
 

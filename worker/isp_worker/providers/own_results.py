@@ -25,7 +25,8 @@ def own_results(client: Any, provider: str) -> Iterator[OwnResult]:
     before = b"+"
     while entries := client.xrevrange(ProviderStreams.of(provider).results, before, count=_PAGE):
         for _, fields in entries:
-            if isinstance(end := decode_output(fields[FIELD]), RunEnd):
+            end = decode_output(fields[FIELD])
+            if isinstance(end, RunEnd):
                 yield OwnResult(fields[FIELD], end)
         before = b"(" + entries[-1][0]
 

@@ -1,18 +1,84 @@
-"""Manages providers' Redis users, on every server and sentinel of a deployment."""
+"""Manages providers' Redis users on every server and sentinel of a deployment, since Redis does not replicate them."""
 
+import contextlib
 import hashlib
+import re
 import secrets
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+from urllib.parse import unquote
 
 import redis
 
 from isp_contracts.providers import USER_PREFIX, ProviderStreams, provider_of_user
-from isp_worker.providers.nodes import Node
+from isp_contracts.sentinel import PrimaryPool
+from isp_contracts.sentinel_url import Address
+from isp_worker.store.connection import address, connection_options, sentinel_login
+from isp_worker.store.errors import ServiceError
 
+_TIMEOUT_S = 3.0
+_NOT_FOR_A_NODE = ("sentinel_url", "path", "connection_class", "host", "port", "db")
 # A user's passwords, as the words `#HASH` of an ACL rule.
 Hashes = frozenset[str]
 
 _ON_A_SENTINEL = ("master", "masters", "get-master-addr-by-name", "replicas", "slaves")
+_URL = re.compile(r"(?P<scheme>[^:]+)://(?:[^/?#]*@)?(?P<place>[^?#]*)(?:\?(?P<query>[^#]*))?")
+# The options that say where the server is and how to trust it. All others may be the administrator's own.
+_SHARED_OPTIONS = ("db", "ssl", "ssl_ca_certs", "ssl_ca_path", "ssl_cert_reqs", "ssl_check_hostname")
+
+
+class Node(NamedTuple):
+    role: Literal["primary", "replica", "sentinel"]
+    place: str
+    client: Any
+
+    def __str__(self) -> str:
+        return f"the {self.role} at {self.place}"
+
+
+@contextlib.contextmanager
+def deployment_nodes(primary: Any, url: str) -> Iterator[list[Node]]:
+    """Yields the primary first. A replica that is down is known only to sentinels."""
+    replication = primary.info("replication")
+    if replication.get("role") != "master":
+        raise ServiceError(f"The server at {address(url)} is a replica. Name the primary in ISP_REDIS_URL.")
+    options = connection_options(url, _TIMEOUT_S)
+    shared = {name: value for name, value in options.items() if name not in _NOT_FOR_A_NODE}
+    if options.get("connection_class") is redis.SSLConnection:
+        shared["ssl"] = True
+    replicas = {(str(each["ip"]), each["port"]) for each in replication.values() if isinstance(each, dict)}
+    sentinels: set[Address] = set()
+    login: dict[str, str | None] = {"username": None, "password": None}
+    pool = primary.connection_pool
+    if isinstance(pool, PrimaryPool):
+        login |= sentinel_login(pool.sentinel_manager)
+        sentinels = set(options["sentinel_url"].sentinels)
+        replicas |= _replicas_known_to_sentinels(pool) - {pool.master_address}
+    with contextlib.ExitStack() as stack:
+
+        def node(role: Literal["replica", "sentinel"], host: str, port: int) -> Node:
+            given = shared | login if role == "sentinel" else shared
+            secure = redis.SSLConnection if given.get("ssl") else redis.Connection
+            rest: dict[str, Any] = {name: value for name, value in given.items() if name != "ssl"}
+            client = redis.Redis.from_pool(redis.ConnectionPool(secure, host=host, port=port, **rest))
+            return Node(role, f"{host}:{port}", stack.enter_context(client))
+
+        # Sentinels that ask for no login need no users.
+        guarded = sorted(sentinels) if login.get("password") else []
+        yield [
+            Node("primary", address(url), primary),
+            *(node("replica", *place) for place in sorted(replicas)),
+            *(node("sentinel", *place) for place in guarded),
+        ]
+
+
+def _replicas_known_to_sentinels(pool: PrimaryPool) -> set[Address]:
+    replicas: set[Address] = set()
+    for sentinel in pool.sentinel_manager.sentinels:
+        with contextlib.suppress(redis.RedisError):
+            listed: Any = sentinel.sentinel_slaves(pool.service_name)
+            replicas |= {(replica["ip"], replica["port"]) for replica in listed}
+    return replicas
 
 
 def new_password() -> tuple[str, Hashes]:
@@ -108,8 +174,17 @@ def _rules_on(node: Node) -> list[list[str]]:
 
 
 def _providers_on(node: Node) -> dict[str, Hashes]:
-    return {
-        provider: frozenset(word for word in words if word.startswith("#"))
-        for words in _rules_on(node)
-        if (provider := provider_of_user(words[1]))
-    }
+    found = {}
+    for _, user, *rules in _rules_on(node):
+        if provider := provider_of_user(user):
+            found[provider] = frozenset(rule for rule in rules if rule.startswith("#"))
+    return found
+
+
+def provider_url(url: str, provider: str, password: str) -> str:
+    """Returns the same server's URL with the provider's login, and none of the login in `url`."""
+    if (parts := _URL.match(url)) is None:
+        raise ValueError("expected a URL")
+    options = (parts["query"] or "").split("&")
+    query = "&".join(option for option in options if unquote(option.partition("=")[0]) in _SHARED_OPTIONS)
+    return f"{parts['scheme']}://{USER_PREFIX}{provider}:{password}@{parts['place']}{'?' if query else ''}{query}"

@@ -12,9 +12,11 @@ from isp_contracts.results import RunCancelled, RunCompleted, RunEnd, RunResult
 from isp_contracts.standing import MarketConfigured
 from isp_worker.day.fold import Trigger
 from isp_worker.day.run_input import RunInput
+from isp_worker.execution.isolated import SolverDied, execute_isolated
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.early_ends import solve_until_stalled
 from isp_worker.replay.playback import Playback
+from isp_worker.solve.control import RunControl
 
 Solve = Callable[[RunInput], RunResult]
 
@@ -69,3 +71,12 @@ def solve_playback(playback: Playback, solve: Solve, overrides: Overrides | None
             if isinstance(result, RunCompleted):
                 completed[result.run_id] = result
             yield result
+
+
+def solve_isolated(run_input: RunInput, control: RunControl, on_death: Callable[[str], None]) -> RunResult:
+    """Solves a run as a live worker does, with one attempt."""
+    try:
+        return execute_isolated(run_input, control)
+    except SolverDied as died:
+        on_death(f"{run_input.run_id}: {died}\n{died.output}".strip())
+        return died.last_resort(run_input)

@@ -49,7 +49,8 @@ def result_line(result: RunEnd) -> str:
     figures = f"cost {result.cost_eur.total:,.2f} EUR, gap {result.solver.gap:.2%}, {result.solver.seconds:.1f} s"
     warnings = f", {counted(len(result.warnings), 'warning')}" if result.warnings else ""
     differs = "".join(f". {warning.message}" for warning in result.warnings if warning.code == REPLAY_DIFFERS)
-    short = "" if (totals := shortfall_totals(result)) == "none" else f"; {totals}"
+    totals = shortfall_totals(result)
+    short = "" if totals == "none" else f"; {totals}"
     return f"{result.run_id}: stage {result.relaxation_stage}, {figures}{warnings}{short}{differs}"
 
 
@@ -109,7 +110,8 @@ def unseen_event_lines(fold: Fold) -> list[str]:
 
 
 def no_run_line(fold: Fold) -> str:
-    if not (days := fold.days()):
+    days = fold.days()
+    if not days:
         return "No run: the log has no accepted event of any day."
     if (gate_at := fold.next_gate_at()) is None:
         return f'No run: no gate is still to come. Add an isp.run.requested event with {{"day": "{days[-1]}"}}.'

@@ -82,8 +82,10 @@ def pair_results(
             loaded.unexpected.append(result)
     history: dict[str, RunCompleted] = {}
     playback = Playback(log, until)
-    triggers = (step for step in playback if isinstance(step, Trigger))
-    for trigger in chain(triggers, _gates_with_results(playback, waiting) if later_gates else ()):
+    triggers: Iterable[Trigger] = (step for step in playback if isinstance(step, Trigger))
+    if later_gates:
+        triggers = chain(triggers, _gates_with_results(playback, waiting))
+    for trigger in triggers:
         run_input = playback.run_input(trigger, history)
         result = waiting.pop(_identity(run_input), None)
         if result is None:
@@ -93,7 +95,8 @@ def pair_results(
         if trigger.run_input.corrections and isinstance(result, RunCompleted):
             # The first release set no run aside. Its results are read against what they saw, which their digest shows.
             uncorrected = replace(trigger, run_input=replace(trigger.run_input, corrections=()))
-            if (as_seen := playback.run_input(uncorrected, history)).digest() == result.input_digest:
+            as_seen = playback.run_input(uncorrected, history)
+            if as_seen.digest() == result.input_digest:
                 run_input = as_seen
         loaded.runs.append((run_input, result))
         if isinstance(result, RunCompleted) and not shape_findings(run_input, result):
@@ -104,7 +107,10 @@ def pair_results(
 
 
 def _gates_with_results(playback: Playback, waiting: Collection[object]) -> Iterator[Trigger]:
-    while waiting and (gate_at := playback.fold.next_gate_at()) is not None:
+    while waiting:
+        gate_at = playback.fold.next_gate_at()
+        if gate_at is None:
+            return
         yield from (trigger for trigger in playback.fold.advance(gate_at) if _identity(trigger.run_input) in waiting)
 
 

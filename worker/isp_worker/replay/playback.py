@@ -19,16 +19,17 @@ from isp_contracts.decoding import DecodedEvent, data_as_sent, decode_event
 from isp_contracts.envelope import Timestamp
 from isp_contracts.losses import LossNoticed
 from isp_contracts.receipts import EventRejected, Receipt
-from isp_contracts.refusal import Refusal
-from isp_contracts.results import RunCancelled, RunCompleted
+from isp_contracts.refusal import Refusal, shown
+from isp_contracts.results import EntitySchedule, RunCancelled, RunCompleted, RunResult
 from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold, Trigger
-from isp_worker.day.missed_gates import MissedGate
+from isp_worker.day.gates import MissedGate
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.state import MemoryState
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.early_ends import EarlyEnd
-from isp_worker.replay.history import history_fault
+
+_LONGEST_DAY_MINUTES = 26 * 60
 
 
 class _HistoryLine(msgspec.Struct):
@@ -107,10 +108,11 @@ class Playback:
             elif event.type == RUN_ENDED_EARLY:
                 early_end = msgspec.convert(data, EarlyEnd)
                 self.ended_early[early_end.run_id] = early_end
-            elif limits.FIRST_DAY <= (gate := msgspec.convert(data, MissedGate)).day <= limits.LAST_DAY:
-                yield from self.fold.fail_gate(gate)
             else:
-                raise ValueError(f"its day must be from {limits.FIRST_DAY} to {limits.LAST_DAY}")
+                gate = msgspec.convert(data, MissedGate)
+                if not limits.FIRST_DAY <= gate.day <= limits.LAST_DAY:
+                    raise ValueError(f"its day must be from {limits.FIRST_DAY} to {limits.LAST_DAY}")
+                yield from self.fold.fail_gate(gate)
         except (ValueError, OverflowError, Refusal) as error:
             message = f"expected the line as isp export wrote it: {str(error)[:200]}"
             yield event.rejected(Refusal("invalid", "data", message), entry.position)
@@ -119,7 +121,7 @@ class Playback:
         yield from self._advance(line.receivedtime)
         try:
             result = msgspec.json.decode(line.data, type=RunCompleted)
-            fault = history_fault(result)
+            fault = _history_fault(result)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
             fault = str(error)[:200]
         if fault is None:
@@ -146,3 +148,49 @@ def _history_line(raw: bytes) -> _HistoryLine | None:
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError, OverflowError):
         return None
     return line if line.type == RUN_COMPLETED else None
+
+
+def _history_fault(result: RunCompleted) -> str | None:
+    """Checks a result that a log brings along, so that a damaged one is rejected and cannot break a later run."""
+    if not limits.FIRST_DAY <= result.day <= limits.LAST_DAY:
+        return f"its day must be from {limits.FIRST_DAY} to {limits.LAST_DAY}"
+    if result.period_minutes not in (15, 30, 60):
+        return "period_minutes must be 15, 30 or 60"
+    if result.starts_at.tzinfo is None or abs((result.starts_at.date() - result.day).days) > 2:
+        return "starts_at must be a time in that day, with its offset"
+    count = len(next(iter(result.imbalance_mw.values()), ()))
+    last_period = result.first_period + count - 1
+    if result.first_period < 1 or count < 1 or last_period * result.period_minutes > _LONGEST_DAY_MINUTES:
+        return "first_period and imbalance_mw must cover periods of one day"
+    for name, schedule in result.entities.items():
+        if fault := _schedule_fault(schedule, count):
+            return f"for entity {shown(name)}, {fault}"
+    return None
+
+
+def _schedule_fault(schedule: EntitySchedule, count: int) -> str | None:
+    figures = [schedule.mw, schedule.energy_up_mw, schedule.energy_down_mw, *schedule.capacity_mw.values()]
+    figures += [] if schedule.stored_mwh is None else [schedule.stored_mwh]
+    if {len(schedule.status), len(schedule.mode), *map(len, figures)} != {count}:
+        return f"every list must have {count} values"
+    if any(abs(mw) > limits.MAX_MW for mw in schedule.mw):
+        return f"mw must be within ±{limits.MAX_MW:,}"
+    if any((status == "off") != (mode is None) for status, mode in zip(schedule.status, schedule.mode, strict=True)):
+        return "mode must be null exactly where the status is off"
+    if (initial := schedule.initial) is not None:
+        so_far = (initial.minutes, initial.off_minutes, initial.run_minutes, initial.energy_mwh, initial.activations)
+        # Each run adds to what a report gave, so these may be somewhat past an event's limits.
+        if any(not 0 <= value <= 10 * limits.MAX_MINUTES for value in so_far if value is not None):
+            return "the initial state's times and counts must not be negative or huge"
+    return None
+
+
+def frozen_inputs(
+    entries: Iterable[LogEntry], until: dt.datetime | None = None, results: Iterable[RunResult] = ()
+) -> Iterator[RunInput]:
+    """Yields each run's input in the order of the triggers, with those of `results` that it would have seen."""
+    completed = {result.run_id: result for result in results if isinstance(result, RunCompleted)}
+    playback = Playback(entries, until)
+    for step in playback:
+        if isinstance(step, Trigger):
+            yield playback.run_input(step, completed)

@@ -1,6 +1,5 @@
 """Runs the live service: the one place where the store, the fold, the solver and Celery are wired. Internal.
 
 It may import `store`, `replay`, `execution` and all below them, and nothing that an operator sees. Start with
-`worker.py`, which starts every thread. An event then passes `ingest.py` and `folding.py`, and a run `wake_ups.py`,
-`runner.py` and `attempt.py`.
+`worker.py`, which starts every thread. An event then passes `ingest.py`, and a run `celery_app.py` and `runner.py`.
 """

@@ -32,11 +32,13 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
             lines.append((run.sequence, encode_log_line(GATE_MISSED, f"missed/{run.run_id}", missed[run.run_id])))
         elif run.request is None:
             lines.append((run.sequence, encode_clock(run.triggered_at)))
-        if max(run.sequence, run.discarded or 0) <= last and (ending := _unusual_ending(view, run)):
+        ending = _unusual_ending(view, run)
+        if ending and max(run.sequence, run.discarded or 0) <= last:
             # It comes first, since a replay must know it before it solves the run.
             lines.append((0, ending))
     for run in view.runs(day - ONE_DAY):
-        if run.summary and run.summary.stage and (event := view.result_event(run.run_id)):
+        event = view.result_event(run.run_id)
+        if event and run.summary and run.summary.stage:
             lines.append((run.sequence, event))
             if run.discarded is not None:
                 discard = {"day": run.day, "run_id": run.run_id}
@@ -50,7 +52,8 @@ def _unusual_ending(view: ServerView, run: RunRecord) -> bytes | None:
     """Returns the line that says that the run was cancelled, or ended sooner than its input asks."""
     if run.summary is None or not (run.summary.cancelled or run.summary.ended_by == "stalled"):
         return None
-    if not isinstance(result := view.result(run.run_id), RunCompleted):
+    result = view.result(run.run_id)
+    if not isinstance(result, RunCompleted):
         return view.result_event(run.run_id)
     if view.run_input(run).market.stop_when_stalled:
         return None

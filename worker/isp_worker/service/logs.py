@@ -13,7 +13,9 @@ def configure_logs(level: str = "info", secrets: Iterable[str] = ()) -> None:
 
     def hide_secrets(_logger: WrappedLogger, _method: str, entry: EventDict) -> EventDict:
         # Our own fields never hold one; a library's message or a traceback might.
-        for field in ("exception", "error", *(() if entry.get("logger", "").startswith("isp") else ("event",))):
+        is_our_own = entry.get("logger", "").startswith("isp")
+        fields = ("exception", "error") if is_our_own else ("exception", "error", "event")
+        for field in fields:
             if isinstance(entry.get(field), str):
                 for secret in hidden:
                     entry[field] = entry[field].replace(secret, "***")

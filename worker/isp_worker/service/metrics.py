@@ -1,5 +1,6 @@
 """Serves Prometheus metrics. Each scrape reads the server, so every worker reports the same figures."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Iterator
 from typing import get_args
@@ -13,8 +14,8 @@ from isp_contracts.receipts import RejectionCode
 from isp_contracts.results import STAGES, FailureCode
 from isp_worker.providers.inboxes import inbox_figures
 from isp_worker.service.settings import Settings
-from isp_worker.store.alarms import clock_step_s
 from isp_worker.store.errors import ServiceError
+from isp_worker.store.health import clock_step_s
 from isp_worker.store.view import ServerView
 
 
@@ -23,15 +24,10 @@ class ServiceMetrics(Collector):
         self._view = ServerView(client)
 
     def collect(self) -> Iterable[Metric]:
-        try:
-            groups = (
-                ()
-                if self._view.is_replica()
-                else (self._present, self._alarms, self._totals, self._last_run, self._inboxes)
-            )
-            metrics = [metric for group in groups for metric in group()]
-        except redis.RedisError:
-            metrics = []
+        metrics = []
+        with contextlib.suppress(redis.RedisError):
+            if not self._view.is_replica():
+                metrics = [*self._present(), *self._alarms(), *self._totals(), *self._last_run(), *self._inboxes()]
         up = GaugeMetricFamily("isp_server_up", "1 if this worker can read the primary server.", bool(metrics))
         return [up, *metrics]
 
@@ -87,7 +83,8 @@ class ServiceMetrics(Collector):
         yield SummaryMetricFamily("isp_solve_seconds", "Time to solve.", completed, counts.get("solve_seconds", 0))
 
     def _last_run(self) -> Iterator[Metric]:
-        if (last := self._view.last_completed()) is not None and last.stage is not None:
+        last = self._view.last_completed()
+        if last is not None and last.stage is not None:
             stage = STAGES.index(last.stage)
             yield GaugeMetricFamily("isp_last_run_seconds", "Solve time of the last completed run.", last.seconds)
             yield GaugeMetricFamily("isp_last_run_gap", "Its relative gap.", last.gap)

@@ -1,28 +1,32 @@
-"""Archives old days and removes them from the server."""
+"""Archives old days, removes them from the server, and trims the streams of what nobody has yet to handle."""
 
 import datetime as dt
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
 from pathlib import Path
+from typing import Any
 
 import msgspec
+import redis
 
+from isp_contracts.client import FIELD, entry_order
 from isp_contracts.decoding import DecodedEvent, decode_event
+from isp_contracts.providers import ProviderStreams
 from isp_worker.day.fold import Fold, seen_key
 from isp_worker.day.state import SEEN
 from isp_worker.service.export import export_day
 from isp_worker.store import keys
-from isp_worker.store.alarms import clock_step_s
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Committer
 from isp_worker.store.errors import ServiceError
+from isp_worker.store.health import clock_step_s
 from isp_worker.store.records import JournalEntry
-from isp_worker.store.trimming import trim_streams
 from isp_worker.store.view import ONE_DAY, ServerView
 from isp_worker.store.writes import Writes
 
 _COMMIT_TRIES = 200
+EntryOrder = tuple[int, int]
 
 
 class DayPruned(msgspec.Struct, frozen=True):
@@ -61,7 +65,7 @@ class Pruner:
         if self._last_arrival is not None:
             first_kept = [entry.clock for day in fold.days() for entry in self._view.journal(day, count=1)]
             cutoff = max(cutoff, min([self._last_arrival + dt.timedelta(milliseconds=1), *first_kept]))
-        return trim_streams(self._view.client, cutoff, set(self._view.pruned_days()))
+        return _trim_streams(self._view.client, cutoff, set(self._view.pruned_days()))
 
     def _need_of(self, fold: Fold, day: dt.date) -> str | None:
         if fold.calendar(day).ends_at > self._view.now():
@@ -108,7 +112,9 @@ class Pruner:
             following = day + ONE_DAY
             unneeded = following in pruned or (following < self._before and following not in kept)
             run_keys = [keys.run(run.run_id) for run in self._view.runs(day)] if unneeded else []
-            for _ in range(_COMMIT_TRIES if run_keys else 0):
+            if not run_keys:
+                continue
+            for _ in range(_COMMIT_TRIES):
                 batch, writes = self._committer.read(0), Writes()
                 writes.add_many("DEL", keys.runs(day), run_keys)
                 if self._view.client.exists(keys.journal(following)) or self._committer.commit(batch, writes):
@@ -117,7 +123,8 @@ class Pruner:
     def _write(self, stem: str, lines: list[bytes]) -> Path:
         """Writes an archive file through to the disk, and never in the place of a file with other content."""
         content = b"".join(line + b"\n" for line in lines)
-        paths = (self._archive / f"{stem}{f'.{number}' if number else ''}.jsonl" for number in itertools.count())
+        names = (f"{stem}.{number}.jsonl" if number else f"{stem}.jsonl" for number in itertools.count())
+        paths = (self._archive / name for name in names)
         try:
             self._archive.mkdir(mode=0o700, parents=True, exist_ok=True)
             path = next(path for path in paths if not path.exists() or path.read_bytes() == content)
@@ -138,3 +145,62 @@ class Pruner:
 
 def _decoded(entry: JournalEntry) -> DecodedEvent:
     return msgspec.structs.replace(decode_event(entry.raw), provider=entry.provider)
+
+
+class _Subject(msgspec.Struct):
+    """What an output is about: a result's day, or a receipt's position."""
+
+    day: dt.date | None = None
+    position: str = "0-0"
+
+
+class _Output(msgspec.Struct):
+    data: _Subject
+
+
+def _trim_streams(
+    client: redis.Redis, arrived_before: dt.datetime, archived: Container[dt.date | None]
+) -> dict[str, int]:
+    """Removes the events from before that time with their answers, and the oldest results of archived days."""
+    first_event = min((round(arrived_before.timestamp() * 1000), 0), _after(client.get(keys.CURSOR) or b"0-0"))
+    keep_from = {
+        keys.EVENTS: first_event,
+        keys.REPEATS: first_event,
+        keys.RECEIPTS: _first(
+            client, keys.RECEIPTS, 1000, lambda receipt: entry_order(receipt.position) >= first_event
+        ),
+        keys.RESULTS: _first(client, keys.RESULTS, 10, lambda result: result.day not in archived),
+    }
+    for streams in map(ProviderStreams.of, ServerView(client).providers()):
+        _trim(client, streams.receipts, first_event)
+        _trim(client, streams.results, _first(client, streams.results, 10, lambda result: result.day not in archived))
+    return {stream: _trim(client, stream, entry) for stream, entry in keep_from.items()}
+
+
+def _first(client: Any, stream: str, page: int, is_kept: Callable[[_Subject], bool]) -> EntryOrder:
+    place = (0, 1)
+    while entries := client.xrange(stream, _id(place), count=page):
+        for entry_id, fields in entries:
+            if is_kept(msgspec.json.decode(fields[FIELD], type=_Output).data):
+                return place
+            place = _after(entry_id)
+    return place
+
+
+def _trim(client: Any, stream: str, keep_from: EntryOrder) -> int:
+    if not client.exists(stream):
+        return 0
+    for group in client.xinfo_groups(stream):
+        keep_from = min(keep_from, _after(group["last-delivered-id"]))
+        if group["pending"]:
+            keep_from = min(keep_from, entry_order(client.xpending(stream, group["name"])["min"]))
+    return int(client.xtrim(stream, minid=_id(keep_from), approximate=False))
+
+
+def _after(entry_id: bytes | str) -> EntryOrder:
+    milliseconds, number = entry_order(entry_id)
+    return milliseconds, number + 1
+
+
+def _id(order: EntryOrder) -> str:
+    return f"{order[0]}-{order[1]}"

@@ -8,6 +8,8 @@ import threading
 import time
 import uuid
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 
 import msgspec
 import redis
@@ -16,19 +18,20 @@ import structlog
 from isp_worker.execution.standby import end_ready_solver, keep_solver_ready
 from isp_worker.providers.inboxes import Inboxes
 from isp_worker.service import celery_app
+from isp_worker.service.celery_app import WakeUps
 from isp_worker.service.ingest import Ingester
 from isp_worker.service.logs import configure_logs
 from isp_worker.service.metrics import serve_metrics
-from isp_worker.service.routine import Routine
 from isp_worker.service.runner import Runner
 from isp_worker.service.server_clock import ServerClock
 from isp_worker.service.settings import Settings
 from isp_worker.service.submissions import Submissions
-from isp_worker.service.wake_ups import WakeUps
+from isp_worker.state_folder import state_directory
 from isp_worker.store import keys
 from isp_worker.store.commit import mark_format
-from isp_worker.store.connection import address, connect, connection_options, explained, secrets
-from isp_worker.store.errors import ServiceError
+from isp_worker.store.connection import address, announced, connect, connection_options, explained, secrets
+from isp_worker.store.embedded import EmbeddedServer
+from isp_worker.store.errors import FormatTooNew, ServiceError
 from isp_worker.store.outbox import Outbox
 from isp_worker.store.records import Heartbeat
 from isp_worker.store.scripts import script
@@ -44,6 +47,58 @@ _SWEEP_S = 0.5
 _TIMEOUT_S = 3.0
 _HEARTBEAT_S = 2.0
 _FORGET_WORKERS_MS = 600_000
+log = structlog.get_logger(__name__)
+
+_PAUSE_AFTER_FAULT_S = 0.25
+_REMIND_AFTER_S = 30
+log = structlog.get_logger(__name__)
+
+
+class Routine(threading.Thread):
+    """Repeats a step whatever it raises: at once if it returns true, and otherwise after `pause_s` or when nudged."""
+
+    def __init__(
+        self, name: str, step: Callable[[], object], pause_s: float, on_fatal: Callable[[FormatTooNew], None]
+    ) -> None:
+        super().__init__(name=name, daemon=True)
+        self._step, self._pause_s, self._on_fatal = step, pause_s, on_fatal
+        self._nudged = threading.Event()
+        self._ending = threading.Event()
+        self._reported_at: float | None = None
+        self.succeeded_at = time.monotonic()
+
+    def nudge(self) -> None:
+        self._nudged.set()
+
+    def end(self) -> None:
+        self._ending.set()
+        self._nudged.set()
+
+    def run(self) -> None:
+        while not self._ending.is_set():
+            try:
+                again = self._step()
+            except FormatTooNew as error:
+                self._on_fatal(error)
+                return
+            except Exception as error:
+                self._report(error)
+                self._ending.wait(_PAUSE_AFTER_FAULT_S)
+                continue
+            self.succeeded_at = time.monotonic()
+            if self._reported_at is not None:
+                self._reported_at = None
+                log.info("recovered", routine=self.name)
+            if not again and self._nudged.wait(self._pause_s):
+                self._nudged.clear()
+
+    def _report(self, error: Exception) -> None:
+        if self._reported_at is None or time.monotonic() - self._reported_at > _REMIND_AFTER_S:
+            self._reported_at = time.monotonic()
+            if isinstance(error, redis.RedisError):
+                log.warning("server unavailable, retrying", routine=self.name, error=str(error))
+            else:
+                log.exception("fault, retrying", routine=self.name)
 
 
 class Worker:
@@ -78,8 +133,9 @@ class Worker:
             signal.signal(number, self._on_signal)
         with explained(self._url):
             self._check_server()
-            if not (inspectable := celery_app.may_be_inspected(self._client)):
-                log.warning("celery inspect and Flower cannot see this worker: its role may not use their channels")
+            inspectable = celery_app.may_be_inspected(self._client)
+        if not inspectable:
+            log.warning("celery inspect and Flower cannot see this worker: its role may not use their channels")
         serve_metrics(self._client, self._settings)
         keep_solver_ready()
         app, slots = self._wake_ups.app, self._settings.concurrency
@@ -171,3 +227,24 @@ class Worker:
             if self._client.hget(keys.META, "writer") == self._name.encode():
                 self._client.hdel(keys.META, "writer")
         log.info("worker stopped", worker=self._name)
+
+
+def run_standalone(
+    data: Path | None, settings: Settings, beside: Callable[[str], AbstractContextManager[object]] = nullcontext
+) -> None:
+    """Runs both until they are stopped. `beside` is given the server's URL, and is entered for as long."""
+    configure_logs(settings.log_level)
+    embedded = EmbeddedServer(data or state_directory(), keeps_users=True)
+    with embedded as server, announced(server.url), beside(server.url):
+        log.info("server ready; Ctrl-C stops it", url=server.url, data=str(server.directory))
+        if os.environ.get("ISP_REDIS_URL", server.url) not in ("", server.url):
+            log.warning("ISP_REDIS_URL names another server: unset it for other commands to find this one")
+
+        def keep_server_up() -> None:
+            if server.pid is None:
+                log.error("server ended, starting it again")
+                server.start()
+
+        worker = Worker(server.url, settings)
+        worker.also_repeat("server", keep_server_up, 1.0)
+        worker.run()

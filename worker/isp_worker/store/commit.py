@@ -122,7 +122,8 @@ class Committer:
         is_change = writes.is_change or bool(writes.outputs.words)
         header: list[Word] = [after.commit, after.server.history, name, int(is_change), int(self._holds_outputs)]
         arguments = [*header, len(writes.words), *writes.words, *writes.outputs.words]
-        if not (reply := self._commit([*OUTBOX_KEYS, keys.REPEATS, *map(keys.run, writes.unfinished_runs)], arguments)):
+        reply = self._commit([*OUTBOX_KEYS, keys.REPEATS, *map(keys.run, writes.unfinished_runs)], arguments)
+        if not reply:
             return None
         return Committed(name, Change(reply[0], name) if is_change else None, bool(reply[1]))
 
@@ -133,5 +134,7 @@ def mark_format(client: redis.Redis) -> None:
     It is a commit, or one of theirs that is under way would put the old format back.
     """
     committer = Committer(client, when_full=True)
-    while (batch := committer.read(0)).stored_format != FORMAT_VERSION and not committer.commit(batch, Writes()):
-        pass
+    while True:
+        batch = committer.read(0)
+        if batch.stored_format == FORMAT_VERSION or committer.commit(batch, Writes()):
+            return

@@ -1,8 +1,9 @@
-"""Connects to the server, and says what went wrong without showing a password."""
+"""Finds the server, connects to it, and says what went wrong without showing a password."""
 
 import contextlib
 import os
 import re
+import socket
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import SplitResult, parse_qsl, quote, unquote, urlsplit
@@ -12,8 +13,9 @@ from redis import exceptions
 from redis.connection import parse_url
 
 from isp_contracts.client import EventsLost
-from isp_contracts.sentinel import FaultAwarePool, PrimaryPool
+from isp_contracts.sentinel import FaultAwarePool, PrimaryPool, Sentinels
 from isp_contracts.sentinel_url import FORM, is_sentinel_url, parse_sentinel_url
+from isp_worker.state_folder import state_directory
 from isp_worker.store.errors import ServiceError
 
 
@@ -73,6 +75,14 @@ def connect(url: str, timeout_s: float = 10) -> redis.Redis:
     return redis.Redis.from_pool(connection_pool(connection_options(url, timeout_s)))
 
 
+def sentinel_login(sentinels: Sentinels) -> dict[str, Any]:
+    """Returns the login that the sentinels accept, as redis-py's options. It is empty if they ask for none."""
+    words = sentinels.login()
+    if len(words) == 2:
+        return {"username": words[0], "password": words[1]}
+    return {"password": words[0]} if words else {}
+
+
 def address(url: str) -> str:
     """Returns the server's address without its login, fit to be shown."""
     options = connection_options(url)
@@ -119,3 +129,45 @@ def _advice(error: redis.RedisError, detail: str) -> str:
     if isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError):
         return f"cannot be reached ({detail}). Start it, or correct ISP_REDIS_URL."
     return f"answered with an error: {detail}."
+
+
+@contextlib.contextmanager
+def announced(url: str) -> Iterator[None]:
+    """Lets this user's other commands find an embedded server."""
+    notice = state_directory() / "running" / str(os.getpid())
+    try:
+        notice.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        notice.write_text(url)
+    except OSError as error:
+        raise ServiceError(
+            f"Cannot write {notice}: {error.strerror}. Set XDG_STATE_HOME to a writable place."
+        ) from None
+    try:
+        yield
+    finally:
+        notice.unlink(missing_ok=True)
+
+
+def server_url() -> str:
+    """Returns `ISP_REDIS_URL`, or else the URL of the server that this user's `isp up` runs."""
+    if url := os.environ.get("ISP_REDIS_URL", "").strip():
+        return url
+    running = sorted({url for url in _announced_urls() if _answers(url)})
+    if not running:
+        raise ServiceError("No server: start one with `isp up`, or set ISP_REDIS_URL to that of a running Redis.")
+    if len(running) > 1:
+        raise ServiceError(f"`isp up` runs more than once. Set ISP_REDIS_URL to one of: {', '.join(running)}")
+    return running[0]
+
+
+def _announced_urls() -> Iterator[str]:
+    for notice in state_directory().glob("running/*"):
+        with contextlib.suppress(OSError):
+            yield notice.read_text()
+
+
+def _answers(url: str) -> bool:
+    """Returns whether the socket is open, since a notice outlives an `isp up` that was killed."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(1)
+        return probe.connect_ex(unquote(urlsplit(url).path)) == 0

@@ -117,7 +117,8 @@ class EmbeddedServer:
     def _launch(self) -> subprocess.Popen[bytes]:
         settings = {**_SETTINGS, "unixsocket": str(self._socket)}
         if self._keeps_users:
-            (users := self.directory / "users.acl").touch(0o600)
+            users = self.directory / "users.acl"
+            users.touch(0o600)
             settings["aclfile"] = str(users)
         arguments = [word for name, value in settings.items() for word in (f"--{name}", value)]
         with (self.directory / "log").open("ab") as log:

@@ -77,7 +77,8 @@ class Leases:
         add_result(outputs, lease.run, result, uncertain_runs, dt.datetime.now(dt.UTC))
         script_keys = [*OUTBOX_KEYS, keys.run(lease.run.run_id)]
         arguments = [lease.token, int(self._outbox.replicas > 0), *outputs.words]
-        if (outcome := self._finish(script_keys, arguments)) == _IN_THE_OUTBOX and self._outbox.release():
+        outcome = self._finish(script_keys, arguments)
+        if outcome == _IN_THE_OUTBOX and self._outbox.release():
             outcome = self._finish(script_keys, arguments)
         if outcome == _IN_THE_OUTBOX:
             raise AwaitingReplicas("the result waits for the replicas")

@@ -70,9 +70,9 @@ class RunSummary(Record, frozen=True, kw_only=True):
     @property
     def outcome(self) -> str:
         """Returns the name of the counter that this run adds to."""
-        return (
-            "cancelled" if self.cancelled else f"failed:{self.failure}" if self.failure else f"completed:{self.stage}"
-        )
+        if self.cancelled:
+            return "cancelled"
+        return f"failed:{self.failure}" if self.failure else f"completed:{self.stage}"
 
     @staticmethod
     def of(result: RunEnd) -> "RunSummary":

@@ -30,7 +30,8 @@ def holds_up_a_request(run_id: str, open_run_ids: Sequence[str]) -> bool:
         return False
     days_held_up = {day_of_run(run_id)}
     for later in open_run_ids[open_run_ids.index(run_id) + 1 :]:
-        if days_held_up & {(day := day_of_run(later)), day - _ONE_DAY}:
+        day = day_of_run(later)
+        if days_held_up & {day, day - _ONE_DAY}:
             if later.startswith(f"{day}/{AD_HOC}-"):
                 return True
             days_held_up.add(day)

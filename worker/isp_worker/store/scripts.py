@@ -20,5 +20,7 @@ def script(
 
     A server that is out of memory refuses a script whole, before it begins, unless it is to run `when_full`.
     """
-    flags = " flags=no-writes" if reads_only else " flags=allow-oom" if when_full else ""
+    flags = " flags=allow-oom" if when_full else ""
+    if reads_only:
+        flags = " flags=no-writes"
     return client.register_script(f"#!lua{flags}\n" + "".join(map(source, ("clock", "server", "outbox", *needs, name))))

@@ -89,7 +89,8 @@ class InboxEntries:
 
 def read_senders(client: Any, positions: Sequence[str]) -> list[Sender | None]:
     """Returns the sender of each entry that is not yet handled; None where it came from no inbox."""
-    return [note and _parsed(note) for note in client.hmget(keys.SENDERS, positions)] if positions else []
+    notes = client.hmget(keys.SENDERS, positions) if positions else []
+    return [_parsed(note) if note else None for note in notes]
 
 
 def _parsed(note: bytes) -> Sender:

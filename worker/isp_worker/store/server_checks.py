@@ -50,7 +50,8 @@ def server_risks(client: redis.Redis, replicas: int = 0) -> list[str]:
 
 
 def _failover_risks(client: redis.Redis, replicas: int) -> Iterator[str]:
-    if not isinstance(pool := client.connection_pool, PrimaryPool):
+    pool = client.connection_pool
+    if not isinstance(pool, PrimaryPool):
         return
     if not replicas:
         yield "ISP_REPLICAS is 0, so a failover can lose accepted events and published results: set it to 1"

@@ -1,16 +1,17 @@
 """Reads the server: for the commands, the health check and the metrics. It writes nothing and runs no script."""
 
+import bisect
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
 import redis
 
 from isp_contracts.client import entry_order
-from isp_contracts.decoding import data_as_sent
-from isp_contracts.encoding import decode_output
+from isp_contracts.decoding import data_as_sent, decode_event
+from isp_contracts.encoding import decode_output, with_received_time
 from isp_contracts.providers import provider_of_user
 from isp_contracts.results import RunCompleted, RunResult
 from isp_worker.day.corrections import with_earlier_results
@@ -21,7 +22,6 @@ from isp_worker.solve.control import Progress
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.errors import ServiceError
-from isp_worker.store.journal import accepted_events
 from isp_worker.store.records import (
     Heartbeat,
     JournalEntry,
@@ -105,7 +105,8 @@ class ServerView:
         return event
 
     def result(self, run_id: str) -> RunResult | None:
-        result = None if (event := self.result_event(run_id)) is None else decode_output(event)
+        event = self.result_event(run_id)
+        result = None if event is None else decode_output(event)
         return result if isinstance(result, RunResult) else None
 
     def run_input(self, run: RunTrigger) -> RunInput:
@@ -134,7 +135,7 @@ class ServerView:
 
     def journal_events(self, day: dt.date) -> list[tuple[JournalEntry, AcceptedEvent]]:
         """Returns the accepted events of a day and of standing data, decoded, in the order of their arrival."""
-        return accepted_events([*self.journal(None), *self.journal(day)], [run.sequence for run in self.runs(day)])
+        return _accepted_events([*self.journal(None), *self.journal(day)], [run.sequence for run in self.runs(day)])
 
     def stored_events(self, day: dt.date) -> list[AcceptedEvent]:
         return [event for _, event in self.journal_events(day)]
@@ -142,7 +143,7 @@ class ServerView:
     def is_configured(self, day: dt.date, setting: str) -> bool:
         """Returns whether the day's configuration was sent with this setting. The state fills in every default."""
         market = self.fold().market(day)
-        sent = [entry.raw for entry, event in accepted_events(self.journal(None), []) if event.data == market]
+        sent = [entry.raw for entry, event in _accepted_events(self.journal(None), []) if event.data == market]
         return bool(sent) and setting in data_as_sent(sent[-1])
 
     def recent_rejections(self, count: int = 10) -> list[Rejection]:
@@ -204,3 +205,19 @@ def _record(stored: dict[str, Any], waits_for: dict[str, str | None]) -> RunReco
         summary=msgspec.json.decode(stored["summary"] or b"null", type=RunSummary | None),
         discarded=stored["discarded"] and int(stored["discarded"]),
     )
+
+
+def _accepted_events(
+    entries: Iterable[JournalEntry], run_sequences: Sequence[int]
+) -> list[tuple[JournalEntry, AcceptedEvent]]:
+    """Returns the entries that are events, in order. `run_sequences` are those of the day's runs, ascending."""
+    found = []
+    for entry in sorted(entries, key=lambda entry: entry.sequence):
+        event = decode_event(entry.raw)
+        if event.data is None:
+            # The first release accepted some envelopes that only an exported log may hold now.
+            event = decode_event(with_received_time(entry.raw, entry.clock), from_log=True)
+        if event.data is not None and event.source is not None and event.id is not None:
+            runs_before = bisect.bisect(run_sequences, entry.sequence)
+            found.append((entry, AcceptedEvent(event.source, event.id, event.data, runs_before, entry.provider)))
+    return found

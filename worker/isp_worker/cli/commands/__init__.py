@@ -1,1 +1,4 @@
-"""Holds one module per command. Each imports its heavy parts only when it runs, so help is quick. Internal."""
+"""Holds the commands, grouped by task. Internal.
+
+`isp --help` imports all of these modules, so a command imports what is slow to load only when it runs.
+"""

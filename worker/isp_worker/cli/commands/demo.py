@@ -9,12 +9,8 @@ from typing import Annotated
 
 import typer
 
-from isp_worker.cli.log_options import usage_error
-from isp_worker.cli.server_session import service_errors
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
+from isp_worker.cli.options import usage_error
+from isp_worker.cli.terminal import progress_line, say, show
 
 
 def demo(
@@ -30,16 +26,14 @@ def demo(
 
     Example: isp demo --out demo-output
     """
-    from isp_worker.cli.terminal import progress_line, say, show
-    from isp_worker.demo.play import LOG, REPORT, RESULTS, play
-    from isp_worker.demo.scenario import greek_day
+    from isp_worker.demo.play import LOG, REPORT, RESULTS, greek_day, play
     from isp_worker.operations.lines import Line
     from isp_worker.operations.runs import run_table
     from isp_worker.operations.summary import result_summary
     from isp_worker.store.embedded import server_program
 
     scenario = greek_day()
-    with service_errors(), _ended_by_signals() as end_if_signalled:
+    with _ended_by_signals() as end_if_signalled:
         server_program()
         say(scenario.story)
         try:

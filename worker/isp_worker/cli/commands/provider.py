@@ -1,13 +1,18 @@
 """Defines `isp provider`."""
 
 import contextlib
+import datetime as dt
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
+import msgspec
 import typer
 
-from isp_worker.cli.log_options import usage_error
-from isp_worker.cli.server_session import server_session, service_errors
+from isp_contracts.providers import NAME_RULE, is_provider_name
+from isp_contracts.refusal import one_of, shown
+from isp_worker.cli.arguments import IspCommand
+from isp_worker.cli.options import usage_error
+from isp_worker.cli.server_session import server_session
 
 if TYPE_CHECKING:
     from isp_worker.providers.users import Users
@@ -30,7 +35,7 @@ def register(app: typer.Typer) -> None:
         "Example: isp provider add acme",
     )
     for name, command in (("add", add), ("list", list_all), ("rotate", rotate), ("remove", remove), ("sync", sync)):
-        group.command(name)(command)
+        group.command(name, cls=IspCommand)(command)
     app.add_typer(group, name="provider")
 
 
@@ -39,8 +44,6 @@ def add(name: Name) -> None:
 
     Example: isp provider add acme > acme.url
     """
-    from isp_contracts.providers import NAME_RULE, is_provider_name
-    from isp_contracts.refusal import shown
     from isp_worker.providers.inboxes import open_inbox
 
     if not is_provider_name(name):
@@ -61,8 +64,6 @@ def list_all(as_json: Annotated[bool, typer.Option("--json", help="Print one JSO
 
     Example: isp provider list
     """
-    import msgspec
-
     from isp_worker.providers.inboxes import InboxFigures, inbox_figures
 
     with _session() as (_, view, users):
@@ -127,12 +128,10 @@ def sync() -> None:
 
 @contextlib.contextmanager
 def _session() -> Iterator[_Session]:
-    from isp_worker.providers.nodes import deployment_nodes
-    from isp_worker.providers.users import Users
-    from isp_worker.store.discovery import server_url
+    from isp_worker.providers.users import Users, deployment_nodes
+    from isp_worker.store.connection import server_url
 
-    with service_errors():
-        url = server_url()
+    url = server_url()
     with server_session(url=url) as view, deployment_nodes(view.client, url) as nodes:
         users = Users(nodes)
         yield _Session(url, view, users)
@@ -143,8 +142,7 @@ def _session() -> Iterator[_Session]:
 
 
 def _print_new_url(session: _Session, name: str) -> None:
-    from isp_worker.providers.urls import provider_url
-    from isp_worker.providers.users import new_password
+    from isp_worker.providers.users import new_password, provider_url
 
     password, hashes = new_password()
     session.users.change({name: hashes})
@@ -152,16 +150,12 @@ def _print_new_url(session: _Session, name: str) -> None:
 
 
 def _check_known(name: str, known: list[str]) -> None:
-    from isp_contracts.refusal import one_of
-
     if name not in known:
         usage_error(f"no such provider: {one_of(known, name)}" if known else "there are no providers")
 
 
 def _entities(view: "ServerView") -> dict[str, list[str]]:
     """Returns each provider's entities, by their latest registrations."""
-    import datetime as dt
-
     from isp_worker.day.standing_data import providers_on
     from isp_worker.store.cached_state import CachedState
 

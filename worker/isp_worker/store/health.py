@@ -1,5 +1,6 @@
-"""Finds the conditions that fail `isp health` and head `isp status`, though a worker is alive."""
+"""Checks that the service is doing its work, and finds the alarms that fail `isp health` and head `isp status`."""
 
+import time
 from collections.abc import Sequence
 from typing import Literal
 
@@ -7,6 +8,9 @@ import msgspec
 
 from isp_worker.store.records import Heartbeat
 from isp_worker.store.view import ServerView
+
+# Work that is old but moving, as after downtime, is no stall.
+_WATCH_S = 1.0
 
 
 class Alarm(msgspec.Struct, frozen=True):
@@ -35,3 +39,23 @@ def read_alarms(view: ServerView, workers: Sequence[Heartbeat]) -> list[Alarm]:
 def clock_step_s(workers: Sequence[Heartbeat]) -> float:
     """Returns the largest step of the server's clock that a worker has noticed, or 0."""
     return max((worker.clock_step_s for worker in workers), key=abs, default=0.0)
+
+
+def health_problems(view: ServerView, stalled_after_s: float, host: str | None = None) -> list[str]:
+    """Returns what is wrong, in words. With `host`, only that machine's workers count."""
+    everywhere = view.workers()
+    problems = [alarm.message for alarm in read_alarms(view, everywhere)]
+    workers = [worker for worker in everywhere if host in (None, worker.host)]
+    silence = min((worker.ingest_silent_s for worker in workers), default=None)
+    if silence is None:
+        problems.append("no worker is alive" + (f" on {host}" if host else ""))
+    elif silence > stalled_after_s:
+        problems.append(f"ingest has been failing for {silence:.0f} s; the worker's log says why")
+    commit = view.last_commit()
+    # By a clock that has stepped, work looks due that is not.
+    if not clock_step_s(everywhere) and view.ingest_lag_s() > stalled_after_s:
+        time.sleep(_WATCH_S)
+        is_unchanged, lag = view.last_commit() == commit, view.ingest_lag_s()
+        if is_unchanged and lag > stalled_after_s:
+            problems.append(f"ingest has stalled: an event or a gate has waited {lag:.0f} s")
+    return problems

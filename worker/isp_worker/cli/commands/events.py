@@ -1,0 +1,188 @@
+"""Defines the commands for events as such: `publish`, `validate`, `withdraw` and `acknowledge`."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from isp_contracts.day_events import EventWithdrawn
+from isp_contracts.losses import LossAcknowledged
+from isp_contracts.receipts import EventAccepted, EventRejected
+from isp_worker.cli.options import DayArgument, EncodingOption, OperatorOption, ReasonOption, open_events, usage_error
+from isp_worker.cli.sending import event_from_options, new_event_id, send_event
+from isp_worker.cli.server_session import known_day, server_session
+from isp_worker.cli.terminal import decline, say
+from isp_worker.replay.run_names import short_name
+
+if TYPE_CHECKING:
+    from isp_worker.reading.log import LogEntry
+
+
+def publish(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files of events; - reads standard input.")],
+    wait: Annotated[bool, typer.Option("--wait/--no-wait", help="Wait for the receipts.")] = True,
+    timeout: Annotated[
+        float, typer.Option(min=0, metavar="S", help="Give up if no worker answers for this long.")
+    ] = 15,
+    encoding: EncodingOption = None,
+) -> None:
+    """Append events to the stream and show their receipts: as JSON Lines, unless on a terminal.
+
+    Sending a file again is safe. Exits 1 if an event was rejected or lost.
+
+    Example: isp publish entities.jsonl offers.jsonl
+    """
+    from isp_contracts.client import Client, EventsLost
+    from isp_contracts.encoding import encode_output
+    from isp_worker.reading.text import display_name
+    from isp_worker.replay.narration import warning_lines
+
+    entries = [(display_name(file), entry) for file in files for entry in open_events(file, encoding)]
+    with server_session(reads_state=False, for_providers=True) as view:
+        client = Client(view.client)
+        sent = client.send(entry.raw for _, entry in entries)
+        if not wait:
+            typer.echo(f"{len(entries)} appended.", err=True)
+            return
+        lost: set[int] = set()
+        try:
+            receipts = client.await_receipts(sent, timeout)
+        except EventsLost as error:
+            receipts, lost = error.receipts, set(error.lost)
+        except TimeoutError as error:
+            usage_error(
+                f"{len(entries)} appended, but {error}. They will be handled once `isp worker` runs, unless the server "
+                "loses them first. See `isp health`, then send them again for their receipts, which is safe."
+            )
+    for index, ((file, entry), receipt) in enumerate(zip(entries, receipts, strict=True)):
+        if index in lost:
+            typer.echo(f"{file}:{entry.position}: lost before a worker handled it", err=True)
+        if receipt is not None and not sys.stdout.isatty():
+            typer.echo(encode_output(receipt, provider=client.provider))
+        if isinstance(receipt, EventRejected):
+            typer.echo(f"{file}:{entry.position}: {receipt.code} at {receipt.path}: {receipt.message}", err=True)
+        elif isinstance(receipt, EventAccepted):
+            for line in warning_lines(receipt, f"{file}:{entry.position}"):
+                typer.echo(line, err=True)
+    rejected = sum(isinstance(receipt, EventRejected) for receipt in receipts)
+    repeats = receipts.count(None) - len(lost)
+    summary = f"{len(receipts) - rejected - repeats - len(lost)} accepted, {rejected} rejected"
+    summary += f", {repeats} accepted before" if repeats else ""
+    typer.echo(summary + (f", {len(lost)} lost. Send them again." if lost else "."), err=True)
+    raise typer.Exit(1 if rejected or lost else 0)
+
+
+def validate(
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Files of events, taken in order; - reads standard input.")
+    ],
+    alone: Annotated[
+        bool,
+        typer.Option(
+            "--alone", help="Check each event by itself: not its references, series lengths, revision or timing."
+        ),
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the rejection events.")] = False,
+    encoding: EncodingOption = None,
+) -> None:
+    """Check events as a worker would, with no server and no solve. Exits 1 if any would be rejected.
+
+    Example: isp validate entities.jsonl offers.jsonl
+    """
+    from isp_contracts.encoding import encode_output
+    from isp_worker.reading.text import display_name
+    from isp_worker.replay.narration import rejection_line, warning_lines
+    from isp_worker.replay.playback import Playback
+
+    playback = Playback(())
+    total, codes = 0, []
+    for file in files:
+        entries = open_events(file, encoding)
+        total += len(entries)
+        steps = _rejected_alone(entries) if alone else playback.play(entries)
+        for step in steps:
+            if isinstance(step, EventRejected):
+                codes.append(step.code)
+                typer.echo(encode_output(step) if as_json else rejection_line(step, display_name(file)))
+            elif isinstance(step, EventAccepted):
+                for line in warning_lines(step, f"{display_name(file)}:{step.position}"):
+                    typer.echo(line, err=True)
+    typer.echo(f"{total - len(codes)} of {total} events are valid.", err=True)
+    if "unknown_reference" in codes:
+        typer.echo("If the registrations are in another file, name that file first, or pass --alone.", err=True)
+    raise typer.Exit(1 if codes else 0)
+
+
+def _rejected_alone(entries: Iterable["LogEntry"]) -> Iterator[EventRejected]:
+    from isp_contracts.decoding import decode_event
+
+    for entry in entries:
+        event = decode_event(entry.raw, from_log=True)
+        if event.refusal is not None:
+            yield event.rejected(event.refusal, entry.position)
+
+
+def withdraw(
+    day: DayArgument,
+    event_id: Annotated[str, typer.Argument(metavar="ID", help="The event's id or its start, as in isp inputs.")],
+    source: Annotated[str | None, typer.Option(metavar="NAME", help="Its source, if several used that id.")] = None,
+    provider: Annotated[str | None, typer.Option(metavar="NAME", help="Its provider, if several used that id.")] = None,
+    reason: ReasonOption = None,
+    operator: OperatorOption = None,
+) -> None:
+    """Take an event back: the day goes on as if it had never come.
+
+    Published results stay. Prints the withdrawal's id; withdrawing that brings the event back.
+
+    Example: isp withdraw today outage-3f2a --reason "it was the other plant"
+    """
+    from isp_worker.day.clock_times import ClockTimes
+    from isp_worker.day.journal import find_event
+    from isp_worker.day.naming import UnknownName
+    from isp_worker.operations.event_wording import event_text
+
+    with server_session() as view:
+        wanted, is_behind = known_day(day, view), view.ingest_lag_s() > 0
+        try:
+            target = find_event(view.stored_events(wanted), event_id, source, provider)
+        except UnknownName:
+            # It may be among the events that no worker has handled yet.
+            if not is_behind:
+                raise
+            target = None
+        if target is not None:
+            event_id, source, provider = target.id, target.source, target.provider
+        event = event_from_options(
+            EventWithdrawn, day=wanted, event_id=event_id, event_source=source, event_provider=provider, reason=reason
+        )
+        delivery = send_event(view, event, new_event_id("withdraw"), operator)
+        typer.echo(delivery.event_id)
+        if target is None or delivery.receipt is None or delivery.receipt.warnings:
+            return
+        say(f"Withdrawn: {event_text(target.data, ClockTimes(view.fold().calendar(wanted)))}.")
+        relied = [run for run in view.runs(wanted)[target.runs_before :] if run.discarded is None]
+        if relied:
+            say("These runs saw it. Discard any that was not carried out:")
+        for run in relied:
+            say(f"  isp discard {wanted} {short_name(run.run_id)}")
+        say(f"No schedule changes before the next gate, or: isp run {wanted}")
+
+
+def acknowledge(
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="What was done; it is kept in the log.")] = None,
+    operator: OperatorOption = None,
+) -> None:
+    """Acknowledge lost events, which ends their alarm and the warning events_lost.
+
+    Have the producers send them again first. Exits 1 if no loss is open.
+
+    Example: isp acknowledge --reason "the platform has sent today's events again"
+    """
+    with server_session() as view:
+        if (loss := view.fold().open_loss()) is None:
+            decline("No loss is open, so there is nothing to acknowledge.")
+        request = event_from_options(LossAcknowledged, number=loss.number, reason=reason)
+        send_event(view, request, new_event_id("acknowledge"), operator)
+        if view.fold().open_loss() is None:
+            say(f"Acknowledged: {loss.text}. Results from now on carry no warning of it.")

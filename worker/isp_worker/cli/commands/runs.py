@@ -1,0 +1,150 @@
+"""Defines the commands that act on runs: `run`, `stop` and `discard`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from isp_contracts.day_events import RunDiscarded, RunRequested, StopRequested
+from isp_worker.cli.options import (
+    RUN_HELP,
+    DayArgument,
+    GapEurOption,
+    GapOption,
+    OperatorOption,
+    ReasonOption,
+    StalledOption,
+    TimeLimitOption,
+    usage_error,
+)
+from isp_worker.cli.sending import event_from_options, new_event_id, send_event
+from isp_worker.cli.server_session import known_day, parse_day, server_session
+from isp_worker.cli.terminal import decline, say, warn
+
+if TYPE_CHECKING:
+    from isp_worker.store.records import RunRecord
+    from isp_worker.store.view import ServerView
+
+
+def run(
+    day: DayArgument,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from",
+            metavar="T",
+            help="The first period, or a local time HH:MM. Default: the next period while the day is under way.",
+        ),
+    ] = None,
+    reason: ReasonOption = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Show progress, then the result.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Wait, and print the result event.")] = False,
+    mip_gap: GapOption = None,
+    mip_gap_eur: GapEurOption = None,
+    time_limit: TimeLimitOption = None,
+    stop_when_stalled: StalledOption = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="For the tie-break.")] = None,
+    operator: OperatorOption = None,
+) -> None:
+    """Ask for an ad hoc run.
+
+    Prints the run's id, or with --wait its result. Ctrl-C leaves the run going. Exits 1 if it is refused or fails.
+    The run ends when it stalls, unless the market is configured otherwise or you pass --keep-going.
+
+    Example: isp run today --from 18:30 --reason "LAVRIO4 tripped" --wait
+    """
+    from isp_worker.cli.run_session import ask_for_run
+    from isp_worker.day.naming import period_starting_from
+
+    with server_session() as view:
+        # The day's data may be among the events that no worker has handled yet.
+        wanted = parse_day(day, view) if view.ingest_lag_s() else known_day(day, view)
+        calendar = view.fold().calendar(wanted)
+        request = event_from_options(
+            RunRequested,
+            day=wanted,
+            from_period=None if start is None else period_starting_from(calendar, start, view.now()),
+            reason=reason,
+            seed=seed,
+            mip_gap=mip_gap,
+            mip_gap_eur=mip_gap_eur,
+            time_limit_s=time_limit,
+            stop_when_stalled=stop_when_stalled,
+        )
+        ask_for_run(view, request, operator, wait=wait, as_json=as_json)
+
+
+def stop(
+    day: Annotated[
+        str | None, typer.Argument(metavar="[DAY]", help="Needed only if runs of several days are under way.")
+    ] = None,
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help=f"{RUN_HELP} Default: the one under way.")] = None,
+    reason: ReasonOption = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Show the result once it is published.")] = False,
+    operator: OperatorOption = None,
+) -> None:
+    """Tell a run to publish its best schedule now.
+
+    A run that has none yet publishes its first. Exits 1 if there is no run to stop.
+
+    Example: isp stop today --reason "needed for dispatch" --wait
+    """
+    from isp_worker.cli.run_session import follow_run, show_result
+
+    with server_session() as view:
+        record = _run_to_stop(view, day, run)
+        if record is None or record.state == "done":
+            decline(f"{record.run_id} has ended already." if record else "No run is under way or waiting.")
+        request = event_from_options(StopRequested, day=record.day, run_id=record.run_id, reason=reason)
+        try:
+            delivery = send_event(view, request, new_event_id("stop"), operator)
+            has_one = record.progress is not None and record.progress.cost_eur is not None
+            say(f"Told {record.run_id} to publish its {'best schedule now' if has_one else 'first schedule'}.")
+            if wait:
+                show_result(view, follow_run(view, record.run_id, delivery), as_json=False, brief=True)
+        except KeyboardInterrupt:
+            say(f"The request stands. To see the result: isp results {record.run_id}")
+            raise typer.Exit(130) from None
+
+
+def _run_to_stop(view: "ServerView", day: str | None, run: str | None) -> "RunRecord | None":
+    from isp_worker.cli.run_session import find_run
+
+    if day is None:
+        first_in_line = [record for record in view.open_runs() if record.waits_for is None]
+        under_way = [record for record in first_in_line if record.state == "leased"] or first_in_line
+        if len(under_way) > 1:
+            usage_error(f"name the day: runs of {' and '.join(str(record.day) for record in under_way)} are open")
+        return next(iter(under_way), None)
+    wanted = known_day(day, view)
+    runs = view.runs(wanted)
+    return find_run(runs, run, wanted) if run else next((record for record in runs if record.state != "done"), None)
+
+
+def discard(
+    day: DayArgument,
+    run: Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)],
+    reason: ReasonOption = None,
+    operator: OperatorOption = None,
+) -> None:
+    """Discard a run, so that later runs no longer start from it.
+
+    A published result stays; a run that has none yet is cancelled. This cannot be undone.
+
+    Example: isp discard today last --reason "it answered a mistaken trip"
+    """
+    from isp_worker.cli.run_session import find_run
+    from isp_worker.day.clock_times import listed
+
+    with server_session() as view:
+        wanted = known_day(day, view)
+        record = find_run(view.runs(wanted), run, wanted)
+        event = event_from_options(RunDiscarded, day=wanted, run_id=record.run_id, reason=reason)
+        receipt = send_event(view, event, new_event_id("discard"), operator).receipt
+        if receipt is None or receipt.warnings:
+            return
+        runs = view.runs(wanted)
+        summary = find_run(runs, record.run_id, wanted).summary
+        fate = "It is cancelled." if summary and summary.cancelled else "Its result stays published."
+        say(f"Discarded {record.run_id}: later runs do not start from it. {fate}")
+        if later := [each.run_id for each in runs if each.sequence > record.sequence and each.discarded is None]:
+            warn(f"{listed(later)} came after it and still {'counts' if len(later) == 1 else 'count'}")

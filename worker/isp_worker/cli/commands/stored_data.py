@@ -1,0 +1,115 @@
+"""Defines the commands for the data on the server: `export`, `prune`, `backup` and `restore`."""
+
+import contextlib
+import datetime as dt
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from isp_worker.cli.options import DayArgument, usage_error
+from isp_worker.cli.server_session import known_day, parse_day, server_session
+
+if TYPE_CHECKING:
+    from isp_worker.store.view import ServerView
+
+_KEEP_DAYS = 30
+
+
+def export(day: DayArgument) -> None:
+    """Print the log that reproduces a day's runs in isp replay.
+
+    Example: isp export 2024-01-15 > day.jsonl
+    """
+    from isp_worker.service.export import export_day
+    from isp_worker.store.view import ONE_DAY
+
+    with server_session() as view:
+        wanted = known_day(day, view)
+        unfinished = [run.run_id for run in view.open_runs() if run.day == wanted - ONE_DAY]
+        lines = export_day(view, wanted)
+    for line in lines:
+        typer.echo(line)
+    for run_id in unfinished:
+        typer.echo(f"{run_id} has no result yet, so the log lacks it. Export again once it has.", err=True)
+
+
+def prune(
+    before: Annotated[str | None, typer.Option(metavar="DAY", help="Prune the days before this one.")] = None,
+    keep_days: Annotated[
+        int | None, typer.Option(min=0, max=10_000, metavar="N", help=f"Or keep N past days. Default: {_KEEP_DAYS}.")
+    ] = None,
+    archive: Annotated[Path, typer.Option(metavar="DIR", help="Where their logs and results go.")] = Path(
+        "isp-archive"
+    ),
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say which days would go.")] = False,
+) -> None:
+    """Archive old days, remove them from the server and trim the streams.
+
+    What a later day or an unfinished run needs is kept. Events for a pruned day are rejected from then on.
+
+    Example: isp prune --keep-days 60 --archive /var/lib/isp/archive
+    """
+    from isp_worker.service.prune import Pruner
+
+    if before is not None and keep_days is not None:
+        usage_error("expected --before or --keep-days, not both")
+    with server_session() as view:
+        kept = dt.timedelta(days=_KEEP_DAYS if keep_days is None else keep_days)
+        first_kept = parse_day("today", view) - kept if before is None else parse_day(before, view)
+        pruner = Pruner(view, first_kept, archive)
+        plan = pruner.plan()
+        if not plan:
+            typer.echo(f"There is no day before {first_kept}.")
+        days = plan if dry_run else pruner.prune_days()
+        for day in days:
+            if day.kept_because:
+                typer.echo(f"{day.day}: kept, because {day.kept_because}")
+            elif dry_run:
+                typer.echo(f"{day.day}: would be pruned")
+            else:
+                typer.echo(f"{day.day}: pruned; archived in {' and '.join(map(str, day.files))}")
+        if not dry_run:
+            trimmed = ", ".join(f"{count:,} from {stream}" for stream, count in pruner.trim_streams().items())
+            typer.echo(f"Entries trimmed: {trimmed}.")
+
+
+def backup(file: Annotated[Path, typer.Argument(metavar="FILE", help="An earlier backup there is replaced.")]) -> None:
+    """Save all of the service's data, as it is at one moment, while workers run.
+
+    Example: isp backup monday.isp
+    """
+    from isp_worker.store.backup import snapshot_commands, write_backup
+
+    with server_session() as view:
+        write_backup(snapshot_commands(view.client), file)
+        typer.echo(f"Saved {_contents(view)} in {file}.", err=True)
+
+
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Of isp backup, or a snapshot of Redis (.rdb).")],
+    replace: Annotated[bool, typer.Option("--replace", help="Discard the data that the server holds.")] = False,
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Restore into this folder of an isp up that is stopped.")
+    ] = None,
+) -> None:
+    """Load a backup into the server. What came after the backup must then be sent again.
+
+    Example: isp restore monday.isp
+    """
+    from isp_worker.store.backup import read_backup, restore_commands
+    from isp_worker.store.embedded import EmbeddedServer
+
+    with contextlib.ExitStack() as stack:
+        url = None if data is None else stack.enter_context(EmbeddedServer(data)).url
+        view = stack.enter_context(server_session(url=url))
+        restore_commands(view.client, read_backup(file), replace=replace)
+        typer.echo(f"Restored {_contents(view)}.", err=True)
+    typer.echo("Have the producers send again what came after the backup, then ask for a run.", err=True)
+
+
+def _contents(view: "ServerView") -> str:
+    from isp_worker.explain.wording import counted
+
+    days = view.fold().days()
+    return f"the standing data and {counted(len(days), 'day')}" + (f", the last {days[-1]}" if days else "")

@@ -1,0 +1,233 @@
+"""Defines the commands that show a day on the server: `status`, `inputs`, `results` and `schedule`."""
+
+import contextlib
+import datetime as dt
+import shutil
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from isp_contracts.results import RunCompleted
+from isp_worker.cli.options import RUN_HELP, DayArgument, FromOption, ToOption, usage_error
+from isp_worker.cli.server_session import known_day, parse_day, server_session
+from isp_worker.cli.terminal import clipped, decline, say, show, warn
+from isp_worker.replay.run_names import UnknownRun, match_run
+
+if TYPE_CHECKING:
+    from isp_worker.store.records import RunRecord
+    from isp_worker.store.view import ServerView
+
+_REFRESH_S = 1.0
+
+
+def status(
+    day: Annotated[
+        str | None, typer.Argument(metavar="[DAY]", help="YYYY-MM-DD, today or tomorrow. Default: the current days.")
+    ] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Refresh every second, until Ctrl-C.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it all, as one line of JSON.")] = False,
+) -> None:
+    """Show the next gate, what it lacks, the runs and the workers.
+
+    Example: isp status tomorrow --watch
+    """
+    import redis
+    from rich.console import Console
+    from rich.live import Live
+
+    from isp_worker.operations.lines import Line
+    from isp_worker.operations.status import read_status
+    from isp_worker.operations.status_screen import status_screen
+
+    console = Console()
+
+    def screen(view: "ServerView", height: int) -> list[Line]:
+        return status_screen(read_status(view, _day(view, day)), view.fold().calendar, height)
+
+    def print_once(view: "ServerView") -> None:
+        if as_json:
+            typer.echo(msgspec.json.encode(read_status(view, _day(view, day))))
+        elif console.is_terminal:
+            # The command and the next prompt take a row each.
+            console.print(clipped(screen(view, console.height - 2)), no_wrap=True, overflow="ellipsis")
+        else:
+            show(screen(view, console.height - 2))
+
+    with server_session() as view:
+        if not watch:
+            print_once(view)
+            return
+        _day(view, day)
+        with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+            in_place = console.is_terminal and not as_json
+            live = stack.enter_context(Live(console=console, screen=True, auto_refresh=False)) if in_place else None
+            while True:
+                try:
+                    if live is None:
+                        print_once(view)
+                    else:
+                        live.update(clipped(screen(view, console.height)), refresh=True)
+                except (redis.ConnectionError, redis.TimeoutError):
+                    # The last screen is taken away, lest it pass for the present.
+                    lost = [Line("The server cannot be reached; still trying.", "alarm")]
+                    if live is None:
+                        show(lost, err=True)
+                    else:
+                        live.update(clipped(lost), refresh=True)
+                time.sleep(_REFRESH_S)
+
+
+def _day(view: "ServerView", text: str | None) -> dt.date | None:
+    """Reads the day. Today, tomorrow and a day with a missed gate have a status even without data."""
+    if text is None:
+        return None
+    day = parse_day(text, view)
+    shown = {parse_day("today", view), parse_day("tomorrow", view), *(gate.day for gate in view.fold().missed_gates())}
+    return day if day in shown else known_day(text, view)
+
+
+def inputs(
+    day: DayArgument,
+    entity: Annotated[str | None, typer.Option(metavar="NAME", help="Only what concerns this entity.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it all, with every value, as JSON.")] = False,
+) -> None:
+    """Show what is in force for a day, which event put it there, and what looks wrong.
+
+    Example: isp inputs today --entity LAVRIO4
+    """
+    from isp_worker.day.clock_times import ClockTimes
+    from isp_worker.day.naming import find_name
+    from isp_worker.operations.in_force import read_in_force
+    from isp_worker.operations.in_force_screen import in_force_screen
+
+    with server_session() as view:
+        wanted, fold = known_day(day, view), view.fold()
+        name = None if entity is None else find_name(fold.entities(wanted), entity)
+        found = read_in_force(view, wanted, name)
+        calendar = fold.calendar(wanted)
+    if as_json:
+        typer.echo(msgspec.json.encode(found))
+    else:
+        show(in_force_screen(found, ClockTimes(calendar), calendar.zone))
+
+
+def results(
+    day: DayArgument,
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help=RUN_HELP)] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result events, one on each line.")] = False,
+) -> None:
+    """List a day's runs, or sum up one.
+
+    With a provider's URL it shows that provider's part. With RUN, exits 1 if that run has no schedule.
+
+    Example: isp results today ISP2
+    """
+    from isp_worker.cli.run_session import find_run, show_result
+    from isp_worker.operations.runs import progress_text, run_statuses, run_table
+
+    with server_session(for_providers=True) as view:
+        if view.provider is not None:
+            _show_own_results(view, view.provider, parse_day(day, view), run, as_json=as_json)
+            return
+        wanted = known_day(day, view)
+        runs = view.runs(wanted)
+        if run is not None:
+            record = find_run(runs, run, wanted)
+            if record.state != "done":
+                decline(f"{record.run_id} has no result yet: {progress_text(run_statuses(view, [record])[0])}.")
+            show_result(view, record, as_json=as_json, brief=False)
+        elif not runs:
+            say(f"No run of {wanted} has been triggered yet.")
+        elif as_json:
+            for record in runs:
+                if (event := view.result_event(record.run_id)) is None:
+                    say(f"{record.run_id} has no result yet.")
+                else:
+                    typer.echo(event)
+        else:
+            show(run_table(run_statuses(view, runs), view.fold().calendar(wanted), with_reasons=True))
+
+
+def _show_own_results(view: "ServerView", provider: str, day: dt.date, run: str | None, *, as_json: bool) -> None:
+    """Ends the command with status 1 if the run that it names has no schedule, or no result yet."""
+    from isp_worker.operations.provider_summary import own_run_table, own_summary
+    from isp_worker.providers.own_results import own_results
+
+    every = list(own_results(view.client, provider))[::-1]
+    found = [each for each in every if each.end.day == day]
+    if not found:
+        nearest = min((end.day for _, end in every), key=lambda other: abs(other - day), default=None)
+        hint = f" The nearest day with one is {nearest}." if nearest else ""
+        say(f"{provider} has no result for {day} yet.{hint}")
+        raise typer.Exit(0 if run is None else 1)
+    if run is not None:
+        try:
+            found = [found[match_run([end.run_id for _, end in found], run)]]
+        except UnknownRun as error:
+            decline(f"{provider} has no such result for {day} yet; {error}")
+    if as_json:
+        for event, _ in found:
+            typer.echo(event)
+    else:
+        show(own_run_table([end for _, end in found]) if run is None else own_summary(found[0].end))
+    if run is not None and not isinstance(found[0].end, RunCompleted):
+        raise typer.Exit(1)
+
+
+def schedule(
+    day: DayArgument,
+    run: Annotated[
+        str | None, typer.Argument(metavar="[RUN]", help=f"{RUN_HELP} Default: the schedule in force.")
+    ] = None,
+    entities: Annotated[
+        list[str] | None, typer.Option("--entity", metavar="NAME", help="Only this entity; may be repeated.")
+    ] = None,
+    start: FromOption = None,
+    end: ToOption = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print only the table of MW, as CSV.")] = False,
+) -> None:
+    """Show a run's MW by entity and period, its starts and stops, and what changed since the run before.
+
+    Exits 1 if there is no schedule to show.
+
+    Example: isp schedule today --from 18:00 --to 22:00
+    """
+    from isp_worker.day.clock_times import ClockTimes
+    from isp_worker.day.naming import find_name, window
+    from isp_worker.operations.runs import result_before
+    from isp_worker.operations.schedule import ScheduleTable
+
+    with server_session() as view:
+        wanted = known_day(day, view)
+        record, calendar = _chosen_run(view, wanted, run), view.fold().calendar(wanted)
+        result = None if record is None else view.result(record.run_id)
+        if record is None or not isinstance(result, RunCompleted):
+            decline(f"{record.run_id if record else wanted} has no schedule; see isp results {wanted}.")
+        clock, asked = ClockTimes(calendar), window(calendar, start, end, view.now())
+        periods = range(max(asked.start, result.first_period), asked.stop)
+        if not periods:
+            usage_error(f"{result.run_id} begins with {clock.period(result.first_period)}; name an earlier run")
+        names = list(dict.fromkeys(find_name(result.entities, name) for name in entities or ()))
+        table = ScheduleTable(result, result_before(view, record), clock, periods, names or list(result.entities))
+    if record.discarded is not None:
+        warn("this run is discarded: later runs do not start from it")
+    if as_csv:
+        typer.echo(table.as_csv(), nl=False)
+    else:
+        show(table.as_lines(shutil.get_terminal_size().columns))
+
+
+def _chosen_run(view: "ServerView", day: dt.date, run: str | None) -> "RunRecord | None":
+    from isp_worker.cli.run_session import find_run
+    from isp_worker.operations.runs import run_in_force
+
+    runs = view.runs(day)
+    if run is not None:
+        return find_run(runs, run, day)
+    if (record := run_in_force(runs)) is not None:
+        for later in runs[runs.index(record) + 1 :]:
+            if later.discarded is None:
+                warn(f"the later run {later.run_id} {'failed' if later.summary else 'has no result yet'}")
+    return record
