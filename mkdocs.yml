@@ -61,6 +61,7 @@ nav:
       - deployment.md
       - settings.md
       - monitoring.md
+      - stored-data.md
       - guarantees.md
       - providers.md
   - Reference:

@@ -13,7 +13,7 @@ from isp_contracts.receipts import EventAccepted
 from isp_worker.cli.app import build_app
 from isp_worker.cli.commands.demo import _ended_by_signals
 from isp_worker.day.fold import Trigger
-from isp_worker.demo import scenario
+from isp_worker.demo import play
 from tests.support import events as e
 from tests.support.service import eventually, is_alive, with_faults
 
@@ -21,10 +21,10 @@ from tests.support.service import eventually, is_alive, with_faults
 DEMO = """
 import dataclasses, pathlib, sys
 from isp_worker.cli.app import build_app
-from isp_worker.demo import scenario
+from isp_worker.demo import play
 events = pathlib.Path(sys.argv[1]).read_bytes().splitlines()
-tiny = dataclasses.replace(scenario.greek_day(), events=events)
-scenario.greek_day = lambda: tiny
+tiny = dataclasses.replace(play.greek_day(), events=events)
+play.greek_day = lambda: tiny
 build_app()(["demo", "--out", "out"])
 """
 
@@ -40,7 +40,7 @@ def at(time, *events):
 
 
 def test_the_shipped_day_is_accepted_and_triggers_four_runs():
-    played = e.play(scenario.greek_day().events)
+    played = e.play(play.greek_day().events)
     assert [step.run_input.kind for step in played if isinstance(step, Trigger)] == ["ISP1", "ISP2", "ISP3", "ad_hoc"]
     assert all(isinstance(step, Trigger | EventAccepted) for step in played)
 
@@ -57,7 +57,7 @@ def test_a_day_is_played_and_the_suggested_commands_work(tmp_path):
     assert "modelled" in output
     assert "modelled" in (tmp_path / "out/report.html").read_text("utf-8")
     log = [json.loads(line) for line in (tmp_path / "out/log.jsonl").read_text().splitlines()]
-    assert log[0]["data"]["mip_gap_eur"] == scenario.GAP_EUR
+    assert log[0]["data"]["mip_gap_eur"] == play.GAP_EUR
     suggested = [line.split()[1:] for line in output.splitlines() if line.startswith("  isp ")]
     assert len(suggested) == 3
     with pytest.MonkeyPatch.context() as patch:

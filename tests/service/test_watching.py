@@ -11,11 +11,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from isp_worker.providers.inboxes import open_inbox
-from isp_worker.service import health
 from isp_worker.service.launch import running_worker
 from isp_worker.service.metrics import ServiceMetrics
 from isp_worker.service.settings import Settings, read_settings, variable
-from isp_worker.store import keys
+from isp_worker.store import health, keys
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.health import health_problems
 from isp_worker.store.records import Heartbeat

@@ -14,7 +14,7 @@ from isp_worker.service.ingest import Ingester
 from isp_worker.service.metrics import ServiceMetrics
 from isp_worker.service.prune import Pruner
 from isp_worker.store import keys
-from isp_worker.store.backup import restore, snapshot_commands
+from isp_worker.store.backup import restore_commands, snapshot_commands
 from isp_worker.store.records import milliseconds
 from isp_worker.store.senders import read_senders
 from isp_worker.store.view import ServerView
@@ -168,7 +168,7 @@ def test_a_backup_keeps_an_entry_that_leaves_its_inbox_meanwhile(client):
     commands = [next(reading)]
     work(client)
     commands += reading
-    restore(client, commands, replace=True)
+    restore_commands(client, commands, replace=True)
     assert not client.exists(ACME.receipts)
     work(client)
     assert [receipt.event_id for receipt in outputs(client, ACME.receipts)] == ["moved", "waiting"]

@@ -123,7 +123,7 @@ def _advice(error: redis.RedisError, detail: str) -> str:
     if isinstance(error, exceptions.BusyLoadingError):
         return "is still loading its data. Try again shortly."
     if isinstance(error, exceptions.NoPermissionError) or "NOPERM" in detail or "no permissions" in detail:
-        return f"does not allow this to the user in ISP_REDIS_URL ({detail}). See the roles in docs/guarantees.md."
+        return f"does not allow this to the user in ISP_REDIS_URL ({detail}). See the roles in docs/deployment.md."
     if isinstance(error, exceptions.OutOfMemoryError) or "maxmemory" in detail:
         return "is out of memory. Raise its maxmemory, or free some with `isp prune`."
     if isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError):
