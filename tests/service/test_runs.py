@@ -4,7 +4,6 @@ import pytest
 
 from isp_contracts.results import RunFailed
 from isp_worker.execution.isolated import SolverDied
-from isp_worker.service import runner
 from isp_worker.service.runner import Runner
 from isp_worker.service.settings import Settings
 from isp_worker.solve.control import Progress
@@ -76,7 +75,7 @@ def test_attempts_are_bounded(store, view, monkeypatch, fault):
     def failing(*_, **__):
         raise fault
 
-    monkeypatch.setattr(runner, "execute_isolated", failing)
+    monkeypatch.setattr("isp_worker.service.runner.execute_isolated", failing)
     runner = Runner(store, "one", Settings(max_attempts=3))
     assert [runner.attempt_one() for _ in range(4)] == [True, True, True, False]
     (result,) = outputs(store, keys.RESULTS)
@@ -89,7 +88,7 @@ def test_a_schedule_found_before_a_crash_is_the_last_resort(store, view, monkeyp
     def failing(*_, **__):
         raise SolverDied("the solver crashed", best=best)
 
-    monkeypatch.setattr(runner, "execute_isolated", failing)
+    monkeypatch.setattr("isp_worker.service.runner.execute_isolated", failing)
     runner = Runner(store, "one", Settings(max_attempts=2))
     runner.attempt_one()
     assert (outputs(store, keys.RESULTS), view.open_runs()[0].last_failure) == ([], "the solver crashed")

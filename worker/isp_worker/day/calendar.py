@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from isp_contracts.standing import MarketConfigured
 
+ONE_DAY = dt.timedelta(days=1)
 QUARTER_HOURS_FROM = dt.date(2025, 10, 1)
 
 
@@ -20,7 +21,7 @@ def dispatch_day_at(market: MarketConfigured, moment: dt.datetime) -> dt.date:
     """Returns the Dispatch Day that is under way at a moment."""
     zone = ZoneInfo(market.timezone)
     date = moment.astimezone(zone).date()
-    return date if moment >= local_moment(date, 0, market.day_starts_at, zone) else date - dt.timedelta(days=1)
+    return date if moment >= local_moment(date, 0, market.day_starts_at, zone) else date - ONE_DAY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +63,7 @@ class Calendar:
         """Returns the first period from a local `HH:MM` on. A time before the day's start is on the next date."""
         wanted = dt.datetime.combine(self.day, dt.time.fromisoformat(local_time))
         if wanted < self.local_start(1).replace(tzinfo=None):
-            wanted += dt.timedelta(days=1)
+            wanted += ONE_DAY
         periods = range(1, self.period_count + 1)
         return next((period for period in periods if self.local_start(period).replace(tzinfo=None) >= wanted), None)
 

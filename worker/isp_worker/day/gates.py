@@ -12,7 +12,7 @@ import msgspec
 from isp_contracts import limits
 from isp_contracts.common import Name, Period
 from isp_contracts.envelope import Timestamp
-from isp_worker.day.calendar import local_moment
+from isp_worker.day.calendar import ONE_DAY, local_moment
 from isp_worker.day.records import RUN_IDS, DayRecords
 from isp_worker.day.standing_data import DayTerms, day_terms, gate_day_offsets
 from isp_worker.day.state import AGENDA, CLOCK, DAYS, MISSED, State
@@ -21,7 +21,6 @@ from isp_worker.day.state import AGENDA, CLOCK, DAYS, MISSED, State
 _NEXT_GATE = "next_gate"
 # The time up to which gates have been looked at, and the next gate of any day after it.
 _WATCHED_UNTIL, _NEXT_LOOK = "watched_until", "next_look"
-_ONE_DAY = dt.timedelta(days=1)
 # How long a missed gate stays listed, unless a failed run was published for it.
 _LISTED_FOR = dt.timedelta(days=7)
 
@@ -126,7 +125,7 @@ def watch_from(state: State, moment: dt.datetime) -> None:
     state.put(CLOCK, _WATCHED_UNTIL, moment.isoformat().encode())
     coming = (gate.at for day in _days_around(state, moment, moment) for gate in _gates(state, day, moment))
     # It looks again within a day, since gates may be configured from a later day on.
-    state.put(CLOCK, _NEXT_LOOK, min([*coming, _within_limits(moment) + _ONE_DAY]).isoformat().encode())
+    state.put(CLOCK, _NEXT_LOOK, min([*coming, _within_limits(moment) + ONE_DAY]).isoformat().encode())
 
 
 def next_look_at(state: State) -> dt.datetime | None:
@@ -144,7 +143,7 @@ def take_missed_gates(state: State, now: dt.datetime) -> list[MissedGate]:
     if look_at is None or look_at > now or now.date() > limits.LAST_DAY:
         return []
     since = stored_time(state, _WATCHED_UNTIL) or now
-    following = (dt.date.fromisoformat(day) + _ONE_DAY for day in state.items(DAYS))
+    following = (dt.date.fromisoformat(day) + ONE_DAY for day in state.items(DAYS))
     days = {*following, *_days_around(state, max(since, _within_limits(now) - _LISTED_FOR), now)}
     missed = [gate for gate in _gates_without_data(state, days, since) if gate.at <= now]
     watch_from(state, now)

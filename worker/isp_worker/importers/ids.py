@@ -15,7 +15,7 @@ from pathlib import Path
 import msgspec
 
 from isp_worker.importers.errors import BadOption
-from isp_worker.state_folder import state_directory
+from isp_worker.store.discovery import state_directory
 
 SECRET_VARIABLE = "ISP_IMPORT_SECRET"
 _FILE_NAME = "import-secret"

@@ -139,9 +139,8 @@ def announced(url: str) -> Iterator[None]:
         notice.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         notice.write_text(url)
     except OSError as error:
-        raise ServiceError(
-            f"Cannot write {notice}: {error.strerror}. Set XDG_STATE_HOME to a writable place."
-        ) from None
+        advice = "Set XDG_STATE_HOME to a writable place."
+        raise ServiceError(f"Cannot write {notice}: {error.strerror}. {advice}") from None
     try:
         yield
     finally:

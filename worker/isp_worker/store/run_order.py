@@ -4,8 +4,7 @@ import datetime as dt
 from collections.abc import Iterable, Sequence
 
 from isp_contracts.common import AD_HOC
-
-_ONE_DAY = dt.timedelta(days=1)
+from isp_worker.day.calendar import ONE_DAY
 
 
 def day_of_run(run_id: str) -> dt.date:
@@ -18,7 +17,7 @@ def waits(open_run_ids: Iterable[str]) -> dict[str, str | None]:
     waits_for = {}
     for place, run_id in enumerate(open_run_ids):
         day = day_of_run(run_id)
-        earlier = [latest[other] for other in (day - _ONE_DAY, day) if other in latest]
+        earlier = [latest[other] for other in (day - ONE_DAY, day) if other in latest]
         waits_for[run_id] = max(earlier)[1] if earlier else None
         latest[day] = place, run_id
     return waits_for
@@ -31,7 +30,7 @@ def holds_up_a_request(run_id: str, open_run_ids: Sequence[str]) -> bool:
     days_held_up = {day_of_run(run_id)}
     for later in open_run_ids[open_run_ids.index(run_id) + 1 :]:
         day = day_of_run(later)
-        if days_held_up & {day, day - _ONE_DAY}:
+        if days_held_up & {day, day - ONE_DAY}:
             if later.startswith(f"{day}/{AD_HOC}-"):
                 return True
             days_held_up.add(day)

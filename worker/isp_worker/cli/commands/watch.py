@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 import typer
+from rich.console import Console
+from rich.live import Live
 
 from isp_contracts.results import RunCompleted
 from isp_worker.cli.options import RUN_HELP, DayArgument, FromOption, ToOption, usage_error
@@ -34,8 +36,6 @@ def status(
     Example: isp status tomorrow --watch
     """
     import redis
-    from rich.console import Console
-    from rich.live import Live
 
     from isp_worker.operations.lines import Line
     from isp_worker.operations.status import read_status
