@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from isp_contracts.receipts import EventAccepted
 from isp_worker.cli.app import build_app
-from isp_worker.cli.commands.demo import _ended_by_signals
+from isp_worker.cli.commands.service import _ended_by_signals
 from isp_worker.day.fold import Trigger
 from isp_worker.demo import play
 from tests.support import events as e

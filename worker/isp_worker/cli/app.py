@@ -8,7 +8,6 @@ import typer
 from isp_worker.cli.arguments import IspCommand
 from isp_worker.cli.commands import (
     declare,
-    demo,
     events,
     import_files,
     offline,
@@ -22,7 +21,7 @@ from isp_worker.cli.commands import (
 
 # The panels of the help, each with its commands in the order shown. A command is named after its function.
 _PANELS: dict[str, Sequence[Callable[..., object]]] = {
-    "Try it": (demo.demo,),
+    "Try it": (service.demo,),
     "On shift: see": [watch.status, service.console, watch.inputs, watch.results, watch.schedule, declare.what_if],
     "On shift: act": [
         declare.outage,
