@@ -4718,6 +4718,11 @@ components:
             - time_limit
           - type: 'null'
           default: null
+        failure:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
       required:
       - status
       - gap

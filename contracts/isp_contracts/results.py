@@ -97,6 +97,8 @@ class SolverReport(Output, frozen=True, kw_only=True):
     bound_eur: float
     seconds: float
     ended_by: EndedBy | None = None
+    # In place of `ended_by`, if the search ended because the solver failed or crashed: what happened.
+    failure: str | None = None
 
 
 class Finding(Output, frozen=True, kw_only=True):

@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 from structlog.testing import capture_logs
 
 from isp_worker.console.access import TOKEN_VARIABLE
+from isp_worker.run_control import Progress
 from isp_worker.service.launch import ISP
-from isp_worker.solve.control import Progress
 from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.leases import Leases

@@ -4,7 +4,7 @@ import json
 import pytest
 from rich.text import Text
 
-from isp_worker.solve.control import Progress
+from isp_worker.run_control import Progress
 from isp_worker.store.leases import Leases
 from isp_worker.store.view import ServerView
 from tests.support import events as e

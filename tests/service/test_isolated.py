@@ -7,7 +7,7 @@ import pytest
 
 from isp_worker.execution import isolated
 from isp_worker.execution.isolated import Abandoned, SolverDied, execute_isolated
-from isp_worker.solve.control import RunControl
+from isp_worker.run_control import RunControl
 from tests.support import events as e
 from tests.support.service import children_of, with_faults
 
@@ -30,6 +30,15 @@ def test_progress_and_the_result_come_back_whatever_the_solver_prints():
     progress, frozen = [], run_input("chatter")
     result = execute_isolated(frozen, RunControl(on_progress=progress.append))
     assert (result.input_digest, [step.step for step in progress]) == (frozen.digest(), ["starting"])
+
+
+def test_the_best_schedule_of_a_solver_that_crashed_says_so():
+    frozen = run_input("find a schedule, crash")
+    with pytest.raises(SolverDied) as raised:
+        execute_isolated(frozen)
+    result = raised.value.last_resort(frozen)
+    assert (result.solver.ended_by, [warning.code for warning in result.warnings]) == (None, ["solver_failed"])
+    assert "signal 9" in result.solver.failure
 
 
 def test_a_tiny_limit_still_leaves_time_to_start():

@@ -4,9 +4,9 @@ import pytest
 
 from isp_contracts.results import RunFailed
 from isp_worker.execution.isolated import SolverDied
+from isp_worker.run_control import Progress
 from isp_worker.service.runner import Runner
 from isp_worker.service.settings import Settings
-from isp_worker.solve.control import Progress
 from isp_worker.store import keys
 from isp_worker.store.leases import Leases
 from isp_worker.store.view import ServerView

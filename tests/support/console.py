@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from isp_worker.console.serving import Console
 from isp_worker.execution.execute import execute_run
-from isp_worker.solve.control import RunControl
+from isp_worker.run_control import RunControl
 from isp_worker.store.leases import Leases
 from isp_worker.store.view import ServerView
 from tests.support.service import append, ingest

@@ -10,7 +10,7 @@ from isp_contracts.results import RunCompleted
 from isp_worker.execution.execute import execute_run
 from isp_worker.reading.log import read_log
 from isp_worker.replay.engine import replay
-from isp_worker.solve.control import RunControl
+from isp_worker.run_control import RunControl
 from tests.support.events import log_entries
 
 WORKED = Path(__file__).parents[1] / "replays" / "logs" / "worked"

@@ -11,7 +11,7 @@ from benchmarks.solve.records import Outcome, Point
 from benchmarks.solve.scores import since_last_rise
 from isp_contracts.results import RunCompleted
 from isp_worker.execution.isolated import SolverDied, execute_isolated
-from isp_worker.solve.control import Progress, RunControl
+from isp_worker.run_control import Progress, RunControl
 
 
 def run(job: OursJob) -> OursAnswer:

@@ -16,7 +16,7 @@ from isp_contracts.client import Client
 from isp_contracts.providers import ProviderStreams
 from isp_contracts.results import RunCancelled, RunCompleted, RunFailed
 from isp_worker.execution.execute import execute_run
-from isp_worker.solve.control import RunControl
+from isp_worker.run_control import RunControl
 from isp_worker.store import keys
 from isp_worker.store.leases import Leases
 from tests.support import events as e

@@ -73,7 +73,7 @@ def misbehaving(solve):
     def execute_run(run_input, control, on_result):
         import msgspec
 
-        from isp_worker.solve.control import Progress
+        from isp_worker.run_control import Progress
 
         control.on_progress(Progress(stage="none", step="starting", seconds=0, cost_eur=1.0))
         acts = (run_input.reason or "").split(", ")

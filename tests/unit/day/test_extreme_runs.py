@@ -10,7 +10,7 @@ from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunCompleted
 from isp_worker.execution.execute import execute_run
 from isp_worker.replay.engine import replay
-from isp_worker.solve.control import RunControl
+from isp_worker.run_control import RunControl
 from tests.support import events as e
 from tests.support.fuzzing import ROOT, with_extreme_numbers
 

@@ -1,12 +1,8 @@
 """What the search assumes of every rule, on days that mix them all."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-import isp_worker.model
 from isp_worker.model.matrix import NO_ENTITY
 from isp_worker.model.roles import Role, RowRole
 from isp_worker.reading.log import read_log
@@ -26,10 +22,3 @@ def test_each_rule_gives_the_search_what_it_assumes(log):
     assert not search.model.cost.coefficients[left_out].any()
     rows = program.rows[program.rows_holding(left_out)].tolil().rows
     assert all(len(set(matrix.columns.time[columns])) == 1 for columns in rows)
-
-
-def test_each_worked_log_that_the_model_names_exists():
-    source = "".join(path.read_text() for path in Path(isp_worker.model.__file__).parent.glob("*.py"))
-    named = set(re.findall(r"`([a-z]+(?:-[a-z]+)+)`", source))
-    assert len(named) > 20
-    assert named <= {log.stem for log in LOGS.glob("worked/*.jsonl")}

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from isp_worker.cli.app import build_app
 from isp_worker.replay.narration import progress_lines
-from isp_worker.solve.control import Progress
+from isp_worker.run_control import Progress
 from tests.support import events as e
 
 

@@ -8,8 +8,8 @@ import pytest
 from isp_contracts.results import Finding
 from isp_worker.execution import execute
 from isp_worker.execution.execute import execute_run
+from isp_worker.run_control import RunControl
 from isp_worker.solve import strategy, tuning
-from isp_worker.solve.control import RunControl
 from isp_worker.solve.search import Known, Step
 from tests.support import events as e
 from tests.support.fleet import fleet_input, optimum

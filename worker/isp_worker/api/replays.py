@@ -14,7 +14,7 @@ from isp_worker.replay.engine import Overrides, solve_isolated, solve_playback
 from isp_worker.replay.pairing import LoadedRuns, pair_results
 from isp_worker.replay.playback import Playback
 from isp_worker.replay.run_names import UnknownRun, match_run
-from isp_worker.solve.control import RunControl
+from isp_worker.run_control import RunControl
 
 
 @dataclass(frozen=True)

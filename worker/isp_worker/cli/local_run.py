@@ -8,7 +8,7 @@ from isp_worker.cli.terminal import say
 from isp_worker.day.run_input import RunInput
 from isp_worker.replay import narration
 from isp_worker.replay.engine import Overrides, solve_isolated
-from isp_worker.solve.control import RunControl
+from isp_worker.run_control import RunControl
 
 
 def overrides_from_options(

@@ -24,7 +24,7 @@ from isp_worker.execution.child_protocol import (
     Report,
 )
 from isp_worker.execution.lifetime import parent_death_signal
-from isp_worker.solve.control import RunControl
+from isp_worker.run_control import RunControl
 
 
 def _obey_parent(control: RunControl) -> None:

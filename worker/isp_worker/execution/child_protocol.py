@@ -4,7 +4,7 @@ import msgspec
 
 from isp_contracts.results import RunCompleted, RunFailed
 from isp_worker.day.run_input import RunInput
-from isp_worker.solve.control import Progress
+from isp_worker.run_control import Progress
 
 STOP = b"stop\n"
 END_WHEN_STALLED = b"end when stalled\n"

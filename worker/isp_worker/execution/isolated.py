@@ -18,9 +18,14 @@ from isp_worker.execution.child_protocol import (
     Job,
     Ready,
 )
-from isp_worker.execution.solver_process import SolverDied, SolverProcess
-from isp_worker.execution.standby import keep_solver_ready, take_solver
-from isp_worker.solve.control import RunControl
+from isp_worker.execution.solver_process import (
+    SolverDied,
+    SolverProcess,
+    after_solver_failure,
+    keep_solver_ready,
+    take_solver,
+)
+from isp_worker.run_control import RunControl
 
 __all__ = ["Abandoned", "SolverDied", "execute_isolated", "keep_solver_ready"]
 
@@ -73,7 +78,9 @@ def _supervise(solver: SolverProcess, control: RunControl, limit: float, abandon
             case Ready():
                 answer_by = time.monotonic() + ANSWER_S
             case str():
-                raise SolverDied(report, solver.output(), best and _cut_short(best, control, "stalled"))
+                if best is not None:
+                    best = after_solver_failure(_cut_short(best, control, None), report)
+                raise SolverDied(report, solver.output(), best)
         # Reports already written are read first: this process may be the one that was held up.
         if report is not None and solver.has_reports():
             continue
@@ -85,7 +92,7 @@ def _supervise(solver: SolverProcess, control: RunControl, limit: float, abandon
     raise Abandoned
 
 
-def _cut_short(best: RunCompleted, control: RunControl, ended_by: EndedBy) -> RunCompleted:
+def _cut_short(best: RunCompleted, control: RunControl, ended_by: EndedBy | None) -> RunCompleted:
     seconds = round(time.monotonic() - control.began, 3)
     solver = msgspec.structs.replace(best.solver, status="time_limit", ended_by=ended_by, seconds=seconds)
     return msgspec.structs.replace(best, solver=solver)

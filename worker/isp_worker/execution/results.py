@@ -19,10 +19,13 @@ from isp_contracts.results import (
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.no_effect import no_effect_warnings
 from isp_worker.day.run_input import RunInput
+from isp_worker.execution.solver_process import after_solver_failure
 from isp_worker.explain import explain_stage
 from isp_worker.problem.input_warnings import input_warnings
 from isp_worker.solve.finish.read_back import Schedule
 from isp_worker.solve.incumbents import Candidate, Incumbents
+from isp_worker.solve.search import Gap
+from isp_worker.solve.tolerances import published_gap_error
 
 
 def failed(run_input: RunInput, code: FailureCode, message: str, findings: list[Finding] | None = None) -> RunFailed:
@@ -43,10 +46,9 @@ def completed(
     schedule: Schedule,
     prices: Prices | None,
     entity_warnings: list[RunWarning],
-    ended_by: EndedBy,
-    *,
-    optimal: bool,
+    ended_by: EndedBy | None,
 ) -> RunCompleted:
+    """Returns a schedule's result, which does not claim to be optimal."""
     run_input = candidate.model.problem.run_input
     cost = schedule.cost.total
     # `bound_for` refuses a bound above the cost, so this takes off no more than the solver's tolerance.
@@ -72,7 +74,7 @@ def completed(
         warnings=list(_warnings(candidate, incumbents, schedule, entity_warnings)),
         constraints=schedule.constraints or None,
         solver=SolverReport(
-            status="optimal" if optimal and not incumbents.wrong_bounds else "time_limit",
+            status="time_limit",
             gap=round((cost - bound) / max(abs(cost), 1.0), 8),
             bound_eur=bound,
             seconds=0.0,
@@ -81,6 +83,15 @@ def completed(
         seed=run_input.seed,
         input_digest=run_input.digest(),
     )
+
+
+def as_optimal(run_input: RunInput, result: RunCompleted) -> RunCompleted:
+    """Marks a result whose search closed its gap as optimal, if the published cost and bound bear that out."""
+    market, cost = run_input.market, result.cost_eur.total
+    open_eur = cost - result.solver.bound_eur
+    if open_eur > Gap(market.mip_gap, market.mip_gap_eur).allowed(cost) + published_gap_error(cost):
+        return after_solver_failure(result, f"it reported its gap closed, but its bound is {open_eur:,.2f} EUR short")
+    return replace(result, solver=replace(result.solver, status="optimal"))
 
 
 def with_warning(result: RunCompleted, code: str, message: str) -> RunCompleted:

@@ -1,4 +1,4 @@
-"""Starts a solver process and talks to it through its pipes."""
+"""Starts a solver process and talks to it through its pipes. One is kept waiting, which spares each run its imports."""
 
 import contextlib
 import os
@@ -8,12 +8,14 @@ import subprocess
 import sys
 import threading
 from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from types import TracebackType
 from typing import Self
 
 import msgspec
+from msgspec.structs import replace
 
-from isp_contracts.results import RunCompleted, RunFailed, RunResult
+from isp_contracts.results import RunCompleted, RunFailed, RunResult, RunWarning
 from isp_worker.day.run_input import RunInput
 from isp_worker.execution.child_protocol import Job, Report
 
@@ -38,6 +40,17 @@ class SolverDied(Exception):
             code="attempts_exhausted",
             message=f"No result after {attempts} attempt{'s' * (attempts != 1)}. In the last, {self}.",
         )
+
+
+def after_solver_failure(result: RunCompleted, cause: str) -> RunCompleted:
+    """Says in a result that its search ended because the solver failed.
+
+    Released clients refuse a new value of `ended_by`, so that is left out and `failure` gives the cause.
+    """
+    message = f"The solver failed: {cause}. This schedule keeps every rule, but a better one may exist."
+    warnings = [*result.warnings, RunWarning(code="solver_failed", message=message)]
+    solver = replace(result.solver, status="time_limit", ended_by=None, failure=cause)
+    return replace(result, warnings=warnings, solver=solver)
 
 
 class SolverProcess:
@@ -134,3 +147,40 @@ class SolverProcess:
         if status < 0:
             return f"the solver was ended by signal {-status} ({signal.strsignal(-status)})"
         return f"the solver crashed ({output.splitlines()[-1][:300] if output else f'exit status {status}'})"
+
+
+_lock = threading.Lock()
+# A child ends with the thread that started it, so one thread that lasts starts them all.
+_starter = ThreadPoolExecutor(1, thread_name_prefix="solver-standby")
+_waiting: list[Future[SolverProcess]] = []
+
+
+def keep_solver_ready() -> None:
+    """Keeps a solver process ready for the next run from now on. It ends when this process does."""
+    with _lock:
+        if not _waiting:
+            _waiting.append(_starter.submit(SolverProcess))
+
+
+def end_ready_solver() -> None:
+    """Ends the waiting process now, so that none is left at the moment when this one has exited."""
+    with _lock, contextlib.suppress(SolverDied):
+        if _waiting:
+            _waiting.pop().result().close()
+
+
+def take_solver() -> SolverProcess:
+    """Returns the waiting process, and starts the next. Without one that is alive, it starts one for this run."""
+    with _lock:
+        ready = _waiting.pop() if _waiting else None
+        if ready is not None:
+            # No thread takes work once the interpreter has begun to exit.
+            with contextlib.suppress(RuntimeError):
+                _waiting.append(_starter.submit(SolverProcess))
+    # If it could not be started, the second attempt says why.
+    with contextlib.suppress(SolverDied):
+        if ready is not None and (solver := ready.result()).is_alive():
+            return solver
+        if ready is not None:
+            solver.close()
+    return SolverProcess()

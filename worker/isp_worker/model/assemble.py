@@ -6,23 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from isp_worker.model import system
 from isp_worker.model.builder import Builder
 from isp_worker.model.compiler import compile_matrix
-from isp_worker.model.constraints import generic_constraint
 from isp_worker.model.entity import EntityModel
 from isp_worker.model.matrix import Linear, Matrix, stacked, sum_of
+from isp_worker.model.registry import system_rule
 from isp_worker.model.sums import COST_PARTS
 from isp_worker.problem.system import Problem
-
-# Each takes the builder, the problem and the names of the entities that are not held.
-SYSTEM_RULES = (
-    system.zonal_balance,
-    system.requirement,
-    system.afrr_ramp_requirement,
-    system.energy_limit,
-    generic_constraint,
-)
 
 
 @dataclass(frozen=True)
@@ -46,8 +36,7 @@ class Model:
 def assemble(problem: Problem, parts: Sequence[EntityModel], *, tighten: bool = True) -> Model:
     """Builds the whole model. An entity that has no part in it is held at its baseline."""
     builder, by_name = Builder(tighten=tighten), {part.facts.name: part for part in parts}
-    for rule in SYSTEM_RULES:
-        rule(builder, problem, by_name)
+    system_rule.apply(builder, problem, by_name, tighten=tighten)
     matrices = [part.matrix for part in parts]
     shared = compile_matrix(builder, None, stacked(matrices) if parts else None).matrix
     return Model(problem, by_name, stacked(matrices, shared))

@@ -65,8 +65,10 @@ def possible_awards(
         if demand is not None:
             most = min(most, room_for_awards(case, direction))
             if offer.steps[0].price >= 0 and product not in demand.constrained:
-                counts = service == "afrr" and demand.required[RAMP_REQUIREMENT[direction]] > 0
-                most = min(most, max(demand.required[product], least_mw, COUNTS_FOR_RAMP_MW * counts) + _CAP_MARGIN_MW)
+                useful = max(demand.required[product], least_mw)
+                if service == "afrr" and demand.required[RAMP_REQUIREMENT[direction]] > 0:
+                    useful = max(useful, COUNTS_FOR_RAMP_MW)
+                most = min(most, useful + _CAP_MARGIN_MW)
         if most > 0:
             awards.append(Award(product, offer, most))
     return tuple(awards)

@@ -4,38 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isp_contracts.standing import MarketConfigured
-from isp_worker.model import capacity, energy, storage
+from isp_worker.model import rules  # noqa: F401 (registers them)
 from isp_worker.model.award_limits import Demand, demands_on, possible_awards
 from isp_worker.model.builder import Builder, Expr, is_constant
-from isp_worker.model.ceilings import are_exclusive, ceilings_at
-from isp_worker.model.commitment import add_commitment_rules
 from isp_worker.model.compiler import Compiled, compile_matrix
-from isp_worker.model.constraints import certain_miss
 from isp_worker.model.matrix import Floats, Indices, Matrix
 from isp_worker.model.network import Commitment, State, add_network
-from isp_worker.model.ramps import ramp_down, ramp_up
-from isp_worker.model.running import Case, Running
+from isp_worker.model.registry import entity_rule, own_rules_set_for, period_rule
+from isp_worker.model.running import Case, Running, are_exclusive, ceilings_at
 from isp_worker.problem.capacity_offers import RAMP_REQUIREMENT, minimum_award_mw
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.moves import Move
 from isp_worker.problem.system import Problem
 
-# The rules within one mode and period. The first of each group makes the variables that the others use.
-PERIOD_RULES = (
-    energy.energy_offer,
-    energy.crossed_prices,
-    energy.beyond_real_offers,
-    storage.charge_or_discharge,
-    capacity.capacity_offer,
-    capacity.headroom,
-    capacity.footroom,
-    capacity.activation_time,
-    capacity.agc_limits,
-    capacity.portfolio_products,
-    capacity.counts_for_ramp,
-    capacity.minimum_award,
-)
 # In place of a column: the entity is never, or always, in that state.
 NEVER, ALWAYS = -1, -2
 
@@ -48,6 +29,12 @@ class EntityModel:
     states: dict[State, Indices]
     # Each move that can be taken, with the period in which it begins and its column.
     moves: list[tuple[Move, int, int]]
+
+    @property
+    def idle_is_off(self) -> bool:
+        """Whether being on at 0 MW with no award is the same as being off."""
+        in_force = own_rules_set_for(self.facts.registration)
+        return self.facts.moves_freely and not any(rule.tells_idle_from_off for rule in in_force)
 
     def in_state(self, state: State, values: Floats) -> Floats:
         """Returns the value of a state's binary in each period, given the values of this entity's columns."""
@@ -64,29 +51,24 @@ def build_entity(
     problem: Problem, entity: EntityFacts, *, tighten: bool = True, with_capacity: bool = True
 ) -> EntityModel:
     """Builds an entity's model. Its own rules can be tested without capacity, since they never require any."""
-    builder, market = Builder(tighten=tighten), problem.run_input.market
-    commitment = add_network(builder, entity, problem.horizon)
-    add_commitment_rules(builder, commitment)
-    _add_periods(builder, commitment, market, demands_on(problem, entity) if with_capacity else None)
-    for rule in (energy.fixed_outputs, energy.offer_extension, ramp_up, ramp_down):
-        rule(builder, commitment)
-    storage.add_storage(builder, commitment, market.sustain_minutes)
-    certain_miss(builder, commitment, problem.run_input.constraints)
+    builder = Builder(tighten=tighten)
+    commitment = add_network(builder, problem, entity)
+    _add_periods(builder, commitment, demands_on(problem, entity) if with_capacity else None)
+    entity_rule.apply(builder, commitment, tighten=tighten)
     return _with_columns(commitment, compile_matrix(builder, entity.name))
 
 
-def _add_periods(
-    builder: Builder, commitment: Commitment, market: MarketConfigured, demands: list[Demand] | None
-) -> None:
-    entity, hours = commitment.entity, commitment.horizon.hours
+def _add_periods(builder: Builder, commitment: Commitment, demands: list[Demand] | None) -> None:
+    """Applies the period rules to each mode and period in which the entity can be on."""
+    entity, hours, market = commitment.entity, commitment.horizon.hours, commitment.problem.run_input.market
     registration = entity.registration
     least_mw = minimum_award_mw(registration) if market.minimum_award else 0
 
     def state_rules(case: Case, on: Expr, *under_ceiling: Expr) -> None:
-        mode, on = entity.modes[case.mode].registered, 1 if case.always_on else on
-        running = Running(builder, registration, mode, market, hours, entity.rank, case, on, under_ceiling)
-        for rule in PERIOD_RULES:
-            rule(running)
+        mode, ceilings = entity.modes[case.mode].registered, dict(zip(case.ceilings, under_ceiling, strict=True))
+        on = 1 if case.always_on else on
+        running = Running(builder, registration, mode, market, hours, entity.rank, case, on, ceilings)
+        period_rule.apply(running, tighten=builder.tighten)
 
     for (name, t), on in commitment.states.items():
         if name is None:

@@ -10,10 +10,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from isp_worker.model.builder import Builder, Expr
+from isp_worker.model.registry import own_rules_set_for
 from isp_worker.model.roles import Role, Tag
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.moves import Move
+from isp_worker.problem.system import Problem
 
 State = str | None
 """`on` in the named mode, or `off`."""
@@ -34,14 +36,21 @@ class Arc:
 
 @dataclass
 class Commitment:
+    """An entity's binaries: its states in each period, and the arcs between them."""
+
+    problem: Problem
     entity: EntityFacts
-    horizon: Horizon
     # Only the states that it can be in are present.
     states: dict[tuple[State, int], Expr] = field(default_factory=dict)
+    # Whether it needs no binaries, since it is on wherever it can be. Its states are then constants.
     stays_on: bool = False
     arcs: list[Arc] = field(default_factory=list)
     arriving: dict[tuple[State, int], list[Arc]] = field(default_factory=lambda: defaultdict(list))
     leaving: dict[tuple[State, int], list[Arc]] = field(default_factory=lambda: defaultdict(list))
+
+    @property
+    def horizon(self) -> Horizon:
+        return self.problem.horizon
 
     def is_in(self, state: State, t: int) -> Expr:
         if t < 0:
@@ -71,16 +80,18 @@ class Commitment:
         return entity.registration.min_down_minutes if state is None else entity.modes[state].registered.min_up_minutes
 
 
-def add_network(builder: Builder, entity: EntityFacts, horizon: Horizon) -> Commitment:
+def add_network(builder: Builder, problem: Problem, entity: EntityFacts) -> Commitment:
     """Adds a binary for each state and arc that the entity's data leave possible.
 
     Tightening: an entity that loses nothing by being on wherever it can gets none.
     """
-    commitment = Commitment(entity, horizon)
+    commitment = Commitment(problem, entity)
     if builder.tighten and _may_stay_on(commitment):
         (mode,) = entity.modes
         commitment.stays_on = True
-        commitment.states = {(mode if commitment.can_be_in(mode, t) else None, t): 1 for t in horizon.times}
+        for t in problem.horizon.times:
+            state = mode if commitment.can_be_in(mode, t) else None
+            commitment.states[state, t] = 1
         return commitment
     _add_states_and_arcs(builder, commitment)
     return commitment
@@ -89,7 +100,9 @@ def add_network(builder: Builder, entity: EntityFacts, horizon: Horizon) -> Comm
 def _may_stay_on(commitment: Commitment) -> bool:
     """Whether being on wherever it can loses nothing, so that the entity needs no binaries."""
     entity = commitment.entity
-    if len(entity.modes) > 1 or not entity.idle_is_off or entity.initial.minutes == 0 or entity.move_under_way:
+    if len(entity.modes) > 1 or entity.initial.minutes == 0 or entity.move_under_way:
+        return False
+    if not entity.moves_freely or any(own_rules_set_for(entity.registration)):
         return False
     ((name, mode),) = entity.modes.items()
     return mode.registered.min_mw <= 0 <= mode.registered.max_mw and all(

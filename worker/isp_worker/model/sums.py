@@ -8,6 +8,8 @@ OUTPUT = "output"
 INJECTION = "injection"
 # 1 while on in a mode.
 ON = "on"
+# A battery's energy at a period's end.
+STORED = "stored"
 
 ENTITY_COST_PARTS = ("energy", "capacity", "activation", "commitment")
 SURPLUS_COST = "surplus_cost"

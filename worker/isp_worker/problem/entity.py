@@ -84,22 +84,11 @@ class EntityFacts:
         return offered
 
     @property
-    def idle_is_off(self) -> bool:
-        """Whether being on at 0 MW with no award is the same as being off."""
-        entity = self.registration
-        return (
-            entity.min_down_minutes == 0
-            and entity.max_run_minutes is None
-            and entity.max_activations is None
-            and not any(move.trajectory or move.cost_eur for move in self.moves)
-            and all(
-                mode.starts
-                and mode.min_up_minutes == mode.running_cost_eur_per_h == 0
-                and mode.start_max_mw is None
-                and mode.stop_max_mw is None
-                for mode in entity.modes
-            )
-        )
+    def moves_freely(self) -> bool:
+        """Whether it can start in any mode, no move takes time or costs anything, and nor does being on."""
+        if any(move.trajectory or move.cost_eur for move in self.moves):
+            return False
+        return all(mode.starts and mode.running_cost_eur_per_h == 0 for mode in self.registration.modes)
 
 
 def entity_facts(run_input: RunInput, name: str, rank: int, horizon: Horizon) -> EntityFacts:

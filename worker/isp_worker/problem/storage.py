@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from isp_contracts.standing import Storage
 from isp_worker.day.run_input import RunInput
 from isp_worker.problem.availability import Availability, Span
-from isp_worker.problem.history import stored_energy_from_earlier_run
 from isp_worker.problem.horizon import Horizon
+from isp_worker.problem.initial_state import stored_energy_from_earlier_run
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,10 @@ class StorageFacts:
 
     def path(self, outputs_mw: Iterable[float], hours: float) -> list[float]:
         """Returns the energy at the end of each period."""
-        mwh = self.initial_mwh
-        return [mwh := self.after(mwh, mw, hours) for mw in outputs_mw]
+        energies = [self.initial_mwh]
+        for mw in outputs_mw:
+            energies.append(self.after(energies[-1], mw, hours))
+        return energies[1:]
 
 
 def storage_facts(run_input: RunInput, name: str, horizon: Horizon) -> StorageFacts | None:

@@ -1,13 +1,14 @@
 """Derives the whole problem of a run: its entities, and what the system needs of them (rules, the system)."""
 
+import hashlib
 from dataclasses import dataclass
 
 from isp_contracts.common import SYSTEM, ForecastKind, Requirement
 from isp_worker.day.run_input import RunInput
 from isp_worker.problem.entity import EntityFacts, entity_facts
 from isp_worker.problem.horizon import Horizon
-from isp_worker.problem.ranking import tie_break_ranks
 
+_CATEGORY_ORDER = ("res", "hydro", "storage", "load", "thermal")
 _SHORTAGE_SIGN: dict[ForecastKind, int] = {"load": 1, "losses": 1, "res": -1, "net_import": -1}
 
 
@@ -74,3 +75,14 @@ def _imbalance(run_input: RunInput, entities: dict[str, EntityFacts], horizon: H
         for t, scheduled_mw in enumerate(horizon.cut(run_input.entities[name].market_schedule_mw)):
             imbalance[entity.zone][t] += scheduled_mw - entity.baseline[t]
     return imbalance
+
+
+def tie_break_ranks(run_input: RunInput) -> dict[str, int]:
+    """Returns each entity's rank from 1: by category, then highest ramp-up rate, then by lot."""
+
+    def priority(name: str) -> tuple[int, float, bytes]:
+        entity = run_input.entities[name].registration
+        lot = hashlib.sha256(f"{run_input.seed}/{name}".encode()).digest()
+        return _CATEGORY_ORDER.index(entity.category), -max(mode.ramp_up_mw_per_min for mode in entity.modes), lot
+
+    return {name: rank for rank, name in enumerate(sorted(run_input.entities, key=priority), 1)}

@@ -16,7 +16,7 @@ from isp_worker.execution.isolated import SolverDied, execute_isolated
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.early_ends import solve_until_stalled
 from isp_worker.replay.playback import Playback
-from isp_worker.solve.control import RunControl
+from isp_worker.run_control import RunControl
 
 Solve = Callable[[RunInput], RunResult]
 

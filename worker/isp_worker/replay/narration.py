@@ -13,7 +13,7 @@ from isp_worker.day.run_input import RunInput
 from isp_worker.explain.totals import shortfall_totals
 from isp_worker.explain.wording import counted, escaped
 from isp_worker.replay.early_ends import REPLAY_DIFFERS
-from isp_worker.solve.control import Progress
+from isp_worker.run_control import Progress
 
 _PROGRESS_EVERY_S = 2.0
 _MOST_MISSED_GATES = 6

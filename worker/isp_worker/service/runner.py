@@ -11,9 +11,9 @@ import structlog
 
 from isp_contracts.results import RunFailed, RunResult
 from isp_worker.execution.isolated import Abandoned, SolverDied, execute_isolated
+from isp_worker.run_control import Progress, RunControl
 from isp_worker.service.server_clock import ServerClock
 from isp_worker.service.settings import Settings
-from isp_worker.solve.control import Progress, RunControl
 from isp_worker.store.leases import Lease, Leases
 from isp_worker.store.records import RunRecord, RunSummary
 from isp_worker.store.run_order import holds_up_a_request, waits

@@ -15,7 +15,7 @@ import msgspec
 import redis
 import structlog
 
-from isp_worker.execution.standby import end_ready_solver, keep_solver_ready
+from isp_worker.execution.solver_process import end_ready_solver, keep_solver_ready
 from isp_worker.providers.inboxes import Inboxes
 from isp_worker.service import celery_app
 from isp_worker.service.celery_app import WakeUps

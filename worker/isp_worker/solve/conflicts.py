@@ -9,9 +9,9 @@ from itertools import combinations
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
 from isp_worker.model.entity import build_entity
+from isp_worker.model.waivers import Waiver, waivers_for
 from isp_worker.problem.entity import EntityFacts, with_extended_offers
 from isp_worker.problem.system import Problem, build_problem
-from isp_worker.problem.waivers import Waiver, waivers_for
 from isp_worker.solve.backend.highs import SMALL, solve, solve_mostly_integral
 from isp_worker.solve.backend.pool import Interrupted, SolverPool
 from isp_worker.solve.backend.program import Program, without_capacity
@@ -49,9 +49,14 @@ def describe_conflict(pool: SolverPool, problem: Problem, entity: EntityFacts) -
     everything = frozenset(range(len(waivers)))
     start = f"{entity.name} is held at its baseline. From {_initially(entity)}"
     try:
-        # The first conflict is the one to explain, and a short run is quick to test.
-        length = _first(lambda length: conflict(everything, length), horizon.length)
-        kept = _smallest(everything, lambda kept: conflict(kept, length))
+        # The first conflict is the one to explain, and a short run is quick to test. But a rule that needs the whole
+        # run would fail in a short one for no other reason.
+        suspects = frozenset(number for number in everything if not waivers[number].needs_whole_run)
+        if suspects == everything or conflict(suspects):
+            length = _first(lambda length: conflict(suspects, length), horizon.length)
+        else:
+            suspects, length = everything, horizon.length
+        kept = _smallest(suspects, lambda kept: conflict(kept, length))
     except Interrupted:
         return f"{start}, no schedule keeps all of these (there was no time to narrow them down): {_list(waivers)}."
     named = _list([waivers[number] for number in sorted(kept)]) or "its registered moves"

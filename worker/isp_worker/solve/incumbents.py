@@ -13,8 +13,8 @@ from isp_contracts.results import STAGES, Stage
 from isp_worker.model.assemble import Model
 from isp_worker.model.matrix import Floats, Matrix
 from isp_worker.model.sums import LEVELS, PRIOR_LEVELS, STAGE_THAT_ALLOWS
+from isp_worker.run_control import Progress, RunControl
 from isp_worker.solve.backend.program import Program
-from isp_worker.solve.control import Progress, RunControl
 from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import CAP_MARGIN, FEASIBILITY, NEGLIGIBLE_MW, NOTICEABLE_MW, solver_error
 
@@ -22,6 +22,18 @@ from isp_worker.solve.tolerances import CAP_MARGIN, FEASIBILITY, NEGLIGIBLE_MW, 
 def level_of(matrix: Matrix, level: str, values: Floats) -> float:
     amount = matrix.sum(level).at(values)
     return amount if amount > NEGLIGIBLE_MW else 0.0
+
+
+def keeps_caps(matrix: Matrix, values: Floats, caps: Mapping[str, float]) -> bool:
+    """Says whether a schedule is within each level's cap. A cap of zero has no tolerance beyond `level_of`'s."""
+    return all(level_of(matrix, level, values) <= (cap + NOTICEABLE_MW if cap else 0.0) for level, cap in caps.items())
+
+
+def cap_for(reached: float, earlier_cap: float | None) -> float:
+    """Returns the cap for a level at this amount. A schedule that used the margin under a cap gets no second margin."""
+    if reached and earlier_cap is not None and abs(earlier_cap - reached) < 2 * CAP_MARGIN:
+        return earlier_cap
+    return reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +66,9 @@ class Incumbents:
         self._known: dict[Search, Known] = {}
 
     def begin_model(self, stage: Stage) -> None:
+        """Forgets all that belongs to the model before, whose columns were others."""
         self.stage, self.caps, self.best = stage, {}, None
+        self.candidates.clear()
         self._known.clear()
 
     def settle(self, model: Model, caps: Mapping[str, float], stage: Stage | None = None) -> None:
@@ -104,8 +118,7 @@ class Incumbents:
         matrix, values, cost = candidate.model.matrix, candidate.values, candidate.cost
         bounds = [_bound_without_rows(candidate.model)]
         for search, known in self._known.items():
-            within = all(level_of(matrix, name, values) <= cap + NOTICEABLE_MW for name, cap in search.caps.items())
-            if search.bounds_cost and search.model is candidate.model and within:
+            if search.bounds_cost and keeps_caps(matrix, values, search.caps):
                 value = search.value_of(values)
                 if known.bound > value + solver_error(value):
                     self._reject_bound(known.bound, value, "the search")
@@ -115,19 +128,16 @@ class Incumbents:
         return max(bounds)
 
     def report(self, step: str) -> None:
-        best = self.candidates[-1] if self.candidates else None
-        bound = None if best is None else self.bound_for(best)
+        cost = bound = None
+        if self.candidates:
+            best = self.candidates[-1]
+            cost, proven = round(best.cost, 2), self.bound_for(best)
+            # The bound that needs no row says nothing to a reader.
+            if proven > _bound_without_rows(best.model):
+                bound = round(proven, 2)
+        seconds = round(time.monotonic() - self._control.began, 3)
         self._control.on_progress(
-            Progress(
-                stage=self.stage,
-                step=step,
-                seconds=round(time.monotonic() - self._control.began, 3),
-                cost_eur=None if best is None else round(best.cost, 2),
-                # The bound that needs no row says nothing to a reader.
-                bound_eur=None
-                if best is None or bound is None or bound <= _bound_without_rows(best.model)
-                else round(bound, 2),
-            )
+            Progress(stage=self.stage, step=step, seconds=seconds, cost_eur=cost, bound_eur=bound)
         )
 
     def _reject_bound(self, bound: float, value: float, step: str) -> None:
@@ -146,9 +156,8 @@ class Incumbents:
         needed = (STAGES.index(stage) for name, stage in STAGE_THAT_ALLOWS.items() if level_of(matrix, name, values))
         if max(needed, default=0) > STAGES.index(self.stage):
             return
-        for level in PRIOR_LEVELS:
-            if level_of(matrix, level, values) > self.caps.get(level, 0.0) + NOTICEABLE_MW:
-                return
+        if not keeps_caps(matrix, values, {level: self.caps.get(level, 0.0) for level in PRIOR_LEVELS}):
+            return
         if not self.candidates or self._precedes(model, values, self.candidates[-1].values):
             self.candidates.append(Candidate(model, self.stage, values))
             self._on_candidate(self.candidates[-1])

@@ -12,8 +12,8 @@ from isp_worker.model.sums import OFFER_EXCESS
 from isp_worker.problem.entity import EntityFacts, with_extended_offers
 from isp_worker.problem.system import Problem
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import SMALL, solve, solve_with_binaries_fixed
-from isp_worker.solve.backend.pool import Interrupted, SolverPool
+from isp_worker.solve.backend.highs import SMALL, required, solve, solve_with_binaries_fixed
+from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import without_capacity
 from isp_worker.solve.conflicts import describe_conflict, is_infeasible
 from isp_worker.solve.tolerances import FEASIBILITY
@@ -80,10 +80,8 @@ class Participants:
         program = without_capacity(matrix).minimising(matrix.sum(OFFER_EXCESS))
         if is_infeasible(self.pool, program):
             return None
-        found = solve(self.pool, program, {**SMALL, "mip_abs_gap": FEASIBILITY}).values
-        self.pool.check()
-        if found is None:
-            raise Interrupted
+        solved = solve(self.pool, program, {**SMALL, "mip_abs_gap": FEASIBILITY})
+        found = required(self.pool, solved, f"extending the offers of {entity.name}")
         exact = solve_with_binaries_fixed(self.pool, program, found).values
         assert extended.extension is not None
         least = max(0.0, program.objective.at(found if exact is None else exact))

@@ -10,8 +10,7 @@ import numpy as np
 
 from isp_worker.model.matrix import NO_ENTITY, Floats, Indices, Linear, sum_of
 from isp_worker.model.sums import OFFER_EXCESS, PRIOR_LEVELS
-from isp_worker.solve.backend.highs import LEAN, Options, solve
-from isp_worker.solve.backend.pool import Interrupted
+from isp_worker.solve.backend.highs import LEAN, Options, required, solve
 from isp_worker.solve.backend.program import Program, independent_blocks
 from isp_worker.solve.finish.quantities import minimise_in_order
 from isp_worker.solve.search import Search
@@ -63,14 +62,13 @@ def _least(
     amounts, values = [], start
     for number, level in enumerate(levels):
         if level.at(values) > 0:
-            found = solve(search.pool, nearest.minimising(level), _EXACT, values).values
-            search.pool.check()
-            if found is None:
-                raise Interrupted
+            solved = solve(search.pool, nearest.minimising(level), _EXACT, values)
+            found = required(search.pool, solved, "minimising the miss of energy limits and constraints")
             # Without the margins under the earlier caps, which not every commitment could use.
             fixed = nearest.fixing(nearest.integer, found).continuous()
             values = minimise_in_order(search.pool, fixed, [excess, *levels[: number + 1]], found)
-        amounts.append(amount := level.at(values) if level.at(values) > NEGLIGIBLE_MW else 0.0)
+        amount = level.at(values) if level.at(values) > NEGLIGIBLE_MW else 0.0
+        amounts.append(amount)
         nearest = nearest.capping_level(level, amount)
     if all(
         level.at(start) <= (amount + NOTICEABLE_MW / 4 if amount else 0)

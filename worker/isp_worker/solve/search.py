@@ -1,7 +1,7 @@
 """What a step of the search is given, and what it returns. Both are immutable."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from isp_worker.model.assemble import Model
 from isp_worker.model.matrix import NO_ENTITY, Floats, Linear, Mask
-from isp_worker.model.roles import Role
+from isp_worker.model.roles import BINARY_ROLES, Role
+from isp_worker.model.sums import LEVELS
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import Solved
 from isp_worker.solve.backend.pool import SolverPool
@@ -110,3 +111,19 @@ class Step:
 
 def is_small(model: Model) -> bool:
     return int(Program.of(model.matrix, model.cost).integer.sum()) <= tuning.SMALL_BINARIES
+
+
+def penalised_cost(model: Model, emphasised: Collection[str] = ()) -> Linear:
+    """Returns the cost plus penalties that lie far above any offer, and rise with the order of the levels.
+
+    With it, every commitment has a schedule. It only finds schedules: what a level comes to, and whether a stage is
+    needed, is decided on that level alone.
+    """
+    offers = model.cost.coefficients[~model.matrix.with_role(*BINARY_ROLES)]
+    dearest = max(float(np.abs(offers).max(initial=0.0)), tuning.LEAST_DEAREST_EUR)
+    objective = model.cost
+    for place, level in enumerate(reversed(LEVELS)):
+        weight = tuning.PENALTY_OVER_DEAREST * dearest * tuning.PENALTY_GROWTH**place
+        weight *= tuning.PENALTY_EMPHASIS if level in emphasised else 1
+        objective = objective.plus(weight, model.matrix.sum(level))
+    return objective

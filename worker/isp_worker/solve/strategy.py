@@ -12,13 +12,11 @@ from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import NO_SUB_MIPS, Options
 from isp_worker.solve.bounds.lagrangian import bound_by_periods
 from isp_worker.solve.bounds.level_windows import bound_level_by_periods, bound_level_by_stretches
-from isp_worker.solve.bounds.lp import bound_by_lp
-from isp_worker.solve.bounds.restricted_lp import bound_from_guesses, bound_from_incumbent
+from isp_worker.solve.bounds.lp import bound_by_lp, bound_from_guesses, bound_from_incumbent
 from isp_worker.solve.heuristics.coarse import CoarseSolutions
-from isp_worker.solve.heuristics.repair import repair
 from isp_worker.solve.heuristics.rounding import round_without_dive
 from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run, round_unless_warm, start_from
-from isp_worker.solve.heuristics.windows import improve_windows
+from isp_worker.solve.heuristics.windows import improve_windows, repair
 from isp_worker.solve.search import Search, Step, is_small
 
 # What a benchmark can switch off.

@@ -19,3 +19,8 @@ ZERO_PRICE = 1e-7
 def solver_error(value: float) -> float:
     """Returns how far HiGHS's figure for an objective may lie from that of the same schedule with whole binaries."""
     return 1e-3 + 1e-7 * abs(value)
+
+
+def published_gap_error(cost: float) -> float:
+    """Returns how far exact quantities may raise a proven cost: they give back the margins under the levels' caps."""
+    return 0.25 + 1e-5 * abs(cost)

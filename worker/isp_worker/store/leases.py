@@ -8,7 +8,7 @@ import msgspec
 import redis
 
 from isp_contracts.results import RunResult
-from isp_worker.solve.control import Progress
+from isp_worker.run_control import Progress
 from isp_worker.store import keys
 from isp_worker.store.outbox import OUTBOX_KEYS, AwaitingReplicas, Outbox
 from isp_worker.store.records import RunTrigger, milliseconds

@@ -9,7 +9,7 @@ import msgspec
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import EndedBy, FailureCode, RequestReference, RunCancelled, RunEnd, RunFailed, Stage
 from isp_worker.day.run_input import RunInput
-from isp_worker.solve.control import Progress
+from isp_worker.run_control import Progress
 from isp_worker.store.provider_results import Recipients
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)

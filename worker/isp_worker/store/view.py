@@ -18,7 +18,7 @@ from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold
 from isp_worker.day.journal import AcceptedEvent
 from isp_worker.day.run_input import RunInput
-from isp_worker.solve.control import Progress
+from isp_worker.run_control import Progress
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.errors import ServiceError

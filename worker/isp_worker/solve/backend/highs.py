@@ -1,16 +1,17 @@
 """The calls to HiGHS. Each uses one thread, and so gives the same answer every time."""
 
+import ctypes
 import math
+import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
 
 from isp_worker.model.matrix import Floats
-from isp_worker.solve.backend.free_memory import hand_back_free_memory
-from isp_worker.solve.backend.pool import SolverPool
+from isp_worker.solve.backend.pool import SolverFailed, SolverPool
 from isp_worker.solve.backend.program import Part, Program
 from isp_worker.solve.tolerances import FEASIBILITY
 
@@ -45,6 +46,8 @@ class Solved:
     program: Program | None = None
     # Of a MIP: whether HiGHS closed its gap.
     optimal: bool = False
+    # How the solver says that it ended.
+    status: str = ""
 
     @property
     def infeasible(self) -> bool:
@@ -104,16 +107,26 @@ def solve(
     if on_bound is not None:
         highs.cbMipInterrupt.subscribe(lambda event: on_bound(event.data_out.mip_dual_bound))
     if give_up is not None or len(part.columns) > _INTERRUPTIBLE_COLUMNS:
-        for callback in (highs.cbMipInterrupt,) if is_mip else (highs.cbIpmInterrupt, highs.cbSimplexInterrupt):
+        callbacks = [highs.cbMipInterrupt] if is_mip else [highs.cbIpmInterrupt, highs.cbSimplexInterrupt]
+        for callback in callbacks:
             callback.subscribe(lambda event: event.interrupt(pool.seconds_left() <= 0 or bool(give_up and give_up())))
     highs.run()
     solved = _read_mip(highs, part) if is_mip else _read_lp(highs, program, part)
+    solved = replace(solved, status=highs.modelStatusToString(highs.getModelStatus()))
     # The callbacks refer back to it, so its memory would otherwise wait for the garbage collector.
     highs.clearCallbacks()
     highs.releaseMemory()
     if len(part.columns) > _LARGE_COLUMNS:
         hand_back_free_memory()
     return solved
+
+
+def required(pool: SolverPool, solved: Solved, purpose: str) -> Floats:
+    """Returns the values of a program that the run cannot do without. Raises `Interrupted` or `SolverFailed`."""
+    pool.check()
+    if solved.values is None:
+        raise SolverFailed(f"HiGHS ended with the status {solved.status!r} in {purpose}")
+    return solved.values
 
 
 def solve_with_binaries_fixed(pool: SolverPool, program: Program, values: Floats) -> Solved:
@@ -166,3 +179,12 @@ def _read_lp(highs: Any, program: Program, part: Part) -> Solved:
     duals[part.rows] = solution.row_dual
     values, basis = _values(part, solution.col_value), highs.getBasis()
     return Solved(values, program.bound_from_duals(duals), duals, basis if basis.valid else None, program)
+
+
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+def hand_back_free_memory() -> None:
+    """Returns freed memory to the system. glibc keeps it in each thread's arena, where no other thread can use it."""
+    if _malloc_trim is not None:
+        _malloc_trim(ctypes.c_size_t(0))

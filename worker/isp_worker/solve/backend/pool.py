@@ -16,6 +16,10 @@ class Interrupted(Exception):
     """Time is up, or the run was told to stop."""
 
 
+class SolverFailed(Exception):
+    """The solver had time left, and gave neither an answer nor a proof that there is none."""
+
+
 class SolverPool:
     def __init__(self, cores: int, deadline: Callable[[], float]) -> None:
         self.cores = cores

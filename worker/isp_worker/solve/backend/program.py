@@ -48,6 +48,19 @@ class Program:
         held: Mask = abs(self.rows) @ columns.astype(float) > 0
         return held
 
+    def spread_of_rows(self, group: Indices) -> tuple[Indices, Indices]:
+        """Returns the first and the last group, such as an entity or a period, among each row's columns.
+
+        Columns in the group -1 do not count, and a row that has no others gets -1 as its last.
+        """
+        count = self.rows.shape[0]
+        row_of_entry, groups = np.repeat(np.arange(count), np.diff(self.rows.indptr)), group[self.rows.indices]
+        counted = groups >= 0
+        first, last = np.full(count, np.iinfo(np.intp).max), np.full(count, -1)
+        np.minimum.at(first, row_of_entry[counted], groups[counted])
+        np.maximum.at(last, row_of_entry[counted], groups[counted])
+        return first, last
+
     def without(self, columns: Mask) -> "Program":
         """Drops the rows that hold these columns, and fixes the columns at zero."""
         return self.with_rows(~self.rows_holding(columns)).fixing(columns, np.zeros_like(self.lower))

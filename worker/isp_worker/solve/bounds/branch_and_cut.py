@@ -13,8 +13,7 @@ from typing import Self
 
 from isp_worker.model.matrix import Floats
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.free_memory import hand_back_free_memory
-from isp_worker.solve.backend.highs import LEAN, Options, solve
+from isp_worker.solve.backend.highs import LEAN, Options, hand_back_free_memory, solve
 from isp_worker.solve.backend.pool import POLL_S
 from isp_worker.solve.heuristics.completion import completed
 from isp_worker.solve.heuristics.neighbourhoods import redispatch
@@ -27,6 +26,8 @@ class BranchAndCut:
 
     def __init__(self, search: Search, known: Known, *, whole: bool, options: Options) -> None:
         self.latest_bound = -math.inf
+        # How HiGHS ended, once it has.
+        self.status = ""
         self.whole = whole or search.reduced is search.program
         self._search = search
         self._findings: deque[float | Floats] = deque()
@@ -72,6 +73,7 @@ class BranchAndCut:
                 search.pool.check()
         search.pool.check()
         solved = self._pending.result()
+        self.status = solved.status
         if solved.values is not None:
             last, value = self._schedule(solved.values, incumbent_value).schedule, search.value_of(solved.values)
             closed = solved.optimal and value - solved.bound <= search.gap.allowed(value) + 10 * solver_error(value)

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from isp_worker.model.matrix import WHOLE_RUN, Indices, Linear
+from isp_worker.model.matrix import WHOLE_RUN, Linear
 from isp_worker.model.roles import Role
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import SMALL, solve
-from isp_worker.solve.backend.program import Program
 from isp_worker.solve.search import Known, Search
 
 _DONE = ("bound by periods",)
@@ -29,7 +28,8 @@ def bound_by_periods(search: Search, known: Known) -> Known:
     duals = np.where(np.isfinite(np.where(duals > 0, program.row_lower, program.row_upper)), duals, 0.0)
     # A move or stored energy spans periods. Each that it touches gets a copy, priced at its share of the duals.
     home = np.where(matrix.with_role(Role.MOVE, Role.CARRIED), WHOLE_RUN, matrix.columns.time)
-    row_home = _period_of_rows(program, home)
+    first, last = program.spread_of_rows(home)
+    row_home = np.where(first == last, last, WHOLE_RUN)
     reduced = program.objective.coefficients - program.rows.T @ duals
 
     def period_bound(t: int) -> float:
@@ -52,14 +52,3 @@ def bound_by_periods(search: Search, known: Known) -> Known:
         bound=bound + sum(search.pool.map(period_bound, search.model.problem.horizon.times)),
         exhausted=frozenset([_DONE]),
     )
-
-
-def _period_of_rows(program: Program, home: Indices) -> Indices:
-    """Returns the one period that a row's columns are at home in, else WHOLE_RUN."""
-    rows = program.rows
-    row_of_entry, homes = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr)), home[rows.indices]
-    placed = homes != WHOLE_RUN
-    first, last = np.full(rows.shape[0], np.iinfo(np.intp).max), np.full(rows.shape[0], WHOLE_RUN)
-    np.minimum.at(first, row_of_entry[placed], homes[placed])
-    np.maximum.at(last, row_of_entry[placed], homes[placed])
-    return np.where(first == last, last, WHOLE_RUN)

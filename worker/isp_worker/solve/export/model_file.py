@@ -1,9 +1,11 @@
 """Makes one cost-minimising program of a run, and writes it as an MPS or LP file for another solver."""
 
 import math
+import re
 import shutil
 import tempfile
-from collections import defaultdict
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,11 +16,12 @@ from isp_contracts.results import RunCompleted, Stage
 from isp_worker.model import sums
 from isp_worker.model.assemble import Model
 from isp_worker.model.roles import Tag
+from isp_worker.problem.constraints import miss_weight, row_scale
+from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.system import Problem
 from isp_worker.solve.backend.highs import load
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program
-from isp_worker.solve.export.model_names import Names
 from isp_worker.solve.finish.read_back import constraint_misses
 from isp_worker.solve.participants import Participants
 
@@ -42,9 +45,9 @@ def levels_reached(problem: Problem, result: RunCompleted) -> dict[str, float]:
     if problem.run_input.market.surplus_price is None:
         amounts["surplus"] = [mw for series in result.surplus_mw.values() for mw in series]
     for name, constraint in problem.run_input.constraints.items():
-        amounts[sums.CONSTRAINT_MISS] += constraint_misses(
-            constraint, (result.constraints or {}).get(name, [])
-        ).values()
+        misses = constraint_misses(constraint, (result.constraints or {}).get(name, []))
+        weight = row_scale(constraint) * miss_weight(constraint)
+        amounts[sums.CONSTRAINT_MISS] += [weight * miss for miss in misses.values()]
     for need in problem.needs:
         missed = result.limitation.get(need.scope, {}).get(need.requirement, [])
         amounts[sums.limitation_level(need.requirement)] += missed
@@ -92,3 +95,38 @@ def write_model(whole: CostProgram, path: Path) -> None:
         if highs.writeModel(str(written)) == highspy.HighsStatus.kError:
             raise OSError("HiGHS could not write the model")
         shutil.copyfile(written, path)
+
+
+_GREEK = "αβγδεζηθικλμνξοπρσςτυφχψω"
+_LATIN = "a v g d e z i th i k l m n x o p r s s t y f ch ps o"
+_LETTERS = dict(zip(_GREEK, _LATIN.split(), strict=True))
+_TO_LATIN = str.maketrans(_LETTERS | {greek.upper(): latin.upper() for greek, latin in _LETTERS.items()})
+# A name has up to five labels, and an LP file allows it 255 characters.
+_LABEL_LENGTH = 36
+
+
+class Names:
+    """Gives `name(entity,details,period)`, such as `fcr_up(KREMASTA,main,p17)`."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self._horizon = horizon
+        self._labels: dict[str, str] = {}
+        self._uses: Counter[str] = Counter()
+
+    def of(self, tag: Tag, prefix: str = "") -> str:
+        parts = [self.label(str(part)) for part in (tag.entity, *tag.detail) if part is not None]
+        if tag.t is not None:
+            parts.append(f"p{self._horizon.period(tag.t)}".replace("-", "_"))
+        return self._unique(f"{prefix}{tag.name}({','.join(parts)})")
+
+    def label(self, text: str) -> str:
+        """Returns a text's label, which is always the same and belongs to no other text."""
+        if text not in self._labels:
+            bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+            latin = re.sub(r"[^A-Za-z0-9_]+", "_", bare.translate(_TO_LATIN))
+            self._labels[text] = self._unique(latin[:_LABEL_LENGTH] or "_")
+        return self._labels[text]
+
+    def _unique(self, name: str) -> str:
+        self._uses[name] += 1
+        return name if self._uses[name] == 1 else f"{name}.{self._uses[name]}"

@@ -1,1 +1,1 @@
-"""Turns the best solution into published numbers: tie-break, quantities, prices. Start with `settle.py`."""
+"""Turns the best solution into published numbers: `tie_break.py`, `quantities.py`, `read_back.py` and `prices.py`."""

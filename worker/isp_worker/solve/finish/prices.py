@@ -4,6 +4,7 @@ A dual value is not unique at a kink, so each price is found as the cost of the 
 that serves one MW more. Where no direction does, it is the saving from one MW less.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,12 +12,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from isp_worker.model.matrix import Floats, Indices, Linear, Matrix
-from isp_worker.model.roles import RowRole
+from isp_contracts.results import Prices
+from isp_worker.model.assemble import Model
+from isp_worker.model.matrix import Floats, Indices, Linear, Mask, Matrix
+from isp_worker.model.roles import Role, RowRole
+from isp_worker.model.sums import OFFER_EXCESS
+from isp_worker.problem.constraints import row_scale
 from isp_worker.solve.backend.highs import Status, load
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program, independent_blocks
-from isp_worker.solve.tolerances import FEASIBILITY, ZERO_PRICE
+from isp_worker.solve.finish.read_back import Schedule, tidy
+from isp_worker.solve.incumbents import Candidate
+from isp_worker.solve.tolerances import CAP_MARGIN, FEASIBILITY, ZERO_PRICE
 
 
 def marginal_costs(pool: SolverPool, matrix: Matrix, fixed: Program, optimum: Floats) -> dict[int, float | None]:
@@ -127,3 +134,54 @@ def _price_from_basis(highs: Any, cone: Program, basic: Indices, row: int) -> fl
         for value, lower, upper in ((direction, cone.lower, cone.upper), (activity, cone.row_lower, cone.row_upper))
     )
     return cone.objective.at(direction) if feasible else None
+
+
+def read_prices(model: Model, schedule: Schedule, marginal_costs: dict[int, float | None]) -> Prices:
+    """A price is None where its balance, requirement or constraint was relaxed."""
+    horizon, run_input = model.problem.horizon, model.problem.run_input
+    found: dict[tuple[str | int | None, ...], float | None] = defaultdict(float)
+    for row, cost in marginal_costs.items():
+        tag = model.matrix.rows.tag(row)
+        if cost is not None and tag.name == "generic_constraint":
+            cost *= row_scale(run_input.constraints[str(tag.detail[0])])
+        found[tag.name, *tag.detail, tag.t] = None if cost is None else tidy(cost / horizon.hours, 4)
+
+    def energy(zone: str, t: int) -> float | None:
+        relaxed = schedule.deficit[zone][t] or (schedule.surplus[zone][t] and run_input.market.surplus_price is None)
+        return None if relaxed else found.get(("zonal_balance", zone, t))
+
+    def constraint(name: str, t: int) -> float | None:
+        if schedule.constraints[name][t] is None or t in schedule.missed.get(name, ()):
+            return None
+        return max(found["generic_constraint", name, side, t] or 0.0 for side in ("at_least", "at_most"))
+
+    return Prices(
+        energy={zone: [energy(zone, t) for t in horizon.times] for zone in schedule.surplus},
+        # The aFRR ramp is met by discrete choices alone, so it has no priced row and costs nothing at the margin.
+        capacity={
+            scope: {
+                requirement: [None if short[t] else found["requirement", scope, requirement, t] for t in horizon.times]
+                for requirement, short in requirements.items()
+            }
+            for scope, requirements in schedule.limitation.items()
+        },
+        constraints={name: [constraint(name, t) for t in horizon.times] for name in schedule.constraints} or None,
+    )
+
+
+def price(pool: SolverPool, candidate: Candidate, schedule: Schedule) -> Prices:
+    """Prices a candidate whose quantities are exact."""
+    model, matrix, values = candidate.model, candidate.model.matrix, candidate.values
+    whole = Program.of(matrix, model.cost)
+    fixed = whole.integer | matrix.with_role(Role.SLACK)
+    program = whole.fixing(fixed, values).continuous()
+    if (excess := matrix.sum(OFFER_EXCESS)).coefficients.any():
+        program = _at_least_excess(program, excess.coefficients != 0, values)
+    return read_prices(model, schedule, marginal_costs(pool, matrix, program, values))
+
+
+def _at_least_excess(program: Program, excess: Mask, values: Floats) -> Program:
+    """Takes the margin out of the rows that hold extended offers at their least excess."""
+    activity = program.rows @ values
+    close = program.rows_holding(excess) & (np.abs(program.row_upper - activity) < 2 * CAP_MARGIN)
+    return replace(program, row_upper=np.where(close, np.maximum(activity, program.row_lower), program.row_upper))

@@ -13,7 +13,7 @@ from isp_worker.solve.backend.highs import solve_with_binaries_fixed
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program
 from isp_worker.solve.incumbents import level_of
-from isp_worker.solve.penalties import penalised_cost
+from isp_worker.solve.search import penalised_cost
 from isp_worker.solve.tolerances import ZERO_PRICE
 
 

@@ -1,5 +1,6 @@
 """Reads the solver's values back as the numbers that a result publishes."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -20,7 +21,7 @@ from isp_worker.problem.capacity_offers import (
     RAMP_REQUIREMENT,
     agc_ramp_rate,
 )
-from isp_worker.problem.constraints import term_value
+from isp_worker.problem.constraints import row_scale, term_value
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.system import Need
 
@@ -103,7 +104,7 @@ def _entity_schedule(model: Model, entity: EntityFacts, own: tuple[EntityModel, 
         ]
     else:
         steps = _path(*own, per_period(OUTPUT))
-        if entity.idle_is_off:
+        if own[0].idle_is_off:
             _idle_is_off(entity, steps, awards)
     outputs = [mw for _, _, mw in steps]
     moved = [mw - baseline for mw, baseline in zip(outputs, entity.baseline, strict=True)]
@@ -142,7 +143,7 @@ def _constraint_sums(model: Model, constraint: Constraint, schedules: dict[str, 
             own, modes = schedules[term.entity], model.problem.entities[term.entity].modes
             on_in = modes[name].registered if own.status[t] == "on" and (name := own.mode[t]) is not None else None
             counted += term_value(term, on_in, own.mw[t], {product: mw[t] for product, mw in own.capacity_mw.items()})
-        return tidy(counted)
+        return tidy(counted, 6 + math.ceil(math.log10(row_scale(constraint))))
 
     horizon = model.problem.horizon
     return [total(t) if constraint.holds_in(horizon.period(t)) else None for t in horizon.times]
@@ -157,7 +158,7 @@ def constraint_misses(constraint: Constraint, sums: list[float | None]) -> dict[
         t: max(sign * (limit - value) for sign, limit in limits) for t, value in enumerate(sums) if value is not None
     }
     # Each term's MW were rounded, and its coefficient multiplies that.
-    noise = _NOISE_MW + 1e-6 * sum(
+    noise = _NOISE_MW / row_scale(constraint) + 1e-6 * sum(
         abs(term.mw) + sum(map(abs, term.award_coefficients().values())) for term in constraint.terms
     )
     return {t: miss for t, miss in misses.items() if miss > noise}

@@ -1,14 +1,33 @@
-"""Finds, among schedules of equal cost, the one with the least sum of rank × MW (rules, ties)."""
+"""Chooses among schedules of equal cost (rules, ties).
 
+A re-run first keeps the previous commitment wherever a change saves nothing. Then the least sum of rank × MW wins.
+"""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
-from isp_worker.model.matrix import Floats, Linear
-from isp_worker.model.sums import TIE_BREAK
+import numpy as np
+
+from isp_worker.model.matrix import Floats, Linear, Mask
+from isp_worker.model.sums import LEVELS, TIE_BREAK
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import LEAN, SMALL, Options, solve
+from isp_worker.solve.backend.pool import Interrupted, SolverPool
 from isp_worker.solve.backend.program import Program
-from isp_worker.solve.heuristics.neighbourhoods import redispatch, redispatch_or_keep, solve_window, sweep, windows_of
-from isp_worker.solve.search import Search, is_small
+from isp_worker.solve.heuristics.neighbourhoods import (
+    in_window,
+    redispatch,
+    redispatch_or_keep,
+    solve_window,
+    sweep,
+    windows_of,
+)
+from isp_worker.solve.heuristics.rounding import nearest_commitment
+from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run
+from isp_worker.solve.incumbents import Candidate, cap_for, level_of
+from isp_worker.solve.search import Gap, Search, is_small
 from isp_worker.solve.tolerances import EQUAL_EUR
 
 _EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-6}
@@ -52,10 +71,59 @@ def _best_rank(search: Search, weighted: Program, options: Options, values: Floa
 
 
 def _period_by_period(search: Search, weighted: Program, values: Floats) -> Floats:
-    def resolve(window: range, values: Floats) -> Floats | None:
+    def resolve(values: Floats, window: range) -> Floats | None:
         found = solve_window(
             search, weighted, window, values, {**SMALL, **_EXACT, "mip_max_nodes": tuning.TIE_BREAK_NODES}
         )
         return found if search.value_of(found) <= search.value_of(values) + EQUAL_EUR else None
 
     return sweep(search, weighted, values, windows_of(search, 1), resolve)
+
+
+def keep_previous_commitment(search: Search, values: Floats) -> Floats:
+    """Goes back for all that changed at once, which undoes a swap between twins, and then for each alone."""
+    if previous_run(search.model.problem) is None:
+        return values
+    matrix = search.model.matrix
+    previous = nearest_commitment(search, known_statuses(search.model))
+    differs = search.commitment & (np.abs(values - previous) > 0.5)
+    changed = [matrix.entities[number] for number in np.unique(matrix.columns.entity[differs])]
+    groups = [[name] for name in changed]
+    if len(changed) > 1:
+        groups.insert(0, changed)
+    go_back = partial(_go_back, search, previous)
+    for group, found in zip(groups, search.pool.map(partial(go_back, values), groups), strict=True):
+        if found is not None:
+            again = search.pool.do(partial(go_back, values, group))
+            values = values if again is None else again
+    return values
+
+
+def _go_back(search: Search, previous: Floats, values: Floats, names: list[str]) -> Floats | None:
+    matrix, program = search.model.matrix, search.program
+    own: Mask = matrix.of_entity(*names)
+    times = matrix.columns.time[own & search.commitment & (np.abs(values - previous) > 0.5)]
+    if not len(times):
+        return None
+    reverted = np.where(own & search.commitment, previous, values)
+    nearby = in_window(search, range(times.min() - 1, times.max() + 2))
+    trial = program.fixing(search.commitment | (program.integer & ~own) | ~nearby, reverted)
+    cost = search.value_of(values) + EQUAL_EUR
+    found = solve(
+        search.pool, trial, {**SMALL, "mip_max_nodes": tuning.PREVIOUS_COMMITMENT_NODES, "objective_bound": cost}
+    ).values
+    return found if search.value_of(found) <= cost else None
+
+
+def settle_choices(pool: SolverPool, candidate: Candidate, caps: Mapping[str, float], *, proven: bool) -> Candidate:
+    """Breaks ties among the binaries, as far as time allows, over the schedules that relax no more than this one."""
+    model, values = candidate.model, candidate.values
+    market = model.problem.run_input.market
+
+    reached = {level: cap_for(level_of(model.matrix, level, values), caps.get(level)) for level in LEVELS}
+    gap = Gap(market.mip_gap, market.mip_gap_eur)
+    search = Search(pool, model, model.cost, gap, reached)
+    with contextlib.suppress(Interrupted):
+        values = keep_previous_commitment(search, values)
+        values = break_ties_in_choices(search, values, proven=proven)
+    return replace(candidate, values=values)

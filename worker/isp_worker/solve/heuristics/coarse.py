@@ -3,8 +3,12 @@
 It only guides the search: the coarse model's bound is no bound on the run's cost.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil
+from statistics import fmean
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,13 +16,15 @@ from isp_worker.model.assemble import Model
 from isp_worker.model.entity import EntityModel
 from isp_worker.model.matrix import Floats
 from isp_worker.model.network import State
+from isp_worker.problem.entity import EntityFacts
+from isp_worker.problem.horizon import Horizon
+from isp_worker.problem.system import Problem, build_problem
 from isp_worker.solve.backend.highs import solve
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.heuristics.dive import dive
 from isp_worker.solve.heuristics.rounding import slow_entities
 from isp_worker.solve.heuristics.warm_start import status_guess
-from isp_worker.solve.penalties import penalised_cost
-from isp_worker.solve.search import Search
+from isp_worker.solve.search import Search, penalised_cost
 
 
 @dataclass(frozen=True)
@@ -47,3 +53,42 @@ def solve_coarse(pool: SolverPool, model: Model) -> CoarseSolutions:
     lp = solve(pool, search.reduced.continuous(), {})
     found = (dive(search, lp, slow_entities(search)), lp.values)
     return CoarseSolutions(model, [values for values in found if values is not None])
+
+
+T = TypeVar("T")
+
+
+def coarsened(problem: Problem, step: int) -> Problem:
+    """Merges every `step` periods. Entities keep the data of the first, and the system needs the mean of all."""
+    fine = problem.horizon
+    coarse = build_problem(
+        problem.run_input, Horizon(fine.first_period, ceil(fine.length / step), fine.minutes * step, step)
+    )
+
+    def merged(series: Sequence[T], merge: Callable[[Sequence[T]], T]) -> list[T]:
+        return [merge(series[start : start + step]) for start in range(0, fine.length, step)]
+
+    def imbalance(zone: str) -> list[float]:
+        output_needed = np.add(problem.imbalance[zone], _baselines(problem, zone)).tolist()
+        return list(np.subtract(merged(output_needed, fmean), _baselines(coarse, zone)).tolist())
+
+    def with_last_limits(entity: EntityFacts) -> EntityFacts:
+        if entity.storage is None or (exact := problem.entities[entity.name].storage) is None:
+            return entity
+        least, most = (merged(series, lambda group: group[-1]) for series in (exact.least_mwh, exact.most_mwh))
+        return replace(entity, storage=replace(entity.storage, least_mwh=least, most_mwh=most))
+
+    return replace(
+        coarse,
+        entities={name: with_last_limits(entity) for name, entity in coarse.entities.items()},
+        imbalance={zone: imbalance(zone) for zone in problem.imbalance},
+        needs=[
+            replace(need, required=merged(need.required, fmean), max_limitation=merged(need.max_limitation, fmean))
+            for need in problem.needs
+        ],
+    )
+
+
+def _baselines(problem: Problem, zone: str) -> list[float]:
+    members = [entity for entity in problem.entities.values() if entity.zone == zone]
+    return [sum(entity.baseline[t] for entity in members) for t in problem.horizon.times]

@@ -55,7 +55,7 @@ def _least_violating(search: Search, binaries: Mask, values: Floats) -> Floats:
 def _mend_periods(search: Search, program: Program, left_out: Mask, values: Floats) -> Floats | None:
     """Solves each period in which a row is broken: for the left-out binaries, and if that is dear for all choices."""
 
-    def resolve(window: range, values: Floats) -> Floats | None:
+    def resolve(values: Floats, window: range) -> Floats | None:
         found, options = None, window_options(search, window, values)
         acceptable = search.value_of(values) + tuning.COMPLETION_GAPS * window_gap(search, window, values)
         for kept in (program.integer & ~left_out, search.commitment):

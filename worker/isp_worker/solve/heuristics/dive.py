@@ -74,7 +74,9 @@ def _unit_sizes(search: Search, names: list[str]) -> Floats:
     """Returns, for each `on` column of these entities, a little more than its mode's technical minimum."""
     size = np.zeros(len(search.model.matrix.columns))
     for part, place in search.model.placed_parts():
-        for name, mode in part.facts.modes.items() if part.facts.name in names else ():
+        if part.facts.name not in names:
+            continue
+        for name, mode in part.facts.modes.items():
             columns = part.states[name]
             size[place][columns[columns >= 0]] = 1 + abs(mode.registered.min_mw)
     return size
@@ -83,6 +85,7 @@ def _unit_sizes(search: Search, names: list[str]) -> Floats:
 def _largest_apart(weight: Floats, undecided: Mask, time: Indices, apart: int) -> Indices:
     chosen = []
     while undecided.any():
-        chosen.append(column := int(np.argmax(np.where(undecided, weight, -1.0))))
+        column = int(np.argmax(np.where(undecided, weight, -1.0)))
+        chosen.append(column)
         undecided = undecided & (np.abs(time - time[column]) >= apart)
     return np.array(chosen)

@@ -13,7 +13,7 @@ from isp_worker.solve.backend.program import Program
 from isp_worker.solve.search import Search
 from isp_worker.solve.tolerances import FEASIBILITY
 
-Resolve = Callable[[range, Floats], Floats | None]
+Resolve = Callable[[Floats, range], Floats | None]
 """Returns new values for a window, or None to leave it as it is."""
 
 
@@ -77,21 +77,19 @@ def sweep(search: Search, program: Program, values: Floats, windows: list[range]
     """Solves every other window at once, then the rest, so that the outcome does not depend on the number of cores."""
     for half in (windows[::2], windows[1::2]):
         before, violated = values, program.violated_rows(values)
-        for window, found in zip(half, search.pool.map(partial(_resolve_at, resolve, before), half), strict=True):
+        answers = search.pool.map(partial(resolve, before), half)
+        for window, found in zip(half, answers, strict=True):
             if found is None:
                 continue
             merged = np.where(found != before, found, values)
-            if ((now_violated := program.violated_rows(merged)) & ~violated).any():
+            now_violated = program.violated_rows(merged)
+            if (now_violated & ~violated).any():
                 # Two windows took the same water, or the same room under a cap.
-                again = search.pool.do(partial(resolve, window, values))
+                again = search.pool.do(partial(resolve, values, window))
                 merged = values if again is None else again
                 now_violated = program.violated_rows(merged)
             values, violated = merged, now_violated
     return values
-
-
-def _resolve_at(resolve: Resolve, values: Floats, window: range) -> Floats | None:
-    return resolve(window, values)
 
 
 def redispatch(search: Search, program: Program, values: Floats) -> Floats | None:

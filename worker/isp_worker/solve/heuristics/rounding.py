@@ -9,7 +9,7 @@ from isp_worker.model.matrix import Floats, Linear
 from isp_worker.model.roles import Role
 from isp_worker.model.sums import CERTAIN_MISS
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import Solved, solve, solve_mostly_integral
+from isp_worker.solve.backend.highs import Solved, required, solve, solve_mostly_integral
 from isp_worker.solve.backend.program import Program, without_capacity
 from isp_worker.solve.heuristics.dive import dive
 from isp_worker.solve.heuristics.neighbourhoods import made_feasible, redispatch, solve_window, sweep, window_options
@@ -38,7 +38,8 @@ def round_without_dive(search: Search, known: Known) -> Known:
     guess = values.copy()
     for part, place in search.model.placed_parts():
         for state, columns in part.states.items():
-            share = values[place][present := columns[columns >= 0]]
+            present = columns[columns >= 0]
+            share = values[place][present]
             guess[place][present] = share >= 1 - tuning.ROUND_UP_FROM if state is None else share > tuning.ROUND_UP_FROM
     return Known(reduced=dispatch(search, nearest_commitment(search, guess), rough=True))
 
@@ -60,10 +61,8 @@ def nearest_commitment(search: Search, guess: Floats, names: Collection[str] | N
         if not (np.abs(rounded - guess[place]) > FEASIBILITY).any() and own_rules.admits(rounded):
             return rounded
         objective = Linear(distance[place]).plus(tuning.CHANGES_PER_MISS, matrix.sum(CERTAIN_MISS))
-        found = solve_mostly_integral(search.pool, without_capacity(matrix).minimising(objective)).values
-        search.pool.check()
-        assert found is not None, "an entity without a schedule is held"
-        return found
+        solved = solve_mostly_integral(search.pool, without_capacity(matrix).minimising(objective))
+        return required(search.pool, solved, f"rounding the commitment of {placed[0].facts.name}")
 
     chosen = [
         (part, place)
@@ -89,7 +88,7 @@ def dispatch(search: Search, committed: Floats, *, rough: bool = False) -> Float
     fractional = program.integer & (np.abs(spread - np.round(spread)) > FEASIBILITY)
     relaxed = Linear(search.model.matrix.with_role(Role.SLACK).astype(float))
 
-    def resolve(window: range, values: Floats) -> Floats | None:
+    def resolve(values: Floats, window: range) -> Floats | None:
         options = window_options(search, window, values)
         if rough:
             kept = program.integer & ~fractional
@@ -101,7 +100,9 @@ def dispatch(search: Search, committed: Floats, *, rough: bool = False) -> Float
     periods = [range(t, t + 1) for t in np.unique(search.model.matrix.columns.time[fractional]).tolist()]
     chosen = sweep(search, program, spread, periods, resolve)
     chosen = np.where(program.integer & ~fractional, np.round(chosen), chosen)
-    return (made_feasible if rough or not periods else redispatch)(search, program, chosen)
+    if rough or not periods:
+        return made_feasible(search, program, chosen)
+    return redispatch(search, program, chosen)
 
 
 def slow_entities(search: Search) -> list[str]:

@@ -2,9 +2,9 @@
 
 from isp_worker.model.award_limits import room_for_awards
 from isp_worker.model.builder import Expr, is_constant, total
-from isp_worker.model.ceilings import room
+from isp_worker.model.registry import period_rule
 from isp_worker.model.roles import Role
-from isp_worker.model.running import Running
+from isp_worker.model.running import Running, room
 from isp_worker.model.sums import TIE_BREAK, rate_under_agc
 from isp_worker.problem.availability import Span
 from isp_worker.problem.capacity_offers import (
@@ -22,11 +22,11 @@ from isp_worker.problem.capacity_offers import (
 )
 
 
+@period_rule("b, c.x", worked_logs=["capacity-steps-and-minimum-award", "capacity-expected-activation-cost"])
 def capacity_offer(running: Running) -> None:
     """r = Σ steps, each paid as bid. r ≤ its largest × u, or × g for aFRR, and g ≤ u.
 
-    Tightening: each step is bounded by that binary, and not only their sum (the variable upper bounds of Garver 1962).
-    Worked log: `capacity-steps-and-minimum-award`.
+    Tightening: each step is bounded by that binary, and not only their sum.
     """
     builder = running.builder
     if _needs_agc_binary(running):
@@ -37,10 +37,12 @@ def capacity_offer(running: Running) -> None:
         switch = running.under_agc if product.startswith("afrr") and running.under_agc is not None else running.on
         parts, level = [], 0.0
         for number, step in enumerate(offer.steps):
-            if (width := min(step.to_mw, most) - level) <= 0:
+            width = min(step.to_mw, most) - level
+            if width <= 0:
                 break
             level += width
-            parts.append(part := builder.continuous(running.tag(product, number), width, role=Role.AWARD))
+            part = builder.continuous(running.tag(product, number), width, role=Role.AWARD)
+            parts.append(part)
             running.add_to(product, 1, part)
             running.add_to("capacity", step.price * running.hours, part)
             running.add_to("activation", offer.activation_price * running.hours, part)
@@ -52,13 +54,17 @@ def capacity_offer(running: Running) -> None:
             running.require(running.awards[product] <= most * switch, "capacity_offer", product)
 
 
+@period_rule(
+    "c.x",
+    worked_logs=["capacity-shares-headroom-and-footroom"],
+    fields=["start_max_mw", "stop_max_mw"],
+    needs_whole_run=False,
+    tells_idle_from_off=True,
+)
 def headroom(running: Running) -> None:
-    """p + Σ upward r ≤ top × u, less what the limit of an arriving start or a leaving stop takes off the top.
-
-    Worked log: `capacity-shares-headroom-and-footroom`.
-    """
+    """p + Σ upward r ≤ top × u, less what the limit of an arriving start or a leaving stop takes off the top."""
     case, awards = running.case, _awards(running, "up")
-    ceilings = [(c.arriving, c.limit, taken) for c, taken in zip(case.ceilings, running.under_ceiling, strict=True)]
+    ceilings = [(ceiling.arriving, ceiling.limit, taken) for ceiling, taken in running.ceilings.items()]
     # From below the range, so that a limit under the technical minimum forbids its move.
     band = Span(min(case.mode_range.low, 0.0), case.mode_range.high)
     if awards or any(ceiling.limit < band.high for ceiling in case.ceilings):
@@ -67,14 +73,16 @@ def headroom(running: Running) -> None:
             running.require(used <= most, "headroom", part)
 
 
+@period_rule("c.ix, c.x", worked_logs=["capacity-shares-headroom-and-footroom", "mandatory-hydro"])
 def footroom(running: Running) -> None:
-    """p − Σ downward r ≥ max(bottom, floor) × u. Worked log: `capacity-shares-headroom-and-footroom`."""
+    """p − Σ downward r ≥ max(bottom, floor) × u."""
     if awards := _awards(running, "down"):
         running.require(running.output - total(awards) >= running.case.bottom * running.on, "footroom")
 
 
+@period_rule("c.x", worked_logs=["capacity-limited-by-activation-time"])
 def activation_time(running: Running) -> None:
-    """aFRR + mFRR ≤ ramp rate × `mfrr_minutes` × u. Worked log: `capacity-limited-by-activation-time`."""
+    """aFRR + mFRR ≤ ramp rate × `mfrr_minutes` × u."""
     for direction in DIRECTIONS:
         products = (PRODUCT_OF["afrr", direction], PRODUCT_OF["mfrr", direction])
         limit = ramp_rate(running.mode, direction) * running.market.mfrr_minutes
@@ -83,12 +91,14 @@ def activation_time(running: Running) -> None:
             running.require(together <= limit * running.on, "activation_time", direction)
 
 
+@period_rule("c.x", worked_logs=["capacity-agc-range"])
 def agc_limits(running: Running) -> None:
     """p + aFRR up ≤ AGC top × g + top × (u − g), and likewise below.
 
-    Tightening: aFRR up + down ≤ the AGC range's width × g. Worked log: `capacity-agc-range`.
+    Tightening: aFRR up + down ≤ the AGC range's width × g.
     """
-    if (under_agc := running.under_agc) is None:
+    under_agc = running.under_agc
+    if under_agc is None:
         return
     case, agc, free = running.case, agc_range(running.mode), running.on - under_agc
     top, bottom = min(agc.high, case.mode_range.high), max(agc.low, case.bottom)
@@ -101,11 +111,9 @@ def agc_limits(running: Running) -> None:
         running.require(up + down <= (top - bottom) * under_agc, "agc_range", "width")
 
 
+@period_rule("c.xv, c.xvi", worked_logs=["portfolio-load-afrr-rules", "portfolio-intermittent-res-afrr-rules"])
 def portfolio_products(running: Running) -> None:
-    """For a portfolio, p and mFRR ≤ their largest × (u − g): aFRR only at zero output and without mFRR (c.xv, c.xvi).
-
-    Worked logs: `portfolio-load-afrr-rules`, `portfolio-intermittent-res-afrr-rules`.
-    """
+    """For a portfolio, p and mFRR ≤ their largest × (u − g): aFRR only at zero output and without mFRR."""
     if running.under_agc is None or not is_portfolio(running.entity):
         return
     outputs, free = running.case.outputs, running.on - running.under_agc
@@ -117,10 +125,11 @@ def portfolio_products(running: Running) -> None:
             running.require(running.awards[product] <= most * free, "portfolio_products", product)
 
 
+@period_rule("c.v", worked_logs=["capacity-afrr-ramp-requirement"])
 def counts_for_ramp(running: Running) -> None:
     """With a binary y ≤ g and aFRR ≥ y × 1 MW, the entity gives its AGC rate × y to the aFRR ramp requirement (c.v).
 
-    Tightening: a counted rate is capped at the requirement. Worked log: `capacity-afrr-ramp-requirement`.
+    Tightening: a counted rate is capped at the requirement.
     """
     for (direction, requirement), required in zip(RAMP_REQUIREMENT.items(), running.case.required_ramps, strict=True):
         award = running.awards.get(PRODUCT_OF["afrr", direction])
@@ -135,20 +144,21 @@ def counts_for_ramp(running: Running) -> None:
         running.add_to(rate_under_agc(requirement), rate, running.under_agc)
 
 
+@period_rule("13.3", worked_logs=["capacity-steps-and-minimum-award"])
 def minimum_award(running: Running) -> None:
-    """least × s ≤ up + down ≤ largest × s, with a binary s for FCR and for mFRR, and g for aFRR (Article 13.3).
-
-    Worked log: `capacity-steps-and-minimum-award`.
-    """
+    """least × s ≤ up + down ≤ largest × s, with a binary s for FCR and for mFRR, and g for aFRR (Article 13.3)."""
     if not running.market.minimum_award:
         return
     least = minimum_award_mw(running.entity)
     for service in SERVICES:
         products = [PRODUCT_OF[service, direction] for direction in DIRECTIONS]
-        if not (largest := _largest(running, *products)):
+        largest = _largest(running, *products)
+        if not largest:
             continue
-        both_ways, selected = total(running.awards.get(product, 0) for product in products), running.under_agc
-        if service != "afrr":
+        both_ways = total(running.awards.get(product, 0) for product in products)
+        if service == "afrr":
+            selected = running.under_agc
+        else:
             selected = running.builder.binary(running.tag("selected", service), Role.DEFERRED)
             running.require(both_ways <= largest * selected, "minimum_award", service, "selected")
         running.require(both_ways >= least * selected, "minimum_award", service)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import cycle, islice
 
 from isp_worker.solve import tuning
+from isp_worker.solve.backend.pool import SolverFailed
 from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
 from isp_worker.solve.heuristics.completion import complete
 from isp_worker.solve.incumbents import Incumbents
@@ -19,7 +20,7 @@ _PROOF = "branch and cut"
 
 
 @dataclass(frozen=True)
-class Minimiser:
+class StepRunner:
     incumbents: Incumbents
     strategy: Strategy
 
@@ -45,6 +46,8 @@ class Minimiser:
         if self.incumbents.known(search).schedule is None:
             with BranchAndCut(search, Known(), whole=True, options={"mip_max_improving_sols": 1}) as first:
                 self._follow(search, first)
+            if self.incumbents.known(search).schedule is None:
+                raise SolverFailed(f"HiGHS ended with the status {first.status!r} in the search for a first schedule")
 
     def improve(self, search: Search, until: Callable[[], bool] | None = None) -> None:
         """Repeats the improvements until the search has stalled. The wider its gap, the more it tries."""
@@ -76,8 +79,10 @@ class Minimiser:
                     # A run that ends with its gap open has no order left to keep, and takes the latest bound.
                     if not self.incumbents.is_closed(search):
                         self.incumbents.take(search, Known(bound=proof.latest_bound), _PROOF)
-            if proof.whole:
-                return
+            if proof.whole and not self.incumbents.is_closed(search):
+                raise SolverFailed(
+                    f"HiGHS ended branch and cut with the status {proof.status!r} and the gap still open"
+                )
             begun, whole = None, True
 
     def _follow(self, search: Search, proof: BranchAndCut, most: int | None = None) -> None:
@@ -96,16 +101,22 @@ class Minimiser:
         self.incumbents.take(search, step.run(search, self.incumbents.known(search)), step.name)
 
     def _repeat(self, search: Search, steps: Iterable[Step], patience: int, until: Callable[[], bool] | None) -> None:
-        """Runs steps in turn until so many in a row gain little."""
+        """Runs steps in turn until `patience` of them in a row have together gained little."""
         values: list[float] = []
         for step in cycle(steps):
             known = self.incumbents.known(search)
-            values.append(value := search.value_of(known.reduced))
-            far_ahead = search.value_of(known.schedule) - value > tuning.COMPLETION_GAINS * self._worthwhile(search)
-            if far_ahead or until is not None or value - known.bound <= search.gap.allowed(value):
+            value, worthwhile = search.value_of(known.reduced), self._worthwhile(search)
+            values.append(value)
+            far_ahead = search.value_of(known.schedule) - value > tuning.COMPLETION_GAINS * worthwhile
+            would_close_gap = value - known.bound <= search.gap.allowed(value)
+            if far_ahead or would_close_gap or until is not None:
                 self._take(search, _COMPLETION)
-            stalled = len(values) > patience and not values[-1 - patience] - value >= self._worthwhile(search)
-            if stalled or self.incumbents.is_closed(search) or (until is not None and until()):
+            if len(values) > patience:
+                # Without any solution both values are infinite, and nothing is gained.
+                gained = values[-1 - patience] - value if math.isfinite(value) else 0.0
+                if gained < self._worthwhile(search):
+                    break
+            if self.incumbents.is_closed(search) or (until is not None and until()):
                 break
             self._take(search, step)
         self._take(search, _COMPLETION)

@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from isp_worker.model.registry import REGISTRATION_FIELDS, describe, own_rules_set_for, owner_of, registered_values
 from isp_worker.problem.availability import Span, registered_range, technical_minimum
 from isp_worker.problem.capacity_offers import DIRECTIONS, Direction, ramp_rate
 from isp_worker.problem.energy_curve import EnergyCurve, Segment
@@ -15,27 +16,19 @@ from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.moves import Move
 
 _LONGEST_DAY_HOURS = 26
-_MODE_RULES = (
-    ("min_up_minutes", 0, "its minimum up time", "minutes"),
-    ("start_max_mw", None, "its start limit", "MW"),
-    ("stop_max_mw", None, "its stop limit", "MW"),
-)
-_ENTITY_RULES = (
-    ("min_down_minutes", 0, "its minimum down time", "minutes"),
-    ("max_run_minutes", None, "its maximum run time", "minutes"),
-    ("max_activations", None, "its maximum activations", "a day"),
-)
 
 
 @dataclass(frozen=True)
 class Waiver:
     description: str
     apply: Callable[[EntityFacts], EntityFacts]
+    # Whether the rule that it waives can be harder to keep in a shorter run.
+    needs_whole_run: bool = False
 
 
 def waivers_for(entity: EntityFacts, horizon: Horizon) -> list[Waiver]:
     """Returns the waivers that could matter to an entity. Applied in this order, each only adds schedules."""
-    return [*_declarations(entity, horizon), *_characteristics(entity)]
+    return [*_declarations(entity, horizon), *_characteristics(entity), *_registered_rules(entity)]
 
 
 def _declarations(entity: EntityFacts, horizon: Horizon) -> Iterator[Waiver]:
@@ -63,16 +56,21 @@ def _characteristics(entity: EntityFacts) -> Iterator[Waiver]:
     for direction in DIRECTIONS:
         rates = _figures([ramp_rate(mode, direction) for mode in modes])
         yield Waiver(f"its ramp-{direction} rate ({rates} MW/min)", partial(_without_ramp, direction))
-    for field, absent, name, unit in _MODE_RULES:
-        if values := [value for mode in modes if (value := getattr(mode, field)) != absent]:
-            yield Waiver(f"{name} ({_figures(values)} {unit})", partial(_modes_registered_with, {field: absent}))
-    for field, absent, name, unit in _ENTITY_RULES:
-        if (value := getattr(entity.registration, field)) != absent:
-            yield Waiver(f"{name} ({value:g} {unit})", partial(_registered_with, {field: absent}))
 
 
-def _figures(values: list[float]) -> str:
-    return " or ".join(f"{value:g}" for value in sorted(set(values)))
+def _registered_rules(entity: EntityFacts) -> Iterator[Waiver]:
+    """Yields a waiver for each field that brings a rule into force, in the order in which the contract has them."""
+    rules = {field: rule for rule in own_rules_set_for(entity.registration) for field in rule.fields}
+    for field in sorted(rules, key=REGISTRATION_FIELDS.index):
+        values, described = registered_values(entity.registration, field), describe(field)
+        if values:
+            amount = f"{_figures(values)} {described.unit}".rstrip()
+            yield Waiver(f"its {described.label} ({amount})", partial(_reset, field), rules[field].needs_whole_run)
+
+
+def _figures(values: list[Any]) -> str:
+    texts = (f"{value:g}" if isinstance(value, float) else str(value) for value in sorted(set(values)))
+    return " or ".join(texts)
 
 
 def _whole_span(entity: EntityFacts) -> Span:
@@ -133,9 +131,18 @@ def _without_ramp(direction: Direction, entity: EntityFacts) -> EntityFacts:
     return _each_mode(entity, lambda mode: replace(mode, ramp_limits={**mode.ramp_limits, direction: boundless}))
 
 
-def _modes_registered_with(changes: dict[str, Any], entity: EntityFacts) -> EntityFacts:
-    return _each_mode(entity, lambda m: replace(m, registered=msgspec.structs.replace(m.registered, **changes)))
+def _reset(field: str, entity: EntityFacts) -> EntityFacts:
+    """Returns the entity as if it had not registered a field."""
 
+    def reset(part: Any) -> Any:
+        if not isinstance(part, owner_of(field)):
+            return part
+        return msgspec.structs.replace(part, **{field: describe(field).default})
 
-def _registered_with(changes: dict[str, Any], entity: EntityFacts) -> EntityFacts:
-    return replace(entity, registration=msgspec.structs.replace(entity.registration, **changes))
+    storage = entity.storage and replace(entity.storage, registered=reset(entity.storage.registered))
+    entity = _each_mode(entity, lambda mode: replace(mode, registered=reset(mode.registered)))
+    modes = tuple(mode.registered for mode in entity.modes.values())
+    registration = msgspec.structs.replace(
+        reset(entity.registration), modes=modes, storage=reset(entity.registration.storage)
+    )
+    return replace(entity, registration=registration, storage=storage)

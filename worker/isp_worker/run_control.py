@@ -1,4 +1,4 @@
-"""How a caller watches and steers a run. Light to import."""
+"""Defines how a caller watches and steers a run. Internal, and light to import."""
 
 import threading
 import time

@@ -5,19 +5,20 @@ too small to reach the limit.
 """
 
 from isp_worker.model.builder import Builder, Expr, total
-from isp_worker.model.ceilings import ceilings_at
 from isp_worker.model.network import Commitment
+from isp_worker.model.registry import entity_rule
 from isp_worker.model.roles import Tag
+from isp_worker.model.running import ceilings_at
 from isp_worker.model.sums import OUTPUT
 from isp_worker.problem.availability import Span, technical_minimum
 from isp_worker.problem.entity import ModeFacts
 
 
+@entity_rule("c.x", worked_logs=["ramp-from-the-initial-output", "ramp-is-shared-with-mfrr"])
 def ramp_up(builder: Builder, commitment: Commitment) -> None:
     """q(t) − q(t−1) + mFRR up ≤ limit.
 
-    Tightening: the limit is multiplied by u(t), and lowered by an arriving start's ceiling (Damcı-Kurt, Küçükyavuz,
-    Rajan and Atamtürk 2016). Worked logs: `ramp-from-the-initial-output`, `ramp-is-shared-with-mfrr`.
+    Tightening: the limit is multiplied by u(t), and lowered by an arriving start's ceiling.
     """
     for name, mode in commitment.entity.modes.items():
         for t in commitment.horizon.times:
@@ -28,11 +29,9 @@ def ramp_up(builder: Builder, commitment: Commitment) -> None:
                 builder.require(Tag("ramp_up", commitment.entity.name, t, (name,)), rise <= most)
 
 
+@entity_rule("c.x", worked_logs=["ramp-down-from-the-initial-output", "outage-overrides-ramp-and-minimum-up-time"])
 def ramp_down(builder: Builder, commitment: Commitment) -> None:
-    """q(t−1) − q(t) + mFRR down ≤ limit, tightened like `ramp_up` by u(t−1) and a leaving stop.
-
-    Worked log: `outage-overrides-ramp-and-minimum-up-time`.
-    """
+    """q(t−1) − q(t) + mFRR down ≤ limit, tightened like `ramp_up` by u(t−1) and a leaving stop."""
     for name, mode in commitment.entity.modes.items():
         for t in commitment.horizon.times:
             limit = mode.ramp_limits["down"][t]
@@ -43,13 +42,15 @@ def ramp_down(builder: Builder, commitment: Commitment) -> None:
 
 
 def _tightened(commitment: Commitment, mode: ModeFacts, t: int, limit: float, *, arriving: bool) -> Expr:
-    if (minimum := mode.registered.min_mw) < 0:
+    """Returns the limit × u(t), less what the ceiling of each arriving, or each leaving, move takes off it."""
+    minimum = mode.registered.min_mw
+    if minimum < 0:
         return limit
-    lost = [
-        shortfall * total(taken)
-        for ceiling, taken in ceilings_at(commitment, mode, t).items()
-        if ceiling.arriving == arriving and (shortfall := minimum + limit - max(ceiling.output, minimum))
-    ]
+    lost = []
+    for ceiling, taken in ceilings_at(commitment, mode, t).items():
+        shortfall = minimum + limit - max(ceiling.output, minimum)
+        if ceiling.arriving == arriving and shortfall:
+            lost.append(shortfall * total(taken))
     return limit * commitment.is_in(mode.registered.name, t) - total(lost)
 
 
@@ -67,7 +68,8 @@ def _q_range(commitment: Commitment, mode: ModeFacts, t: int) -> Span:
     """Returns where q can lie, with or without an award."""
     if t < 0:
         return Span(mode.initial_q, mode.initial_q)
-    if (span := mode.ranges[t]) is None or (mode.registered.name, t) not in commitment.states:
+    span = mode.ranges[t]
+    if span is None or (mode.registered.name, t) not in commitment.states:
         return Span(0.0, 0.0)
     minimum = technical_minimum(mode.registered)
     return Span(min(span.low - minimum, 0.0), max(span.high - minimum, 0.0))

@@ -5,29 +5,15 @@ from collections.abc import Iterable
 
 from isp_worker.model.builder import Builder, Expr, total
 from isp_worker.model.network import Arc, Commitment, State, follows_initial_off, stops_before
+from isp_worker.model.registry import entity_rule
 from isp_worker.model.roles import Tag
 
 
-def add_commitment_rules(builder: Builder, commitment: Commitment) -> None:
+@entity_rule("c.xiii, c.xiv, c.xvii", worked_logs=["combined-cycle-transition", "pumped-storage-never-does-both"])
+def moves(builder: Builder, commitment: Commitment) -> None:
+    """u(t) = u(t−1) + Σ x arriving − Σ x leaving, for each state, so an entity has one status and at most one mode."""
     if commitment.stays_on:
         return
-    for rule in (
-        moves,
-        minimum_up_time,
-        minimum_down_time,
-        start_type,
-        maximum_run_time,
-        maximum_activations,
-        commitment_cost,
-    ):
-        rule(builder, commitment)
-
-
-def moves(builder: Builder, commitment: Commitment) -> None:
-    """u(t) = u(t−1) + Σ x arriving − Σ x leaving, for each state, so an entity has one status and at most one mode.
-
-    Worked logs: `combined-cycle-transition`, `pumped-storage-never-does-both`.
-    """
     for t in commitment.horizon.times:
         for state in (None, *commitment.entity.modes):
             after = total([commitment.is_in(state, t), *(arc.taken for arc in commitment.leaving[state, t])])
@@ -35,20 +21,31 @@ def moves(builder: Builder, commitment: Commitment) -> None:
             builder.require(Tag("moves", commitment.entity.name, t, (state or "off",)), after == before)
 
 
+@entity_rule(
+    "c.x",
+    worked_logs=["minimum-up-time-follows-a-later-start", "minimum-up-time-rounds-up"],
+    fields=["min_up_minutes"],
+    needs_whole_run=False,
+    tells_idle_from_off=True,
+)
 def minimum_up_time(builder: Builder, commitment: Commitment) -> None:
     """u(t) ≥ Σ x that arrived within the minimum time, and since the mode was last unavailable.
 
-    These are the turn-on inequalities of Rajan and Takriti (2005). Worked log: `minimum-up-time-rounds-up`.
+    These are known as the turn-on inequalities.
     """
     for mode in commitment.entity.modes:
         _minimum_time(builder, commitment, mode, "minimum_up_time")
 
 
+@entity_rule(
+    "c.x",
+    worked_logs=["minimum-down-time-to-the-end-of-the-day"],
+    fields=["min_down_minutes"],
+    needs_whole_run=False,
+    tells_idle_from_off=True,
+)
 def minimum_down_time(builder: Builder, commitment: Commitment) -> None:
-    """off(t) ≥ Σ x that arrived in `off` within the minimum time (Rajan and Takriti 2005).
-
-    Worked log: `minimum-down-time-to-the-end-of-the-day`.
-    """
+    """off(t) ≥ Σ x that arrived in `off` within the minimum time."""
     _minimum_time(builder, commitment, None, "minimum_down_time")
 
 
@@ -64,11 +61,11 @@ def _minimum_time(builder: Builder, commitment: Commitment, state: State, rule: 
             builder.require(tag, commitment.is_in(state, t) >= _taken(recent) + int(t < held_initially))
 
 
+@entity_rule("c.x", worked_logs=["start-after-a-long-stop-is-cold", "start-hot", "start-type-is-not-a-choice"])
 def start_type(builder: Builder, commitment: Commitment) -> None:
     """A start's x ≤ Σ x of the stops that are recent enough for its type; Σ x of starts that need t off ≤ off(t).
 
-    The first is the start-up selection of Morales-España, Latorre and Ramos (2013). The second keeps a colder start
-    from being chosen for its trajectory. Worked logs: `start-hot`, `start-type-is-not-a-choice`.
+    The first keeps a hotter start from being chosen for its cost, and the second a colder one for its trajectory.
     """
     name, horizon = commitment.entity.name, commitment.horizon
     starts = commitment.starts()
@@ -86,8 +83,15 @@ def start_type(builder: Builder, commitment: Commitment) -> None:
                 builder.require(Tag("start_type", name, t, ("off",)), _taken(needing) <= commitment.is_in(None, t))
 
 
+@entity_rule(
+    "c.x",
+    worked_logs=["activation-limits"],
+    fields=["max_run_minutes"],
+    needs_whole_run=False,
+    tells_idle_from_off=True,
+)
 def maximum_run_time(builder: Builder, commitment: Commitment) -> None:
-    """off(t) + Σ x of starts within the run time ≥ 1. Worked log: `activation-limits`."""
+    """off(t) + Σ x of starts within the run time ≥ 1."""
     entity, horizon = commitment.entity, commitment.horizon
     limit = entity.registration.max_run_minutes
     if limit is None:
@@ -98,16 +102,25 @@ def maximum_run_time(builder: Builder, commitment: Commitment) -> None:
         builder.require(Tag("maximum_run_time", entity.name, t), commitment.is_in(None, t) + _taken(recent) >= 1)
 
 
+@entity_rule(
+    "c.x",
+    worked_logs=["activation-limits"],
+    fields=["max_activations"],
+    needs_whole_run=False,
+    tells_idle_from_off=True,
+)
 def maximum_activations(builder: Builder, commitment: Commitment) -> None:
-    """Σ x of starts ≤ what is left of the day's limit. Worked log: `activation-limits`."""
+    """Σ x of starts ≤ what is left of the day's limit."""
     entity = commitment.entity
-    if (limit := entity.registration.max_activations) is not None:
+    limit = entity.registration.max_activations
+    if limit is not None:
         left = max(0, limit - entity.initial.activations)
         builder.require(Tag("maximum_activations", entity.name), _taken(commitment.starts()) <= left)
 
 
+@entity_rule("b", worked_logs=["start-after-a-long-stop-is-cold"])
 def commitment_cost(builder: Builder, commitment: Commitment) -> None:
-    """Cost = Σ a move's cost × x + Σ running cost × Δ × u. Worked log: `start-hot`."""
+    """Cost = Σ a move's cost × x + Σ running cost × Δ × u."""
     for arc in commitment.arcs:
         builder.add_to("commitment", arc.move.cost_eur, arc.taken, arc.begins)
     for (state, t), is_on in commitment.states.items():

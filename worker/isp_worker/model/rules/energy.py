@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from isp_worker.model.builder import Builder, Expr, is_constant, total
-from isp_worker.model.ceilings import room
 from isp_worker.model.network import Commitment
+from isp_worker.model.registry import entity_rule, period_rule
 from isp_worker.model.roles import Role, Tag
-from isp_worker.model.running import Running
+from isp_worker.model.running import Running, room
 from isp_worker.model.sums import INJECTION, OFFER_EXCESS, ON, OUTPUT, TIE_BREAK
 from isp_worker.problem.availability import Span
 from isp_worker.problem.energy_curve import EnergyCurve, Segment
@@ -16,18 +16,21 @@ from isp_worker.problem.energy_curve import EnergyCurve, Segment
 _EXCESS_MARGIN_MWH = 2e-5
 
 
+@period_rule(
+    "offer quantities, b, c.x", worked_logs=["energy-steps-from-the-schedule", "energy-quantity-is-fixed-at-submission"]
+)
 def energy_offer(running: Running) -> None:
     """p = lowest output × u + Σ segments, each filled to at most its width × u and paid at its price.
 
-    Tightening: each segment knows the ceilings next to a start or stop (Knueven, Ostrowski and Watson 2020).
-    Worked log: `energy-steps-from-the-schedule`.
+    Tightening: each segment knows the ceilings next to a start or stop.
     """
     case, builder = running.case, running.builder
     running.add_to(ON, 1, running.on)
     for name, amount in _amounts_at(case.outputs.low, case.curve, running.hours, running.rank):
         running.add_to(name, amount, running.on)
-    moves = zip(case.ceilings, running.under_ceiling, strict=True)
-    ceilings = [(ceiling.arriving, ceiling.output, taken) for ceiling, taken in moves if builder.tighten]
+    ceilings = []
+    if builder.tighten:
+        ceilings = [(ceiling.arriving, ceiling.output, taken) for ceiling, taken in running.ceilings.items()]
     for number, segment in enumerate(_split_at_zero(case.curve, case.outputs)):
         filled = builder.continuous(running.tag("energy", number), segment.width)
         running.filled.append((segment, filled))
@@ -36,15 +39,17 @@ def energy_offer(running: Running) -> None:
             if not is_constant(most):
                 running.require(filled <= most, "output_range", number, part)
         running.add_to(OUTPUT, 1, filled)
-        running.add_to(INJECTION, segment.low >= 0, filled)
+        if segment.low >= 0:
+            running.add_to(INJECTION, 1, filled)
         running.add_to("energy", segment.price * running.hours, filled)
         running.add_to(TIE_BREAK, running.rank if segment.low >= case.curve.baseline else -running.rank, filled)
     running.output = case.outputs.low * running.on + total(filled for _, filled in running.filled)
 
 
+@period_rule("b", worked_logs=["energy-crossed-prices-are-not-arbitraged"])
 def crossed_prices(running: Running) -> None:
     """Where a down price exceeds the up price, a binary opens the segments above the baseline only if those below are
-    full. So an entity is never up and down at once. Worked log: `energy-crossed-prices-are-not-arbitraged`.
+    full. So an entity is never up and down at once.
     """
     baseline = running.case.curve.baseline
     below = [segment for segment, _ in running.filled if segment.low < baseline]
@@ -61,13 +66,14 @@ def fill_in_order(running: Running, level: float, beyond: Expr, rule: str) -> No
         running.require(filled >= share if segment.low < level else filled <= share, rule, number)
 
 
+@period_rule("offer quantities", worked_logs=["offer-is-extended-by-the-least", "offer-is-extended-after-an-outage"])
 def beyond_real_offers(running: Running) -> None:
-    """excess ≥ p − top × u and excess ≥ bottom × u − p, for the outputs that the real offers allow.
-
-    Worked log: `offer-is-extended-after-an-outage`.
-    """
+    """excess ≥ p − top × u and excess ≥ bottom × u − p, for the outputs that the real offers allow."""
     reach, outputs = running.case.real_reach, running.case.outputs
-    if reach is None or (most := max(outputs.high - reach.high, reach.low - outputs.low)) <= 0:
+    if reach is None:
+        return
+    most = max(outputs.high - reach.high, reach.low - outputs.low)
+    if most <= 0:
         return
     excess = running.builder.continuous(running.tag(OFFER_EXCESS), most)
     running.add_to(OFFER_EXCESS, running.hours, excess)
@@ -75,27 +81,26 @@ def beyond_real_offers(running: Running) -> None:
     running.require(excess >= reach.low * running.on - running.output, "offer_extension", "down")
 
 
-def offer_extension(builder: Builder, commitment: Commitment) -> None:
-    """Σ Δ × excess ≤ the least that the entity's own rules permit. Worked log: `offer-is-extended-after-an-outage`."""
-    entity = commitment.entity
-    if entity.extension is not None and (least := entity.extension.least_mwh) is not None:
-        within = builder.sum(OFFER_EXCESS, None) <= least + _EXCESS_MARGIN_MWH
-        builder.require(Tag("offer_extension", entity.name), within)
-
-
+@entity_rule("c.x", worked_logs=["start-cold-sync-and-soak", "stop-follows-desync-profile"])
 def fixed_outputs(builder: Builder, commitment: Commitment) -> None:
-    """Adds the output and energy cost of being off, and of each period of a move.
-
-    Worked log: `start-cold-sync-and-soak`.
-    """
+    """Adds the output and energy cost of being off, and of each period of a move."""
     entity, hours = commitment.entity, commitment.horizon.hours
     for (t, mw), binaries in fixed_levels(commitment).items():
         amounts = list(_amounts_at(mw, entity.curves[t], hours, entity.rank))
         if entity.extension is not None:
             amounts.append((OFFER_EXCESS, hours * abs(entity.extension.real_reach[t].cut(mw) - mw)))
         for name, amount in amounts:
-            for binary in binaries if amount else ():
+            for binary in binaries:
                 builder.add_to(name, amount, binary, t)
+
+
+@entity_rule("offer quantities", worked_logs=["offer-is-extended-by-the-least", "offer-is-extended-after-an-outage"])
+def offer_extension(builder: Builder, commitment: Commitment) -> None:
+    """Σ Δ × excess ≤ the least that the entity's own rules permit."""
+    extension = commitment.entity.extension
+    if extension is not None and extension.least_mwh is not None:
+        within = builder.sum(OFFER_EXCESS, None) <= extension.least_mwh + _EXCESS_MARGIN_MWH
+        builder.require(Tag("offer_extension", commitment.entity.name), within)
 
 
 def fixed_levels(commitment: Commitment) -> dict[tuple[int, float], list[Expr]]:

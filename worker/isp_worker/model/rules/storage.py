@@ -4,66 +4,66 @@ With c the charging and d the discharging power of a period, both at least 0, it
 energy at the end of period t, and ηc and ηd are the two efficiencies.
 """
 
-from isp_contracts.standing import Storage, SustainMinutes
+from isp_contracts.standing import Storage
 from isp_worker.model.builder import Builder, Expr, total
-from isp_worker.model.energy import fill_in_order
 from isp_worker.model.network import Commitment
+from isp_worker.model.registry import entity_rule, period_rule
 from isp_worker.model.roles import Role, RowRole, Tag
+from isp_worker.model.rules.energy import fill_in_order
 from isp_worker.model.running import Running
-from isp_worker.model.sums import INJECTION, OUTPUT
+from isp_worker.model.sums import INJECTION, OUTPUT, STORED
 from isp_worker.problem.capacity_offers import PRODUCT_OF, SERVICES, Direction
-from isp_worker.problem.storage import StorageFacts
 
 
-def add_storage(builder: Builder, commitment: Commitment, sustain: SustainMinutes) -> None:
-    if (storage := commitment.entity.storage) is None:
-        return
-    name, battery, times = commitment.entity.name, storage.registered, commitment.horizon.times
-    energy: list[Expr] = [storage.initial_mwh]
-    energy += [
-        builder.continuous(Tag("stored", name, t), battery.max_mwh, battery.min_mwh, Role.CARRIED) for t in times
-    ]
-    stored_energy(builder, commitment, battery, energy)
-    stored_energy_limit(builder, commitment, storage, energy)
-    sustained_awards(builder, commitment, battery, sustain, energy)
-
-
-def stored_energy(builder: Builder, commitment: Commitment, battery: Storage, energy: list[Expr]) -> None:
+@entity_rule("c.x", worked_logs=["storage-moves-energy-in-time"])
+def stored_energy(builder: Builder, commitment: Commitment) -> None:
     """E(t) = E(t−1) + Δ × ηc × c − Δ × d / ηd, within the usable range.
 
-    Tightening: what a period charges fits the room at its start, and what it discharges fits the energy then
-    (Pozo 2022). Worked log: `storage-moves-energy-in-time`.
+    Tightening: what a period charges fits the room at its start, and what it discharges fits the energy then.
     """
-    name, hours = commitment.entity.name, commitment.horizon.hours
+    storage, name, hours = commitment.entity.storage, commitment.entity.name, commitment.horizon.hours
+    if storage is None:
+        return
+    battery, before = storage.registered, storage.initial_mwh
     for t in commitment.horizon.times:
+        after = builder.continuous(Tag(STORED, name, t), battery.max_mwh, battery.min_mwh, Role.CARRIED)
+        builder.add_to(STORED, 1, after, t)
         discharging = builder.sum(INJECTION, t)
-        filled = energy[t] + hours * battery.charge_efficiency * (discharging - builder.sum(OUTPUT, t))
+        filled = before + hours * battery.charge_efficiency * (discharging - builder.sum(OUTPUT, t))
         spent = hours / battery.discharge_efficiency * discharging
-        builder.require(Tag("stored_energy", name, t), energy[t + 1] + spent == filled)
+        builder.require(Tag("stored_energy", name, t), after + spent == filled)
         if builder.tighten and _is_lossy(battery):
             builder.require(Tag("stored_energy", name, t, ("room",)), filled <= battery.max_mwh, RowRole.IMPLIED)
-            within = energy[t] - spent >= battery.min_mwh
+            within = before - spent >= battery.min_mwh
             builder.require(Tag("stored_energy", name, t, ("held",)), within, RowRole.IMPLIED)
+        before = after
 
 
-def stored_energy_limit(builder: Builder, commitment: Commitment, storage: StorageFacts, energy: list[Expr]) -> None:
-    """min_mwh(t) ≤ E(t) ≤ max_mwh(t), where declared. Worked log: `storage-keeps-a-declared-limit`."""
-    name = commitment.entity.name
+@entity_rule("c.x", worked_logs=["storage-keeps-a-declared-limit"])
+def stored_energy_limit(builder: Builder, commitment: Commitment) -> None:
+    """min_mwh(t) ≤ E(t) ≤ max_mwh(t), where declared."""
+    storage, name = commitment.entity.storage, commitment.entity.name
+    if storage is None:
+        return
     for t in commitment.horizon.times:
-        if (least := storage.least_mwh[t]) is not None:
-            builder.require(Tag("stored_energy_limit", name, t, ("min",)), energy[t + 1] >= least)
-        if (most := storage.most_mwh[t]) is not None:
-            builder.require(Tag("stored_energy_limit", name, t, ("max",)), energy[t + 1] <= most)
+        least, most = storage.least_mwh[t], storage.most_mwh[t]
+        if least is not None:
+            builder.require(Tag("stored_energy_limit", name, t, ("min",)), builder.sum(STORED, t) >= least)
+        if most is not None:
+            builder.require(Tag("stored_energy_limit", name, t, ("max",)), builder.sum(STORED, t) <= most)
 
 
-def sustained_awards(
-    builder: Builder, commitment: Commitment, battery: Storage, sustain: SustainMinutes, energy: list[Expr]
-) -> None:
+@entity_rule("c.x", worked_logs=["storage-awards-need-energy"])
+def sustained_awards(builder: Builder, commitment: Commitment) -> None:
     """Σ upward r × sustain time / ηd ≤ E − min_mwh, and Σ downward r × sustain time × ηc ≤ max_mwh − E.
 
-    Both hold for E at the period's start and at its end. Worked log: `storage-awards-need-energy`.
+    Both hold for E at the period's start and at its end.
     """
-    name, (mode,) = commitment.entity.name, commitment.entity.modes.values()
+    storage, name = commitment.entity.storage, commitment.entity.name
+    if storage is None:
+        return
+    battery, sustain = storage.registered, commitment.problem.run_input.market.sustain_minutes
+    (mode,) = commitment.entity.modes.values()
 
     def needed(direction: Direction, t: int, per_mwh: float) -> list[Expr]:
         return [
@@ -74,7 +74,8 @@ def sustained_awards(
 
     for t in commitment.horizon.times:
         up, down = needed("up", t, 1 / battery.discharge_efficiency), needed("down", t, battery.charge_efficiency)
-        for moment, stored in (("start", energy[t]), ("end", energy[t + 1])):
+        at_start = builder.sum(STORED, t - 1) if t else storage.initial_mwh
+        for moment, stored in (("start", at_start), ("end", builder.sum(STORED, t))):
             if up:
                 builder.require(Tag("sustained_awards", name, t, ("up", moment)), stored - total(up) >= battery.min_mwh)
             if down:
@@ -82,10 +83,11 @@ def sustained_awards(
                 builder.require(tag, stored + total(down) <= battery.max_mwh)
 
 
+@period_rule("c.x", worked_logs=["storage-never-does-both", "storage-does-not-burn-surplus"])
 def charge_or_discharge(running: Running) -> None:
     """A binary opens the segments above 0 MW only if those below are full, so c and d are never both positive.
 
-    Without losses nothing is gained by both, and no binary is needed. Worked log: `storage-does-not-burn-surplus`.
+    Without losses nothing is gained by both, and no binary is needed.
     """
     battery, outputs = running.entity.storage, running.case.outputs
     if battery is not None and _is_lossy(battery) and outputs.low < 0 < outputs.high:

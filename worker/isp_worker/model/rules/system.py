@@ -5,16 +5,25 @@ from collections.abc import Collection
 
 from isp_worker.model import sums
 from isp_worker.model.builder import Builder, Expr, total
+from isp_worker.model.registry import system_rule
 from isp_worker.model.roles import Role, RowRole, Tag
 from isp_worker.problem.capacity_offers import RAMP_REQUIREMENT
 from isp_worker.problem.system import Need, Problem
 
 
+@system_rule(
+    "c.i, c.ii, d",
+    worked_logs=[
+        "imbalance-from-all-forecasts",
+        "zones-corridor-limit",
+        "surplus-is-a-last-resort",
+        "surplus-price-stops-dear-curtailment",
+    ],
+)
 def zonal_balance(builder: Builder, problem: Problem, free: Collection[str]) -> None:
     """Σ (p − baseline) + net inflow beyond the scheduled − surplus + deficit = imbalance, per zone and period (c.i, d).
 
-    Surplus is a level, or with a `surplus_price` a part of the cost. Worked logs: `imbalance-from-all-forecasts`,
-    `surplus-is-a-last-resort`, `surplus-price-stops-dear-curtailment`.
+    Surplus is a level, or with a `surplus_price` a part of the cost.
     """
     inflows, price = corridor(builder, problem), problem.run_input.market.surplus_price
     beyond_reach = [_more_than_any_mismatch(problem, t) for t in problem.horizon.times]
@@ -35,10 +44,7 @@ def zonal_balance(builder: Builder, problem: Problem, free: Collection[str]) -> 
 
 
 def corridor(builder: Builder, problem: Problem) -> dict[tuple[str, int], list[Expr]]:
-    """−max_reverse_mw ≤ flow ≤ max_mw (c.ii). Returns each zone's inflows beyond the scheduled.
-
-    Worked log: `zones-corridor-limit`.
-    """
+    """−max_reverse_mw ≤ flow ≤ max_mw (c.ii). Returns each zone's inflows beyond the scheduled."""
     inflows = defaultdict(list)
     for line in problem.run_input.corridors:
         for t in problem.horizon.times:
@@ -61,11 +67,11 @@ def _more_than_any_mismatch(problem: Problem, t: int) -> float:
     )
 
 
+@system_rule(
+    "c.iii, c.iv, c.vi, e", worked_logs=["zones-award-counts-for-zone-and-system", "limitation-is-a-last-resort"]
+)
 def requirement(builder: Builder, problem: Problem, free: Collection[str]) -> None:
-    """Σ r in the zone or the system + limitation ≥ required (c.iii, c.iv, c.vi).
-
-    Worked log: `zones-award-counts-for-zone-and-system`.
-    """
+    """Σ r in the zone or the system + limitation ≥ required (c.iii, c.iv, c.vi)."""
     for need in problem.needs:
         if need.requirement not in RAMP_REQUIREMENT.values():
             providers = [name for name in free if need.counts(problem.entities[name])]
@@ -75,14 +81,16 @@ def requirement(builder: Builder, problem: Problem, free: Collection[str]) -> No
                 builder.require(tag, covered >= need.required[t], RowRole.PRICED)
 
 
+@system_rule("c.v", worked_logs=["capacity-afrr-ramp-requirement"])
 def afrr_ramp_requirement(builder: Builder, problem: Problem, free: Collection[str]) -> None:
     """Σ AGC rate × y + limitation ≥ required (c.v).
 
-    Tightening: the same with g for y, which stays when the search leaves y out. Worked log:
-    `capacity-afrr-ramp-requirement`.
+    Tightening: the same with g for y, which stays when the search leaves y out.
     """
     for need in problem.needs:
-        for t in problem.horizon.times if need.requirement in RAMP_REQUIREMENT.values() else ():
+        if need.requirement not in RAMP_REQUIREMENT.values():
+            continue
+        for t in problem.horizon.times:
             if need.required[t] <= 0:
                 continue
             tag, limitation = Tag("afrr_ramp_requirement", None, t, (need.requirement,)), _limitation(builder, need, t)
@@ -104,11 +112,9 @@ def _limitation(builder: Builder, need: Need, t: int) -> Expr:
     return total(parts)
 
 
+@system_rule("c.xi, c.xii", worked_logs=["energy-limit-shared-by-gas-units", "energy-limit-of-hydro-across-runs"])
 def energy_limit(builder: Builder, problem: Problem, free: Collection[str]) -> None:
-    """Energy used before the run + Σ Δ × positive output − excess ≤ max_mwh (c.xi, c.xii).
-
-    Worked logs: `energy-limit-shared-by-gas-units`, `energy-limit-of-hydro-across-runs`.
-    """
+    """Energy used before the run + Σ Δ × positive output − excess ≤ max_mwh (c.xi, c.xii)."""
     hours = problem.horizon.hours
     for declaration, limit in problem.run_input.energy_limits.items():
         members = [problem.entities[name] for name in limit.entities]

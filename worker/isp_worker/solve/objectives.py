@@ -1,0 +1,81 @@
+"""Holds the searches of one model: one for each objective and set of caps, so that its bounds are never lost."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+from isp_worker.model.assemble import Model
+from isp_worker.model.matrix import Floats, Linear, sum_of
+from isp_worker.model.sums import LEVELS
+from isp_worker.solve.backend.pool import SolverPool
+from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
+from isp_worker.solve.incumbents import Incumbents, keeps_caps, level_of
+from isp_worker.solve.search import Gap, Known, Search, penalised_cost
+from isp_worker.solve.step_runner import StepRunner
+from isp_worker.solve.strategy import Strategy
+
+
+class Objectives:
+    """Each `open_…` method returns a search under the levels settled so far, and gives it the best schedule."""
+
+    def __init__(self, pool: SolverPool, model: Model, strategy: Strategy, incumbents: Incumbents) -> None:
+        self.pool, self.model, self.strategy, self.incumbents = pool, model, strategy, incumbents
+        self.runner = StepRunner(incumbents, strategy)
+        market = model.problem.run_input.market
+        # The search for a first schedule, in which anything may be relaxed at a price.
+        self.first = Search(pool, model, penalised_cost(model), Gap(market.mip_gap, market.mip_gap_eur))
+        self._searches: dict[tuple[object, ...], Search] = {}
+        self.early_proof: BranchAndCut | None = None
+
+    @property
+    def best(self) -> Floats:
+        assert self.incumbents.best is not None
+        return self.incumbents.best
+
+    def level(self, level: str) -> float:
+        """Returns how much of a level the best schedule uses."""
+        return level_of(self.model.matrix, level, self.best)
+
+    def uses(self, *levels: str) -> bool:
+        return any(self.level(level) for level in levels)
+
+    def open_cost(self, caps: Mapping[str, float] | None = None) -> Search:
+        return self._open("cost", (), lambda: self.model.cost, self.first.gap, caps)
+
+    def open_levels(self, *levels: str) -> Search:
+        """Opens the search for these levels alone, which is where their bounds come from."""
+        amounts = [self.model.matrix.sum(level) for level in levels]
+        return self._open("level", levels, partial(sum_of, amounts), Gap(self.first.gap.relative))
+
+    def open_repair(self, *levels: str) -> Search:
+        """Opens a search that weighs these levels heavily, and so lowers them without spoiling the rest."""
+        return self._open("repair", levels, partial(penalised_cost, self.model, levels), self.first.gap)
+
+    def begin_early_proof(self) -> None:
+        """Starts branch and cut on the cost, in the hope that nothing need be relaxed."""
+        if self.strategy.early_proof and not self.model.problem.run_input.market.stop_when_stalled:
+            self.early_proof = self.runner.begin_proof(self.open_cost(dict.fromkeys(LEVELS, 0.0)))
+
+    def end_early_proof(self) -> None:
+        if self.early_proof is not None:
+            self.early_proof.end()
+            self.early_proof = None
+
+    def _open(
+        self,
+        name: str,
+        levels: tuple[str, ...],
+        objective: Callable[[], Linear],
+        gap: Gap,
+        caps: Mapping[str, float] | None = None,
+    ) -> Search:
+        caps = dict(self.incumbents.caps if caps is None else caps)
+        key = (name, levels, frozenset(caps.items()))
+        if key not in self._searches:
+            self._searches[key] = replace(
+                self.first, objective=objective(), gap=gap, caps=caps, levels=levels, bounds_cost=name != "level"
+            )
+        search, best = self._searches[key], self.incumbents.best
+        if best is not None and keeps_caps(self.model.matrix, best, caps):
+            self.incumbents.take(search, Known(best), "next objective")
+        return search
