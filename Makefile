@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo docs docs-serve check-asyncapi test test-slow test-install test-lowest lint test-browser chaos bench bench-load bench-waiting lock
+.PHONY: demo generate docs docs-serve check-asyncapi test test-slow test-install test-lowest lint test-browser chaos bench bench-load bench-waiting lock
 
 demo: $(READY)
 	$(BIN)/isp demo --out demo-output
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+generate: $(READY)
+	$(BIN)/python contracts/generate.py
 
 docs: $(READY)
 	$(BIN)/mkdocs build --strict

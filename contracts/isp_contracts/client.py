@@ -9,22 +9,20 @@ from typing import Any, Self
 import msgspec
 import redis
 
-from isp_contracts.catalogue import (
-    CURSOR_KEY,
-    EVENT_FIELD,
-    EVENTS_STREAM,
-    RECEIPTS_STREAM,
-    RESULTS_STREAM,
-)
+from isp_contracts.catalogue import CURSOR_KEY, EVENT_FIELD, EVENTS_STREAM, RECEIPTS_STREAM, RESULTS_STREAM
 from isp_contracts.errors import IspError
-from isp_contracts.inbox_receipts import collect_inbox_receipts
 from isp_contracts.providers import ProviderStreams, provider_of_user
 from isp_contracts.receipts import Receipt
-from isp_contracts.repeats import Identity, identity_of, proven_repeats
 from isp_contracts.results import RequestReference, RunCancelled, RunEnd, RunResult
-from isp_contracts.sentinel import PrimaryPool
-from isp_contracts.sentinel_url import FORM, is_sentinel_url, parse_sentinel_url
-from isp_contracts.streams import collect_receipts, deadline_in, outlasting_failover, read_outputs
+from isp_contracts.sentinel import FORM, PrimaryPool, is_sentinel_url, parse_sentinel_url
+from isp_contracts.streams import (
+    Identity,
+    collect_receipts,
+    deadline_in,
+    identity_of,
+    outlasting_failover,
+    read_outputs,
+)
 from isp_contracts.streams import entry_order as entry_order
 
 EVENTS, RECEIPTS, RESULTS = EVENTS_STREAM, RECEIPTS_STREAM, RESULTS_STREAM
@@ -113,7 +111,7 @@ class Client:
         Raises `TimeoutError` once no worker has handled any event for `timeout` seconds. They may yet be handled.
         """
         identities = dict(zip(sent.positions, sent.identities or [None] * len(sent.positions), strict=True))
-        found = self._collect(identities, sent.receipts_after, timeout)
+        found = collect_receipts(self._redis, self._receipts, identities, sent.receipts_after, timeout)
         receipts = [found.get(position) for position in sent.positions]
         if lost := [index for index, position in enumerate(sent.positions) if position not in found]:
             raise EventsLost(receipts, lost)
@@ -150,17 +148,6 @@ class Client:
                     raise NoResult(result)
                 return result
         raise TimeoutError(f"no result for the request {id!r} of {source!r} in {timeout:g} s")
-
-    def _collect(
-        self, identities: dict[str, Identity | None], after: str, timeout: float | None
-    ) -> dict[str, Receipt | None]:
-        """Returns each position's receipt, or None for a repeat. A lost one is left out."""
-        if self.provider is not None:
-            return collect_inbox_receipts(self._redis, self._receipts, identities, after, timeout)
-        found = collect_receipts(self._redis, identities, after, timeout)
-        unanswered = {position: identity for position, identity in identities.items() if position not in found}
-        repeats = proven_repeats(self._redis, unanswered) if unanswered else set()
-        return {position: found.get(position) for position in identities if position in found or position in repeats}
 
     def _last_id(self, stream: str) -> str:
         last: Any = self._redis.xrevrange(stream, count=1)

@@ -43,7 +43,9 @@ Series = Mw | Annotated[list[Mw], Meta(max_length=limits.MAX_SERIES_VALUES)]
 UnsignedSeries = UnsignedMw | Annotated[list[UnsignedMw], Meta(max_length=limits.MAX_SERIES_VALUES)]
 MwhSeries = Mwh | Annotated[list[Mwh], Meta(max_length=limits.MAX_SERIES_VALUES)]
 
-Revision = Annotated[Integer | None, described("revision", "Rejected if its subject has had a higher one.")]
+Revision = Annotated[
+    Integer | None, described("revision", "Rejected if its subject had a higher one.", headings="Αναθεώρηση")
+]
 
 
 class Data(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -51,7 +53,7 @@ class Data(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
 
 class Step(Data, frozen=True, kw_only=True):
-    """One step of an energy or capacity offer."""
+    """One step of an offer."""
 
-    to_mw: Annotated[Mw, described("level", "Energy: an output level. Capacity: cumulative MW.", headings="Έως MW")]
+    to_mw: Annotated[Mw, described("level", headings="Έως MW")]
     price: Annotated[Price, described("price", unit="EUR/MWh or EUR/MW/h", headings="Τιμή προσφοράς")]

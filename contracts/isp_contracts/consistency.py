@@ -60,20 +60,20 @@ def _check_distinct(values: Sequence[Hashable], field: str, what: str) -> None:
             raise _invalid(field.format(index), f"expected each {what} once; this repeats item {first_at[value]}")
 
 
+def _check_periods(first: int, last: int | None, first_field: str, last_field: str) -> None:
+    if last is not None and last < first:
+        raise _invalid(last_field, f"expected at least {first_field}, {first}, got {last}")
+
+
 def _check_window(event: day.SeriesDeclaration) -> None:
-    if event.to_period is None:
-        return
-    if event.to_period < event.from_period:
-        raise _invalid("to_period", f"expected at least from_period, {event.from_period}, got {event.to_period}")
-    if isinstance(event, day.FixedScheduleDeclared) and event.mw is None:
+    _check_periods(event.from_period, event.to_period, "from_period", "to_period")
+    if isinstance(event, day.FixedScheduleDeclared) and event.mw is None and event.to_period is not None:
         raise _invalid("to_period", "expected none where mw is null, which withdraws the whole day's schedule")
 
 
 def _check_blocks(blocks: Sequence[day.Block]) -> None:
     for index, block in enumerate(blocks):
-        if block.last_period is not None and block.last_period < block.first_period:
-            message = f"expected at least first_period, {block.first_period}, got {block.last_period}"
-            raise _invalid(f"blocks[{index}].last_period", message)
+        _check_periods(block.first_period, block.last_period, "first_period", f"blocks[{index}].last_period")
     in_order = sorted(enumerate(blocks), key=lambda item: item[1].first_period)
     for (earlier_index, earlier), (index, block) in itertools.pairwise(in_order):
         if earlier.last_period is None or earlier.last_period >= block.first_period:
@@ -141,9 +141,7 @@ def _check_stored_energy_limit(limit: day.StoredEnergyLimitDeclared) -> None:
 
 def _check_constraint(constraint: day.ConstraintDeclared) -> None:
     _check_text(constraint.constraint, "constraint")
-    first, last = constraint.first_period, constraint.last_period
-    if last is not None and last < first:
-        raise _invalid("last_period", f"expected at least first_period, {first}, got {last}")
+    _check_periods(constraint.first_period, constraint.last_period, "first_period", "last_period")
     if constraint.terms is None:
         return
     if not constraint.terms:
@@ -227,7 +225,8 @@ def _check_moves(mode: Mode, field: str) -> None:
 
 
 def _check_profile(profile: Sequence[ProfileStep], field: str) -> None:
-    if (minutes := sum(step.minutes for step in profile)) > limits.MAX_MOVE_MINUTES:
+    minutes = sum(step.minutes for step in profile)
+    if minutes > limits.MAX_MOVE_MINUTES:
         raise _invalid(field, f"expected at most {limits.MAX_MOVE_MINUTES:,} minutes in all, got {shown(minutes)}")
 
 

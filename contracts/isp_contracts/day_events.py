@@ -31,7 +31,7 @@ from isp_contracts.common import (
     TimeLimit,
     UnsignedSeries,
 )
-from isp_contracts.fields import described, measured_in
+from isp_contracts.fields import described, means, measured_in
 
 Identifier = Annotated[str, Meta(min_length=1, max_length=limits.MAX_ATTRIBUTE_LENGTH)]
 Steps = Annotated[tuple[Step, ...], Meta(max_length=limits.MAX_STEPS)]
@@ -39,17 +39,17 @@ Coefficient = Annotated[float, Meta(ge=-limits.MAX_COEFFICIENT, le=limits.MAX_CO
 ConstraintLimit = Annotated[
     float, Meta(ge=-limits.MAX_CONSTRAINT_LIMIT, le=limits.MAX_CONSTRAINT_LIMIT), measured_in("MW")
 ]
+Names = Annotated[tuple[Name, ...], Meta(max_length=limits.MAX_ENTITIES)]
+_DAY_HEADINGS = "date, dispatch_day, delivery_day, Ημερομηνία, Ημέρα, Ημ/νία, Ημερ., Ημέρα κατανομής"
+_SCHEDULE_HEADINGS = "scheduled_mw, market_schedule, Πρόγραμμα, Πρόγραμμα αγοράς"
+_AVAILABILITY_HEADINGS = "availability, Διαθεσιμότητα, Διαθ., Διαθέσιμη ισχύς"
+_LIMITATION_HEADINGS = "max_limitation_mw, Μέγιστος περιορισμός"
+_MANDATORY_HEADINGS = "Υποχρεωτική παραγωγή, Υποχρεωτικά νερά"
 Requirements = Annotated[dict[Requirement, UnsignedSeries], measured_in("MW or MW/min")]
 
 
 class DayEvent(Data, frozen=True, kw_only=True):
-    day: Annotated[
-        dt.date,
-        described(
-            "Dispatch Day",
-            headings="date, dispatch_day, delivery_day, Ημερομηνία, Ημέρα, Ημ/νία, Ημερ., Ημέρα κατανομής",
-        ),
-    ]
+    day: Annotated[dt.date, described("day", "The Dispatch Day.", headings=_DAY_HEADINGS)]
 
 
 class Declaration(DayEvent, frozen=True, kw_only=True):
@@ -59,52 +59,36 @@ class Declaration(DayEvent, frozen=True, kw_only=True):
 
 
 class SeriesDeclaration(Declaration, frozen=True, kw_only=True):
-    from_period: Annotated[
-        Period, Meta(description="The first period that the series cover. Earlier ones keep their values.")
-    ] = 1
-    to_period: Annotated[
-        Period | None,
-        Meta(description="The last period that they cover. Later ones keep their values. Default: the day's last."),
-    ] = None
+    from_period: Annotated[Period, means("The first period that the series cover.")] = 1
+    to_period: Annotated[Period | None, means("The last; default: the day's. Others keep their values.")] = None
 
 
 class MarketScheduleUpdated(SeriesDeclaration, frozen=True, kw_only=True):
-    """An entity's Market Schedule, as signed net injection."""
+    """An entity's Market Schedule."""
 
     entity: Name
-    mw: Annotated[
-        Series,
-        described(
-            "Market Schedule",
-            column="schedule_mw",
-            headings="scheduled_mw, market_schedule, Πρόγραμμα, Πρόγραμμα αγοράς",
-        ),
-    ]
+    mw: Annotated[Series, described("Market Schedule", column="schedule_mw", headings=_SCHEDULE_HEADINGS)]
 
 
 class Block(Data, frozen=True, kw_only=True):
     first_period: Period = 1
-    last_period: Annotated[Period | None, Meta(description="Default: the day's last.")] = None
+    last_period: Annotated[Period | None, means("Default: the day's last.")] = None
 
 
 class EnergyBlock(Block, frozen=True, kw_only=True):
-    """Replaces the earlier offer for its periods. Without steps it withdraws it."""
-
-    up: Annotated[Steps, Meta(description="Rising output levels. The price never falls.")] = ()
-    down: Annotated[Steps, Meta(description="Falling output levels. The price never rises.")] = ()
+    up: Steps = ()
+    down: Steps = ()
 
 
 class EnergyOfferSubmitted(Declaration, frozen=True, kw_only=True):
-    """A Balancing Energy Offer for one side of an entity."""
+    """A Balancing Energy Offer, for the generating or the pumping side."""
 
     entity: Name
-    pumping: Annotated[bool, Meta(description="The offer is for the pumping side.")] = False
+    pumping: bool = False
     blocks: Annotated[tuple[EnergyBlock, ...], Meta(max_length=limits.MAX_BLOCKS)]
 
 
 class CapacityBlock(Block, frozen=True, kw_only=True):
-    """Replaces the earlier offer for its periods. Steps are rising cumulative MW, and the price never falls."""
-
     fcr_up: Steps = ()
     fcr_down: Steps = ()
     afrr_up: Steps = ()
@@ -114,19 +98,19 @@ class CapacityBlock(Block, frozen=True, kw_only=True):
 
     def offered(self) -> dict[Product, tuple[Step, ...]]:
         """Returns the products that have steps."""
-        return {product: steps for product in PRODUCTS if (steps := getattr(self, product))}
+        return {product: getattr(self, product) for product in PRODUCTS if getattr(self, product)}
 
 
 class CapacityOfferSubmitted(Declaration, frozen=True, kw_only=True):
     """A Balancing Capacity Offer."""
 
     entity: Name
-    mode: Annotated[Name | None, Meta(description="Default: every mode that has no offer of its own.")] = None
+    mode: Name | None = None
     blocks: Annotated[tuple[CapacityBlock, ...], Meta(max_length=limits.MAX_BLOCKS)]
 
 
 class ForecastUpdated(SeriesDeclaration, frozen=True, kw_only=True):
-    """A zone's forecast, and what the markets scheduled of it. A series left out keeps its values."""
+    """A zone's forecast, and what the markets scheduled of it."""
 
     zone: Annotated[Name | None, described("zone", "Default: the only zone.", headings="Ζώνη, Ζώνη προσφορών")] = None
     kind: Annotated[ForecastKind, described("kind", headings="Είδος, Τύπος")]
@@ -135,22 +119,15 @@ class ForecastUpdated(SeriesDeclaration, frozen=True, kw_only=True):
 
 
 class RequirementsUpdated(SeriesDeclaration, frozen=True, kw_only=True):
-    """Balancing Capacity requirements in MW, and the system's aFRR ramp in MW/min. One left out keeps its values."""
+    """Balancing Capacity requirements. `system` also takes `afrr_ramp_up` and `afrr_ramp_down`, in MW/min."""
 
     zone: Name = SYSTEM
     required: Annotated[Requirements | None, described("requirement", headings="required_mw, Απαίτηση, Ανάγκη")] = None
-    max_limitation: Annotated[
-        Requirements | None,
-        described(
-            "maximum limitation",
-            "How far a requirement may be missed before the run is relaxed.",
-            headings="max_limitation_mw, Μέγιστος περιορισμός",
-        ),
-    ] = None
+    max_limitation: Annotated[Requirements | None, described("max limitation", headings=_LIMITATION_HEADINGS)] = None
 
 
 class CorridorUpdated(SeriesDeclaration, frozen=True, kw_only=True):
-    """The limits and schedule between two zones, which are always named in the same direction."""
+    """The limits and schedule between two zones, which keep one direction throughout a day."""
 
     from_zone: Annotated[Name, described("sending zone", headings="Από ζώνη")] = msgspec.field(name="from")
     to_zone: Annotated[Name, described("receiving zone", headings="Προς ζώνη")] = msgspec.field(name="to")
@@ -160,55 +137,39 @@ class CorridorUpdated(SeriesDeclaration, frozen=True, kw_only=True):
 
 
 class AvailabilityDeclared(SeriesDeclaration, frozen=True, kw_only=True):
-    """A cap on output or, for a pumping mode, on consumption."""
+    """A cap on output, on a pumping mode's consumption, and on storage both ways. The lower of two caps holds."""
 
     entity: Name
-    mode: Annotated[Name | None, Meta(description="Default: every mode that is not pumping.")] = None
-    available_mw: Annotated[
-        UnsignedSeries,
-        described("availability", "No cap until sent.", headings="availability, Διαθεσιμότητα, Διαθ., Διαθέσιμη ισχύς"),
-    ]
+    mode: Annotated[Name | None, means("Default: every mode that is not pumping.")] = None
+    available_mw: Annotated[UnsignedSeries, described("availability", headings=_AVAILABILITY_HEADINGS)]
     reason: Annotated[Reason | None, described("reason", headings="Αιτία, Αιτιολογία, Λόγος")] = None
 
 
 class MandatoryOutputDeclared(SeriesDeclaration, frozen=True, kw_only=True):
-    """Mandatory hydro, or any must-run."""
+    """Mandatory hydro, or any must-run. 0 means none."""
 
     entity: Name
-    min_mw: Annotated[
-        UnsignedSeries,
-        described(
-            "mandatory output",
-            "0 means none.",
-            column="mandatory_mw",
-            headings="Υποχρεωτική παραγωγή, Υποχρεωτικά νερά",
-        ),
-    ]
+    min_mw: Annotated[UnsignedSeries, described("minimum", column="mandatory_mw", headings=_MANDATORY_HEADINGS)]
 
 
 class FixedScheduleDeclared(SeriesDeclaration, frozen=True, kw_only=True):
-    """A commissioning or testing schedule. It binds the whole day."""
+    """A schedule that binds the whole day. `null` for `mw` withdraws it."""
 
     entity: Name
     reason: Literal["commissioning", "testing"]
-    mw: Annotated[
-        Series | None,
-        described("fixed schedule", "`null` withdraws it.", column="fixed_mw", headings="Σταθερό πρόγραμμα"),
-    ]
+    mw: Annotated[Series | None, described("fixed schedule", column="fixed_mw", headings="Σταθερό πρόγραμμα")]
 
 
 class EnergyLimitDeclared(Declaration, frozen=True, kw_only=True):
     """A limit on the joint daily injection of `hydro` or `thermal` entities."""
 
     declaration: Annotated[Name, described("name", headings="Δήλωση")]
-    entities: Annotated[
-        tuple[Name, ...], Meta(max_length=limits.MAX_ENTITIES), described("entities", headings="Μονάδες, Οντότητες")
-    ]
-    max_mwh: Annotated[Mwh | None, Meta(description="`null` withdraws the limit.")]
+    entities: Annotated[Names, described("entities", headings="Μονάδες, Οντότητες")]
+    max_mwh: Annotated[Mwh | None, means("`null` withdraws the limit.")]
 
 
 class StoredEnergyLimitDeclared(SeriesDeclaration, frozen=True, kw_only=True):
-    """Bounds on a storage entity's energy at each period's end. A series left out keeps its values."""
+    """One or both bounds on stored energy at each period's end."""
 
     entity: Name
     min_mwh: MwhSeries | None = None
@@ -216,17 +177,12 @@ class StoredEnergyLimitDeclared(SeriesDeclaration, frozen=True, kw_only=True):
 
 
 class Term(Data, frozen=True, kw_only=True):
-    """One entity's part in a generic constraint. Each number is a coefficient; that of a product counts its award."""
+    """Coefficients of an entity's output, of its being `on`, and of its awards."""
 
     entity: Name
-    mode: Annotated[Name | None, Meta(description="The term counts only while the entity is on in this mode.")] = None
-    mw: Annotated[Coefficient, described("output", "Counts the output, in any status.")] = 0.0
-    on: Annotated[
-        Coefficient,
-        described(
-            "being on", "Counts 1 while on in a mode whose technical minimum is not 0.", headings="Σε λειτουργία"
-        ),
-    ] = 0.0
+    mode: Annotated[Name | None, means("It counts only while `on` in this mode.")] = None
+    mw: Coefficient = 0.0
+    on: Annotated[Coefficient, described("on", headings="Σε λειτουργία")] = 0.0
     fcr_up: Annotated[Coefficient, described("FCR up", headings="ΕΔΣ άνω")] = 0.0
     fcr_down: Annotated[Coefficient, described("FCR down", headings="ΕΔΣ κάτω")] = 0.0
     afrr_up: Annotated[Coefficient, described("aFRR up", headings="αΕΑΣ άνω")] = 0.0
@@ -236,48 +192,44 @@ class Term(Data, frozen=True, kw_only=True):
 
     def award_coefficients(self) -> dict[Product, float]:
         """Returns the coefficient of each product that has one."""
-        return {product: coefficient for product in PRODUCTS if (coefficient := getattr(self, product))}
+        return {product: getattr(self, product) for product in PRODUCTS if getattr(self, product)}
+
+
+Terms = Annotated[tuple[Term, ...], Meta(max_length=limits.MAX_TERMS)]
 
 
 class ConstraintDeclared(Declaration, frozen=True, kw_only=True):
-    """A generic constraint: limits on a sum of terms in each period. It replaces the day's constraint of that name."""
+    """A generic constraint: one or two limits on a sum of terms, in each period. It replaces its namesake."""
 
     constraint: Annotated[Name, described("name", headings="Περιορισμός")]
     first_period: Period = 1
-    last_period: Annotated[Period | None, Meta(description="Default: the day's last.")] = None
-    at_least: Annotated[ConstraintLimit | None, described("lower limit", headings="Τουλάχιστον, Κάτω όριο")] = None
-    at_most: Annotated[ConstraintLimit | None, described("upper limit", headings="Το πολύ, Άνω όριο")] = None
-    terms: Annotated[
-        Annotated[tuple[Term, ...], Meta(max_length=limits.MAX_TERMS)] | None,
-        Meta(description="`null` withdraws the constraint."),
-    ]
+    last_period: Annotated[Period | None, means("Default: the day's last.")] = None
+    at_least: Annotated[ConstraintLimit | None, described("at least", headings="Τουλάχιστον, Κάτω όριο")] = None
+    at_most: Annotated[ConstraintLimit | None, described("at most", headings="Το πολύ, Άνω όριο")] = None
+    terms: Annotated[Terms | None, means("`null` withdraws the constraint.")]
     reason: Reason | None = None
 
 
 class StatusReported(Declaration, frozen=True, kw_only=True):
-    """An entity's state at the start of a period."""
+    """An entity's state at a period's start."""
 
     entity: Name
     period: Period = 1
     status: Annotated[Literal["on", "off"], described("status", headings="Κατάσταση")]
-    minutes: Annotated[Minutes, described("time in that status")]
-    mode: Annotated[Name | None, Meta(description="Default: the first.")] = None
+    minutes: Annotated[Minutes, described("duration", "In that status.")]
+    mode: Annotated[Name | None, means("Default: the first.")] = None
     mw: Annotated[Mw, described("output", headings="Ισχύς, Παραγωγή")] = 0.0
-    energy_mwh: Annotated[Mwh | None, described("injection so far that day", headings="Ενέργεια")] = None
-    activations: Annotated[Activations | None, described("starts so far that day", headings="Ενεργοποιήσεις")] = None
+    energy_mwh: Annotated[Mwh | None, described("injection", "So far today.", headings="Ενέργεια")] = None
+    activations: Annotated[Activations | None, described("starts", "So far today.", headings="Ενεργοποιήσεις")] = None
     stored_mwh: Annotated[Mwh | None, described("stored energy", headings="Αποθηκευμένη ενέργεια")] = None
 
 
 class RunRequested(DayEvent, frozen=True, kw_only=True):
-    """Asks for an ad hoc run. Its gaps, time limit and stop rule take the place of the configured ones."""
+    """Asks for an ad hoc run. Its gaps, time limit and stop rule override the market's."""
 
-    from_period: Annotated[
-        Period | None, Meta(description="Default: the next period to start while the day is under way, else 1.")
-    ] = None
+    from_period: Period | None = None
     reason: Reason | None = None
-    seed: Annotated[
-        Integer | None, described("seed of the tie-break", "Default: from the run id.", headings="Σπόρος")
-    ] = None
+    seed: Annotated[Integer | None, described("seed", "Default: from the run's id.", headings="Σπόρος")] = None
     mip_gap: Share | None = None
     mip_gap_eur: CostEur | None = None
     time_limit_s: TimeLimit | None = None
@@ -285,30 +237,23 @@ class RunRequested(DayEvent, frozen=True, kw_only=True):
 
 
 class StopRequested(DayEvent, frozen=True, kw_only=True):
-    """Tells a run under way to publish its best schedule now."""
+    """The run (by default, the one under way) publishes its best schedule now. No effect in a replay."""
 
-    run_id: Annotated[
-        Annotated[str, Meta(max_length=limits.MAX_ATTRIBUTE_LENGTH)] | None,
-        Meta(description="Default: the day's run that is under way."),
-    ] = None
+    run_id: Annotated[str, Meta(max_length=limits.MAX_ATTRIBUTE_LENGTH)] | None = None
     reason: Reason | None = None
 
 
 class EventWithdrawn(DayEvent, frozen=True, kw_only=True):
-    """Takes back a declaration or a withdrawal: the day goes on as if that event had never come."""
+    """The day goes on as if that declaration, or withdrawal, had never come."""
 
     event_id: Identifier
-    event_source: Annotated[
-        Identifier | None, Meta(description="Needed only if several sources used that id for this day.")
-    ] = None
-    event_provider: Annotated[
-        Name | None, Meta(description="The provider whose inbox it came from. Needed only if others used that id too.")
-    ] = None
+    event_source: Annotated[Identifier | None, means("If the id is ambiguous.")] = None
+    event_provider: Annotated[Name | None, means("If the id is ambiguous.")] = None
     reason: Reason | None = None
 
 
 class RunDiscarded(DayEvent, frozen=True, kw_only=True):
-    """Later runs no longer start from this run. If it has no result yet, it is cancelled."""
+    """Later runs no longer start from it; if unfinished, it is cancelled. This is final."""
 
     run_id: Identifier
     reason: Reason | None = None

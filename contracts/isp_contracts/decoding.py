@@ -10,12 +10,11 @@ from typing import Any
 import msgspec
 
 from isp_contracts import limits
-from isp_contracts.attributes import attribute_fault, check_characters
-from isp_contracts.attributes import parse_timestamp as parse_timestamp
 from isp_contracts.catalogue import INPUT_TYPES
 from isp_contracts.common import Data
 from isp_contracts.consistency import check_consistency
 from isp_contracts.diagnosis import diagnose
+from isp_contracts.envelope import Timestamp
 from isp_contracts.providers import NAME_RULE, is_provider_name
 from isp_contracts.receipts import WHOLE_EVENT, EventRejected
 from isp_contracts.refusal import Refusal, one_of, printable, shown
@@ -28,6 +27,10 @@ _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
 _BYTE_OFFSET = re.compile(r"\(byte (\d+)\)$")
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+# Control characters and Unicode's noncharacters. The JSON reader has refused unpaired surrogates already.
+_PLANE_ENDS = "".join(chr(plane * 0x10000 + end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
+_FORBIDDEN = re.compile(f"[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_PLANE_ENDS}]")
+_LEAP_SECOND = re.compile(r"(?<=[Tt ]\d\d:\d\d:)60(\.\d+)?")
 
 
 class DecodedEvent(msgspec.Struct, kw_only=True):
@@ -67,13 +70,13 @@ class _Attributes(msgspec.Struct):
     receivedtime: str | None = None
 
 
-def _number(text: str) -> float | int:
-    # JSON has one kind of number: 48.0 is 48, for an integer field and for telling a repeat.
+def json_number(text: str) -> float | int:
+    """Reads 48.0 as 48, for an integer field and for telling a repeat: JSON has one kind of number."""
     value = float(text)
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
-_parse = msgspec.json.Decoder(float_hook=_number).decode
+_parse = msgspec.json.Decoder(float_hook=json_number).decode
 _canonical = msgspec.json.Encoder(order="sorted").encode
 
 
@@ -180,27 +183,34 @@ def _skim(raw: bytes, event: DecodedEvent, from_log: bool) -> None:
 def _read_attributes(document: dict[str, Any], event: DecodedEvent, from_log: bool) -> str:
     """Fills in the id and source first, so that even a rejection for the envelope can name them."""
     for name in ("id", "source"):
-        if attribute_fault(document, name) is None:
+        if _attribute_fault(document, name) is None:
             setattr(event, name, document[name])
-    if (version := document.get("specversion")) != "1.0":
+    version = document.get("specversion")
+    if version != "1.0":
         raise Refusal("malformed", "specversion", f'expected the CloudEvents version "1.0", got {shown(version)}')
     for name in ("id", "source", "type"):
-        if fault := attribute_fault(document, name):
+        if fault := _attribute_fault(document, name):
             raise fault
         if not _was_accepted(document, from_log):
-            check_characters(name, document[name])
-    time = None
-    for name in ("time", "receivedtime") if from_log else ("time",):
-        if (value := document.get(name)) is not None and (time := parse_timestamp(value)) is None:
-            expected = 'an RFC 3339 time with its offset, such as "2024-01-14T16:45:00+02:00"'
-            raise Refusal("malformed", name, f"expected {expected}, got {shown(value)}")
-    if from_log and (provider := document.get("receivedfrom")) is not None:
-        if not is_provider_name(provider):
+            _check_characters(name, document[name])
+    time = _time(document, "time")
+    if from_log:
+        time = _time(document, "receivedtime") or time
+        provider = document.get("receivedfrom")
+        if provider is not None and not is_provider_name(provider):
             raise Refusal("malformed", "receivedfrom", f"expected {NAME_RULE}, got {shown(provider)}")
         event.provider = provider
     event_type: str = document["type"]
     event.type, event.time = event_type, time
     return event_type
+
+
+def _time(document: dict[str, Any], name: str) -> dt.datetime | None:
+    time = parse_timestamp(document.get(name))
+    if time is None and document.get(name) is not None:
+        expected = 'an RFC 3339 time with its offset, such as "2024-01-14T16:45:00+02:00"'
+        raise Refusal("malformed", name, f"expected {expected}, got {shown(document[name])}")
+    return time
 
 
 def _typed(event_type: str, value: object) -> Data:
@@ -213,3 +223,33 @@ def _typed(event_type: str, value: object) -> Data:
         raise diagnose(value, kind, error) from None
     check_consistency(data)
     return data
+
+
+def _attribute_fault(document: dict[str, Any], name: str) -> Refusal | None:
+    """Says why a required attribute cannot be read, or returns None."""
+    value = document.get(name)
+    if not isinstance(value, str) or not value:
+        got = shown(value) if name in document else "nothing"
+        return Refusal("malformed", name, f"expected a string that is not empty, got {got}")
+    if len(value) > limits.MAX_ATTRIBUTE_LENGTH:
+        message = f"expected at most {limits.MAX_ATTRIBUTE_LENGTH:,} characters, got {len(value):,}"
+        return Refusal("too_large", name, message)
+    return None
+
+
+def _check_characters(name: str, value: str) -> None:
+    if not value.isprintable() and _FORBIDDEN.search(value):
+        message = f"expected no control character or noncharacter, as CloudEvents requires, got {shown(value)}"
+        raise Refusal("malformed", name, message)
+
+
+def parse_timestamp(value: object) -> dt.datetime | None:
+    """Reads an RFC 3339 time as UTC, or returns None. A leap second is read as the moment before it."""
+    if value is None:
+        return None
+    text, leaps = _LEAP_SECOND.subn("59.999999", value) if isinstance(value, str) else (value, 0)
+    try:
+        moment: dt.datetime = msgspec.convert(text, Timestamp).astimezone(dt.UTC)
+    except (msgspec.ValidationError, OverflowError):
+        return None
+    return None if leaps and (moment.hour, moment.minute) != (23, 59) else moment

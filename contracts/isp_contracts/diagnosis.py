@@ -13,6 +13,7 @@ import msgspec
 from msgspec import inspect
 
 from isp_contracts.day_events import Steps
+from isp_contracts.fields import options_of
 from isp_contracts.refusal import Refusal, one_of, printable, shown
 
 _type_info = functools.cache(inspect.type_info)
@@ -29,7 +30,7 @@ def diagnose(value: object, kind: type, error: msgspec.ValidationError) -> Refus
 
 
 def _check(value: Any, kind: inspect.Type, path: str) -> None:
-    options = _options(kind)
+    options = options_of(kind, {})
     fitting = next((option for option in options if _has_shape(value, option)), None)
     if fitting is None:
         raise _unexpected(value, options, path)
@@ -50,14 +51,6 @@ def _check(value: Any, kind: inspect.Type, path: str) -> None:
         raise _unexpected(value, [fitting], path)
     elif isinstance(fitting, inspect.StrType):
         _check_length(len(value), fitting, "characters", path)
-
-
-def _options(kind: inspect.Type) -> list[inspect.Type]:
-    if isinstance(kind, inspect.Metadata):
-        return _options(kind.type)
-    if isinstance(kind, inspect.UnionType):
-        return [option for member in kind.types for option in _options(member)]
-    return [kind]
 
 
 def _has_shape(value: object, kind: inspect.Type) -> bool:
@@ -106,7 +99,9 @@ def _check_fields(value: dict[str, object], kind: inspect.StructType, path: str)
         if name in value:
             _check(value[name], field.type, f"{path}.{name}")
         elif field.required:
-            raise Refusal("invalid", f"{path}.{name}", f"missing field: expected {_described(_options(field.type))}")
+            raise Refusal(
+                "invalid", f"{path}.{name}", f"missing field: expected {_described(options_of(field.type, {}))}"
+            )
 
 
 def _check_length(length: int, kind: _Sequence | inspect.StrType, unit: str, path: str) -> None:

@@ -10,6 +10,7 @@ from isp_contracts.catalogue import CLOCK_ADVANCED, OUTPUT_TYPES, TYPE_NAMES
 from isp_contracts.common import Data
 from isp_contracts.decoding import content_hash
 from isp_contracts.envelope import Envelope
+from isp_contracts.fields import fields_of
 from isp_contracts.receipts import EventRepeated, Receipt
 from isp_contracts.refusal import one_of
 from isp_contracts.results import RunEnd
@@ -93,10 +94,9 @@ def with_received_time(raw: bytes, received: dt.datetime, provider: str | None =
 
 def _without_defaults(value: Any) -> Any:
     if isinstance(value, msgspec.Struct):
+        given = ((field, getattr(value, name)) for name, field in fields_of(type(value)).items())
         return {
-            field.encode_name: _without_defaults(item)
-            for field in msgspec.structs.fields(value)
-            if (item := getattr(value, field.name)) != _default(field)
+            field.key: _without_defaults(item) for field, item in given if field.is_required or item != field.default
         }
     if isinstance(value, dict):
         return {key: _without_defaults(item) for key, item in value.items()}
@@ -108,7 +108,3 @@ def _without_defaults(value: Any) -> Any:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return int(value)
     return value
-
-
-def _default(field: msgspec.structs.FieldInfo) -> object:
-    return field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()

@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from isp_contracts import limits
+from isp_contracts.fields import means
 
 Attribute = Annotated[str, Meta(min_length=1, max_length=limits.MAX_ATTRIBUTE_LENGTH)]
 Timestamp = Annotated[dt.datetime, Meta(tz=True)]
@@ -16,15 +17,11 @@ class Envelope(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """A CloudEvent in the JSON format. Other attributes are allowed."""
 
     specversion: Literal["1.0"]
-    id: Annotated[Attribute, Meta(description="With `source`, what makes a repeat known as one.")]
+    id: Annotated[Attribute, means("With `source`, what makes a repeat known as one.")]
     source: Attribute
     type: Attribute
     time: Timestamp | None = None
-    receivedtime: Annotated[
-        Timestamp | None, Meta(description="In a log file, when the event arrived. The live stream ignores it.")
-    ] = None
-    receivedfrom: Annotated[
-        Any, Meta(description="In a log file, the provider whose inbox it came from. The live streams ignore it.")
-    ] = None
-    operator: Annotated[Any, Meta(description="Who sent it, as the `isp` commands state it. It is not checked.")] = None
+    receivedtime: Annotated[Timestamp | None, means("In a log file, when it arrived. Streams ignore it.")] = None
+    receivedfrom: Annotated[Any, means("In a log file, whose inbox it came from. Streams ignore it.")] = None
+    operator: Annotated[Any, means("Who sent it, as the `isp` commands state it. It is not checked.")] = None
     data: Any

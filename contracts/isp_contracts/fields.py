@@ -15,10 +15,15 @@ def described(
 
     `label` reads well after "its". `unit` is needed only where the type has none. `headings` lists, with commas, the
     other headings of its column in English and Greek; they hold for each column of that name, in any table. `column` is
-    the column's name if that is not the field's. For a field with parts, `{}` in either stands for each part's own.
+    the column's name if that is not the field's. For a field with parts, `{}` in it stands for each part's name.
     """
     given = {"unit": unit, "headings": headings, "column": column}
     return Meta(title=label, description=description, extra={key: text for key, text in given.items() if text})
+
+
+def means(description: str) -> Meta:
+    """Describes a field whose name is label enough."""
+    return Meta(description=description)
 
 
 def measured_in(unit: str) -> Meta:
@@ -58,18 +63,13 @@ def fields_of(struct: type[msgspec.Struct]) -> dict[str, Field]:
 def part_of(field: Field) -> Field:
     """Describes one item of a field that is a list, or one value of a field that is a dict."""
     container: Any = field.type
-    if isinstance(container, inspect.DictType):
-        part = container.value_type
-    elif isinstance(container, inspect.TupleType):
-        part = container.item_types[0]
-    else:
-        part = container.item_type
+    part = container.value_type if isinstance(container, inspect.DictType) else container.item_type
     return _field(inspect.Field(field.name, field.key, part))
 
 
 def _field(field: inspect.Field) -> Field:
     notes: dict[str, str] = {}
-    choices = _choices(field.type, notes)
+    choices = options_of(field.type, notes)
     types = [choice for choice in choices if not isinstance(choice, inspect.NoneType)]
     default = None if field.default is msgspec.NODEFAULT else field.default
     if field.default_factory is not msgspec.NODEFAULT:
@@ -90,12 +90,12 @@ def _field(field: inspect.Field) -> Field:
     )
 
 
-def _choices(kind: inspect.Type, notes: dict[str, str]) -> list[inspect.Type]:
+def options_of(kind: inspect.Type, notes: dict[str, str]) -> list[inspect.Type]:
     """Returns the types that a value may have, and adds what is said of them to `notes`. The outermost note wins."""
     if isinstance(kind, inspect.Metadata):
         for key, text in {**(kind.extra_json_schema or {}), **(kind.extra or {})}.items():
             notes.setdefault(key, text)
-        return _choices(kind.type, notes)
+        return options_of(kind.type, notes)
     if isinstance(kind, inspect.UnionType):
-        return [choice for member in kind.types for choice in _choices(member, notes)]
+        return [choice for member in kind.types for choice in options_of(member, notes)]
     return [kind]

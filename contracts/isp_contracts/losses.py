@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from isp_contracts.common import Data, Integer, Reason
+from isp_contracts.fields import means
 
 LossCause = Literal["stream_gap", "state_older", "state_gone"]
 
@@ -20,9 +21,7 @@ class LossNoticed(Data, frozen=True, kw_only=True):
 
 
 class LossAcknowledged(Data, frozen=True, kw_only=True):
-    """An operator has dealt with the lost events, which ends the alarm and the warning `events_lost`."""
+    """Ends the alarm for lost events, and the warning `events_lost`."""
 
-    number: Annotated[
-        Integer | None, Meta(description="The loss that is meant. Rejected if a later one has been noticed.")
-    ] = None
+    number: Annotated[Integer | None, means("Of the latest loss.")] = None
     reason: Reason | None = None

@@ -3,7 +3,8 @@
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta
+
+from isp_contracts.fields import means
 
 RejectionCode = Literal[
     "malformed",
@@ -17,21 +18,21 @@ RejectionCode = Literal[
     # Only on a provider's own stream, so the first release's client never meets it.
     "forbidden",
 ]
-Position = Annotated[str | int, Meta(description="The stream entry's id, or a file's line number.")]
+Position = Annotated[str | int, means("The stream entry's id, or a file's line number.")]
 
 # The path of a fault that lies in no one field.
 WHOLE_EVENT = "$"
 
 
 class EventWarning(msgspec.Struct, frozen=True, kw_only=True):
-    """Something in an accepted event that can have no effect, or is unlikely to be meant."""
+    """Something that has no effect, or is unlikely to be meant."""
 
     code: str
     message: str
 
 
 class EventAccepted(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """The event is now part of the log."""
+    """The event is in the log."""
 
     event_id: str
     event_source: str
@@ -40,21 +41,19 @@ class EventAccepted(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
 
 
 class EventRejected(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """The event changed nothing and is not remembered, so it can be mended and sent again."""
+    """The event changed nothing."""
 
-    event_id: Annotated[str | None, Meta(description="`null` where unreadable.")]
-    event_source: Annotated[str | None, Meta(description="`null` where unreadable.")]
+    event_id: Annotated[str | None, means("`null` where unreadable.")]
+    event_source: Annotated[str | None, means("`null` where unreadable.")]
     position: Position
     code: RejectionCode
-    path: Annotated[str, Meta(description="The field, such as `data.blocks[0].up[2].price`; `$` for the whole event.")]
-    message: Annotated[str, Meta(description="What was expected.")]
-    refused_entries: Annotated[
-        int | None, Meta(description="For a provider past a limit: this many entries, up to `position`, were refused.")
-    ] = None
+    path: Annotated[str, means("The field, such as `data.blocks[0].up[2].price`; `$` for the whole event.")]
+    message: str
+    refused_entries: Annotated[int | None, means("How many of a provider's entries were refused at once.")] = None
 
 
 class EventRepeated(msgspec.Struct, frozen=True, kw_only=True):
-    """The event was accepted before, so it changed nothing. Only providers are told this."""
+    """Tells a provider that the event was accepted before."""
 
     event_id: str
     event_source: str

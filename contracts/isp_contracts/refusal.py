@@ -47,7 +47,8 @@ def one_of(choices: Collection[object], got: object) -> str:
     listed = ", ".join(shown(choice) for choice in list(choices)[:_SHOWN_CHOICES])
     more = ", …" if len(choices) > _SHOWN_CHOICES else ""
     message = f"expected one of {listed}{more}, got {shown(got)}"
-    if isinstance(got, str) and (meant := nearest(choices, got)):
+    meant = nearest(choices, got) if isinstance(got, str) else None
+    if meant:
         message += f"; did you mean {shown(meant)}?"
     return message
 

@@ -1,16 +1,20 @@
 """Defines what a run publishes. Unknown fields are ignored on reading, so that later releases may add some."""
 
 import datetime as dt
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
 import msgspec
 
 from isp_contracts.common import Product, Requirement
+from isp_contracts.fields import means
 
 Stage = Literal["none", "contracted_units", "mfrr_lifted", "fcr_lifted", "afrr_lifted", "balance_lifted"]
 Status = Literal["off", "sync", "soak", "on", "transition", "desync"]
 EndedBy = Literal["gap", "time_limit", "stalled", "operator"]
 FailureCode = Literal["input_missing", "no_solution_in_time", "audit_failed", "attempts_exhausted"]
+
+# A value for each period, or None where there is none.
+Sparse = list[float | None]
 
 STAGES: tuple[Stage, ...] = get_args(Stage)
 
@@ -30,57 +34,48 @@ class Cost(Output, frozen=True, kw_only=True):
     capacity: float
     activation: float
     commitment: float
-    # Only where the market has a `surplus_price`.
-    surplus: float | None = None
+    surplus: Annotated[float | None, means("Only with a `surplus_price`.")] = None
 
 
 class InitialState(Output, frozen=True, kw_only=True):
-    """An entity in the period before the run's first. With the run's statuses it gives a later run its history."""
+    """An entity before the first period."""
 
     source: Literal["report", "earlier_run", "baseline"]
     status: Status
     mode: str | None
     mw: float
-    # Time `off`, time `on` in this mode, or time since the move under way began. None: since long ago.
-    minutes: float | None
-    # Length of the present stretch of periods other than `off`.
-    run_minutes: float
-    energy_mwh: float
-    activations: int
-    # In `transition`: the mode that it left.
-    from_mode: str | None = None
-    # In `sync` or `soak`: the time `off` before this start, which decides its type. None: since long ago.
-    off_minutes: float | None = None
-    # Of a storage entity.
+    minutes: Annotated[float | None, means("Time off, in this mode, or in the move under way. `null`: long.")]
+    run_minutes: Annotated[float, means("Time since it was off.")]
+    energy_mwh: Annotated[float, means("So far that day.")]
+    activations: Annotated[int, means("So far that day.")]
+    from_mode: Annotated[str | None, means("In a transition.")] = None
+    off_minutes: Annotated[float | None, means("Time off before a start under way. `null`: long.")] = None
     stored_mwh: float | None = None
 
 
 class EntitySchedule(Output, frozen=True, kw_only=True):
     status: list[Status]
-    mode: list[str | None]
+    mode: Annotated[list[str | None], means("The one it is in, heading for or (`desync`) leaving. `null` when off.")]
     mw: list[float]
-    energy_up_mw: list[float]
-    energy_down_mw: list[float]
-    capacity_mw: dict[Product, list[float]]
+    energy_up_mw: Annotated[list[float], means("Output above the baseline.")]
+    energy_down_mw: Annotated[list[float], means("Output below it.")]
+    capacity_mw: Annotated[dict[Product, list[float]], means("All six.")]
     initial: InitialState | None = None
-    # A storage entity's energy at each period's end.
-    stored_mwh: list[float] | None = None
+    stored_mwh: Annotated[list[float] | None, means("For storage, at each period's end.")] = None
     baseline_mw: list[float] | None = None
-    # What this entity is paid over the run. It has no `surplus`.
     cost_eur: Cost | None = None
 
 
 class Flow(Output, frozen=True, kw_only=True):
     from_zone: str = msgspec.field(name="from")
     to_zone: str = msgspec.field(name="to")
-    mw: list[float]
+    mw: Annotated[list[float], means("Schedule included.")]
 
 
 class Prices(Output, frozen=True, kw_only=True):
-    energy: dict[str, list[float | None]]
-    capacity: dict[str, dict[Requirement, list[float | None]]]
-    # By generic constraint: what making it one unit tighter would cost per hour.
-    constraints: dict[str, list[float | None]] | None = None
+    energy: Annotated[dict[str, Sparse], means("By zone, in EUR/MWh.")]
+    capacity: Annotated[dict[str, dict[Requirement, Sparse]], means("Like `limitation`, in EUR/MW per hour.")]
+    constraints: Annotated[dict[str, Sparse] | None, means("By name, in EUR per unit tighter and hour.")] = None
 
 
 class RunWarning(Output, frozen=True, kw_only=True):
@@ -92,8 +87,8 @@ class RunWarning(Output, frozen=True, kw_only=True):
 
 
 class SolverReport(Output, frozen=True, kw_only=True):
-    status: Literal["optimal", "time_limit"]
-    gap: float
+    status: Annotated[Literal["optimal", "time_limit"], means("`optimal` is within a gap.")]
+    gap: Annotated[float, means("(cost − bound) / max(abs(cost), 1).")]
     bound_eur: float
     seconds: float
     ended_by: EndedBy | None = None
@@ -102,7 +97,7 @@ class SolverReport(Output, frozen=True, kw_only=True):
 
 
 class Finding(Output, frozen=True, kw_only=True):
-    """A rule that a schedule breaks."""
+    """A broken rule."""
 
     rule: str
     clause: str
@@ -116,11 +111,11 @@ class Finding(Output, frozen=True, kw_only=True):
 class RunCompleted(Output, frozen=True, kw_only=True):
     run_id: str
     day: dt.date
-    kind: str
-    request: RequestReference | None = None
+    kind: Annotated[str, means("A gate's name or `ad_hoc`.")]
+    request: Annotated[RequestReference | None, means("The event that asked.")] = None
     first_period: int
     period_minutes: int
-    starts_at: dt.datetime
+    starts_at: Annotated[dt.datetime, means("The first period's start, in UTC.")]
     relaxation_stage: Stage
     cost_eur: Cost
     entities: dict[str, EntitySchedule]
@@ -128,19 +123,16 @@ class RunCompleted(Output, frozen=True, kw_only=True):
     surplus_mw: dict[str, list[float]]
     deficit_mw: dict[str, list[float]]
     flows_mw: list[Flow]
-    limitation: dict[str, dict[Requirement, list[float]]]
+    limitation: Annotated[dict[str, dict[Requirement, list[float]]], means("Required less provided, ≥ 0.")]
     prices: Prices | None = None
     warnings: list[RunWarning]
     solver: SolverReport
-    seed: int
-    input_digest: str
-    # Why the run reached its stage, in a few plain lines; absent when nothing fell short.
-    explanation: list[str] | None = None
-    # Each generic constraint's sum per period, None outside its periods; absent when the day has none.
-    constraints: dict[str, list[float | None]] | None = None
-    # Only in a provider's part of a result: whose it is, and the market's time zone.
-    provider: str | None = None
-    timezone: str | None = None
+    seed: Annotated[int, means("Of the tie-break.")]
+    input_digest: Annotated[str, means("A hash of all that the run saw.")]
+    explanation: Annotated[list[str] | None, means("Plain lines on why it reached its stage.")] = None
+    constraints: Annotated[dict[str, Sparse] | None, means("Each one's sum; `null` outside its periods.")] = None
+    provider: Annotated[str | None, means("Only in a provider's part.")] = None
+    timezone: Annotated[str | None, means("Only in a provider's part.")] = None
 
 
 class RunFailed(Output, frozen=True, kw_only=True):
@@ -150,11 +142,11 @@ class RunFailed(Output, frozen=True, kw_only=True):
     request: RequestReference | None = None
     code: FailureCode
     message: str
-    findings: list[Finding] | None = None
+    findings: Annotated[list[Finding] | None, means("For `audit_failed`.")] = None
 
 
 class RunCancelled(Output, frozen=True, kw_only=True):
-    """A run that was discarded before it had a result."""
+    """Discarded before it had a result."""
 
     run_id: str
     day: dt.date

@@ -1,22 +1,73 @@
-"""Keeps redis-py's Sentinel pool on the present primary. Internal."""
+"""Reads a `redis+sentinel://` URL, and keeps redis-py's Sentinel pool on the present primary. Internal."""
 
 import contextlib
 import functools
+import re
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from urllib.parse import unquote, urlsplit
 
 import redis
+from redis.connection import parse_url
 from redis.sentinel import MasterNotFoundError, Sentinel, SentinelConnectionPool
 
-from isp_contracts.sentinel_url import Address, Login, SentinelUrl
+Address = tuple[str, int]
+# The arguments of AUTH: none, a password, or a user and a password.
+Login = tuple[str, ...]
 
+FORM = "redis+sentinel://USER:PASSWORD@HOST:PORT,HOST:PORT/MASTER/DB"
+
+_URL = re.compile(r"(rediss?)\+sentinel://([^/?#]*@)?([^/?#@]+)/([^/?#@]+)(?:/([0-9]*)/?)?(\?[^#@]*)?", re.IGNORECASE)
+_DEFAULT_PORT = 26379
 _ANSWER_S = 1.0
 # A sentinel that timed out is not asked for this long, unless no other answers.
 _SKIP_S = 5.0
 # For this long, a sentinel that has not heard of the latest failover is not believed.
 _REMEMBER_EPOCH_S = 10.0
 _RECHECK_S = 0.5
+
+
+class SentinelUrl(NamedTuple):
+    sentinels: list[Address]
+    master: str
+    # redis-py's options for a connection to the primary, without its address.
+    options: dict[str, Any]
+    # The users and passwords to try on a sentinel, in order.
+    logins: list[Login]
+
+
+def is_sentinel_url(url: str) -> bool:
+    return url.lower().startswith(("redis+sentinel:", "rediss+sentinel:"))
+
+
+def parse_sentinel_url(url: str) -> SentinelUrl:
+    """Splits a Sentinel URL into its parts. Raises `ValueError`, whose text may quote the password."""
+    if (match := _URL.fullmatch(url)) is None:
+        raise ValueError(f"expected {FORM}")
+    scheme, login, hosts, master, db, query = match.groups("")
+    options: dict[str, Any] = parse_url(f"redis://{login}primary/{db}{query}")  # type: ignore[no-untyped-call]
+    del options["host"]
+    asked_for_tls = str(options.pop("ssl", "")).lower() not in ("", "0", "false", "no")
+    if scheme.lower() == "rediss" or asked_for_tls or any(name.startswith("ssl_") for name in options):
+        options["ssl"] = True
+    own = _login(options.pop("sentinel_username", None), options.pop("sentinel_password", None))
+    user, password = options.get("username"), options.get("password")
+    logins = [own] if own else list(dict.fromkeys([(), _login(user, password), _login(None, password)]))
+    return SentinelUrl([_address(host) for host in hosts.split(",")], unquote(master), options, logins)
+
+
+def _login(user: str | None, password: str | None) -> Login:
+    if user:
+        return user, password or ""
+    return (password,) if password else ()
+
+
+def _address(text: str) -> Address:
+    parts = urlsplit(f"//{text}")
+    if not parts.hostname:
+        raise ValueError("expected a host")
+    return parts.hostname, parts.port or _DEFAULT_PORT
 
 
 class _Answer(NamedTuple):

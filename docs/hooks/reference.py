@@ -10,7 +10,7 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 
 import isp_worker
 from isp_worker.cli.app import build_app
-from isp_worker.importers.table.listing import describe_columns
+from isp_worker.importers.table.layouts import describe_columns
 
 _PYTHON_TYPE = re.compile(r" <[^|]*>$")
 _CONTRACTS = ("client.Client", "results", "receipts")
@@ -39,8 +39,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 def _paths(nav: Any) -> Iterator[str]:
     if isinstance(nav, str):
         yield nav
+    elif isinstance(nav, dict):
+        yield from _paths(list(nav.values()))
     else:
-        for entry in nav.values() if isinstance(nav, dict) else nav:
+        for entry in nav:
             yield from _paths(entry)
 
 
@@ -52,7 +54,8 @@ def _command(name: str, command: Any) -> Iterator[str]:
     for paragraph in (command.help or "").split("\n\n"):
         example = paragraph.removeprefix("Example: ")
         yield _escaped(paragraph) if example == paragraph else f"Example:\n\n```sh\n{example}\n```"
-    if records := [record for parameter in command.params if (record := parameter.get_help_record(context))]:
+    records = list(filter(None, (parameter.get_help_record(context) for parameter in command.params)))
+    if records:
         rows = (f"| `{_PYTHON_TYPE.sub('', spelling)}` | {_escaped(text)} |" for spelling, text in records)
         yield "\n".join(["| Argument or option | Meaning |", "|---|---|", *rows])
     for word, inner in getattr(command, "commands", {}).items():

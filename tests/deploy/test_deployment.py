@@ -16,7 +16,7 @@ import redis
 import yaml
 
 from isp_contracts.client import Client
-from isp_contracts.sentinel_url import parse_sentinel_url
+from isp_contracts.sentinel import parse_sentinel_url
 from tests.support import events as e
 from tests.support.service import eventually, with_faults
 

@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from isp_worker.api.analysis import audit_runs, explain_run, to_dataframes, write_report
     from isp_worker.api.events import read_events
     from isp_worker.api.replays import Replay, read_results, replay_events, validate_events
-    from isp_worker.importers.errors import BadOption, ImportFailed
+    from isp_worker.importers.drafts import BadOption, ImportFailed
     from isp_worker.importers.events import ImportResult
-    from isp_worker.importers.table.api import import_tables
+    from isp_worker.importers.table.importer import import_tables
     from isp_worker.reading.text import UnreadableFile
 
 __all__ = [
@@ -39,9 +39,9 @@ _NAMES_BY_MODULE = {
     "isp_worker.api.analysis": ("audit_runs", "explain_run", "to_dataframes", "write_report"),
     "isp_worker.api.events": ("read_events",),
     "isp_worker.api.replays": ("Replay", "read_results", "replay_events", "validate_events"),
-    "isp_worker.importers.errors": ("BadOption", "ImportFailed"),
+    "isp_worker.importers.drafts": ("BadOption", "ImportFailed"),
     "isp_worker.importers.events": ("ImportResult",),
-    "isp_worker.importers.table.api": ("import_tables",),
+    "isp_worker.importers.table.importer": ("import_tables",),
     "isp_worker.reading.text": ("UnreadableFile",),
 }
 

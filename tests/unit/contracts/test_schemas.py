@@ -3,6 +3,7 @@
 import functools
 import json
 import random
+import re
 import runpy
 from pathlib import Path
 
@@ -37,9 +38,10 @@ def validator(event_type):
 def test_generated_files_are_current():
     expected = runpy.run_path(str(CONTRACTS / "generate.py"))["generated_files"]()
     found = [CONTRACTS / "asyncapi.yaml", *(CONTRACTS / "schemas").iterdir()]
-    assert {path.relative_to(CONTRACTS).as_posix() for path in found} == set(expected)
+    pages = {"../docs/messages.md", "../docs/importing.md"}
+    assert {path.relative_to(CONTRACTS).as_posix() for path in found} == set(expected) - pages
     stale = [name for name, text in expected.items() if (CONTRACTS / name).read_text() != text]
-    assert stale == [], "run: python contracts/generate.py"
+    assert stale == [], "run: make generate"
 
 
 def test_every_type_has_an_example_that_fits_both_its_schemas():
@@ -90,11 +92,19 @@ def test_the_schemas_catch_common_mistakes(event):
     assert not validator(event["type"]).is_valid(event)
 
 
-def test_the_manual_names_every_type_field_and_limit():
+def test_the_manual_lists_each_field_under_its_own_type():
     manual = (ROOT / "docs/messages.md").read_text()
-    assert [name for name in TYPES if f"`{name}`" not in manual] == []
+    common = manual.split("<!--generated:common-->")[1].split("<!--end-->")[0]
+    blocks = dict(re.findall(r"^\*\*`?([\w.]+)`?\*\*:(.*?)(?=^\*\*|^<!--)", manual, re.DOTALL | re.MULTILINE))
     schemas = yaml.safe_load((CONTRACTS / "asyncapi.yaml").read_text())["components"]["schemas"]
-    assert {field for schema in schemas.values() for field in schema["properties"] if field not in manual} == set()
+    titles = {kind.__name__: name for kind, name in catalogue.TYPE_NAMES.items()}
+    for name, schema in schemas.items():
+        listed = re.findall(r"`(\w+)[?=`]", blocks[titles.get(name, name)] + common)
+        assert set(schema["properties"]) <= set(listed), name
+
+
+def test_the_manual_states_every_limit():
+    manual = (ROOT / "docs/messages.md").read_text()
     stated = [
         f"{value:,}" if isinstance(value, int) else str(value) for n, value in vars(limits).items() if n.isupper()
     ]

@@ -3,8 +3,8 @@
 import openpyxl
 import pytest
 
-from isp_worker.importers.errors import ImportFailed
-from isp_worker.importers.table.api import import_tables
+from isp_worker.importers.drafts import ImportFailed
+from isp_worker.importers.table.importer import import_tables
 
 
 def table(tmp_path, text, name="table"):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from isp_worker.importers.table.api import import_tables
+from isp_worker.importers.table.importer import import_tables
 from tests.support.analyst import refused
 from tests.unit.importers.helpers import table
 

@@ -6,8 +6,8 @@ import sys
 import pandas as pd
 import pytest
 
-from isp_worker.importers.table.api import import_tables
 from isp_worker.importers.table.examples import write_templates
+from isp_worker.importers.table.importer import import_tables
 from tests.unit.importers.helpers import data, fault
 
 
@@ -40,5 +40,5 @@ def test_mistakes_are_named():
 
 
 def test_the_importer_does_not_load_pandas():
-    code = "import sys, isp_worker.importers.table.api; sys.exit('pandas' in sys.modules)"
+    code = "import sys, isp_worker.importers.table.importer; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

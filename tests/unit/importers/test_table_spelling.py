@@ -3,10 +3,9 @@
 import openpyxl
 import pytest
 
-from isp_worker.importers.table.api import import_tables
-from isp_worker.importers.table.grid.headings import read_heading
-from isp_worker.importers.table.layouts import LAYOUTS
-from isp_worker.importers.table.vocabulary import other_headings
+from isp_worker.importers.table.header import read_heading
+from isp_worker.importers.table.importer import import_tables
+from isp_worker.importers.table.layouts import LAYOUTS, other_headings
 from isp_worker.reading import workbook
 from isp_worker.reading.text import UnreadableFile
 from tests.support.analyst import isp
@@ -97,7 +96,7 @@ def test_filled_cells_count_against_the_limit(tmp_path, monkeypatch):
 
 def test_every_column_has_a_greek_heading_that_is_read_and_listed():
     listed = isp("import", "columns").stdout
-    for layout in LAYOUTS:
+    for layout in LAYOUTS.values():
         for column in layout.columns:
             greek = [heading for heading in other_headings(column) if not heading.isascii()]
             assert greek, column

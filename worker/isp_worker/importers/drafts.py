@@ -1,14 +1,41 @@
-"""Defines what every importer returns: drafts of events, and what it has to say about the files."""
+"""Defines what every importer returns, which is drafts of events, and the errors with which an import ends."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from isp_contracts.common import Data
+from isp_contracts.common import SYSTEM, Data
 from isp_contracts.day_events import RunRequested
+from isp_contracts.errors import IspError
+from isp_contracts.standing import MarketConfigured
+from isp_worker.day.calendar import Calendar
 
+FAULTS_SHOWN = 20
 Fields = dict[str, Any]
+Item = TypeVar("Item")
+
+
+class BadOption(IspError, ValueError):
+    """An option or a setting of an import has a value that cannot be used."""
+
+
+class ImportFailed(IspError):
+    """The files' content is at fault, so nothing was imported. Each fault names its file, row and column."""
+
+    def __init__(self, faults: list[str], warnings: list[str]) -> None:
+        super().__init__(faults, warnings)
+        self.faults = faults
+        self.warnings = warnings
+
+    @property
+    def headline(self) -> str:
+        count = len(self.faults)
+        more = f" The first {FAULTS_SHOWN} of {count:,} errors:" if count > FAULTS_SHOWN else ""
+        return f"Nothing was imported.{more}"
+
+    def __str__(self) -> str:
+        return "\n".join([self.headline, *self.faults[:FAULTS_SHOWN]])
 
 
 class Fault(Exception):
@@ -52,6 +79,30 @@ class Imported:
         self.drafts += [Draft(RunRequested, {"day": day}, "--run") for day in sorted(days - requested)]
 
 
+def grouped(items: Iterable[Item], key: Callable[[Item], Any]) -> dict[Any, list[Item]]:
+    """Returns the items that share each key, in their order."""
+    groups: dict[Any, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
 def series(values: Sequence[float]) -> float | list[float]:
     """Returns the values as an event's series: one number if they are all equal."""
     return values[0] if len(set(values)) == 1 else list(values)
+
+
+def configure_period_length(imported: Imported, minutes: int | None) -> None:
+    """Adds a market with that period length and the events' zones, if some day would otherwise have another length."""
+    markets = [draft.fields for draft in imported.drafts if draft.kind is MarketConfigured]
+    days = {draft.fields["day"] for draft in imported.drafts if "day" in draft.fields}
+    days = {day for day in days if not any(market.get("effective_from", day) <= day for market in markets)}
+    if minutes is None or all(Calendar.of(MarketConfigured(), day).period_minutes == minutes for day in days):
+        return
+    named = {draft.fields.get(field, SYSTEM) for draft in imported.drafts for field in ("zone", "from", "to")}
+    zones = {"zones": sorted(named - {SYSTEM})} if named - {SYSTEM} else {}
+    imported.drafts.insert(0, Draft(MarketConfigured, {"period_minutes": minutes, **zones}, "--period-minutes"))
+    imported.warnings.append(
+        f"the first event configures a market of {minutes}-minute periods, and so resets its gates and other settings."
+        " For a server or log whose market is configured already, add --no-market"
+    )

@@ -11,8 +11,7 @@ from urllib.parse import unquote
 import redis
 
 from isp_contracts.providers import USER_PREFIX, ProviderStreams, provider_of_user
-from isp_contracts.sentinel import PrimaryPool
-from isp_contracts.sentinel_url import Address
+from isp_contracts.sentinel import Address, PrimaryPool
 from isp_worker.store.connection import address, connection_options, sentinel_login
 from isp_worker.store.errors import ServiceError
 

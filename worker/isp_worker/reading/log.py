@@ -77,7 +77,8 @@ def _is_json(raw: bytes) -> bool:
 
 
 def _end_of_entry(text: str, at: int, in_array: bool) -> int:
-    if in_array and (scalar := _SCALAR_ITEM.match(text, at)):
+    scalar = _SCALAR_ITEM.match(text, at) if in_array else None
+    if scalar:
         return scalar.end()
     is_object = text[at] == "{"
     if not is_object or (not in_array and (at == 0 or text[at - 1] == "\n")):

@@ -1,5 +1,6 @@
 """Reads the cells of an xlsx workbook as plain values."""
 
+import functools
 import io
 import re
 import warnings
@@ -63,9 +64,7 @@ def _inspect_archive(content: bytes, name: str) -> bool:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.namelist()
         if "xl/workbook.xml" not in parts:
-            what = (
-                "an OpenDocument file; save it as .xlsx" if "content.xml" in parts else "a zip archive of another kind"
-            )
+            what = "an OpenDocument file; save it as .xlsx" if "content.xml" in parts else "another kind of zip archive"
             raise UnreadableFile(f"{name}: this is {what}, not an xlsx workbook")
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise UnreadableFile(f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MiB")
@@ -88,24 +87,24 @@ def _sheet(sheet: Any, formulas: Any, name: str) -> Sheet:
     # openpyxl's public iterators create every cell up to the last formatted one, which may be a million rows down.
     cells = {(row - 1, column - 1): cell for (row, column), cell in sheet._cells.items()}
     values = {at: cell.value for at, cell in cells.items() if cell.value is not None}
-    for (row, column), cell in formulas._cells.items() if formulas else ():
-        at = row - 1, column - 1
-        # A formula whose result is empty text keeps the type of text.
-        if cell.data_type == "f" and at not in values and cells[at].data_type == "n":
-            values[at] = NEVER_CALCULATED
-    texts = {
-        at: text
-        for at, cell in cells.items()
-        if isinstance(cell.value, int | float) and cell.has_style and (text := _format_text(cell.number_format))
-    }
+    if formulas:
+        for (row, column), cell in formulas._cells.items():
+            at = row - 1, column - 1
+            # A formula whose result is empty text keeps the type of text.
+            if cell.data_type == "f" and at not in values and cells[at].data_type == "n":
+                values[at] = NEVER_CALCULATED
+    styled = {at: cell for at, cell in cells.items() if isinstance(cell.value, int | float) and cell.has_style}
+    texts = {at: _format_text(cell.number_format) for at, cell in styled.items()}
     for merged in sheet.merged_cells.ranges:
-        if (first := (merged.min_row - 1, merged.min_col - 1)) in values:
+        first = merged.min_row - 1, merged.min_col - 1
+        if first in values:
             covered = [(row - 1, column - 1) for row, column in merged.cells]
             values |= dict.fromkeys(covered, values[first])
-            texts |= dict.fromkeys(covered, texts[first]) if first in texts else {}
+            texts |= dict.fromkeys(covered, texts.get(first, ""))
     return Sheet(sheet.title, _as_rows(values, f"{name}, sheet {sheet.title}"), sheet.sheet_state != "visible", texts)
 
 
+@functools.lru_cache(maxsize=1024)
 def _format_text(number_format: str) -> str:
     """Returns the text that a format puts beside a positive number."""
     positive = number_format.partition(";")[0]

@@ -13,8 +13,7 @@ from redis import exceptions
 from redis.connection import parse_url
 
 from isp_contracts.client import EventsLost
-from isp_contracts.sentinel import FaultAwarePool, PrimaryPool, Sentinels
-from isp_contracts.sentinel_url import FORM, is_sentinel_url, parse_sentinel_url
+from isp_contracts.sentinel import FORM, FaultAwarePool, PrimaryPool, Sentinels, is_sentinel_url, parse_sentinel_url
 from isp_worker.state_folder import state_directory
 from isp_worker.store.errors import ServiceError
 

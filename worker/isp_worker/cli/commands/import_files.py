@@ -64,7 +64,7 @@ def table(
 
     Example: isp import table day > day.jsonl
     """  # noqa: E501
-    from isp_worker.importers.table.api import import_tables
+    from isp_worker.importers.table.importer import import_tables
 
     _print(
         lambda: import_tables(
@@ -108,7 +108,7 @@ def columns() -> None:
 
     Example: isp import columns
     """
-    from isp_worker.importers.table.listing import describe_columns
+    from isp_worker.importers.table.layouts import describe_columns
 
     typer.echo("\n".join(describe_columns()))
 
@@ -128,15 +128,16 @@ def admie(
 
     Example: isp import admie 20211111_ISP1Requirements_01.xlsx 20211111_ISP1UnitAvailabilities_02.xlsx > admie.jsonl
     """
-    from isp_worker.importers.admie.choices import Choices
+    from isp_worker.importers.admie.cells import Choices
     from isp_worker.importers.admie.importer import import_admie
     from isp_worker.importers.events import make_events
 
     renames = {}
     for pair in rename or ():
-        unit, _, renames[unit] = pair.partition("=")
-        if not (unit and renames[unit]):
+        unit, _, entity = pair.partition("=")
+        if not (unit and entity):
             usage_error(f"--rename expects UNIT=ENTITY, got {pair!r}")
+        renames[unit] = entity
     choices = Choices(int(period_minutes) if period_minutes else None, zone, renames, skip or (), not no_market, run)
     _print(lambda: make_events(import_admie(files, choices), source=source, revision=revision))
 
@@ -174,7 +175,7 @@ def _print(read: Callable[[], "ImportResult"]) -> None:
     """Prints all events or none, so that a pipe never carries half an import."""
     import msgspec
 
-    from isp_worker.importers.errors import FAULTS_SHOWN, BadOption, ImportFailed
+    from isp_worker.importers.drafts import FAULTS_SHOWN, BadOption, ImportFailed
     from isp_worker.reading.text import UnreadableFile
 
     try:
@@ -188,7 +189,7 @@ def _print(read: Callable[[], "ImportResult"]) -> None:
         raise typer.Exit(1) from None
     _say(*(f"warning: {warning}" for warning in result.warnings))
     typer.echo(b"\n".join(map(msgspec.json.encode, result.events)))
-    _say(*result.notes, f"{len(result.events):,} event{'s' * (len(result.events) != 1)}.")
+    _say(*result.notes, "1 event." if len(result.events) == 1 else f"{len(result.events):,} events.")
 
 
 def _say(*lines: str) -> None:

@@ -5,19 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from isp_contracts import day_events
-from isp_worker.importers.admie.availabilities import is_availabilities, read_availabilities
-from isp_worker.importers.admie.cells import Cells
-from isp_worker.importers.admie.choices import Choices
-from isp_worker.importers.admie.constraint_drafts import constraint_drafts
-from isp_worker.importers.admie.constraints import is_constraints, read_floors, results_day
-from isp_worker.importers.admie.plausibility import implausible
-from isp_worker.importers.admie.requirement_drafts import requirement_drafts
-from isp_worker.importers.admie.requirements import is_requirements, read_requirements
-from isp_worker.importers.admie.units import Units
-from isp_worker.importers.drafts import Draft, Fault, Imported
-from isp_worker.importers.ids import digest
-from isp_worker.importers.period_length import configure_period_length
-from isp_worker.importers.spelling.text import folded
+from isp_contracts.refusal import shown
+from isp_worker.importers.admie.cells import Cells, Choices, Units
+from isp_worker.importers.admie.constraints import constraint_drafts, is_constraints, read_floors, results_day
+from isp_worker.importers.admie.requirements import MAX_UNIT_MW, is_requirements, requirement_drafts
+from isp_worker.importers.drafts import Draft, Fault, Imported, configure_period_length
+from isp_worker.importers.events import digest
+from isp_worker.importers.spelling.text import as_text, filled_texts, folded
 from isp_worker.reading.text import display_name, read_bytes
 from isp_worker.reading.workbook import read_workbook
 
@@ -55,7 +49,8 @@ def _request_runs(imported: Imported) -> None:
     """Asks for a run of each day. A day of which only a part has a forecast is run from that part's start."""
     forecasts = [draft.fields for draft in imported.drafts if draft.kind is day_events.ForecastUpdated]
     for day in sorted({fields["day"] for fields in forecasts}):
-        if (first := min(fields.get("from_period", 1) for fields in forecasts if fields["day"] == day)) > 1:
+        first = min(fields.get("from_period", 1) for fields in forecasts if fields["day"] == day)
+        if first > 1:
             imported.drafts.append(Draft(day_events.RunRequested, {"day": day, "from_period": first}, "--run"))
     imported.request_runs()
 
@@ -72,33 +67,59 @@ def _sheets(path: Path, choices: Choices, units: Units, imported: Imported) -> I
             imported.notes.append(f"{name}: only its generic constraints are read, and it gives {len(own)}")
             yield cells, own
         return
-    known = [cells for cells in sheets if is_requirements(cells) or is_availabilities(cells)]
-    if not known:
+    if not any(is_requirements(cells) or _name_heading(cells) for cells in sheets):
         raise Fault(f"{name}: {_what_else(sheets)}")
-    for cells in known:
+    for cells in sheets:
         if is_requirements(cells):
-            found = read_requirements(cells, imported.warnings)
-            imported.warnings += implausible(found)
-            yield cells, list(requirement_drafts(found, choices, units, imported))
-        else:
-            yield cells, list(_availability_drafts(cells, units, imported.warnings))
-
-
-def _availability_drafts(cells: Cells, units: Units, warnings: list[str]) -> Iterator[Draft]:
-    listed = read_availabilities(cells, warnings)
-    for unit in listed.units:
-        fields = {"day": listed.day, "entity": units.entity(unit.label), "available_mw": unit.mw[0]}
-        yield Draft(day_events.AvailabilityDeclared, fields, unit.place)
+            yield cells, list(requirement_drafts(cells, choices, units, imported))
+        elif heading := _name_heading(cells):
+            yield cells, list(_availability_drafts(cells, *heading, units, imported.warnings))
 
 
 def _what_else(sheets: list[Cells]) -> str:
     headings = {folded(cell) for cells in sheets for row in cells.sheet.rows[:1] for cell in row}
     if {"idperiod", "quantitymw"} <= headings:
         kind = "capacity offers (ISPCapacityOffers)" if "servicetype" in headings else "energy offers (ISPEnergyOffers)"
-        return (
-            f"these are ADMIE's anonymous {kind}. They name no unit, and an offer needs one, so they cannot be imported"
-        )
+        return f"these are ADMIE's anonymous {kind}. They name no unit, so they cannot be imported"
     return (
         "this workbook has none of ADMIE's ISP requirements, unit availabilities or generic constraints, the three"
         " kinds of sheet that can be imported. For your own tables use `isp import table`"
     )
+
+
+def _name_heading(cells: Cells) -> tuple[int, int] | None:
+    """Returns the row and column of the heading `Unit Name`, which marks a sheet of availabilities."""
+    rows = enumerate(cells.sheet.rows[:20])
+    return next(((r, c) for r, row in rows for c, cell in enumerate(row) if folded(cell) == "unitname"), None)
+
+
+def _availability_drafts(cells: Cells, heading: int, names: int, units: Units, warnings: list[str]) -> Iterator[Draft]:
+    """Yields each unit's one estimate for the delivery day."""
+    # The column beside it is the availability at publication, the day before.
+    headed = [at for at, text in filled_texts(cells.sheet.rows[heading]).items() if text.lower().startswith("for ")]
+    if not headed:
+        raise Fault(f'{cells.at(heading)}: no column is headed "for" and the delivery day')
+    estimates = headed[0]
+    day = cells.delivery_day([as_text(cells.cell(heading, estimates))[len("for ") :]], warnings)
+    found: dict[str, tuple[str, float]] = {}
+    for index in range(heading + 1, len(cells.sheet.rows)):
+        name, place = as_text(cells.cell(index, names)), cells.at(index, estimates)
+        if folded(name) in ("", "unitname", "total"):
+            continue
+        if not as_text(cells.cell(index, estimates)):
+            warnings.append(f"{place}: no estimate for {shown(name)}, so nothing is declared for it")
+            continue
+        mw = cells.number(index, estimates)
+        first_place, first_mw = found.setdefault(name, (place, mw))
+        if mw != first_mw:
+            raise Fault(f"{place}: {shown(name)} has another value in {first_place}")
+        if mw > MAX_UNIT_MW:
+            warnings.append(f"{place}: {mw:,.0f} MW is more than any Greek unit gives")
+    if not found:
+        raise Fault(f"{cells.file}: no unit is listed")
+    if not any(mw for _, mw in found.values()):
+        warnings.append(f"{cells.file}: every unit is unavailable")
+    for name, (place, mw) in found.items():
+        yield Draft(
+            day_events.AvailabilityDeclared, {"day": day, "entity": units.entity(name), "available_mw": mw}, place
+        )

@@ -1,27 +1,29 @@
-"""Reads an ISP requirements workbook. Rows are found by label, since each commissioning unit pushes later ones down."""
+"""Imports an ISP requirements workbook. Rows are found by label, as each commissioning unit pushes later ones down."""
 
 import datetime as dt
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
+from statistics import fmean
 
+from isp_contracts import day_events
 from isp_contracts.common import PRODUCTS
 from isp_contracts.refusal import shown
 from isp_contracts.standing import MarketConfigured
 from isp_worker.day.calendar import Calendar
-from isp_worker.importers.admie.cells import Cells
-from isp_worker.importers.drafts import Fault
+from isp_worker.importers.admie.cells import Cells, Choices, Units
+from isp_worker.importers.drafts import Draft, Fault, Fields, Imported, grouped, series
 from isp_worker.importers.spelling.text import as_text, folded
 from isp_worker.importers.spelling.times import CET, MINUTES_PER_DAY, Time, as_time, is_time
 
 _FIRST_VALUE_COLUMN = 2
-_BLOCKS = {
-    "resforecast": "res",
-    "loadforecast": "load",
-    "hydro": "hydro",
-    "commissioning": "commissioning",
-    "reserve": "reserve",
-}
+_BLOCKS = {"resforecast": "res", "loadforecast": "load"} | {key: key for key in ("hydro", "commissioning", "reserve")}
+# Well outside anything that the Greek interconnected system has seen.
+LOAD_RANGE_MW = (1500, 13000)
+MAX_RES_MW = 20000
+MAX_LOSSES_SHARE = 0.1
+MAX_UNIT_MW = 1500
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,10 @@ def is_requirements(cells: Cells) -> bool:
     return any(folded(row[0]) in ("resforecast", "reserverequirements") for row in cells.sheet.rows if row)
 
 
-def read_requirements(cells: Cells, warnings: list[str]) -> Requirements:
+def _read(cells: Cells, warnings: list[str]) -> Requirements:
     """Returns the sheet's figures, and warns of rows that are missing or have no place in a run."""
     rows = cells.sheet.rows
-    headings = {index: times for index, row in enumerate(rows) if (times := _times(row))}
+    headings = {index: times for index, times in enumerate(map(_times, rows)) if times}
     if not headings:
         raise Fault(f"{cells.file}: no row heads the periods with their times, from column C on")
     top = min(headings)
@@ -135,11 +137,14 @@ def _line(cells: Cells, row: int, label: str, columns: range, warnings: list[str
 
 def _file_line(found: Requirements, block: str, group: str, line: Line) -> bool:
     """Adds the line to what was found. Returns False for one that no event takes."""
+    product = f"{folded(line.label)}_{group}"
     if block == "res" or (block == "load" and ("loss" in group or "load" in group)):
         found.forecasts.setdefault("losses" if "loss" in group else block, []).append(line)
-    elif block in ("hydro", "commissioning"):
-        (found.mandatory if block == "hydro" else found.commissioning).append(line)
-    elif block == "reserve" and (product := f"{folded(line.label)}_{group}") in PRODUCTS:
+    elif block == "hydro":
+        found.mandatory.append(line)
+    elif block == "commissioning":
+        found.commissioning.append(line)
+    elif block == "reserve" and product in PRODUCTS:
         if found.reserves.setdefault(product, line) is not line:
             raise Fault(f"{line.place}: a second row for {product}")
     else:
@@ -150,3 +155,79 @@ def _file_line(found: Requirements, block: str, group: str, line: Line) -> bool:
 def summed(lines: list[Line]) -> list[float]:
     """Adds the lines up, period by period."""
     return [round(sum(values), 6) for values in zip(*(line.mw for line in lines), strict=True)]
+
+
+def _implausible(found: Requirements) -> Iterator[str]:
+    """Yields a warning for each figure that is far from anything the Greek system has seen."""
+    load = summed(found.forecasts["load"])
+    lowest, highest = LOAD_RANGE_MW
+    if not any(load):
+        yield f"{found.forecasts['load'][0].place}: load is 0 all day"
+    elif min(load) < lowest or max(load) > highest:
+        spread = f"{min(load):,.0f} to {max(load):,.0f} MW, where {lowest:,} to {highest:,} is plausible"
+        yield f"{found.forecasts['load'][0].place}: load is {spread}"
+    if "losses" in found.forecasts:
+        line, losses = found.forecasts["losses"][0], summed(found.forecasts["losses"])
+        if not any(losses):
+            yield f"{line.place}: losses are 0 all day"
+        elif losses == load:
+            yield f"{line.place}: losses are a copy of the load, which doubles the demand"
+        elif any(load) and not 0 < sum(losses) < MAX_LOSSES_SHARE * sum(load):
+            yield f"{line.place}: losses are {sum(losses) / (sum(load) or 1):.0%} of the load"
+    if "res" in found.forecasts:
+        line, res = found.forecasts["res"][-1], summed(found.forecasts["res"])
+        if not any(res):
+            yield f"{line.place}: RES is 0 all day"
+        elif min(res) < 0 or max(res) > MAX_RES_MW:
+            yield f"{line.place}: RES is {min(res):,.0f} to {max(res):,.0f} MW"
+    if idle := [product for product, line in found.reserves.items() if not any(line.mw)]:
+        yield f"{found.reserves[idle[0]].place}: no {', '.join(idle)} is required all day"
+    for line in (*found.mandatory, *found.commissioning):
+        if max(line.mw) > MAX_UNIT_MW:
+            yield f"{line.place}: {max(line.mw):,.0f} MW is more than any Greek unit gives"
+
+
+def requirement_drafts(cells: Cells, choices: Choices, units: Units, imported: Imported) -> Iterator[Draft]:
+    """Yields the forecasts, requirements, mandatory outputs and fixed schedules, in the market's period length."""
+    found = _read(cells, imported.warnings)
+    imported.warnings += _implausible(found)
+    calendar = choices.calendar(found.day)
+    minutes = calendar.period_minutes
+    if minutes != found.period_minutes:
+        how = "repeated" if minutes < found.period_minutes else "averaged"
+        imported.notes.append(
+            f"{found.day}: {found.period_minutes}-minute values are {how} for {minutes}-minute periods"
+        )
+    # Both are in quarter-hours: a period of the market, and the part of the day before the workbook's first period.
+    width, before = minutes // 15, (found.first_period - 1) * found.period_minutes // 15
+    first = math.ceil(before / width) + 1
+    common: Fields = {"day": found.day}
+    if first > calendar.period_count:
+        raise Fault(f"{found.forecasts['load'][0].place}: the workbook covers no whole period of {minutes} minutes")
+    if first > 1:
+        common["from_period"] = first
+        imported.notes.append(
+            f"{found.day}: a workbook begins at period {first} ({calendar.local_start(first):%H:%M} in Athens);"
+            " earlier periods keep what was sent before"
+        )
+
+    def values(lines: list[Line]) -> float | list[float]:
+        quarters = [mw for mw in summed(lines) for _ in range(found.period_minutes // 15)]
+        starts = range(-before % width, len(quarters), width)
+        return series([round(fmean(quarters[start : start + width]), 6) for start in starts])
+
+    zone = {"zone": choices.zone} if choices.zone else {}
+    for kind, lines in found.forecasts.items():
+        fields = {**common, **zone, "kind": kind, "forecast_mw": values(lines)}
+        yield Draft(day_events.ForecastUpdated, fields, lines[0].place)
+    if found.reserves:
+        required = {product: values([line]) for product, line in found.reserves.items()}
+        places = {f"required.{product}": line.place for product, line in found.reserves.items()}
+        yield Draft(day_events.RequirementsUpdated, {**common, "required": required}, min(places.values()), places)
+    # A plant's configurations add up.
+    for entity, lines in grouped(found.mandatory, lambda line: units.plant(line.label, line.place)).items():
+        fields = {**common, "entity": entity, "min_mw": values(lines)}
+        yield Draft(day_events.MandatoryOutputDeclared, fields, lines[0].place)
+    for entity, lines in grouped(found.commissioning, lambda line: units.plant(line.label, line.place)).items():
+        fields = {**common, "entity": entity, "reason": "commissioning", "mw": values(lines)}
+        yield Draft(day_events.FixedScheduleDeclared, fields, lines[0].place)

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
+from isp_contracts.decoding import json_number
 from isp_contracts.refusal import printable
 from isp_worker.importers.drafts import Fault
 
@@ -61,7 +62,7 @@ class Case(msgspec.Struct):
 def read_case(text: str, name: str, warnings: list[str]) -> Case:
     """Returns the case in a file's text, or raises `Fault`. Fields that pglib-uc does not define get a warning."""
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats, parse_float=_number)
+        document = json.loads(text, object_pairs_hook=_without_repeats, parse_float=json_number)
     except (ValueError, RecursionError) as error:
         raise Fault(f"{name}: not a pglib-uc case, which is one JSON object: {error}") from None
     if not isinstance(document, dict) or "thermal_generators" not in document:
@@ -69,18 +70,14 @@ def read_case(text: str, name: str, warnings: list[str]) -> Case:
     groups = {"thermal_generators": Thermal, "renewable_generators": Renewable}
     # One by one, because msgspec's paths leave out the keys of a mapping.
     for group, kind in groups.items():
-        for generator, fields in document[group].items() if isinstance(document.get(group), dict) else ():
-            _converted(fields, kind, f"{name}: {group}.{printable(generator)}")
+        if isinstance(document.get(group), dict):
+            for generator, fields in document[group].items():
+                _converted(fields, kind, f"{name}: {group}.{printable(generator)}")
     case: Case = _converted(document, Case, name)
     if unknown := sorted(set(_unknown_fields(document, msgspec.to_builtins(case)))):
         warnings.append(f"{name}: left out, as pglib-uc does not define them: {', '.join(map(printable, unknown))}")
     _check_series(case, name)
     return case
-
-
-def _number(text: str) -> float:
-    """Reads 1.0 as 1, since some programs write flags and counts with a point."""
-    return int(value) if (value := float(text)).is_integer() and abs(value) < 2**53 else value
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -104,7 +101,10 @@ def _converted(fields: object, kind: type, place: str) -> Any:
 def _unknown_fields(given: object, read: Any) -> Iterator[str]:
     if isinstance(given, dict):
         for key, value in given.items():
-            yield from _unknown_fields(value, read[key]) if key in read else [key]
+            if key in read:
+                yield from _unknown_fields(value, read[key])
+            else:
+                yield key
     elif isinstance(given, list):
         for value, known in zip(given, read, strict=True):
             yield from _unknown_fields(value, known)

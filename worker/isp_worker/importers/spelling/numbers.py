@@ -1,14 +1,15 @@
-"""Reads a number in any of the formats in which a spreadsheet shows it."""
+"""Reads a number in any format in which a spreadsheet shows it, and converts it between units."""
 
+import functools
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Literal
+from fractions import Fraction
+from typing import Literal, NamedTuple
 
 from isp_contracts.refusal import shown
-from isp_worker.importers.spelling.text import as_text
-from isp_worker.importers.spelling.units import Unit, as_unit
+from isp_worker.importers.spelling.text import as_text, name_key
 
 DecimalMark = Literal["point", "comma"]
 
@@ -23,14 +24,83 @@ _UNIT_AFTER = re.compile(r"(.*\d\)?-?|-) ?([^\d\s().,'-][^\d()]*?)([)-]?)")
 _LONGEST_WITH_UNIT = 60
 
 
+class Unit(NamedTuple):
+    """A unit as it was written, with its quantity and its size in that quantity's base unit."""
+
+    text: str
+    # Such as `money/energy`.
+    quantity: str
+    size: Fraction
+
+
+_SIMPLE_UNITS = {
+    name_key(name.strip()): (quantity, Fraction(size))
+    for quantity, size, names in (
+        ("power", "1", "MW, μεγαβάτ"),
+        ("power", "1/1000", "kW"),
+        ("power", "1000", "GW"),
+        ("energy", "1", "MWh"),
+        ("energy", "1/1000", "kWh"),
+        ("energy", "1000", "GWh"),
+        ("time", "1", "h, hr, hrs, hour, hours, ώρα, ώρες"),
+        ("time", "1/60", "min, mins, minute, minutes, λεπτό, λεπτά"),
+        ("time", "1/3600", "s, sec, seconds, δευτερόλεπτα"),
+        ("money", "1", "€, EUR, euro, euros, ευρώ"),
+        ("money", "1000", "k€, kEUR"),
+        ("money", "1/100", "ct, cent, cents, c€"),
+        ("other money", "1", "$, USD, £, GBP, CHF"),
+        ("share", "1/100", "%"),
+        ("share", "1", "p.u., pu, fraction"),
+    )
+    for name in names.split(",")
+}
+_PER = re.compile(rf"\s*/\s*|[ _](?:per|{name_key('ανά')})[ _]")
+
+
+@functools.lru_cache(maxsize=1024)
+def as_unit(text: str) -> Unit | None:
+    """Reads a unit such as `kW`, `€/MWh` or `EUR/MW per hour`. Returns None for any other text."""
+    key = re.sub(r"(?<=w)[-·*]h$", "h", name_key(text).strip("()[] "))
+    key = re.sub(r"^([kmg]w)h ?/ ?h$", r"\1", key)
+    # A plain heading may have lost its slash.
+    key = re.sub(r"^(eur|mw)[ _]?(?=(mwh?|kwh|h|min)$)(?!(?<=mw)h)", r"\1/", key)
+    parts = [_SIMPLE_UNITS.get(part) or _SIMPLE_UNITS.get(part.rstrip(".")) for part in _PER.split(key)]
+    known = [part for part in parts if part]
+    if len(known) < len(parts):
+        return None
+    size = functools.reduce(Fraction.__truediv__, (size for _, size in known))
+    return Unit(text.strip("()[] "), "/".join(quantity for quantity, _ in known), size)
+
+
+def unit_spellings(declared: str) -> tuple[str, ...]:
+    """Returns the ways to write a field's unit, its own first. People head a price in EUR/MWh with EUR alone."""
+    units = [unit for unit in declared.split(" or ") if as_unit(unit)]
+    shortened = [unit[: slash.start()] for unit in units if unit.startswith("EUR") for slash in re.finditer("/", unit)]
+    return (*units, *shortened)
+
+
+def factor(given: Unit, own: tuple[str, ...]) -> Fraction:
+    """Returns what converts a number in `given` to a column whose unit may be written in any of the ways in `own`."""
+    for unit in map(as_unit, own):
+        if unit and unit.quantity == given.quantity:
+            return given.size / unit.size
+    if not own:
+        raise ValueError(f"expected no unit, got {given.text}")
+    is_energy = (given.quantity, own[0]) == ("energy", "MW")
+    hint = ". Give the mean power: 110 MWh in half an hour is 220 MW" if is_energy else ""
+    raise ValueError(f"expected {own[0]}, got {given.text}{hint}")
+
+
 def split_unit(cell: object) -> tuple[object, Unit | None]:
     """Separates a number from its currency sign, percent sign or unit: `(110,50 €)` gives `(110,50)` and €."""
-    if not isinstance(cell, str) or cell.isdecimal() or len(text := _plain(cell)) > _LONGEST_WITH_UNIT:
+    if not isinstance(cell, str) or cell.isdecimal():
         return cell, None
-    if (found := _UNIT_BEFORE.fullmatch(text) or _UNIT_AFTER.fullmatch(text)) and (unit := as_unit(found[2])):
+    text = _plain(cell)
+    found = len(text) <= _LONGEST_WITH_UNIT and (_UNIT_BEFORE.fullmatch(text) or _UNIT_AFTER.fullmatch(text))
+    if found and as_unit(found[2]):
         number = found[1] + found[3]
         # The accounting format shows 0 as a dash.
-        return "0" if number == "-" else number, unit
+        return "0" if number == "-" else number, as_unit(found[2])
     return cell, None
 
 
@@ -56,7 +126,7 @@ def as_number(cell: object, mark: DecimalMark | None) -> float:
         raise ValueError(f"{shown(as_text(cell))} may be {ways}; say which")
     value = readings[mark] if mark in readings else next(iter(readings.values()), math.nan)
     if not math.isfinite(value):
-        hint = "; the column was too narrow when it was saved" * as_text(cell).startswith("##")
+        hint = "; the column was too narrow when it was saved" if as_text(cell).startswith("##") else ""
         raise ValueError(f"expected a number, got {shown(as_text(cell))}{hint}")
     return value
 

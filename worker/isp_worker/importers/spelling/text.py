@@ -21,6 +21,11 @@ def as_text(cell: object) -> str:
     return "" if cell is None else " ".join(unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).split())
 
 
+def filled_texts(cells: Iterable[object]) -> dict[int, str]:
+    """Returns the text of each cell that has some, by its position."""
+    return {position: text for position, text in enumerate(map(as_text, cells)) if text}
+
+
 @functools.lru_cache(maxsize=4096)
 def name_key(text: str) -> str:
     """Returns a key that is the same for `Λαύριο 4`, `ΛΑΥΡΙΟ 4` and that name with Latin look-alike letters."""

@@ -16,7 +16,7 @@ from isp_worker.importers.table.layouts import LAYOUTS
 def write_templates(target: Path) -> list[Path]:
     """Writes the templates and returns their paths. Raises `FileExistsError` rather than overwrite a file."""
     folder = files("isp_worker.importers.table") / "templates"
-    sources = {layout.name: folder / f"{layout.name}.csv" for layout in LAYOUTS}
+    sources = {name: folder / f"{name}.csv" for name in LAYOUTS}
     texts = {name: source.read_text("utf-8") for name, source in sources.items() if source.is_file()}
     is_workbook = target.suffix.lower() == ".xlsx"
     paths = [target] if is_workbook else [target / f"{name}.csv" for name in texts]
@@ -48,4 +48,6 @@ def _workbook(texts: dict[str, str]) -> Workbook:
 def _typed(cell: str) -> object:
     if re.fullmatch(r"\d{4}-\d\d-\d\d", cell):
         return dt.date.fromisoformat(cell)
-    return float(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell or None
+    if re.fullmatch(r"-?[\d.]+", cell):
+        return float(cell)
+    return cell or None

@@ -1,67 +1,147 @@
-"""Turns a set of tables into drafts of events, step by step."""
+"""Turns a set of tables into events, step by step, for the command and for the Python API."""
 
-from collections.abc import Iterable
+import datetime as dt
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
 
-from isp_contracts.common import Data
-from isp_contracts.day_events import EnergyLimitDeclared, RunRequested, StatusReported
-from isp_worker.importers.drafts import Draft, Fault, Imported
-from isp_worker.importers.table.constraints import add_constraints
-from isp_worker.importers.table.copies import refuse_copies
-from isp_worker.importers.table.entities import add_entities
-from isp_worker.importers.table.grid.cells import Conventions
-from isp_worker.importers.table.grid.header import read_header
-from isp_worker.importers.table.grid.rows import read_rows
-from isp_worker.importers.table.grid.sources import Grid
-from isp_worker.importers.table.layouts import LAYOUTS, Layout
-from isp_worker.importers.table.market import add_markets
-from isp_worker.importers.table.names import unify_names
-from isp_worker.importers.table.offers import add_offers
-from isp_worker.importers.table.periods.days import Days
-from isp_worker.importers.table.periods.placing import place_rows
-from isp_worker.importers.table.periods.window import WINDOW_COLUMNS
-from isp_worker.importers.table.row import Row, Tables
-from isp_worker.importers.table.series import SERIES_TABLES, add_series
+from isp_contracts.day_events import SeriesDeclaration
+from isp_contracts.refusal import shown
+from isp_worker.importers.drafts import BadOption, Fault, Imported, configure_period_length
+from isp_worker.importers.events import ImportResult, make_events
+from isp_worker.importers.spelling.numbers import DecimalMark
+from isp_worker.importers.spelling.times import DateOrder, as_zone
+from isp_worker.importers.table.cells import ZONE_CHOICES, Conventions
+from isp_worker.importers.table.cross_checks import refuse_copies, unify_names
+from isp_worker.importers.table.declarations import add_constraints, add_offers, add_plain, add_series
+from isp_worker.importers.table.header import read_header
+from isp_worker.importers.table.layouts import LAYOUTS
+from isp_worker.importers.table.placing import place_rows
+from isp_worker.importers.table.reader import read_rows
+from isp_worker.importers.table.rows import Grid, Row, Tables
+from isp_worker.importers.table.sources import frame_grid, is_frame, read_grids, table_files
+from isp_worker.importers.table.standing import add_entities, add_markets
+from isp_worker.importers.table.windows import WINDOW_COLUMNS, Days
 
-# Tables in which a row is an event and a column one of its fields, with the field that takes the row's period.
-_PLAIN_TABLES: dict[str, tuple[type[Data], str]] = {
-    "statuses": (StatusReported, "period"),
-    "energy_limits": (EnergyLimitDeclared, ""),
-    "runs": (RunRequested, "from_period"),
-}
 # Whether these may be empty depends on other cells or rows.
 _CHECKED_LATER = {"offers": ("to_mw", "price"), "entities": ("category",), "constraints": ("entity",)}
 
 
-def add_tables(files: Iterable[list[Grid]], given: Conventions, period_minutes: int | None, imported: Imported) -> None:
-    """Adds the drafts of all tables. It stops after a step with faults, as missing rows would cause false ones."""
-    tables: Tables = {layout.name: [] for layout in LAYOUTS}
-    for grids in files:
+def import_tables(
+    tables: object,
+    *,
+    day: dt.date | str | None = None,
+    run: bool = False,
+    revision: int | None = None,
+    period_minutes: int | None = None,
+    configure_market: bool = True,
+    timezone: str | None = None,
+    decimal: DecimalMark | None = None,
+    dates: DateOrder | None = None,
+    encoding: str | None = None,
+    source: str = "import/table",
+) -> ImportResult:
+    """Turns tables into events, as `isp import table` does with the options of the same names.
+
+    `tables` is a path to a file or folder, a DataFrame, a list of those, or a dict of them by table name, such as
+    `{"offers": frame}`. `configure_market=False` is `--no-market`. Raises `ImportFailed` for faults in the content,
+    `UnreadableFile` for a file that cannot be read, and `BadOption`, a `ValueError`, for a wrong argument.
+    """
+    _check_choice("decimal", decimal, get_args(DecimalMark))
+    _check_choice("dates", dates, get_args(DateOrder))
+    _check_choice("period_minutes", period_minutes, (15, 30, 60))
+    zone = as_zone(str(timezone)) if timezone else None
+    if timezone and zone is None:
+        raise BadOption(f"--timezone expects {ZONE_CHOICES}; got {shown(timezone)}")
+    imported, given = Imported(), Conventions(decimal, dates, _day(day), zone)
+    rows: Tables = {name: [] for name in LAYOUTS}
+    for grids in _grids(tables, encoding, imported):
         with imported.collecting_faults():
-            _read_file(grids, given, tables, imported)
+            _read_file(grids, given, rows, imported)
+    _add_drafts(rows, period_minutes, imported)
+    if configure_market:
+        configure_period_length(imported, period_minutes)
+    if run:
+        imported.request_runs()
+    return make_events(imported, source=source, revision=revision)
+
+
+def _check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if value is not None and value not in choices:
+        raise BadOption(f"{name} expects one of {', '.join(map(str, choices))}; got {shown(value)}")
+
+
+def _day(day: dt.date | str | None) -> dt.date | None:
+    if isinstance(day, dt.datetime):
+        return day.date()
+    try:
+        return None if day is None else dt.date.fromisoformat(str(day))
+    except ValueError:
+        raise BadOption(f"day expects a date or YYYY-MM-DD; got {shown(day)}") from None
+
+
+def _grids(tables: object, encoding: str | None, imported: Imported) -> Iterator[list[Grid]]:
+    """Yields the grids of each DataFrame or file. A file that is given twice, also by its folder, counts once."""
+    seen = set()
+    for name, table in _named(tables):
+        if is_frame(table):
+            yield [frame_grid(table, name)]
+            continue
+        if not isinstance(table, str | os.PathLike):
+            raise BadOption(f"expected a path or a DataFrame as a table, got a {type(table).__name__}")
+        for path in table_files(Path(table), imported.warnings):
+            if os.path.realpath(path) not in seen:
+                seen.add(os.path.realpath(path))
+                with imported.collecting_faults():
+                    grids = read_grids(path, encoding, imported.warnings)
+                    yield [replace(grid, titles=[name, *grid.titles]) for grid in grids]
+
+
+def _named(tables: object) -> list[tuple[str, object]]:
+    """Returns each table with its key in the dict, or else its number."""
+    if isinstance(tables, Mapping):
+        return [(str(name), table) for name, table in tables.items()]
+    if isinstance(tables, str | bytes) or is_frame(tables) or not isinstance(tables, Iterable):
+        return [("1", tables)]
+    return [(str(number), table) for number, table in enumerate(tables, 1)]
+
+
+def _add_drafts(tables: Tables, period_minutes: int | None, imported: Imported) -> None:
+    """Adds the drafts of all tables. It stops after a step with faults, as missing rows would cause false ones."""
     markets = add_markets(tables["market"], period_minutes, imported)
     if imported.faults:
         return
     days = Days(markets)
     unify_names(tables, (zone for market in markets for zone in market.zones), imported)
-    for layout in (layout for layout in LAYOUTS if layout.has_periods):
-        tables[layout.name] = place_rows(tables[layout.name], layout, days, imported)
+    for name, layout in LAYOUTS.items():
+        if layout.has_periods:
+            tables[name] = place_rows(tables[name], layout, days, imported)
     refuse_copies(tables, imported)
     if imported.faults:
         return
     add_entities(tables["entities"], tables["transitions"], imported)
     add_offers(tables["offers"], days, imported)
     add_constraints(tables["constraints"], imported)
-    for name, table in SERIES_TABLES.items():
-        add_series(table, tables[name], days, imported)
-    for name, (kind, period_field) in _PLAIN_TABLES.items():
-        imported.drafts += [_plain(kind, period_field, row) for row in tables[name]]
+    for name, layout in LAYOUTS.items():
+        if issubclass(layout.kind, SeriesDeclaration):
+            add_series(layout, tables[name], days, imported)
+        elif name not in ("market", "entities", "transitions", "offers", "constraints"):
+            add_plain(layout, tables[name], imported)
+    if not imported.faults:
+        imported.faults += [fault for rows in tables.values() for fault in _never_read(rows)]
 
 
-def _plain(kind: type[Data], period_field: str, row: Row) -> Draft:
-    fields = {column: value for column, value in row.values.items() if column not in WINDOW_COLUMNS}
-    if row.fields(*WINDOW_COLUMNS):
-        fields[period_field] = row.periods[0]
-    return Draft(kind, fields, row.place, row.places(*fields))
+def _never_read(rows: list[Row]) -> Iterator[str]:
+    """Yields a fault for each column that a table accepted and no event took, since its values would be lost."""
+    taken = {*WINDOW_COLUMNS, *(column for row in rows for column in row.taken)}
+    for row in rows:
+        # A withdrawal may keep the figures that it withdraws.
+        if not row.values.get("withdraw"):
+            for column in row.values.keys() - taken:
+                taken.add(column)
+                yield f"{row.at(column)}: no event takes this column, which is a fault of the importer. Remove it"
 
 
 def _read_file(grids: list[Grid], given: Conventions, tables: Tables, imported: Imported) -> None:
@@ -71,24 +151,20 @@ def _read_file(grids: list[Grid], given: Conventions, tables: Tables, imported: 
         if header is None:
             skipped.append(grid)
             continue
+        # A timestamp may give the day.
+        needed = [column for column in header.layout.required if column != "day" or not header.layout.has_periods]
         for row in read_rows(grid, header, given, imported):
             with imported.collecting_faults():
-                tables[header.layout.name].append(_complete(row, header.layout))
+                for column in needed:
+                    if column not in _CHECKED_LATER.get(header.layout.name, ()):
+                        row.need(column)
+                tables[header.layout.name].append(row)
     if len(skipped) == len(grids):
         raise Fault(
             f"{grids[0].place}: no row names the columns of a table. `isp import templates DIR` writes an example"
             " of each; for a workbook of ADMIE use `isp import admie`"
         )
-    imported.warnings += [
-        f"{grid.place}: left out, as {'it is hidden' if grid.hidden else 'no row names the columns of a table'}"
-        for grid in skipped
-        if grid.rows
-    ]
-
-
-def _complete(row: Row, layout: Layout) -> Row:
-    for column in layout.required:
-        # A timestamp may give the day.
-        if column not in _CHECKED_LATER.get(layout.name, ()) and not (column == "day" and layout.has_periods):
-            row.need(column)
-    return row
+    for grid in skipped:
+        cause = "it is hidden" if grid.hidden else "no row names the columns of a table"
+        if grid.rows:
+            imported.warnings.append(f"{grid.place}: left out, as {cause}")

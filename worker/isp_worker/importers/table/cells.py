@@ -7,14 +7,14 @@ import unicodedata
 from dataclasses import dataclass
 from fractions import Fraction
 
+import msgspec
+
 from isp_contracts.refusal import one_of, shown
 from isp_worker.importers.drafts import Fields
-from isp_worker.importers.spelling.dates import DateOrder, as_date
-from isp_worker.importers.spelling.numbers import DecimalMark, as_number, is_accounting_zero, split_unit
-from isp_worker.importers.spelling.text import as_flag, as_text, folded, folded_set
-from isp_worker.importers.spelling.times import Time, as_time, as_zone, is_time, split_range
-from isp_worker.importers.spelling.units import Unit, factor
-from isp_worker.importers.table.layouts import Layout
+from isp_worker.importers.spelling.numbers import DecimalMark, Unit, as_number, factor, is_accounting_zero, split_unit
+from isp_worker.importers.spelling.text import as_flag, as_text, folded
+from isp_worker.importers.spelling.times import DateOrder, Time, as_date, as_time, as_zone, is_time, split_range
+from isp_worker.importers.table.layouts import Column
 from isp_worker.importers.table.vocabulary import VALUES
 
 _PROFILE_STEP = re.compile(r"(\S+?) ?MW (?:for|για) (\S+?) ?(?:min(?:utes)?|λεπτ[άα])", re.I)
@@ -31,38 +31,39 @@ class Conventions:
     zone: dt.tzinfo | None = None
 
 
-def read_cell(cell: object, layout: Layout, column: str, unit: Unit | None, conventions: Conventions) -> object:
+def read_cell(cell: object, column: Column, unit: Unit | None, conventions: Conventions) -> object:
     """Returns the cell's value, or raises `ValueError`. `unit` is that of a number which shows none itself."""
     text = as_text(cell)
     if re.fullmatch(r"#(N/A|Δ/Υ|[A-ZΑ-Ω/.0]+[!?;]|a formula .*)", text):
         raise ValueError(f"expected a value, got {text}")
-    match cell_type := layout.columns[column]:
+    if column.name == "last_period" and is_time(cell):
+        raise ValueError(f"{shown(text)} may be that period's start or its end; for the end use to_time")
+    match column.type:
         case "text":
             return _text(text)
         case "names":
             return [name.strip() for name in re.split("[+;,]", text) if name.strip()]
-        case "number":
-            return _number(cell, layout.units(column), unit, conventions)
-        case "integer":
-            if column == "last_period" and is_time(cell):
-                raise ValueError(f"{shown(text)} may be that period's start or its end; for the end use to_time")
-            return _whole(_number(cell, layout.units(column), unit, conventions), text)
+        case "number" | "integer":
+            number = _number(cell, column.units, unit, conventions)
+            return number if column.type == "number" else _whole(number, text)
         case "flag":
             return as_flag(cell)
         case "date":
             return as_date(cell, conventions.dates)
         case "time" | "period":
-            return _times_or_periods(cell, column, cell_type == "period", conventions.dates)
-        case "zone":
-            if (zone := as_zone(text)) is None:
-                raise ValueError(f"expected {ZONE_CHOICES}, got {shown(text)}")
-            return zone
+            return _times_or_periods(cell, column, conventions.dates)
         case "profile":
             return _profile(text, conventions.decimal)
-        case _:
-            if (word := _words(cell_type).get(folded(text))) is None:
-                raise ValueError(one_of(cell_type, text))
-            return word
+        case "clock":
+            return _clock(as_time(cell))
+        case "zone":
+            return _zone(text)
+        case "word":
+            return _word(text, column.words)
+    try:
+        return msgspec.json.decode(str(cell))
+    except (msgspec.DecodeError, RecursionError):
+        raise ValueError(f"expected this field as JSON, as in an event, got {shown(text)}") from None
 
 
 def _text(text: str) -> str:
@@ -71,13 +72,26 @@ def _text(text: str) -> str:
     return text
 
 
+def _clock(time: Time) -> str:
+    if time.zone:
+        raise ValueError("expected a local time; its zone goes in the column timezone")
+    return str(time).replace("24:", "00:")
+
+
+def _zone(text: str) -> dt.tzinfo:
+    if (zone := as_zone(text)) is None:
+        raise ValueError(f"expected {ZONE_CHOICES}, got {shown(text)}")
+    return zone
+
+
 def _number(cell: object, own: tuple[str, ...], unit: Unit | None, conventions: Conventions) -> float:
     number, shown_unit = split_unit(cell)
     value = 0.0 if is_accounting_zero(cell) else as_number(number, conventions.decimal)
     if shown_unit and unit and shown_unit.quantity == "money":
         # `0,11 €` under `price (€/kWh)` is per kWh.
         value, shown_unit = value * float(factor(shown_unit, own)), None
-    if (unit := shown_unit or unit) is None:
+    unit = shown_unit or unit
+    if unit is None:
         return value
     if unit.text == "%" and own == ("fraction",) and 0 < value <= 1 and not shown_unit:
         raise ValueError(f"{value:g} under a heading in % may be {value:g}% or {100 * value:g}%; write the sign")
@@ -92,14 +106,15 @@ def _whole(value: float, text: str) -> int:
     return int(value)
 
 
-def _times_or_periods(cell: object, column: str, may_be_number: bool, order: DateOrder | None) -> object:
+def _times_or_periods(cell: object, column: Column, order: DateOrder | None) -> object:
     """Reads a time or a period's number, or a pair of them where the column may hold a range."""
-    if column in ("from", "to") and re.fullmatch(r"([01]?\d|2[0-4])\.00", text := as_text(cell)):
+    text = as_text(cell)
+    if column.name in ("from", "to") and re.fullmatch(r"([01]?\d|2[0-4])\.00", text):
         raise ValueError(f"{text} may be a time or a period's number; write {text[:-3]}:00 or {text[:-3]}")
-    if not may_be_number and re.fullmatch(r"\d{1,3}", text := as_text(cell)):
+    if column.type == "time" and re.fullmatch(r"\d{1,3}", text):
         raise ValueError(f"expected a time such as 18:30, got {text}; head a column of periods' numbers `period`")
-    read = _period if may_be_number else as_time
-    ends = split_range(cell) if column in ("period", "time") else None
+    read = _period if column.type == "period" else as_time
+    ends = split_range(cell) if column.name in ("period", "time") else None
     return (read(ends[0], order), read(ends[1], order)) if ends else read(cell, order)
 
 
@@ -117,9 +132,12 @@ def _period(cell: object, order: DateOrder | None) -> int | Time:
         raise ValueError(f"expected a period's number or a time such as 18:30, got {shown(text)}") from None
 
 
-@functools.cache
-def _words(choices: tuple[str, ...]) -> dict[str, str]:
-    return {key: word for word in choices for key in (folded(word), *folded_set(VALUES.get(word, word)))}
+@functools.lru_cache(maxsize=1024)
+def _word(text: str, choices: tuple[str, ...]) -> str:
+    for word in choices:
+        if folded(text) in map(folded, (word, *VALUES.get(word, ()))):
+            return word
+    raise ValueError(one_of(choices, text))
 
 
 def _profile(text: str, mark: DecimalMark | None) -> list[Fields]:

@@ -1,36 +1,23 @@
-"""Reads files and folders as grids of cells."""
+"""Reads files, folders and DataFrames as grids of cells."""
 
 import csv
+import datetime as dt
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from isp_worker.importers.drafts import Fault
-from isp_worker.importers.table.grid.recognition import likeliest_header
+from isp_worker.importers.table.header import likeliest_header
+from isp_worker.importers.table.rows import Grid
 from isp_worker.reading.text import ZIP_SIGNATURE, UnreadableFile, decode_file, display_name, read_bytes
 from isp_worker.reading.workbook import MAX_CELLS, read_workbook
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
 _OTHER_SPREADSHEETS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers")
 _DELIMITERS = ",;\t|"
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The cells of one CSV file, sheet or DataFrame."""
-
-    place: str
-    # The sheet's and the file's name, which may say which table this is.
-    titles: list[str]
-    rows: list[list[object]]
-    hidden: bool = False
-    # Only a CSV file has one.
-    delimiter: str | None = None
-    # Only a sheet has these: see `Sheet`.
-    format_texts: dict[tuple[int, int], str] = field(default_factory=dict)
 
 
 def table_files(path: Path, warnings: list[str]) -> list[Path]:
@@ -42,7 +29,8 @@ def table_files(path: Path, warnings: list[str]) -> list[Path]:
     except OSError as error:
         raise UnreadableFile(f"{path}: {error.strerror}") from None
     warnings += [f"{file}: left out; save it as .xlsx" for file in files if file.suffix.lower() in _OTHER_SPREADSHEETS]
-    if not (found := [file for file in files if file.suffix.lower() in _SUFFIXES]):
+    found = [file for file in files if file.suffix.lower() in _SUFFIXES]
+    if not found:
         raise UnreadableFile(f"{path}: this folder has no .csv, .tsv or .xlsx file")
     return found
 
@@ -51,17 +39,8 @@ def read_grids(path: Path, encoding: str | None, warnings: list[str]) -> list[Gr
     """Returns a CSV file's grid, or one for each sheet of a workbook."""
     name, content = display_name(path), read_bytes(path)
     if content.startswith(ZIP_SIGNATURE):
-        return [
-            Grid(
-                f"{name}, sheet {sheet.name}",
-                [sheet.name, path.stem],
-                sheet.rows,
-                sheet.hidden,
-                None,
-                sheet.format_texts,
-            )
-            for sheet in read_workbook(content, name)
-        ]
+        sheets = read_workbook(content, name)
+        return [Grid(**vars(one), place=f"{name}, sheet {one.name}", titles=[one.name, path.stem]) for one in sheets]
     text = decode_file(content, name, encoding)
     if encoding is None and b"\0" not in content and "\N{REPLACEMENT CHARACTER}" in content.decode(errors="replace"):
         warnings.append(f"{name}: not UTF-8, so read in a Greek code page; if it is in another, pass --encoding")
@@ -79,7 +58,7 @@ def read_grids(path: Path, encoding: str | None, warnings: list[str]) -> list[Gr
             rows.append(row)
     except csv.Error as error:
         raise Fault(f"{name}, row {len(rows) + 1}: not readable as CSV ({error})") from None
-    return [Grid(name, [path.stem], rows, delimiter=delimiter)]
+    return [Grid(path.stem, rows, place=name, titles=[path.stem], delimiter=delimiter)]
 
 
 def _rows(text: str, delimiter: str) -> Iterator[list[object]]:
@@ -95,3 +74,32 @@ def _rows(text: str, delimiter: str) -> Iterator[list[object]]:
 def _columns_named(text: str, delimiter: str) -> int:
     lines = (line[:10_000] for line in islice(io.StringIO(text), 200))
     return likeliest_header([list(next(csv.reader([line], delimiter=delimiter), [])) for line in lines])[0]
+
+
+def is_frame(source: object) -> bool:
+    """Tells whether this is a DataFrame."""
+    return hasattr(source, "itertuples") and hasattr(source, "columns")
+
+
+def frame_grid(frame: Any, name: str) -> Grid:
+    """Returns the frame's cells, with its headings in row 1. An index that has a name or holds times is a column."""
+    place = f"DataFrame {name}"
+    if frame.count().sum() > MAX_CELLS:
+        raise UnreadableFile(f"{place}: past the limit of {MAX_CELLS:,} filled cells")
+    if frame.index.names == [None] and frame.index.dtype.kind == "M":
+        frame = frame.rename_axis("day" if (frame.index == frame.index.normalize()).all() else "time")
+    if levels := [level for level in frame.index.names if level is not None and level not in frame.columns]:
+        frame = frame.reset_index(levels)
+    cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    return Grid(name, [list(map(_plain, row)) for row in (frame.columns, *cells)], place=place, titles=[name])
+
+
+def _plain(cell: Any) -> object:
+    if isinstance(cell, dt.datetime):
+        # As text, because the two times of a repeated hour compare as equal.
+        return cell.isoformat(" ")
+    if isinstance(cell, list | tuple | set):
+        return " + ".join(map(str, cell))
+    if hasattr(cell, "item") and getattr(cell, "ndim", None) == 0:
+        return cell.item()
+    return cell if cell is None or isinstance(cell, str | int | float | dt.time | dt.timedelta) else str(cell)
