@@ -24,7 +24,7 @@ from isp_contracts.decoding import decode_event
 from isp_contracts.encoding import encode_event
 from isp_contracts.limits import MAX_ATTRIBUTE_LENGTH
 from isp_worker.importers.drafts import BadOption, Draft, Fault, Imported, ImportFailed
-from isp_worker.store.discovery import state_directory
+from isp_worker.state_folder import state_directory
 
 SECRET_VARIABLE = "ISP_IMPORT_SECRET"
 _FILE_NAME = "import-secret"

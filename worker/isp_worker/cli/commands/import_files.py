@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from isp_worker.cli.log_options import EncodingOption, usage_error
+from isp_worker.cli.options import EncodingOption, usage_error
 
 if TYPE_CHECKING:
     from isp_worker.importers.events import ImportResult
