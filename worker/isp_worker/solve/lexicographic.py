@@ -39,8 +39,6 @@ class Lexicographic:
                 closed &= self._minimise_level(level, prove=prove)
             caps[level] = cap_for(objectives.level(level), earlier_caps.get(level))
         self._incumbents.settle(objectives.model, caps)
-        if any(caps.values()):
-            objectives.end_early_proof()
         closed &= self._minimise_cost(prove=prove)
         if self._failure is not None:
             raise self._failure
@@ -78,8 +76,7 @@ class Lexicographic:
                 self._runner.run(search, self._strategy.lp)
             self._runner.improve(search)
         if prove:
-            begun, objectives.early_proof = objectives.early_proof, None
-            self._runner.prove(search, begun)
+            self._runner.prove(search)
         return self._incumbents.is_closed(search)
 
     def _inherited(self, search: Search) -> Known:

@@ -1,14 +1,12 @@
 """Holds the searches of one model: one for each objective and set of caps, so that its bounds are never lost."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 from isp_worker.model.assemble import Model
 from isp_worker.model.matrix import Floats, Linear, sum_of
-from isp_worker.model.sums import LEVELS
 from isp_worker.solve.backend.pool import SolverPool
-from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
 from isp_worker.solve.incumbents import Incumbents, keeps_caps, level_of
 from isp_worker.solve.search import Gap, Known, Search, penalised_cost
 from isp_worker.solve.step_runner import StepRunner
@@ -25,7 +23,6 @@ class Objectives:
         # The search for a first schedule, in which anything may be relaxed at a price.
         self.first = Search(pool, model, penalised_cost(model), Gap(market.mip_gap, market.mip_gap_eur))
         self._searches: dict[tuple[object, ...], Search] = {}
-        self.early_proof: BranchAndCut | None = None
 
     @property
     def best(self) -> Floats:
@@ -39,8 +36,8 @@ class Objectives:
     def uses(self, *levels: str) -> bool:
         return any(self.level(level) for level in levels)
 
-    def open_cost(self, caps: Mapping[str, float] | None = None) -> Search:
-        return self._open("cost", (), lambda: self.model.cost, self.first.gap, caps)
+    def open_cost(self) -> Search:
+        return self._open("cost", (), lambda: self.model.cost, self.first.gap)
 
     def open_levels(self, *levels: str) -> Search:
         """Opens the search for these levels alone, which is where their bounds come from."""
@@ -51,25 +48,8 @@ class Objectives:
         """Opens a search that weighs these levels heavily, and so lowers them without spoiling the rest."""
         return self._open("repair", levels, partial(penalised_cost, self.model, levels), self.first.gap)
 
-    def begin_early_proof(self) -> None:
-        """Starts branch and cut on the cost, in the hope that nothing need be relaxed."""
-        if self.strategy.early_proof and not self.model.problem.run_input.market.stop_when_stalled:
-            self.early_proof = self.runner.begin_proof(self.open_cost(dict.fromkeys(LEVELS, 0.0)))
-
-    def end_early_proof(self) -> None:
-        if self.early_proof is not None:
-            self.early_proof.end()
-            self.early_proof = None
-
-    def _open(
-        self,
-        name: str,
-        levels: tuple[str, ...],
-        objective: Callable[[], Linear],
-        gap: Gap,
-        caps: Mapping[str, float] | None = None,
-    ) -> Search:
-        caps = dict(self.incumbents.caps if caps is None else caps)
+    def _open(self, name: str, levels: tuple[str, ...], objective: Callable[[], Linear], gap: Gap) -> Search:
+        caps = dict(self.incumbents.caps)
         key = (name, levels, frozenset(caps.items()))
         if key not in self._searches:
             self._searches[key] = replace(

@@ -72,7 +72,7 @@ class Ladder:
 def _find_first_schedule(objectives: Objectives) -> None:
     """Finds a schedule whose prior levels are proven least."""
     incumbents = objectives.incumbents
-    objectives.runner.find_first_schedule(objectives.first, objectives.begin_early_proof)
+    objectives.runner.find_first_schedule(objectives.first)
     prior = least_prior_levels(objectives.first, objectives.best)
     reached = prior.values is objectives.best
     incumbents.settle(objectives.model, prior.least)
@@ -102,7 +102,6 @@ def _can_do_without(objectives: Objectives, *levels: str) -> bool:
     """Says whether a schedule exists with these levels at zero, and if so holds them there. No is always proven."""
     caps = {**objectives.incumbents.caps, **dict.fromkeys(levels, 0.0)}
     if objectives.uses(*levels) and not _find_one_without(objectives, levels, caps):
-        objectives.end_early_proof()
         return False
     objectives.incumbents.settle(objectives.model, caps)
     return True

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import cycle, islice
+from itertools import cycle
 
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.pool import SolverFailed
@@ -32,7 +32,7 @@ class StepRunner:
             self._take(search, step)
             self._take(search, _COMPLETION)
 
-    def find_first_schedule(self, search: Search, after_lp: Callable[[], None] = lambda: None) -> None:
+    def find_first_schedule(self, search: Search) -> None:
         """Finds a schedule for a search in which anything may be relaxed at a price."""
         # This thread only waits for the pool, as the caller's does. Its steps change nothing until they are taken.
         with ThreadPoolExecutor(1) as beside:
@@ -41,7 +41,6 @@ class StepRunner:
             for name, pending in lps:
                 self.incumbents.report(name)
                 self.incumbents.take(search, pending.result(), name)
-        after_lp()
         self.run(search, self.strategy.rounding)
         if self.incumbents.known(search).schedule is None:
             with BranchAndCut(search, Known(), whole=True, options={"mip_max_improving_sols": 1}) as first:
@@ -59,38 +58,38 @@ class StepRunner:
             patience = 1 if until is None and gap <= tuning.NARROW_GAP * size else tuning.STALL_STEPS
             self._repeat(search, self.strategy.improvements, patience, until)
 
-    def begin_proof(self, search: Search, *, whole: bool = False) -> BranchAndCut:
-        return BranchAndCut(search, self.incumbents.known(search), whole=whole, options=self.strategy.branch_and_cut)
-
-    def prove(self, search: Search, begun: BranchAndCut | None = None) -> None:
+    def prove(self, search: Search) -> None:
         """Works on until the gap is closed: on the reduced program first, unless the model is small."""
-        whole = self.strategy.direct
-        if not whole:
+        if not self.strategy.direct:
             self.run(search, (*self.strategy.lp, *self.strategy.bounds))
-        while not self.incumbents.is_closed(search):
-            with begun or self.begin_proof(search, whole=whole) as proof:
-                try:
-                    if begun is not None:
-                        self._follow(search, proof, tuning.EARLY_FINDINGS)
-                    if search.bounds_cost and not whole:
-                        self.run(search, self.strategy.all_improvements)
-                    self._follow(search, proof)
-                finally:
-                    # A run that ends with its gap open has no order left to keep, and takes the latest bound.
-                    if not self.incumbents.is_closed(search):
-                        self.incumbents.take(search, Known(bound=proof.latest_bound), _PROOF)
-            if proof.whole and not self.incumbents.is_closed(search):
-                raise SolverFailed(
-                    f"HiGHS ended branch and cut with the status {proof.status!r} and the gap still open"
-                )
-            begun, whole = None, True
+            if search.reduced is not search.program:
+                self._branch_and_cut(search, whole=False)
+        status = self._branch_and_cut(search, whole=True)
+        if not self.incumbents.is_closed(search):
+            raise SolverFailed(f"HiGHS ended branch and cut with the status {status!r} and the gap still open")
 
-    def _follow(self, search: Search, proof: BranchAndCut, most: int | None = None) -> None:
-        """Takes up HiGHS's findings, or so many of them, until the gap is closed or it has finished."""
+    def _branch_and_cut(self, search: Search, *, whole: bool) -> str:
+        """Runs until the gap is closed or HiGHS has finished, and returns how that ended."""
+        if self.incumbents.is_closed(search):
+            return ""
+        known = self.incumbents.known(search)
+        with BranchAndCut(search, known, whole=whole, options=self.strategy.branch_and_cut) as proof:
+            try:
+                if search.bounds_cost:
+                    self.run(search, self.strategy.all_improvements)
+                self._follow(search, proof)
+            finally:
+                # A run that ends with its gap open has no order left to keep, and takes the latest bound.
+                if not self.incumbents.is_closed(search):
+                    self.incumbents.take(search, Known(bound=proof.latest_bound), _PROOF)
+        return proof.status
+
+    def _follow(self, search: Search, proof: BranchAndCut) -> None:
+        """Takes up HiGHS's findings until the gap is closed or it has finished."""
         if self.incumbents.is_closed(search):
             return
         self.incumbents.report(_PROOF)
-        for found in islice(proof.findings(search.value_of(self.incumbents.known(search).schedule)), most):
+        for found in proof.findings(search.value_of(self.incumbents.known(search).schedule)):
             self.incumbents.take(search, found, _PROOF)
             if self.incumbents.is_closed(search):
                 return

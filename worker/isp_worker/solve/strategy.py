@@ -77,8 +77,6 @@ class Strategy:
     branch_and_cut: Options = field(default_factory=lambda: NO_SUB_MIPS)
     # Whether HiGHS is given the whole program at once, and proves it even in a run that stops when stalled.
     direct: bool = False
-    # Whether branch and cut begins beside the rounding, which uses one core.
-    early_proof: bool = False
 
     def without(self, names: Collection[str]) -> "Strategy":
         """Returns the strategy with the named steps switched off."""
@@ -123,7 +121,7 @@ def _for_size(model: Model, coarse: Future[CoarseSolutions] | None, *, generate_
             improvements=windows,
             all_improvements=windows,
         )
-    return Strategy(warm_start, (WHOLE_LP,), branch_and_cut={}, early_proof=True)
+    return Strategy(warm_start, (WHOLE_LP,), branch_and_cut={})
 
 
 def _has_slow_lp(problem: Problem) -> bool:

@@ -68,8 +68,6 @@ WIDE_GAP_STALL_STEPS = 3
 COMPLETION_GAINS = 3
 
 # Bounds.
-# So many findings of an early branch and cut, about its root's, are taken up before the slow improvements.
-EARLY_FINDINGS = 10
 # Up to this size, a run that relaxes something solves a second LP for its cost's bound even if it stops when stalled.
 QUICK_LP_COLUMNS = 40_000
 BOUND_NODES = 50

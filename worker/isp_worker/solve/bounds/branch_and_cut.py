@@ -28,7 +28,7 @@ class BranchAndCut:
         self.latest_bound = -math.inf
         # How HiGHS ended, once it has.
         self.status = ""
-        self.whole = whole or search.reduced is search.program
+        self.whole = whole
         self._search = search
         self._findings: deque[float | Floats] = deque()
         self._ended, self._followed = False, threading.Event()
