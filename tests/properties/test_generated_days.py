@@ -8,12 +8,9 @@ import pytest
 
 from isp_contracts.results import STAGES, RunCompleted
 from isp_worker.audit import audit_result
-from isp_worker.audit.rules.stage import permitted_limitation
+from isp_worker.explain.answer import explain_period, explain_run, previous_run
 from isp_worker.explain.entity import explain_entity, explain_entity_in_period
-from isp_worker.explain.period import explain_period
-from isp_worker.explain.run import explain_run, previous_run
-from isp_worker.explain.run_view import RunView
-from isp_worker.schedule.timeline import run_timeline
+from isp_worker.schedule.run import RunTimeline
 from tests.support.enumeration import optimum, outcome_of, tiny_battery_day, tiny_constrained_day, tiny_day
 from tests.support.events import run_inputs
 from tests.support.generated_days import generated_day
@@ -36,9 +33,9 @@ def test_every_result_passes_the_audit_and_can_be_explained(day, seed):
         assert not {"schedule_refused", "prices_withheld"} & {warning.code for warning in result.warnings}
         assert audit_result(run_input, result) == []
         assert audit_result(run_input, as_from_elsewhere(result)) == []
-        view = RunView(run_input, result)
+        view = RunTimeline(run_input, result)
         assert f"Stage {result.relaxation_stage}" in explain_run(view, previous_run(view, runs))[1]
-        for period in view.timeline.period_numbers:
+        for period in view.periods:
             assert f"period {period} " in explain_period(view, period)[0]
             for name, schedule in result.entities.items():
                 status = schedule.status[period - result.first_period]
@@ -94,7 +91,7 @@ def test_a_constraint_never_makes_the_outcome_better(seed):
 )
 def test_the_optimum_is_that_of_plain_enumeration(day, seed):
     [(run_input, result)] = solve_events(day(seed))
-    best, unit = optimum(run_input), run_timeline(run_input, result).entities["X"]
+    best, unit = optimum(run_input), RunTimeline(run_input, result).entities["X"]
     assert (unit.held_by is not None) == (best is None)
     if best is not None:
         assert unit.extended == (best.mwh_beyond_offers > 0)
@@ -118,10 +115,9 @@ def _outcome(run_input, result):
         ("mfrr_up", "mfrr_down"),
     ]
     limited = [
-        (name, mw, permitted_limitation(run_input, area, name, period))
-        for area, series in result.limitation.items()
-        for name, values in series.items()
-        for period, mw in enumerate(values, result.first_period)
+        (reserve.requirement, mw, reserve.max_limitation[period])
+        for reserve in RunTimeline(run_input, result).reserves
+        for period, mw in reserve.limitation.items()
     ]
     return [
         STAGES.index(result.relaxation_stage),

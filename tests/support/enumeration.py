@@ -6,18 +6,16 @@ some optimum lies on the grid.
 """
 
 import random
+from dataclasses import replace
 from typing import NamedTuple
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.results import EntitySchedule
-from isp_worker.audit.rulebook import SCHEDULE_RULES
-from isp_worker.audit.rules.constraints import ConstraintSum, term_value
-from isp_worker.audit.rules.cost import charges
-from isp_worker.audit.rules.energy import mwh_beyond_offers
-from isp_worker.schedule.checks import is_broken
-from isp_worker.schedule.initial import derive_initial
-from isp_worker.schedule.storage import stored_series
+from isp_worker.audit.registry import broken_own_rules
+from isp_worker.schedule.declared import stored_series
+from isp_worker.schedule.run import ConstraintSum, term_value
 from isp_worker.schedule.timeline import entity_timeline
+from isp_worker.schedule.totals import charges
 from tests.support import events as ev
 
 GRID = 30
@@ -155,17 +153,17 @@ def outcome_of(timeline):
         for p in timeline.periods:
             total = sum(term_value(term, p) for term in constraint.terms)
             miss += max(-ConstraintSum(constraint, p.number, total, 0).slack, 0) * constraint.holds_in(p.number)
-    return Optimum(mwh_beyond_offers(timeline), miss, _cost(timeline.run_input, timeline))
+    return Optimum(timeline.mwh_beyond_offers, miss, _cost(timeline.run_input, timeline))
 
 
 def _schedules(run_input, extended):
-    origin = derive_initial(run_input, "X")
+    unscheduled = entity_timeline(run_input, "X", None, extended=extended)
     timelines, plans = [], [[]]
     for period in range(run_input.first_period, run_input.period_count + 1):
         # A schedule that keeps the rules also keeps them when it is cut short, so only those need extending.
         longer = ([*plan, choice] for plan in plans for choice in _choices(run_input, period))
-        tried = ((plan, _timeline(run_input, origin, plan, extended)) for plan in longer)
-        kept = [(plan, timeline) for plan, timeline in tried if _keeps_the_rules(timeline)]
+        tried = ((plan, _timeline(unscheduled, plan)) for plan in longer)
+        kept = [(plan, timeline) for plan, timeline in tried if not broken_own_rules(timeline)]
         plans, timelines = [plan for plan, _ in kept], [timeline for _, timeline in kept]
     return timelines
 
@@ -184,20 +182,16 @@ def _choices(run_input, period):
                 yield "transition", transition.to_mode, min(max(0, mode.min_mw), mode.max_mw), 0
 
 
-def _timeline(run_input, origin, plan, extended):
+def _timeline(unscheduled, plan):
     status, mode, mw, fcr = map(list, zip(*plan, strict=True))
     zeros = [0] * len(plan)
     awards = dict.fromkeys(PRODUCTS, zeros) | {"fcr_up": fcr}
-    storage = run_input.entities["X"].registration.storage
-    stored = storage and stored_series(storage, origin.state.stored_mwh, mw, 0.5)
+    storage = unscheduled.registration.storage
+    stored = storage and stored_series(storage, unscheduled.origin.state.stored_mwh, mw, 0.5)
     schedule = EntitySchedule(
         status=status, mode=mode, mw=mw, energy_up_mw=zeros, energy_down_mw=zeros, capacity_mw=awards, stored_mwh=stored
     )
-    return entity_timeline(run_input, "X", schedule, origin, None, extended=extended)
-
-
-def _keeps_the_rules(timeline):
-    return not any(is_broken(outcome) for rule in SCHEDULE_RULES for outcome in rule(timeline))
+    return replace(unscheduled, schedule=schedule)
 
 
 def _cost(run_input, timeline):

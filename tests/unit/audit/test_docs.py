@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from isp_worker.audit.rulebook import CLAUSES
+from isp_worker.audit import CLAUSES
 from tests.support.solved import WORKED
 
 ROOT = Path(__file__).parents[3]

@@ -6,8 +6,8 @@ from isp_worker.day.clock_times import ClockTimes
 from isp_worker.explain import input_changes
 from isp_worker.explain.answer import Unanswerable, answer
 from isp_worker.explain.changes import explain_changes
-from isp_worker.explain.run_view import RunView
-from isp_worker.explain.wording import peak_periods
+from isp_worker.schedule.run import RunTimeline
+from isp_worker.schedule.wording import peak_periods
 from tests.support import events as ev
 from tests.support.solved import solve_events
 
@@ -62,7 +62,7 @@ def test_compares_commitment_output_and_cost_over_the_periods_that_both_cover():
     standby = [ev.register("B"), ev.energy_offer("B", [(100, 80)])]
     trip = [ev.availability("A", 0, from_period=48), ev.request(from_period=48)]
     first, second = solve_events([*standby, *ev.small_day(), *trip])
-    assert explain_changes(RunView(*first), RunView(*second)) == [
+    assert explain_changes(RunTimeline(*first), RunTimeline(*second)) == [
         "Inputs that differ:",
         "  A availability: undeclared → 0 MW in period 48 (00:30–01:00).",
         "The fleet has 100 MW less available in period 48 (00:30–01:00).",
@@ -83,7 +83,7 @@ def test_a_changed_imbalance_names_its_peak_too_and_a_start_is_told_from_running
     day = [ev.configure(gates=[]), ev.register(), ev.energy_offer(), *slow, ev.forecast([10, 90], from_period=47)]
     again = [ev.forecast([95, 150], from_period=47), ev.request(from_period=47)]
     first, second = solve_events([*day, ev.request(from_period=47), *again])
-    lines = explain_changes(RunView(*first), RunView(*second))
+    lines = explain_changes(RunTimeline(*first), RunTimeline(*second))
     assert (
         f"Imbalance of GR (positive: short): 10 → 95 MW in period 47 (00:00), the largest change {WHEN} "
         "It is now 95 to 150 MW, highest in period 48 (00:30)."

@@ -3,13 +3,13 @@
 import pytest
 
 from isp_worker.explain.entity import explain_entity, explain_entity_in_period
-from isp_worker.explain.run_view import RunView
+from isp_worker.schedule.run import RunTimeline
 from tests.support import events as ev
 from tests.support.solved import edited, solve_events, worked
 
 
 def explained(log, entity, period):
-    return "\n".join(explain_entity_in_period(RunView(*worked(log)[-1]), entity, period))
+    return "\n".join(explain_entity_in_period(RunTimeline(*worked(log)[-1]), entity, period))
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_an_offer_with_no_room_lost_no_tie():
     fleet = [*unit("running", "hydro"), ev.schedule("running", 60), *unit("idle", "thermal")]
     system = [ev.forecast(0), ev.requirements(required={"mfrr_down": 10}), ev.request(from_period=48)]
     [run] = solve_events([ev.configure(gates=[]), *fleet, *system])
-    assert explain_entity_in_period(RunView(*run), "idle", 48)[-1] == (
+    assert explain_entity_in_period(RunTimeline(*run), "idle", 48)[-1] == (
         "mFRR down: none, offered at 5 EUR/MW per hour against a price of 5; "
         "output less downward capacity is at the bottom of its range, 0 MW."
     )
@@ -85,13 +85,13 @@ def test_a_held_entity_gets_the_conflict_of_its_warning():
 
 def test_a_result_without_prices_is_explained_without_them():
     [(run_input, result)] = worked("capacity-agc-range")
-    lines = explain_entity_in_period(RunView(run_input, edited(result, {"prices": None})), "C", 47)
+    lines = explain_entity_in_period(RunTimeline(run_input, edited(result, {"prices": None})), "C", 47)
     assert "Energy: its offer is 50 EUR/MWh at this output; no price is published for GR." in lines
     assert "Limit: output plus aFRR up is at its AGC maximum, 250 MW." in lines
 
 
 def test_over_the_run():
-    lines = explain_entity(RunView(*worked("combined-cycle-transition")[0]), "K")
+    lines = explain_entity(RunTimeline(*worked("combined-cycle-transition")[0]), "K")
     assert lines[1:7] == [
         "  periods 43–44 (22:00–23:00): on (1GT_ST) at 200 MW",
         "  period 45 (23:00–23:30): transition (2GT_ST) at 180 MW",

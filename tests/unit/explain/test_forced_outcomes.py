@@ -2,9 +2,9 @@
 
 import pytest
 
+from isp_worker.explain.answer import explain_run
 from isp_worker.explain.entity import explain_entity_in_period
-from isp_worker.explain.run import explain_run
-from isp_worker.explain.run_view import RunView
+from isp_worker.schedule.run import RunTimeline
 from tests.support import events as ev
 from tests.support.solved import solve_events
 
@@ -21,7 +21,7 @@ def view_of(*declarations, load=400, price=50, other_mw=1000, entity=None, **mod
         *declarations,
         ev.request(from_period=45),
     ]
-    return RunView(*solve_events(events)[0])
+    return RunTimeline(*solve_events(events)[0])
 
 
 def running(mw=200):

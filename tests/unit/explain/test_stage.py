@@ -1,15 +1,15 @@
 """Why this stage? The figures follow from each day by arithmetic."""
 
 from isp_worker.explain import explain_stage
-from isp_worker.explain.period import explain_period
-from isp_worker.explain.run_view import RunView
+from isp_worker.explain.answer import explain_period
 from isp_worker.explain.stage import explain_stage_fully
+from isp_worker.schedule.run import RunTimeline
 from tests.support import events as ev
 from tests.support.solved import edited, solve_events, worked
 
 
 def explained(run):
-    return "\n".join(explain_stage_fully(RunView(*run)))
+    return "\n".join(explain_stage_fully(RunTimeline(*run)))
 
 
 def unit(name, category="thermal", zone=None, **mode):
@@ -85,7 +85,7 @@ def test_a_full_corridor_is_named_for_the_zone_behind_it():
     )
     assert "Energy deficit in S in periods 47–48 (00:00–01:00): 15 MW; 15 MWh in all." in explained(run)
     assert "The corridor from N to S is full at 30 MW." in run[1].explanation
-    assert "  Deficit 15 MW." in explain_period(RunView(*run), 48)
+    assert "  Deficit 15 MW." in explain_period(RunTimeline(*run), 48)
 
 
 def test_a_fleet_with_power_to_spare_is_short_of_providers():

@@ -2,19 +2,20 @@
 
 import pytest
 
+from isp_worker.explain.answer import explain_period, explain_run
 from isp_worker.explain.entity import explain_entity, explain_entity_in_period
 from isp_worker.explain.input_changes import input_changes
-from isp_worker.explain.period import explain_period
-from isp_worker.explain.run import explain_run
-from isp_worker.explain.run_view import RunView
-from isp_worker.explain.totals import shortfall_totals
 from isp_worker.operations.summary import result_summary
+from isp_worker.schedule.run import RunTimeline
+from isp_worker.schedule.totals import shortfall_totals
 from tests.support import events as ev
 from tests.support.solved import solve_events
 
 
 def view_of(*events, **market):
-    return RunView(*solve_events([ev.configure(gates=[], mip_gap=0, **market), *events, ev.request(from_period=46)])[0])
+    return RunTimeline(
+        *solve_events([ev.configure(gates=[], mip_gap=0, **market), *events, ev.request(from_period=46)])[0]
+    )
 
 
 def said(view, entity, period):

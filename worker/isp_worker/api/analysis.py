@@ -9,12 +9,11 @@ from isp_contracts.results import Finding
 from isp_worker.api.replays import Replay, find_run
 from isp_worker.audit import audit_result
 from isp_worker.explain.answer import answer
-from isp_worker.explain.wording import escaped
 from isp_worker.replay.pairing import LoadedRuns
 from isp_worker.report import write
-from isp_worker.report.dataframes import data_frames
 from isp_worker.report.runs import reported_runs
-from isp_worker.report.tables import report_tables
+from isp_worker.report.tables import data_frames, report_tables
+from isp_worker.schedule.wording import escaped
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -56,8 +55,9 @@ def explain_run(
     loaded = _runs(replay)
     chosen = loaded.runs[find_run([result for _, result in loaded.runs], run)]
     counted = [each for each in loaded.runs if each is chosen or each[0].run_id not in loaded.discarded]
-    when = f"{period:%H:%M}" if isinstance(period, dt.time) else None if period is None else str(period)
-    return "\n".join(map(escaped, answer(chosen, counted, entity, when)))
+    if isinstance(period, dt.time):
+        period = f"{period:%H:%M}"
+    return "\n".join(map(escaped, answer(chosen, counted, entity, None if period is None else str(period))))
 
 
 def write_report(

@@ -1,11 +1,10 @@
 """Checks a published result against the run's frozen input, by the text of docs/rules.md. Internal.
 
-It may import `day` and the contracts, and never `problem`, `model` or `solve`, whose faults it is there to catch.
-Start with `auditor.py`. `timeline.py` lays each entity's periods beside its declarations, and `rules/` has one function
-per rule. To add a rule, write it there under a decorator from `registry.py`, and break it in a test.
+It reads the result through `schedule`, and never imports `problem`, `model` or `solve`, whose faults it is there to
+catch. Start with `auditor.py`. To add a rule, write one function in `rules/` under a decorator from `registry.py`;
+`checks.py` says what it yields. Explanations, reports and the status screen then follow it by themselves.
 """
 
-from isp_worker.audit.auditor import audit_result, shape_findings
-from isp_worker.schedule.initial import with_initial_states
+from isp_worker.audit.auditor import CLAUSES, audit_result, is_about_prices, shape_findings
 
-__all__ = ["audit_result", "shape_findings", "with_initial_states"]
+__all__ = ["CLAUSES", "audit_result", "is_about_prices", "shape_findings"]

@@ -71,6 +71,6 @@ def progress_line() -> Iterator[Callable[[str], None]]:
 
 def _escaped(lines: Iterable[TonedText]) -> list[TonedText]:
     # Imported late, so that every command's module can import this one and help stays quick.
-    from isp_worker.explain.wording import escaped
+    from isp_worker.schedule.wording import escaped
 
     return [(escaped(text), tone) for text, tone in lines]

@@ -8,7 +8,7 @@ import os
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, RedirectResponse, Response
 
-from isp_worker.report.templating import asset
+from isp_worker.report.page import asset
 from isp_worker.store.errors import ServiceError
 
 TOKEN_VARIABLE = "ISP_CONSOLE_TOKEN"
@@ -44,7 +44,8 @@ def intercept(request: Request, token: str | None) -> Response | None:
             return None
         return PlainTextResponse(f"Open the console as localhost, or start it with {TOKEN_VARIABLE} set.", 403)
     cookie, proof = _cookie(token)
-    if (given := request.query_params.get("token")) is not None:
+    given = request.query_params.get("token")
+    if given is not None:
         # A plus that was typed into the address arrives as a space.
         if not (_same(given.strip(), token) or _same(given.replace(" ", "+"), token)):
             return _sign_in_page("That is not the token.")

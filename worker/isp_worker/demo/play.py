@@ -15,10 +15,10 @@ from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunResult
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import counted
 from isp_worker.operations.runs import RunStatus, progress_text, run_statuses
 from isp_worker.replay.run_names import short_name
 from isp_worker.report.write import write_report
+from isp_worker.schedule.wording import counted
 from isp_worker.service.export import export_day
 from isp_worker.service.launch import running_worker
 from isp_worker.store.connection import connect, explained

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from isp_contracts.results import EndedBy, Finding, RunCompleted, RunResult, RunWarning
-from isp_worker.audit import audit_result
+from isp_worker.audit import audit_result, is_about_prices
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
 from isp_worker.execution.results import as_optimal, completed, failed, with_explanation, with_warning, without_prices
@@ -113,7 +113,7 @@ class _Run:
         for candidate in (settled, *reversed(self._incumbents.candidates)):
             result = self._priced_result(candidate, ended_by)
             findings = audit_result(self._input, result)
-            if findings and all(finding.rule.startswith("price") for finding in findings):
+            if findings and all(map(is_about_prices, findings)):
                 result, findings = without_prices(result, findings[0]), []
             if findings:
                 refused = refused or findings

@@ -5,19 +5,17 @@ gets an account of that reserve.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cached_property
 
-from isp_contracts.common import PRODUCTS
-from isp_worker.audit.rules.capacity import agc_limits
-from isp_worker.audit.rules.system import RAMP_PRODUCTS, counted_rate, entities_in
+from isp_contracts.common import SYSTEM, Requirement
 from isp_worker.day.clock_times import listed
+from isp_worker.explain.limits import lacks_registered_maximum, most_award, ready_mode
 from isp_worker.explain.obstacles import NO_LIMIT_FOUND, obstacle_to_award, obstacle_to_output
-from isp_worker.explain.reach import lacks_registered_maximum, most_award, ready_mode
-from isp_worker.explain.run_view import RunView
-from isp_worker.explain.shortfalls import Shortfall, shortfalls_of
-from isp_worker.explain.wording import NOTICEABLE_MW, figure, largest, reserve_name
-from isp_worker.schedule.timeline import EntityTimeline, Period
+from isp_worker.schedule.declared import agc_ramp_rate
+from isp_worker.schedule.run import RAMP_PRODUCTS, RunTimeline, Shortfall, product_of, provided
+from isp_worker.schedule.timeline import DOWNWARD, UPWARD, Period, sign_of
+from isp_worker.schedule.wording import NOTICEABLE, figure, largest, reserve_name
 
 _MOST_CAUSES_IN_BRIEF = 3
 
@@ -25,181 +23,160 @@ _HeldBack = dict[str, dict[str, float]]
 """By cause, the largest first, and then by entity."""
 
 
-class _Account(NamedTuple):
-    totals: str
-    held_back: _HeldBack
+class FleetAccount:
+    """The account of one shortfall in one period."""
 
+    def __init__(self, run: RunTimeline, shortfall: Shortfall, period: int) -> None:
+        self._run, self._shortfall, self._period = run, shortfall, period
+        self._fleet = run.fleet(shortfall.area, period)
 
-def account_briefly(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
-    account = _account(view, shortfall, period)
-    parts = [f"{figure(sum(each.values()))} {shortfall.unit} {why}" for why, each in account.held_back.items()]
-    rest = "; and smaller parts" if parts[_MOST_CAUSES_IN_BRIEF:] else ""
-    held_back = [f"Held back: {'; '.join(parts[:_MOST_CAUSES_IN_BRIEF])}{rest}."] if parts else []
-    corridors = view.full_corridors(period, shortfall.area)
-    limits = _spent_limits(view, shortfall, period) + _unregistered(view, shortfall, period)
-    return [account.totals, *held_back, *limits, *_outages(view, shortfall, period, most=3), *corridors]
+    def briefly(self) -> list[str]:
+        totals, held_back = self._account()
+        parts = [f"{figure(sum(each.values()))} {self._shortfall.unit} {why}" for why, each in held_back.items()]
+        if len(parts) > _MOST_CAUSES_IN_BRIEF:
+            parts[_MOST_CAUSES_IN_BRIEF:] = ["and smaller parts"]
+        causes = [f"Held back: {'; '.join(parts)}."] if parts else []
+        return [totals, *causes, *self._remarks(most_outages=3)]
 
+    def fully(self) -> list[str]:
+        totals, held_back = self._account()
+        causes = [
+            f"Held back: {figure(sum(each.values()))} {self._shortfall.unit} {why}: {largest(each)}."
+            for why, each in held_back.items()
+        ]
+        return [totals, *(f"  {line}" for line in (*causes, *self._remarks(most_outages=8)))]
 
-def account_fully(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
-    account = _account(view, shortfall, period)
-    details = [
-        f"Held back: {figure(sum(each.values()))} {shortfall.unit} {why}: {largest(each)}."
-        for why, each in account.held_back.items()
-    ]
-    details += _spent_limits(view, shortfall, period) + _unregistered(view, shortfall, period)
-    details += _outages(view, shortfall, period, most=8) + view.full_corridors(period, shortfall.area)
-    return [account.totals, *(f"  {line}" for line in details)]
+    @cached_property
+    def is_short_of_power(self) -> bool:
+        """Whether the fleet lacks MW, as against providers of the reserve."""
+        requirement = self._shortfall.requirement
+        if requirement is None or requirement in RAMP_PRODUCTS:
+            return requirement is None
+        unheld = sum(_most(p, requirement) - provided(p, requirement) for p in self._fleet)
+        free = self.power_held_back.get(NO_LIMIT_FOUND, {})
+        ready = sum(free.get(p.timeline.name, 0.0) for p in self._fleet if ready_mode(p))
+        return ready < self._shortfall.amounts[self._period] <= unheld + NOTICEABLE
 
+    @cached_property
+    def power_held_back(self) -> _HeldBack:
+        """The MW that the fleet has left in the shortfall's direction."""
+        held_back: _HeldBack = defaultdict(dict)
+        sign = self._shortfall.sign
+        for p in self._fleet:
+            spare = p.declared.span.high - p.mw - p.upward if sign > 0 else p.mw - p.downward - p.declared.span.low
+            if spare > NOTICEABLE:
+                held_back[obstacle_to_output(self._run, p, sign)][p.timeline.name] = spare
+        return _largest_first(held_back)
 
-def is_short_of_power(view: RunView, shortfall: Shortfall, period: int) -> bool:
-    """Tells whether the fleet lacks MW, as against providers of the reserve."""
-    if shortfall.requirement is None:
-        return True
-    if shortfall.requirement in RAMP_PRODUCTS:
-        return False
-    timelines = entities_in(view.timeline, shortfall.area)
-    unheld = sum(
-        _most(timeline, timeline.period(period), shortfall) - _given(timeline.period(period), shortfall)
-        for timeline in timelines
-    )
-    free = power_held_back(view, shortfall, period).get(NO_LIMIT_FOUND, {})
-    ready = sum(
-        mw for name, mw in free.items() if ready_mode(timeline := view.timeline.entities[name], timeline.period(period))
-    )
-    return ready < shortfall.amounts[period] <= unheld + NOTICEABLE_MW
-
-
-def _account(view: RunView, shortfall: Shortfall, period: int) -> _Account:
-    zones = view.run_input.market.zones
-    fleet = f"the fleet in {shortfall.area}" if len(zones) > 1 and shortfall.area in zones else "the fleet"
-    account = _of_power if is_short_of_power(view, shortfall, period) else _of_reserve
-    totals, held_back = account(view, shortfall, period)
-    return _Account(f"In {view.clock.period(period)} {fleet} {totals}", held_back)
-
-
-def _of_power(view: RunView, shortfall: Shortfall, period: int) -> _Account:
-    periods = [timeline.period(period) for timeline in entities_in(view.timeline, shortfall.area)]
-    suffix = "_up" if shortfall.upward else "_down"
-    held = {product: sum(p.awards[product] for p in periods) for product in PRODUCTS if product.endswith(suffix)}
-    reserves = [f"{figure(mw)} MW of {reserve_name(product)}" for product, mw in held.items() if mw > NOTICEABLE_MW]
-    if shortfall.upward:
-        reach = f"has {figure(sum(p.declared.span.high for p in periods))} MW available"
-    else:
-        reach = f"could at best go down to {figure(sum(p.declared.span.low for p in periods))} MW"
-    held_back = power_held_back(view, shortfall, period)
-    spare = sum(sum(each.values()) for each in held_back.values())
-    left = f"the other {figure(spare)} MW is held back" if held_back else "nothing is left"
-    holds = f" and holds {listed(reserves)}" if reserves else ""
-    totals = f"{reach}. It produces {figure(sum(p.mw for p in periods))} MW{holds}; {left}."
-    return _Account(totals + _lacking(view, shortfall, period), held_back)
-
-
-def _lacking(view: RunView, shortfall: Shortfall, period: int) -> str:
-    """Sums the shortfalls of one direction, unless there are several zones, in which they overlap."""
-    if len(view.run_input.market.zones) > 1:
-        return ""
-    by_name: dict[str | None, float] = {}
-    for other in shortfalls_of(view.run_input, view.result):
-        if other.upward == shortfall.upward and other.requirement not in RAMP_PRODUCTS and period in other.amounts:
-            by_name[other.requirement] = max(by_name.get(other.requirement, 0.0), other.amounts[period])
-    direction = "upward" if shortfall.upward else "downward"
-    return f" In all it is {figure(sum(by_name.values()))} MW short {direction}." if len(by_name) > 1 else ""
-
-
-def power_held_back(view: RunView, shortfall: Shortfall, period: int) -> _HeldBack:
-    """Sorts the MW that the fleet has left in the shortfall's direction by cause."""
-    parts = []
-    for timeline in entities_in(view.timeline, shortfall.area):
-        p = timeline.period(period)
-        spare = p.declared.span.high - p.mw - p.upward if shortfall.upward else p.mw - p.downward - p.declared.span.low
-        if spare > NOTICEABLE_MW:
-            parts.append((obstacle_to_output(view, timeline, p, shortfall.upward), timeline.name, spare))
-    return _by_cause(parts)
-
-
-def _of_reserve(view: RunView, shortfall: Shortfall, period: int) -> _Account:
-    assert shortfall.requirement is not None and shortfall.product is not None
-    most = given = 0.0
-    parts = []
-    for timeline in entities_in(view.timeline, shortfall.area):
-        p = timeline.period(period)
-        could, does = _most(timeline, p, shortfall), _given(p, shortfall)
-        most, given = most + could, given + does
-        if could - does > NOTICEABLE_MW:
-            parts.append((obstacle_to_award(view, timeline, p, shortfall.product), timeline.name, could - does))
-    too_little = ", less than is required" if most < given + shortfall.amounts[period] - NOTICEABLE_MW else ""
-    totals = (
-        f"could give at most {figure(most)} {shortfall.unit} of {reserve_name(shortfall.requirement)} by its offers, "
-        f"registered maxima, ranges and ramp rates{too_little}. It holds {figure(given)} {shortfall.unit}."
-    )
-    return _Account(totals, _by_cause(parts))
-
-
-def _spent_limits(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
-    """Says why a fleet that lacks energy still holds reserve."""
-    if shortfall.requirement is not None or not shortfall.upward:
-        return []
-    timelines = (
-        timeline for timeline in entities_in(view.timeline, shortfall.area) if timeline.name in view.spent_limits
-    )
-    held = {timeline.name: mw for timeline in timelines if (mw := timeline.period(period).upward) > NOTICEABLE_MW}
-    if not held:
-        return []
-    total = figure(sum(held.values()))
-    return [f"{total} MW of the reserve cannot give energy, as daily energy limits are used up: {largest(held)}."]
-
-
-def _unregistered(view: RunView, shortfall: Shortfall, period: int) -> list[str]:
-    if (product := shortfall.product) is None:
-        return []
-    timelines = entities_in(view.timeline, shortfall.area)
-    names = [
-        timeline.name for timeline in timelines if lacks_registered_maximum(timeline, timeline.period(period), product)
-    ]
-    cause = f"Offers of {reserve_name(product)} that win nothing, for lack of a registered maximum (capacity_max_mw)"
-    return [f"{cause}: {listed(names)}."] if names else []
-
-
-def _outages(view: RunView, shortfall: Shortfall, period: int, most: int) -> list[str]:
-    outages, scheduled = {}, 0.0
-    of_consumption = not shortfall.upward and is_short_of_power(view, shortfall, period)
-    for timeline in entities_in(view.timeline, shortfall.area):
-        span, modes = timeline.period(period).declared.span, timeline.registration.modes
-        if not of_consumption:
-            lost = max(0.0, *(mode.max_mw for mode in modes)) - span.high
-            unmet = timeline.entity.market_schedule_mw[period - 1] - span.high
+    def _account(self) -> tuple[str, _HeldBack]:
+        area, requirement, zones = self._shortfall.area, self._shortfall.requirement, self._run.market.zones
+        fleet = f"the fleet in {area}" if len(zones) > 1 and area in zones else "the fleet"
+        if requirement is None or self.is_short_of_power:
+            totals, held_back = self._totals_of_power() + self._short_in_all(), self.power_held_back
         else:
-            lost = span.low - min(0.0, *(mode.min_mw for mode in modes))
-            unmet = span.low - timeline.entity.market_schedule_mw[period - 1]
-        if lost > NOTICEABLE_MW:
-            outages[timeline.name] = lost
-            scheduled += min(max(unmet, 0.0), lost)
-    if not outages:
-        return []
-    of_it = f", {figure(scheduled)} MW of it in Market Schedules" if scheduled > NOTICEABLE_MW else ""
-    return [f"Declared unavailable: {figure(sum(outages.values()))} MW{of_it}: {largest(outages, most)}."]
+            totals, held_back = self._account_of_reserve(requirement)
+        return f"In {self._run.clock.period(self._period)} {fleet} {totals}", held_back
+
+    def _totals_of_power(self) -> str:
+        if self._shortfall.sign > 0:
+            products, reach = UPWARD, f"has {figure(sum(p.declared.span.high for p in self._fleet))} MW available"
+        else:
+            lowest = sum(p.declared.span.low for p in self._fleet)
+            products, reach = DOWNWARD, f"could at best go down to {figure(lowest)} MW"
+        held = {product: sum(p.awards[product] for p in self._fleet) for product in products}
+        reserves = [f"{figure(mw)} MW of {reserve_name(product)}" for product, mw in held.items() if mw > NOTICEABLE]
+        holds = f" and holds {listed(reserves)}" if reserves else ""
+        spare = sum(sum(each.values()) for each in self.power_held_back.values())
+        left = f"the other {figure(spare)} MW is held back" if spare else "nothing is left"
+        return f"{reach}. It produces {figure(sum(p.mw for p in self._fleet))} MW{holds}; {left}."
+
+    def _short_in_all(self) -> str:
+        """Sums the shortfalls of one direction, unless there are several zones, in which they overlap."""
+        sign, by_name = self._shortfall.sign, dict[str | None, float]()
+        for other in self._run.shortfalls:
+            if other.sign == sign and other.requirement not in RAMP_PRODUCTS and self._period in other.amounts:
+                by_name[other.requirement] = max(by_name.get(other.requirement, 0.0), other.amounts[self._period])
+        if len(self._run.market.zones) > 1 or len(by_name) < 2:
+            return ""
+        return f" In all it is {figure(sum(by_name.values()))} MW short {'upward' if sign > 0 else 'downward'}."
+
+    def _account_of_reserve(self, requirement: Requirement) -> tuple[str, _HeldBack]:
+        held_back: _HeldBack = defaultdict(dict)
+        most = given = 0.0
+        for p in self._fleet:
+            could, does = _most(p, requirement), provided(p, requirement)
+            most, given = most + could, given + does
+            if could - does > NOTICEABLE:
+                held_back[obstacle_to_award(self._run, p, product_of(requirement))][p.timeline.name] = could - does
+        required, unit = given + self._shortfall.amounts[self._period], self._shortfall.unit
+        too_little = ", less than is required" if most < required - NOTICEABLE else ""
+        totals = (
+            f"could give at most {figure(most)} {unit} of {reserve_name(requirement)} by its offers, "
+            f"registered maxima, ranges and ramp rates{too_little}. It holds {figure(given)} {unit}."
+        )
+        return totals, _largest_first(held_back)
+
+    def _remarks(self, most_outages: int) -> Iterator[str]:
+        if self._shortfall.requirement:
+            product = product_of(self._shortfall.requirement)
+            if names := [p.timeline.name for p in self._fleet if lacks_registered_maximum(p, product)]:
+                cause = "for lack of a registered maximum (capacity_max_mw)"
+                yield f"Offers of {reserve_name(product)} that win nothing, {cause}: {listed(names)}."
+        elif self._shortfall.sign > 0:
+            spent = [p for p in self._fleet if p.timeline.name in self._run.spent_limits]
+            if held := {p.timeline.name: p.upward for p in spent if p.upward > NOTICEABLE}:
+                cause = "cannot give energy, as daily energy limits are used up"
+                yield f"{figure(sum(held.values()))} MW of the reserve {cause}: {largest(held)}."
+        yield from self._outages(most_outages)
+        yield from full_corridors(self._run, self._period, self._shortfall.area)
+
+    def _outages(self, most: int) -> Iterator[str]:
+        outages, scheduled = {}, 0.0
+        for p in self._fleet:
+            span, modes = p.declared.span, p.timeline.registration.modes
+            if self._shortfall.sign < 0 and self.is_short_of_power:
+                lost, unmet = span.low - min(0.0, *(mode.min_mw for mode in modes)), span.low - p.market_schedule_mw
+            else:
+                lost, unmet = max(0.0, *(mode.max_mw for mode in modes)) - span.high, p.market_schedule_mw - span.high
+            if lost > NOTICEABLE:
+                outages[p.timeline.name] = lost
+                scheduled += min(max(unmet, 0.0), lost)
+        if outages:
+            of_it = f", {figure(scheduled)} MW of it in Market Schedules" if scheduled > NOTICEABLE else ""
+            yield f"Declared unavailable: {figure(sum(outages.values()))} MW{of_it}: {largest(outages, most)}."
 
 
-def _by_cause(parts: Iterable[tuple[str, str, float]]) -> _HeldBack:
-    held_back: _HeldBack = defaultdict(dict)
-    for cause, name, amount in parts:
-        held_back[cause][name] = amount
+def accounts(run: RunTimeline, period: int | None = None) -> Iterator[str]:
+    """Accounts for the shortfalls in a period, or each in its worst. Of those that lack the same MW, one will do."""
+    chosen: dict[tuple[str, int, str | None], FleetAccount] = {}
+    for shortfall in run.shortfalls:
+        if period is None or period in shortfall.amounts:
+            account = FleetAccount(run, shortfall, period or shortfall.worst_period)
+            area = shortfall.area if len(run.market.zones) > 1 else SYSTEM
+            lacking = None if account.is_short_of_power else shortfall.requirement
+            chosen.setdefault((area, shortfall.sign, lacking), account)
+    for account in chosen.values():
+        yield from account.fully()
+
+
+def full_corridors(run: RunTimeline, period: int, area: str = SYSTEM) -> Iterator[str]:
+    for line, flow in run.flows:
+        if area not in (SYSTEM, line.from_zone, line.to_zone):
+            continue
+        if flow[period] >= line.max_mw[period - 1] - NOTICEABLE:
+            yield f"The corridor from {line.from_zone} to {line.to_zone} is full at {figure(flow[period])} MW."
+        elif -flow[period] >= line.max_reverse_mw[period - 1] - NOTICEABLE:
+            yield f"The corridor from {line.to_zone} to {line.from_zone} is full at {figure(-flow[period])} MW."
+
+
+def _largest_first(held_back: _HeldBack) -> _HeldBack:
     return dict(sorted(held_back.items(), key=lambda item: -sum(item[1].values())))
 
 
-def _given(p: Period, shortfall: Shortfall) -> float:
-    assert shortfall.requirement is not None and shortfall.product is not None
-    is_ramp = shortfall.requirement in RAMP_PRODUCTS
-    return counted_rate(p, shortfall.requirement) if is_ramp else p.awards[shortfall.product]
-
-
-def _most(timeline: EntityTimeline, p: Period, shortfall: Shortfall) -> float:
-    assert shortfall.product is not None
-    if shortfall.requirement not in RAMP_PRODUCTS:
-        return most_award(timeline, p, shortfall.product)
-    able = [
-        agc_limits(mode)
-        for mode in timeline.registration.modes
-        if most_award(timeline, p, shortfall.product, mode) >= 1
-    ]
-    return max((agc.ramp_up if shortfall.upward else agc.ramp_down for agc in able), default=0.0)
+def _most(p: Period, requirement: Requirement) -> float:
+    """Returns the most that an entity could give to a requirement, if nothing else were asked of it."""
+    product = product_of(requirement)
+    if requirement not in RAMP_PRODUCTS:
+        return most_award(p, product)
+    able = [mode for mode in p.timeline.registration.modes if most_award(p, product, mode) >= 1]
+    return max((agc_ramp_rate(mode, sign_of(requirement)) for mode in able), default=0.0)

@@ -7,13 +7,15 @@ import msgspec
 
 from isp_contracts.common import PRODUCTS, Step
 from isp_worker.day.clock_times import ClockTimes, listed
-from isp_worker.day.run_input import Constraint, EntityInput, Forecast, RunInput
+from isp_worker.day.run_input import CapacityOffer, Constraint, EntityInput, Forecast, RunInput
 from isp_worker.day.triggers import REQUESTED_SETTINGS
-from isp_worker.explain.wording import constraint_limits, figure, money, reserve_name
+from isp_worker.schedule.run import unit_of
+from isp_worker.schedule.wording import figure, limits_text, money, reserve_name
 
 _Series = Sequence[float | None]
 _Offer = Sequence[tuple[Step, ...]]
 _FORECASTS = {"load": "load", "losses": "losses", "res": "RES", "net_import": "net import"}
+_CORRIDOR_SERIES = {"max_mw": "limit", "max_reverse_mw": "reverse limit", "scheduled_mw": "schedule"}
 
 
 def input_changes(before: RunInput, after: RunInput) -> list[str]:
@@ -55,8 +57,8 @@ class _Comparison:
         yield from _fields(f"{name} registration", old.registration, new.registration)
         yield from self._series(f"{name} Market Schedule", old.market_schedule_mw, new.market_schedule_mw)
         yield from self._series(f"{name} mandatory output", old.mandatory_mw, new.mandatory_mw)
-        fixed = [each.fixed_schedule_mw or self.unsent for each in (old, new)]
-        yield from self._series(f"{name} fixed schedule", fixed[0], fixed[1])
+        fixed = old.fixed_schedule_mw or self.unsent, new.fixed_schedule_mw or self.unsent
+        yield from self._series(f"{name} fixed schedule", *fixed)
         for field, label in (("min_mwh", "minimum"), ("max_mwh", "maximum")):
             was, now = (getattr(each.stored_energy_limit, field, self.unsent) for each in (old, new))
             yield from self._series(f"{name} declared {label} of stored energy", was, now, "MWh")
@@ -90,17 +92,13 @@ class _Comparison:
             for field, label in (("required", "requirement"), ("max_limitation", "permitted limitation")):
                 old, new = (getattr(run.requirements.get(area), field, {}) for run in (self.before, self.after))
                 for name in old | new:
-                    subject, unit = f"{reserve_name(name)} {label} ({area})", "MW/min" if "ramp" in name else "MW"
+                    subject, unit = f"{reserve_name(name)} {label} ({area})", unit_of(name)
                     yield from self._series(subject, old.get(name, self.zeros), new.get(name, self.zeros), unit)
 
     def _corridors(self) -> Iterator[str]:
         old, new = ({(c.from_zone, c.to_zone): c for c in run.corridors} for run in (self.before, self.after))
         for ends in old | new:
-            for field, label in (
-                ("max_mw", "limit"),
-                ("max_reverse_mw", "reverse limit"),
-                ("scheduled_mw", "schedule"),
-            ):
+            for field, label in _CORRIDOR_SERIES.items():
                 was, now = (getattr(each.get(ends), field, self.zeros) for each in (old, new))
                 yield from self._series(f"Corridor {' to '.join(ends)} {label}", was, now)
 
@@ -124,7 +122,7 @@ class _Comparison:
             return "none"
         entities = listed(list(dict.fromkeys(term.entity for term in constraint.terms)))
         periods = self.clock.periods(range(constraint.first_period, constraint.last_period + 1))
-        return f"{constraint_limits(constraint)} for {entities} in {periods}"
+        return f"{limits_text(constraint.at_least, constraint.at_most)} for {entities} in {periods}"
 
     def _offers(self, name: str, old: EntityInput, new: EntityInput) -> Iterator[str]:
         for field, side in (("energy_offer", "energy"), ("pumping_offer", "pumping")):
@@ -132,18 +130,15 @@ class _Comparison:
             for direction in ("up", "down"):
                 was, now = ([getattr(offer, direction, ()) for offer in each] for each in offers)
                 yield from self._steps(f"{name} {side} offer {direction}", was, now, "EUR/MWh")
-            scheduled = [
-                [(x.schedule_mw if x and y else None) for x, y in zip(a, b, strict=True)]
-                for a, b in (offers, offers[::-1])
-            ]
-            yield from self._series(f"{name} Market Schedule at its {side} offer", scheduled[0], scheduled[1])
-        by_mode = [{"": each.capacity_offer, **each.mode_capacity_offers} for each in (old, new)]
-        for mode in by_mode[0] | by_mode[1]:
+            # The schedule at submission is compared only where both runs have an offer.
+            both = [(x.schedule_mw, y.schedule_mw) if x and y else (None, None) for x, y in zip(*offers, strict=True)]
+            yield from self._series(f"{name} Market Schedule at its {side} offer", *zip(*both, strict=True))
+        old_by_mode, new_by_mode = ({"": each.capacity_offer, **each.mode_capacity_offers} for each in (old, new))
+        no_offer: list[CapacityOffer] = [{}] * self.after.period_count
+        for mode in old_by_mode | new_by_mode:
             for product in PRODUCTS:
-                was, now = (
-                    [offer.get(product, ()) for offer in each[mode]] if mode in each else [()] * len(self.zeros)
-                    for each in by_mode
-                )
+                was = [offer.get(product, ()) for offer in old_by_mode.get(mode, no_offer)]
+                now = [offer.get(product, ()) for offer in new_by_mode.get(mode, no_offer)]
                 subject = f"{name} {reserve_name(product)} offer" + (f" in mode {mode}" if mode else "")
                 yield from self._steps(subject, was, now, "EUR/MW per hour")
 

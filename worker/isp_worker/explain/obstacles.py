@@ -1,23 +1,21 @@
 """Names what keeps an entity from giving more, as a phrase that follows "N MW"."""
 
 from isp_contracts.common import Product
+from isp_worker.audit.registry import EntityRule, Limit
+from isp_worker.audit.rules import capacity, ramps
+from isp_worker.explain import limits
 from isp_worker.explain.constraints import constraint_against, constraint_keeping_off, constraint_keeping_on
-from isp_worker.explain.margins import barred_as_portfolio, energy_price_beside, limits_on_award, limits_on_output
-from isp_worker.explain.opposite_status import try_opposite_status
-from isp_worker.explain.reach import can_start_into, earliest_on, most_award, offered_output, ready_mode
-from isp_worker.explain.run_view import RunView
+from isp_worker.explain.status import try_opposite_status
 from isp_worker.explain.storage import energy_bound_ahead, lacks_energy_for_award
-from isp_worker.explain.wording import NOTICEABLE_MW, money
-from isp_worker.schedule.timeline import EntityTimeline, HeldBy, Period
+from isp_worker.schedule.run import RunTimeline
+from isp_worker.schedule.timeline import DOWNWARD, HeldBy, Period
+from isp_worker.schedule.wording import NOTICEABLE, money
 
 NO_LIMIT_FOUND = "that no limit of this period alone explains (the cause lies in other periods or in reserves)"
 
 _SPENT = "under daily energy limits that are used up"
 _NOT_STARTED = "in units that are off, although their own rules would let them run"
-_RAMP = "beyond ramp limits"
-_NEAR_A_MOVE = "limited just after a start or before a stop"
 _OTHER_MODE = "in another mode than the one that is running"
-_AGC = "outside the AGC range of units that hold aFRR"
 _HELD: dict[HeldBy, str] = {
     "fixed_schedule": "on a fixed commissioning or testing schedule",
     "contract": "in contracted units, which this stage does not call",
@@ -29,122 +27,126 @@ _MOVING = {
     "desync": "in units that are stopping",
     "transition": "in units that are changing configuration",
 }
-_BY_RULE = {"start_limit": _NEAR_A_MOVE, "stop_limit": _NEAR_A_MOVE, "ramp_up": _RAMP, "ramp_down": _RAMP}
-_ON_OUTPUT = _BY_RULE | {"agc_range": _AGC}
-_ON_AWARD = {
-    "headroom": "in entities whose headroom goes to energy or other reserves",
-    "footroom": "in entities whose room to go down is used up",
-    "agc_range": "in entities at the edge of their AGC range",
-    "activation_time": "in entities whose ramp goes to the other of aFRR and mFRR",
-    **_BY_RULE,
+# Special wording for some rules. Any other limit is named in the words of its own check.
+_ON_OUTPUT: dict[EntityRule, str] = {
+    **dict.fromkeys([ramps.start_limit, ramps.stop_limit], "limited just after a start or before a stop"),
+    **dict.fromkeys([ramps.ramp_up, ramps.ramp_down], "beyond ramp limits"),
+    capacity.agc_range: "outside the AGC range of units that hold aFRR",
+}
+_ON_AWARD = _ON_OUTPUT | {
+    capacity.headroom: "in entities whose headroom goes to energy or other reserves",
+    capacity.footroom: "in entities whose room to go down is used up",
+    capacity.agc_range: "in entities at the edge of their AGC range",
+    capacity.activation_time: "in entities whose ramp goes to the other of aFRR and mFRR",
 }
 
 
-def obstacle_to_output(view: RunView, timeline: EntityTimeline, p: Period, upward: bool) -> str:
-    if fixed := _fixed(timeline, p):
-        return fixed
-    cause = _above(view, timeline, p) if upward else _below(view, timeline, p)
-    return cause or (NO_LIMIT_FOUND if ready_mode(timeline, p) else _NOT_STARTED)
+def obstacle_to_output(run: RunTimeline, p: Period, sign: int) -> str:
+    """Names why an entity gives no more (sign 1) or no less output."""
+    cause = _fixed(p) or (_above(run, p) if sign > 0 else _below(run, p))
+    return cause or (NO_LIMIT_FOUND if limits.ready_mode(p) else _NOT_STARTED)
 
 
-def obstacle_to_award(view: RunView, timeline: EntityTimeline, p: Period, product: Product) -> str:
+def obstacle_to_award(run: RunTimeline, p: Period, product: Product) -> str:
     """Names why an entity holds less of a product than its offer and registration allow."""
-    if fixed := _fixed(timeline, p):
+    if fixed := _fixed(p):
         return fixed
-    mode = ready_mode(timeline, p)
+    mode, is_spent = limits.mode_for_awards(p), p.timeline.name in run.spent_limits
     if mode is None:
-        return _stays_off(view, timeline, p) or (_SPENT if timeline.name in view.spent_limits else _NOT_STARTED)
-    if p.awards[product] >= most_award(timeline, p, product, mode) - NOTICEABLE_MW:
+        return _stays_off(run, p) or (_SPENT if is_spent else _NOT_STARTED)
+    if p.awards[product] >= limits.most_award(p, product, mode) - NOTICEABLE:
         return _OTHER_MODE
-    if lacks_energy_for_award(timeline, p, product):
+    if lacks_energy_for_award(p, product):
         return "in batteries whose stored energy or room can sustain no more"
-    if constraint := constraint_against(view, timeline, p, product, 1):
+    if constraint := constraint_against(run, p, product, 1):
         return f"under the constraint {constraint}"
-    if barred_as_portfolio(timeline, p, product):
+    if limits.barred_as_portfolio(p, product):
         return "in portfolios, which hold aFRR only at zero output and never with mFRR"
-    if product.endswith("_down") and p.mw - p.downward <= NOTICEABLE_MW and timeline.name in view.spent_limits:
+    if product in DOWNWARD and p.mw - p.downward <= NOTICEABLE and is_spent:
         return _SPENT
-    rules = [binding.rule for binding in limits_on_award(view, timeline, p, product)]
-    return next((_ON_AWARD[rule] for rule in rules if rule in _ON_AWARD), NO_LIMIT_FOUND)
+    return _named(limits.limits_on_award(p, product), _ON_AWARD) or _stays_off(run, p) or NO_LIMIT_FOUND
 
 
-def _fixed(timeline: EntityTimeline, p: Period) -> str | None:
-    return _HELD[timeline.held_by] if timeline.held_by else _MOVING.get(p.status)
+def _named(reached: list[Limit], wordings: dict[EntityRule, str]) -> str | None:
+    special = [wordings[rule] for rule, _ in reached if rule in wordings]
+    plain = [f"where {limits.subject_of(check)} is at {check.bound}" for _, check in reached]
+    return next(iter(special + plain), None)
 
 
-def _above(view: RunView, timeline: EntityTimeline, p: Period) -> str | None:
-    if offered_output(timeline, p).high <= p.mw + NOTICEABLE_MW:
+def _fixed(p: Period) -> str | None:
+    return _HELD[p.timeline.held_by] if p.timeline.held_by else _MOVING.get(p.status)
+
+
+def _above(run: RunTimeline, p: Period) -> str | None:
+    if p.offered_output().high <= p.mw + NOTICEABLE:
         return "with no upward energy offered"
-    if p.status == "off" and (why := _stays_off(view, timeline, p)):
-        return why
-    if linked := _linked(view, timeline, p, 1):
-        return linked
-    if p.mw >= 0 and timeline.name in view.spent_limits:
+    if cause := _stays_off(run, p) or _linked(run, p, 1):
+        return cause
+    if p.mw >= 0 and p.timeline.name in run.spent_limits:
         return _SPENT
-    available = p.declared.ranges.get(p.on_in.name) if p.on_in else None
-    if available and p.mw + p.upward >= available.high - NOTICEABLE_MW:
+    available = p.range_of(p.on_in)
+    if available and p.mw + p.upward >= available.high - NOTICEABLE:
         return _OTHER_MODE
-    return _on_output(view, timeline, p, 1)
+    return _named(limits.limits_on_output(p, 1), _ON_OUTPUT)
 
 
-def _below(view: RunView, timeline: EntityTimeline, p: Period) -> str | None:
-    if p.declared.floor is not None and p.mw - p.downward <= p.declared.floor + NOTICEABLE_MW:
+def _below(run: RunTimeline, p: Period) -> str | None:
+    if p.declared.floor is not None and p.mw - p.downward <= p.declared.floor + NOTICEABLE:
         return "of mandatory output"
-    if offered_output(timeline, p).low >= p.mw - NOTICEABLE_MW:
+    if p.offered_output().low >= p.mw - NOTICEABLE:
         return "with no downward energy offered"
-    if linked := _linked(view, timeline, p, -1):
+    if linked := _linked(run, p, -1):
         return linked
-    mode = ready_mode(timeline, p)
+    mode, reached = limits.ready_mode(p), limits.limits_on_output(p, -1)
     if mode is None:
-        return _stays_off(view, timeline, p)
-    available = p.declared.ranges.get(mode.name)
-    if available is None or p.mw - p.downward > available.low + NOTICEABLE_MW:
-        return _dearer_than_surplus(view, p) or _on_output(view, timeline, p, -1)
+        return _stays_off(run, p)
+    if whole_run := [limit for limit in reached if limit.check.period is None]:
+        return _named(whole_run, _ON_OUTPUT)
+    available = p.range_of(mode)
+    if available is None or p.mw - p.downward > available.low + NOTICEABLE:
+        return _dearer_than_surplus(run, p) or _named(reached, _ON_OUTPUT)
     if available.low <= 0:
         return _OTHER_MODE if p.on_in else None
-    if constraint := constraint_keeping_on(view, timeline, p):
+    if constraint := constraint_keeping_on(run, p):
         return f"of technical minimum in units that the constraint {constraint} keeps on"
     if p.before.status == "on" and p.before.minutes < mode.min_up_minutes:
         return "of technical minimum in units within their minimum up time"
-    if p.upward + p.downward > NOTICEABLE_MW:
+    if p.upward + p.downward > NOTICEABLE:
         return "of technical minimum in units that are on and hold reserve"
-    return _dearer_than_surplus(view, p) or "of technical minimum in other units that are on"
+    return _dearer_than_surplus(run, p) or "of technical minimum in other units that are on"
 
 
-def _linked(view: RunView, timeline: EntityTimeline, p: Period, sign: int) -> str | None:
+def _linked(run: RunTimeline, p: Period, sign: int) -> str | None:
     """Names a generic constraint or the stored energy, where one stands against more (sign 1) or less output."""
-    if constraint := constraint_against(view, timeline, p, None, sign):
+    if constraint := constraint_against(run, p, None, sign):
         return f"under the constraint {constraint}"
-    if bound := energy_bound_ahead(timeline, p, sign):
+    if bound := energy_bound_ahead(p, sign):
         lacking = "energy" if sign > 0 else "room"
-        now = bound.period == p.number
-        return f"in batteries with no {lacking} left" if now else f"in batteries that keep their {lacking} for later"
+        if bound.period is p:
+            return f"in batteries with no {lacking} left"
+        return f"in batteries that keep their {lacking} for later"
     return None
 
 
-def _dearer_than_surplus(view: RunView, p: Period) -> str | None:
-    offer, surplus_price = energy_price_beside(p, -1), view.run_input.market.surplus_price
+def _dearer_than_surplus(run: RunTimeline, p: Period) -> str | None:
+    offer, surplus_price = limits.energy_price_beside(p, -1), run.market.surplus_price
     if offer is None or surplus_price is None or -offer < surplus_price:
         return None
     return f"that would cost more to take down than the surplus price of {money(surplus_price)} EUR/MWh"
 
 
-def _on_output(view: RunView, timeline: EntityTimeline, p: Period, sign: int) -> str | None:
-    rules = [binding.rule for binding in limits_on_output(view, timeline, p, sign)]
-    return next((_ON_OUTPUT[rule] for rule in rules if rule in _ON_OUTPUT), None)
-
-
-def _stays_off(view: RunView, timeline: EntityTimeline, p: Period) -> str | None:
-    if ready_mode(timeline, p):
+def _stays_off(run: RunTimeline, p: Period) -> str | None:
+    if limits.ready_mode(p):
         return None
-    if p.before.status == "off" and not any(map(can_start_into, timeline.registration.modes)):
+    registration = p.timeline.registration
+    if p.before.status == "off" and not any(map(limits.can_start_into, registration.modes)):
         return "in units that can never start, as start_max_mw is below min_mw or no start is registered"
-    if constraint := constraint_keeping_off(view, timeline, p):
+    if constraint := constraint_keeping_off(run, p):
         return f"in units that the constraint {constraint} keeps off"
-    earliest, most = earliest_on(timeline, p), timeline.registration.max_activations
+    earliest, most = limits.earliest_on(p), registration.max_activations
     if earliest is None or earliest > p.number:
         return "in units that could not start in time"
-    if most is not None and timeline.periods[-1].after.activations >= most:
+    if most is not None and p.timeline.periods[-1].after.activations >= most:
         return "in units whose starts for the day are used up"
-    trial = try_opposite_status(timeline, p)
+    trial = try_opposite_status(p)
     return "in units for which no start was found that keeps their own rules" if trial is None or trial.broken else None

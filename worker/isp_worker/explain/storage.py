@@ -3,59 +3,86 @@
 from typing import NamedTuple
 
 from isp_contracts.common import Product
-from isp_worker.audit.rules.storage import energy_for_awards
-from isp_worker.explain.run_view import RunView
-from isp_worker.explain.wording import NOTICEABLE_MW, between, figure, money
-from isp_worker.schedule.timeline import EntityTimeline, Period
-
-_NOTICEABLE_MWH = 0.01
+from isp_worker.audit.checks import STORED_ENERGY
+from isp_worker.audit.rules.storage import energy_for_awards, sustained_minutes
+from isp_worker.explain.limits import reached_limits
+from isp_worker.schedule.run import RunTimeline
+from isp_worker.schedule.timeline import EntityTimeline, Period, sign_of
+from isp_worker.schedule.wording import NOTICEABLE, between, figure, money
 
 
 class EnergyBound(NamedTuple):
     """A bound that the stored energy has reached at a period's end."""
 
-    period: int
+    period: Period
     # Completes "it is ...".
     state: str
 
 
-def energy_bound_ahead(timeline: EntityTimeline, p: Period, sign: int) -> EnergyBound | None:
+def energy_bound_ahead(p: Period, sign: int) -> EnergyBound | None:
     """Finds the first bound, from this period on, that more (sign 1) or less output here would break."""
-    if timeline.registration.storage is None:
+    if p.timeline.registration.storage is None:
         return None
-    later = timeline.periods[p.number - timeline.run_input.first_period :]
-    return next((EnergyBound(each.number, state) for each in later if (state := _reached(timeline, each, sign))), None)
+    for later in p.timeline.periods[p.index :]:
+        if state := _bound_reached(later, sign):
+            return EnergyBound(later, state)
+    return None
 
 
-def why_energy_stops_it(view: RunView, timeline: EntityTimeline, p: Period, sign: int) -> str | None:
-    bound = energy_bound_ahead(timeline, p, sign)
+def _bound_reached(p: Period, sign: int) -> str | None:
+    left = _usable(p, p.after.stored_mwh, sign)
+    if left <= NOTICEABLE:
+        return "empty" if sign > 0 else "full"
+    for _, check in reached_limits(p.timeline).of(p.number):
+        if check.quantity == STORED_ENERGY and check.opposes(-sign):
+            return f"at {check.bound} of {figure(check.expected)} MWh"
+    if left - _kept_for_awards(p, sign) <= NOTICEABLE:
+        kind = "energy that its upward" if sign > 0 else "room that its downward"
+        return f"down to the {figure(left)} MWh of {kind} awards need"
+    return None
+
+
+def _usable(p: Period, stored_mwh: float, sign: int) -> float:
+    """Returns the energy above the bottom of the usable range (sign 1), or the room below its top."""
+    storage = p.timeline.registration.storage
+    assert storage is not None
+    return stored_mwh - storage.min_mwh if sign > 0 else storage.max_mwh - stored_mwh
+
+
+def _kept_for_awards(p: Period, sign: int) -> float:
+    # The end of this period is also the start of the next, whose awards need the energy as well.
+    return max(energy_for_awards(each, sign) for each in p.timeline.periods[p.index : p.index + 2])
+
+
+def why_energy_stops_it(run: RunTimeline, p: Period, sign: int) -> str | None:
+    bound = energy_bound_ahead(p, sign)
     if bound is None:
         return None
-    if bound.period == p.number:
+    if bound.period is p:
         return f"at the end of this period the battery is {bound.state}"
-    later = [timeline.period(number) for number in range(p.number + 1, bound.period + 1)]
-    used = [each.number for each in later if sign * each.mw > NOTICEABLE_MW]
-    ahead = f"by the end of {view.clock.period(bound.period)} it is {bound.state}"
+    later = p.timeline.periods[p.index + 1 : bound.period.index + 1]
+    used = [each.number for each in later if sign * each.mw > NOTICEABLE]
+    ahead = f"by the end of {run.clock.period(bound.period.number)} it is {bound.state}"
     if not used:
         return f"it has no {'energy' if sign > 0 else 'room'} to spare: {ahead}"
-    prices = [price for number in used if (price := view.energy_price(timeline.entity.zone, number)) is not None]
-    at = f", at a price of {between(prices, money)} EUR/MWh" if len(prices) == len(used) else ""
+    prices = [run.energy_price(p.timeline.entity.zone, number) for number in used]
+    known = [price for price in prices if price is not None]
+    at = f", at a price of {between(known, money)} EUR/MWh" if known == prices else ""
     purpose = "keeps its energy to discharge" if sign > 0 else "keeps its room to charge"
-    return f"it {purpose} in {view.clock.periods(used)}{at}; {ahead}"
+    return f"it {purpose} in {run.clock.periods(used)}{at}; {ahead}"
 
 
-def lacks_energy_for_award(timeline: EntityTimeline, p: Period, product: Product) -> bool:
+def lacks_energy_for_award(p: Period, product: Product) -> bool:
     """Tells whether a battery's energy, or its room, could sustain no larger award of a product."""
-    storage, sign = timeline.registration.storage, 1 if product.endswith("_up") else -1
-    if storage is None or not getattr(timeline.run_input.market.sustain_minutes, product.partition("_")[0]):
+    if p.timeline.registration.storage is None or not sustained_minutes(p.timeline, product):
         return False
-    ends = (p.before.stored_mwh, p.after.stored_mwh)
-    left = min(ends) - storage.min_mwh if sign > 0 else storage.max_mwh - max(ends)
-    return left - energy_for_awards(timeline, p, sign) <= _NOTICEABLE_MWH
+    sign = sign_of(product)
+    left = min(_usable(p, p.before.stored_mwh, sign), _usable(p, p.after.stored_mwh, sign))
+    return left - energy_for_awards(p, sign) <= NOTICEABLE
 
 
-def stored_in_period(timeline: EntityTimeline, p: Period) -> list[str]:
-    storage = timeline.registration.storage
+def stored_in_period(p: Period) -> list[str]:
+    storage = p.timeline.registration.storage
     if storage is None:
         return []
     before, after = figure(p.before.stored_mwh), figure(p.after.stored_mwh)
@@ -63,36 +90,13 @@ def stored_in_period(timeline: EntityTimeline, p: Period) -> list[str]:
     return [f"Its stored energy {change} MWh, in a usable range of {between((storage.min_mwh, storage.max_mwh))}."]
 
 
-def stored_over_run(view: RunView, timeline: EntityTimeline) -> list[str]:
+def stored_over_run(run: RunTimeline, timeline: EntityTimeline) -> list[str]:
     if timeline.registration.storage is None:
         return []
-    levels = [timeline.origin.state.stored_mwh, *(p.after.stored_mwh for p in timeline.periods)]
-    lines = [
-        f"Stored energy: {figure(levels[0])} MWh at first, {figure(levels[-1])} at the end, {between(levels)} in all."
-    ]
+    levels = timeline.stored_levels
+    first, last = figure(levels[0]), figure(levels[-1])
+    lines = [f"Stored energy: {first} MWh at first, {last} at the end, {between(levels)} in all."]
     for verb, sign in (("charges", -1), ("discharges", 1)):
-        if periods := [p for p in timeline.periods if sign * p.mw > NOTICEABLE_MW]:
-            mwh = figure(sum(sign * p.mw for p in periods) * timeline.hours)
-            lines.append(f"It {verb} {mwh} MWh in {view.clock.periods(p.number for p in periods)}.")
+        if amounts := {p.number: sign * p.mw for p in timeline.periods if sign * p.mw > NOTICEABLE}:
+            lines.append(f"It {verb} {figure(sum(amounts.values()) * run.hours)} MWh in {run.clock.periods(amounts)}.")
     return lines
-
-
-def _reached(timeline: EntityTimeline, p: Period, sign: int) -> str | None:
-    storage, declared = timeline.registration.storage, timeline.entity.stored_energy_limit
-    assert storage is not None
-    stored = p.after.stored_mwh
-    left = stored - storage.min_mwh if sign > 0 else storage.max_mwh - stored
-    if left <= _NOTICEABLE_MWH:
-        return "empty" if sign > 0 else "full"
-    limit = (declared.min_mwh if sign > 0 else declared.max_mwh)[p.number - 1] if declared else None
-    if limit is not None and sign * (stored - limit) <= _NOTICEABLE_MWH:
-        return f"at its declared {'minimum' if sign > 0 else 'maximum'} of {figure(limit)} MWh"
-    # The end of this period is also the start of the next, whose awards need the energy as well.
-    index = p.number - timeline.run_input.first_period
-    if (
-        left - max(energy_for_awards(timeline, each, sign) for each in timeline.periods[index : index + 2])
-        <= _NOTICEABLE_MWH
-    ):
-        kind = "energy that its upward" if sign > 0 else "room that its downward"
-        return f"down to the {figure(left)} MWh of {kind} awards need"
-    return None

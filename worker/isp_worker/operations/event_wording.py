@@ -8,7 +8,7 @@ from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.common import PRODUCTS, SYSTEM, Data, Step
 from isp_contracts.standing import EntityRegistered, MarketConfigured
 from isp_worker.day.clock_times import ClockTimes, listed
-from isp_worker.explain.wording import between, figure, money
+from isp_worker.schedule.wording import between, figure, limits_text, money
 
 
 class Setting(NamedTuple):
@@ -67,7 +67,8 @@ def event_text(data: Data, clock: ClockTimes) -> str:
 
 def value_text(values: Sequence[Any], unit: str = "") -> str:
     """Sums up the values of one setting."""
-    match first := values[0]:
+    first = values[0]
+    match first:
         case events.EnergyBlock() | events.CapacityBlock():
             steps: dict[str, list[Step]] = {}
             for block in values:
@@ -93,20 +94,14 @@ def value_text(values: Sequence[Any], unit: str = "") -> str:
 
 
 def constraint_text(constraint: events.ConstraintDeclared) -> str:
-    counts = [
-        (coefficient, _of_mode(term.entity, term.mode) + ("" if name == "mw" else f" {name}"), name)
-        for term in constraint.terms or ()
-        for name in ("mw", "on", *PRODUCTS)
-        if (coefficient := getattr(term, name))
-    ]
-    terms = [text if coefficient == 1 else f"{figure(coefficient)} × {text}" for coefficient, text, _ in counts]
-    unit = " MW" if all(name != "on" for *_, name in counts) else ""
+    terms = []
+    for term in constraint.terms or ():
+        for name in ("mw", "on", *PRODUCTS):
+            text = _of_mode(term.entity, term.mode) + ("" if name == "mw" else f" {name}")
+            if coefficient := getattr(term, name):
+                terms.append(text if coefficient == 1 else f"{figure(coefficient)} × {text}")
+    unit = "" if any(term.on for term in constraint.terms or ()) else " MW"
     return f"{' + '.join(terms) or 'nothing'} {limits_text(constraint.at_least, constraint.at_most)}{unit}"
-
-
-def limits_text(at_least: float | None, at_most: float | None) -> str:
-    limits = (("at least", at_least), ("at most", at_most))
-    return " and ".join(f"{words} {figure(limit)}" for words, limit in limits if limit is not None)
 
 
 def _series_settings(data: events.SeriesDeclaration, period_count: int, only_zone: str) -> Iterator[Setting]:
@@ -144,13 +139,12 @@ def _series_settings(data: events.SeriesDeclaration, period_count: int, only_zon
 
 
 def _offered(block: events.Block) -> dict[str, tuple[Step, ...]]:
-    return {name: steps for name in ("up", "down", *PRODUCTS) if (steps := getattr(block, name, ()))}
+    return {name: getattr(block, name) for name in ("up", "down", *PRODUCTS) if getattr(block, name, ())}
 
 
 def _steps_text(name: str, steps: Sequence[Step]) -> str:
     reach = (min if name == "down" else max)(step.to_mw for step in steps)
-    low, high = (money(pick(step.price for step in steps)) for pick in (min, max))
-    return f"to {figure(reach)} MW at {low if low == high else f'{low} to {high}'} EUR"
+    return f"to {figure(reach)} MW at {between((step.price for step in steps), money)} EUR"
 
 
 def _of_mode(text: str, mode: str | None) -> str:

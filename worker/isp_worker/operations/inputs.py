@@ -1,19 +1,22 @@
 """Works out what a run would find if it were triggered now: what has arrived, and what is missing or doubtful."""
 
 import datetime as dt
+import functools
 
 import msgspec
+from msgspec.structs import replace
 
 from isp_contracts.results import RunWarning
+from isp_worker.audit.registry import keeps_own_rules
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.no_effect import no_effect_warnings
 from isp_worker.day.run_input import Forecast, RunInput
-from isp_worker.operations.held import entities_going_to_be_held
 from isp_worker.operations.plausibility import implausible_inputs
 from isp_worker.problem.input_warnings import input_warnings
 from isp_worker.problem.system import build_problem, periods_without_load_forecast
+from isp_worker.schedule.alternatives import staying_put
 from isp_worker.store.view import ONE_DAY, ServerView
 
 
@@ -83,21 +86,40 @@ def _missing(preview: RunInput, yesterday: RunInput | None) -> list[Missing]:
         missing.append(Missing(code="requirements_missing", message="no reserve requirement, so none is procured"))
     # The entities' warnings do not depend on the load, without which no problem can be built.
     no_load = Forecast(forecast_mw=[0.0] * preview.period_count, scheduled_mw=[0.0] * preview.period_count)
-    problem = build_problem(
-        msgspec.structs.replace(preview, forecasts={zone: {"load": no_load} for zone in preview.market.zones})
-    )
+    solvable = replace(preview, forecasts={zone: {"load": no_load} for zone in preview.market.zones})
     held = [
         RunWarning(code="entity_held", message=why.replace(" is held at ", " will be held at ", 1), entity=name)
-        for name, why in entities_going_to_be_held(problem).items()
+        for name, why in _going_to_be_held(msgspec.json.encode(solvable)).items()
     ]
     for warning in (
         *held,
         *implausible_inputs(preview, yesterday),
         *no_effect_warnings(preview),
-        *input_warnings(problem, with_contracted=False),
+        *input_warnings(build_problem(solvable), with_contracted=False),
         *preview.left_out,
     ):
         entity = preview.entities.get(warning.entity or "")
         zone = entity.zone if entity else None
         missing.append(Missing(code=warning.code, zone=zone, entity=warning.entity, message=warning.message))
     return missing
+
+
+# A screen that refreshes every second asks the same question again and again.
+@functools.lru_cache(maxsize=2)
+def _going_to_be_held(encoded_input: bytes) -> dict[str, str]:
+    """Returns each entity to which its own rules leave no schedule, with the reason.
+
+    The solver decides, but loading it and trying a whole fleet takes seconds. So it is asked only about the few
+    entities that cannot simply stay as they are.
+    """
+    run_input = msgspec.json.decode(encoded_input, type=RunInput)
+    doubtful = {
+        name: entity
+        for name, entity in run_input.entities.items()
+        if entity.fixed_schedule_mw is None and not keeps_own_rules(staying_put(run_input, name))
+    }
+    if not doubtful:
+        return {}
+    from isp_worker.solve.conflicts import entities_to_hold
+
+    return entities_to_hold(replace(run_input, entities=doubtful, requirements={}, energy_limits={}, constraints={}))

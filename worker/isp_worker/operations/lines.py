@@ -1,6 +1,6 @@
 """Defines lines of text with their urgency, and the wording that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from isp_worker.day.calendar import Calendar
@@ -13,9 +13,13 @@ class Line(NamedTuple):
     tone: Tone = "plain"
 
 
-def section(title: str, items: Sequence[str], tone: Tone = "plain") -> list[Line]:
-    """Returns a heading after an empty line, with its items indented."""
-    return [Line(), Line(title if items else f"{title}: none", "heading"), *(Line(f"  {item}", tone) for item in items)]
+def headed(title: str, lines: list[Line], when_empty: str = "none") -> list[Line]:
+    """Puts an empty line and a heading before some lines."""
+    return [Line(), Line(title if lines else f"{title}: {when_empty}", "heading"), *lines]
+
+
+def indented(items: Iterable[str], tone: Tone = "plain") -> list[Line]:
+    return [Line(f"  {item}", tone) for item in items]
 
 
 def duration(seconds: float) -> str:

@@ -5,11 +5,12 @@ from itertools import groupby
 
 from isp_contracts.results import Cost, EntitySchedule, RunCancelled, RunCompleted, RunEnd, RunFailed
 from isp_worker.day.clock_times import ClockTimes
-from isp_worker.explain.wording import figure, money, reserve_name
-from isp_worker.operations.instructions import instructions
-from isp_worker.operations.lines import Line
+from isp_worker.operations.lines import Line, headed, indented
 from isp_worker.providers.own_results import calendar_of
 from isp_worker.replay.run_names import short_name
+from isp_worker.schedule.instructions import instructions
+from isp_worker.schedule.totals import COST_PARTS
+from isp_worker.schedule.wording import figure, money, reserve_name
 
 
 def own_run_table(ends: Sequence[RunEnd]) -> list[Line]:
@@ -22,13 +23,16 @@ def own_summary(end: RunEnd) -> list[Line]:
     if isinstance(end, RunCompleted):
         clock = ClockTimes(calendar_of(end))
         for name, schedule in end.entities.items():
-            orders = [f"{each.action} in {clock.period(each.period)}" for each in instructions(end, name)]
-            lines += [Line(), Line(f"{name}: {', '.join(orders) or 'no start or stop'}", "heading")]
-            lines += [Line(f"  {text}") for text in _stretches(schedule, end.first_period, clock)]
-            lines += [Line(f"  {_cost(schedule.cost_eur)}")] if schedule.cost_eur else []
+            found = instructions(schedule, end.first_period)
+            orders = ", ".join(f"{each.action} in {clock.period(each.period)}" for each in found)
+            texts = list(_stretches(schedule, end.first_period, clock))
+            if schedule.cost_eur:
+                texts.append(_cost(schedule.cost_eur))
+            lines += headed(f"{name}: {orders or 'no start or stop'}", indented(texts))
         if not end.entities:
             lines.append(Line(f"No entity of this run is registered to {end.provider}."))
-        lines += [Line()] * bool(end.warnings) + [Line(f"{w.code}: {w.message}", "warning") for w in end.warnings]
+        if end.warnings:
+            lines += [Line(), *(Line(f"{each.code}: {each.message}", "warning") for each in end.warnings)]
     return lines
 
 
@@ -57,6 +61,5 @@ def _period(schedule: EntitySchedule, index: int) -> str:
 
 
 def _cost(cost: Cost) -> str:
-    parts = {"energy": cost.energy, "capacity": cost.capacity, "activation": cost.activation}
-    named = [f"{name} {money(eur)}" for name, eur in (parts | {"commitment": cost.commitment}).items() if eur]
+    named = [f"{part} {money(getattr(cost, part))}" for part in COST_PARTS if getattr(cost, part)]
     return f"cost {money(cost.total)} EUR" + (f": {', '.join(named)}" if named else "")

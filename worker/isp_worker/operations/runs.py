@@ -9,16 +9,15 @@ import msgspec
 from isp_contracts.day_events import RunRequested
 from isp_contracts.results import EndedBy, FailureCode, RunCompleted, Stage
 from isp_worker.day.calendar import Calendar
-from isp_worker.explain.wording import counted, figure
 from isp_worker.operations.lines import Line, duration, period_at
 from isp_worker.replay.narration import meaningful_bound
 from isp_worker.replay.run_names import short_name
+from isp_worker.schedule.wording import counted, figure
 from isp_worker.store.records import Heartbeat, RunRecord
 from isp_worker.store.view import ServerView
 
 # Such a gap says nothing: the cost is near zero, or there is no real bound yet.
 _HUGE_GAP = 9.99
-_NOTICEABLE_MWH = 0.001
 
 
 class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
@@ -80,7 +79,9 @@ def progress_text(run: RunStatus) -> str:
     """Words the progress of a run that has no result yet."""
     if run.state == "waiting":
         return str(run.detail)
-    parts = [duration(run.seconds or 0), *([] if run.stage in (None, "none") else [f"stage {run.stage}"])]
+    parts = [duration(run.seconds or 0)]
+    if run.stage not in (None, "none"):
+        parts.append(f"stage {run.stage}")
     parts.append("no schedule yet" if run.cost_eur is None else f"best {run.cost_eur:,.0f} EUR")
     if run.gap is not None:
         parts.append(f"gap {_percent(run.gap)}")
@@ -113,10 +114,9 @@ def run_table(runs: Sequence[RunStatus], calendar: Calendar, *, with_reasons: bo
             lines.append(Line(text, "plain" if run.stage in (None, "none") else "warning"))
         if run.state == "under_way":
             lines.append(Line(f"    under way, at most {duration(run.seconds_left or 0)} left: {run.detail}"))
-        if run.deficit_mwh >= _NOTICEABLE_MWH:
-            lines.append(
-                Line(f"    leaves a deficit of {figure(run.deficit_mwh)} MWh, which its cost does not count", "alarm")
-            )
+        deficit = figure(run.deficit_mwh)
+        if deficit != "0":
+            lines.append(Line(f"    leaves a deficit of {deficit} MWh, which its cost does not count", "alarm"))
         if run.discarded and run.state == "completed":
             lines.append(Line("    discarded: later runs do not start from it"))
         if with_reasons and run.reason:
@@ -139,10 +139,11 @@ def _status(record: RunRecord, now: dt.datetime, workers: Sequence[Heartbeat], u
         state="waiting",
         discarded=record.discarded is not None,
     )
-    if (done := record.summary) is not None:
+    if done := record.summary:
+        outcome: Literal["failed", "completed"] = "failed" if done.failure else "completed"
         return msgspec.structs.replace(
             run,
-            state="cancelled" if done.cancelled else "failed" if done.failure else "completed",
+            state="cancelled" if done.cancelled else outcome,
             detail=done.message,
             failure=done.failure,
             stage=done.stage,
@@ -185,7 +186,7 @@ def _wait(record: RunRecord, workers: Sequence[Heartbeat], under_way: Sequence[s
 
     if record.waits_for:
         return f"waiting for {named(record.waits_for)}"
-    if not any(not worker.stopping for worker in workers):
+    if all(worker.stopping for worker in workers):
         return "waiting: no worker is alive to take it"
     if record.state == "leased":
         return "waiting: its worker was lost"
@@ -197,6 +198,5 @@ def _wait(record: RunRecord, workers: Sequence[Heartbeat], under_way: Sequence[s
 def _setbacks(record: RunRecord) -> str:
     lost = record.failures + record.takeovers
     cause = f" ({record.last_failure})" if record.last_failure else ""
-    return ("; told to stop" if record.stop_requested else "") + (
-        f"; {counted(lost, 'attempt')} lost{cause}" if lost else ""
-    )
+    told = "; told to stop" if record.stop_requested else ""
+    return f"{told}; {counted(lost, 'attempt')} lost{cause}" if lost else told

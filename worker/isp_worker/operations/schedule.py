@@ -9,12 +9,12 @@ from msgspec.structs import replace
 
 from isp_contracts.results import RunCompleted
 from isp_worker.day.clock_times import ClockTimes, listed
-from isp_worker.explain.totals import shortfall_changes, shortfall_totals
-from isp_worker.explain.wording import escaped, figure
-from isp_worker.operations.instructions import changed_instruction_lines, instruction_lines
-from isp_worker.operations.lines import Line, section
+from isp_worker.operations.lines import Line, headed, indented
 from isp_worker.reading.csv_cells import csv_text
 from isp_worker.replay.run_names import short_name
+from isp_worker.schedule.instructions import changed_instruction_lines, instruction_lines
+from isp_worker.schedule.totals import shortfall_changes, shortfall_totals, uncovered_mw
+from isp_worker.schedule.wording import escaped, figure
 
 # The table shows whole MW, so a smaller change is not marked.
 _VISIBLE_MW = 0.5
@@ -47,14 +47,14 @@ class ScheduleTable:
         if idle:
             lines += [Line(), Line(f"Off throughout: {listed(idle, len(idle))}")]
         lines += [Line(), Line(f"Stage {result.relaxation_stage}. Shortfall: {shortfall_totals(result)}")]
-        lines += section("Starts and stops", instruction_lines(result, clock))
+        lines += headed("Starts and stops", indented(instruction_lines(result, clock)))
         if self.previous is not None:
             changes = [
                 *shortfall_changes(self.previous, result),
                 *changed_instruction_lines(self._of_names(self.previous), result, clock),
                 *self._output_changes(),
             ]
-            lines += section(f"Changed since {short_name(self.previous.run_id)}", changes)
+            lines += headed(f"Changed since {short_name(self.previous.run_id)}", indented(changes))
         return lines
 
     def _of_names(self, result: RunCompleted) -> RunCompleted:
@@ -77,7 +77,8 @@ class ScheduleTable:
         if before is None or period < before.first_period:
             return 0.0
         was = before.entities[name].mw[period - before.first_period] if name in before.entities else 0.0
-        return change if abs(change := self._mw(name, period) - was) >= _VISIBLE_MW else 0.0
+        change = self._mw(name, period) - was
+        return change if abs(change) >= _VISIBLE_MW else 0.0
 
     def _grid(self, names: Sequence[str], width: int) -> list[Line]:
         """Returns the table in blocks of as many periods as fit the width."""
@@ -86,8 +87,9 @@ class ScheduleTable:
             ("", [f"{self.clock.start(p)[:5]} " for p in self.periods]),
         ]
         rows += [(escaped(name), [self._cell(name, period) for period in self.periods]) for name in names]
-        for label, by_zone in (("Deficit", self.result.deficit_mw), ("Surplus", self.result.surplus_mw)):
-            totals = [sum(mw[p - self.result.first_period] for mw in by_zone.values()) for p in self.periods]
+        uncovered = uncovered_mw(self.result)
+        for label, series in (("Deficit", uncovered.deficit), ("Surplus", uncovered.surplus)):
+            totals = [series[period - self.result.first_period] for period in self.periods]
             if max(totals) >= _VISIBLE_MW:
                 rows.append((f"({label})", [f"{round(mw)} " for mw in totals]))
         label_width = max(len(label) for label, _ in rows)
@@ -110,7 +112,7 @@ class ScheduleTable:
     def _output_changes(self) -> list[str]:
         hours, found = self.result.period_minutes / 60, []
         for name in self.names:
-            changes = {period: mw for period in self.periods if (mw := self._change(name, period))}
+            changes = {period: self._change(name, period) for period in self.periods if self._change(name, period)}
             more, less = (sum(max(sign * mw, 0.0) for mw in changes.values()) * hours for sign in (1, -1))
             amounts = [f"{figure(mwh)} MWh {word}" for mwh, word in ((more, "more"), (less, "less")) if mwh]
             if changes:

@@ -1,17 +1,17 @@
 """Sums up one run's result for an operator."""
 
-import math
+from collections.abc import Iterator
 from itertools import groupby
 
 from isp_contracts.results import EndedBy, FailureCode, RunCompleted, RunFailed, RunResult
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.totals import missed_constraints, shortfall_changes
-from isp_worker.explain.wording import NOTICEABLE_MW, between, counted, figure, money
-from isp_worker.operations.event_wording import limits_text
-from isp_worker.operations.instructions import changed_instruction_lines, instruction_lines
-from isp_worker.operations.lines import Line, at_most, section
+from isp_worker.operations.lines import Line, at_most, headed, indented
 from isp_worker.replay.run_names import short_name
+from isp_worker.schedule.instructions import changed_instruction_lines, instruction_lines
+from isp_worker.schedule.run import RunTimeline
+from isp_worker.schedule.totals import COST_PARTS, charged_and_discharged, missed_constraints, shortfall_changes
+from isp_worker.schedule.wording import between, counted, figure, limits_text, money, varies
 
 _ENDINGS: dict[EndedBy | None, str] = {
     "gap": "within the gap asked for",
@@ -43,28 +43,29 @@ def result_summary(
         lines.append(Line(f"Reason:    {run_input.reason}"))
     if isinstance(result, RunFailed):
         return lines + _failure(result)
+    run = RunTimeline(run_input, result)
     lines += _verdict(result)
     if not brief:
-        lines += _energy(result, clock)
+        lines += _energy(run)
     more = f"  and {{}} more in {rest_in}"
     lines += _shortfall(result, _BRIEF_SHORTFALL if brief else None, more)
-    if previous is not None and (changes := shortfall_changes(previous, result)):
-        lines.append(Line(f"  Against {short_name(previous.run_id)}: {' '.join(changes)}"))
-    lists = []
+
+    def section(title: str, items: list[str], most_in_brief: int = _BRIEF_CHANGES) -> list[Line]:
+        return headed(title, at_most(indented(items), most_in_brief if brief else len(items), more))
+
     if previous is not None:
-        title = f"Starts and stops changed since {short_name(previous.run_id)}"
-        lists.append((title, changed_instruction_lines(previous, result, clock), _BRIEF_CHANGES))
+        name = short_name(previous.run_id)
+        if changes := shortfall_changes(previous, result):
+            lines.append(Line(f"  Against {name}: {' '.join(changes)}"))
+        lines += section(f"Starts and stops changed since {name}", changed_instruction_lines(previous, result, clock))
     if previous is None or not brief:
-        lists.append(("Starts and stops", instruction_lines(result, clock), _BRIEF_CHANGES))
-    if not brief and (storage := _storage(result)):
-        lists.append(("Storage", storage, len(storage)))
-    if not brief and (constraints := _constraints(run_input, result, clock)):
-        lists.append(("Generic constraints", constraints, len(constraints)))
+        lines += section("Starts and stops", instruction_lines(result, clock))
+    if not brief and any(entity.stored_mwh for entity in result.entities.values()):
+        lines += section("Storage", list(_storage(run)))
+    if not brief and run_input.constraints:
+        lines += section("Generic constraints", list(_constraints(run)))
     if result.warnings:
-        lists.append(("Warnings", _warnings(result, brief), _BRIEF_WARNINGS))
-    for title, items, most in lists:
-        gap, heading, *body = section(title, items)
-        lines += [gap, heading, *(at_most(body, most, more) if brief else body)]
+        lines += section("Warnings", list(_warnings(result, brief)), _BRIEF_WARNINGS)
     return lines
 
 
@@ -79,88 +80,68 @@ def _failure(result: RunFailed) -> list[Line]:
 
 def _verdict(result: RunCompleted) -> list[Line]:
     cost, solver, stage = result.cost_eur, result.solver, result.relaxation_stage
-    parts = {name: getattr(cost, name) for name in ("energy", "capacity", "activation", "commitment")}
-    if cost.surplus is not None:
-        parts["surplus"] = cost.surplus
+    parts = {name: getattr(cost, name) for name in (*COST_PARTS, "surplus") if getattr(cost, name) is not None}
+    ending = _ENDINGS.get(solver.ended_by, solver.status)
     return [
         Line(f"Stage:     {stage}", "plain" if stage == "none" else "warning"),
         Line(f"Cost:      {money(cost.total)} EUR"),
         Line(f"           {', '.join(f'{name} {round(eur):,}' for name, eur in parts.items())}"),
-        Line(
-            f"Gap:       {solver.gap:.2%} after {solver.seconds:.1f} s, {_ENDINGS.get(solver.ended_by, solver.status)}"
-        ),
+        Line(f"Gap:       {solver.gap:.2%} after {solver.seconds:.1f} s, {ending}"),
     ]
 
 
-def _energy(result: RunCompleted, clock: ClockTimes) -> list[Line]:
-    hours = result.period_minutes / 60
-    up = sum(sum(entity.energy_up_mw) for entity in result.entities.values()) * hours
-    down = sum(sum(entity.energy_down_mw) for entity in result.entities.values()) * hours
-    lines = [Line(f"Energy:    {figure(up)} MWh up, {figure(down)} MWh down")]
-    for zone, prices in (result.prices.energy if result.prices else {}).items():
-        known = {period: price for period, price in enumerate(prices, result.first_period) if price is not None}
-        if known:
-            low, high = min(known.values()), max(known.values())
-            peak = f", highest in {clock.period(max(known, key=known.__getitem__))}"
-            spread = f"{money(low)} EUR/MWh" if low == high else f"{money(low)} to {money(high)} EUR/MWh{peak}"
-            lines.append(Line(f"Price:     {zone} {spread}"))
-    return lines
+def _energy(run: RunTimeline) -> Iterator[Line]:
+    up = sum(sum(entity.energy_up_mw) for entity in run.result.entities.values()) * run.hours
+    down = sum(sum(entity.energy_down_mw) for entity in run.result.entities.values()) * run.hours
+    yield Line(f"Energy:    {figure(up)} MWh up, {figure(down)} MWh down")
+    for zone in run.market.zones:
+        prices = {period: run.energy_price(zone, period) for period in run.periods}
+        if known := {period: price for period, price in prices.items() if price is not None}:
+            highest = max(known, key=lambda period: known[period])
+            peak = f", highest in {run.clock.period(highest)}" if varies(known.values(), money) else ""
+            yield Line(f"Price:     {zone} {between(known.values(), money)} EUR/MWh{peak}")
 
 
-def _storage(result: RunCompleted) -> list[str]:
-    hours, lines = result.period_minutes / 60, []
-    for name, entity in result.entities.items():
+def _storage(run: RunTimeline) -> Iterator[str]:
+    for name, entity in run.result.entities.items():
         if entity.stored_mwh:
-            charged, discharged = (sum(max(sign * mw, 0.0) for mw in entity.mw) * hours for sign in (-1, 1))
-            start = entity.initial.stored_mwh if entity.initial else None
-            stored = f"{'' if start is None else f'{figure(start)} → '}{figure(entity.stored_mwh[-1])}"
-            lines.append(f"{name}: charges {figure(charged)}, discharges {figure(discharged)}, stores {stored} MWh")
-    return lines
+            charged, discharged = charged_and_discharged(entity, run.hours)
+            stored = figure(entity.stored_mwh[-1])
+            if entity.initial and entity.initial.stored_mwh is not None:
+                stored = f"{figure(entity.initial.stored_mwh)} → {stored}"
+            yield f"{name}: charges {figure(charged)}, discharges {figure(discharged)}, stores {stored} MWh"
 
 
-def _constraints(run_input: RunInput, result: RunCompleted, clock: ClockTimes) -> list[str]:
-    lines = []
-    for name, series in (result.constraints or {}).items():
-        limit = run_input.constraints[name]
-        sums = {period: value for period, value in enumerate(series, result.first_period) if value is not None}
-        room = {
-            period: min(
-                math.inf if limit.at_least is None else value - limit.at_least,
-                math.inf if limit.at_most is None else limit.at_most - value,
-            )
-            for period, value in sums.items()
-        }
+def _constraints(run: RunTimeline) -> Iterator[str]:
+    for name, sums in run.constraint_sums.items():
         states = {
-            "missed": [period for period, left in room.items() if left < -NOTICEABLE_MW],
-            "at its limit": [period for period, left in room.items() if abs(left) <= NOTICEABLE_MW],
+            "missed": [period for period, total in sums.items() if total.missed],
+            "at its limit": [period for period, total in sums.items() if total.at_limit],
         }
-        verdict = "; ".join(f"{state} in {clock.periods(periods)}" for state, periods in states.items() if periods)
-        verdict = verdict or (f"kept, at {between(sums.values())}" if sums else "over before this run")
-        lines.append(f"{name}, {limits_text(limit.at_least, limit.at_most)}: {verdict}")
-    return lines
+        verdict = "; ".join(f"{state} in {run.clock.periods(periods)}" for state, periods in states.items() if periods)
+        if not verdict:
+            verdict = f"kept, at {between(total.value for total in sums.values())}" if sums else "over before this run"
+        constraint = run.run_input.constraints[name]
+        yield f"{name}, {limits_text(constraint.at_least, constraint.at_most)}: {verdict}"
 
 
 def _shortfall(result: RunCompleted, most: int | None, more: str) -> list[Line]:
     missed = missed_constraints(result)
     if not result.explanation:
         return [Line(f"Shortfall: {missed}; isp explain says why", "warning") if missed else Line("Shortfall: none")]
-    lines = [Line(f"  {line}") for line in result.explanation]
+    lines = indented(result.explanation)
     also = [Line(f"  Also: {missed}; isp explain says why.")] if missed else []
     return [Line(), Line("Shortfall", "warning"), *at_most(lines, most or len(lines), more), *also]
 
 
-def _warnings(result: RunCompleted, brief: bool) -> list[str]:
+def _warnings(result: RunCompleted, brief: bool) -> Iterator[str]:
     """Words the warnings, the gravest first. In brief, those of one code share a line."""
     grave = ("events_lost", "entity_held", "energy_limit_exceeded", "constraint_missed", "run_set_aside")
     ordered = sorted(result.warnings, key=lambda warning: (warning.code not in grave, warning.code))
-    lines = []
     for code, group in groupby(ordered, lambda warning: warning.code):
         warnings = list(group)
         if brief and len(warnings) > 1:
-            names = [
-                name for warning in warnings if (name := warning.entity or warning.declaration or warning.constraint)
-            ]
-            lines.append(f"{code}, {counted(len(warnings), 'time')}: {', '.join(names[:4])}{', …' * (len(names) > 4)}")
+            names = list(filter(None, (each.entity or each.declaration or each.constraint for each in warnings)))
+            yield f"{code}, {counted(len(warnings), 'time')}: {', '.join(names[:4])}{', …' if names[4:] else ''}"
         else:
-            lines += [f"{code}: {warning.message}" for warning in warnings]
-    return lines
+            yield from (f"{code}: {warning.message}" for warning in warnings)

@@ -16,13 +16,13 @@ from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Outcome
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.changes import explain_changes
-from isp_worker.explain.run_view import RunView
-from isp_worker.explain.wording import counted
-from isp_worker.operations.lines import Line
+from isp_worker.operations.lines import Line, headed, indented
 from isp_worker.operations.runs import run_in_force, with_stop_rule
 from isp_worker.operations.summary import result_summary
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.run_names import short_name
+from isp_worker.schedule.run import RunTimeline
+from isp_worker.schedule.wording import counted
 from isp_worker.store.view import ServerView
 
 _SOURCE = "isp-what-if"
@@ -58,8 +58,8 @@ class WhatIf:
         """Applies an event that a command has built. Raises its `Refusal`."""
         self._sent += 1
         outcome = self._fold.apply(encode_event(data, source=_SOURCE, id=str(self._sent)), self._sent, None)
-        if isinstance(receipt := outcome.receipt, EventRejected):
-            raise Refusal(receipt.code, receipt.path, receipt.message)
+        if isinstance(outcome.receipt, EventRejected):
+            raise Refusal(outcome.receipt.code, outcome.receipt.path, outcome.receipt.message)
         return outcome
 
     def add_file(self, name: str, entries: Iterable[LogEntry]) -> list[EventRejected]:
@@ -99,6 +99,5 @@ def what_if_lines(run_input: RunInput, result: RunResult, last_run: tuple[RunInp
         return lines
     if last_run is None:
         return [*lines, Line(), Line("The day has no result to compare it with.")]
-    changes = explain_changes(RunView(*last_run), RunView(run_input, result))
-    title = f"What differs from {short_name(last_run[1].run_id)}"
-    return [*lines, Line(), Line(title, "heading"), *(Line(f"  {line}") for line in changes)]
+    changes = explain_changes(RunTimeline(*last_run), RunTimeline(run_input, result))
+    return lines + headed(f"What differs from {short_name(last_run[1].run_id)}", indented(changes))

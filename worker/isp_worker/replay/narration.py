@@ -10,10 +10,10 @@ from isp_contracts.results import RunCancelled, RunEnd, RunFailed
 from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.fold import Fold
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.totals import shortfall_totals
-from isp_worker.explain.wording import counted, escaped
 from isp_worker.replay.early_ends import REPLAY_DIFFERS
 from isp_worker.run_control import Progress
+from isp_worker.schedule.totals import shortfall_totals
+from isp_worker.schedule.wording import counted, escaped
 
 _PROGRESS_EVERY_S = 2.0
 _MOST_MISSED_GATES = 6

@@ -13,12 +13,12 @@ from msgspec.structs import replace
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.encoding import decode_output
 from isp_contracts.results import Finding, RunCompleted, RunFailed, RunResult
-from isp_worker.audit import shape_findings, with_initial_states
-from isp_worker.audit.rulebook import CLAUSES
+from isp_worker.audit import CLAUSES, shape_findings
 from isp_worker.day.fold import Trigger
 from isp_worker.day.run_input import RunInput
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.playback import Playback
+from isp_worker.schedule.initial import with_initial_states
 
 
 class Unreadable(NamedTuple):

@@ -1,12 +1,14 @@
-"""Describes charts as plain data. `assets/charts.js` draws them with Plotly."""
+"""Describes charts and sections as plain data. `assets/charts.js` draws them with Plotly."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 
-from isp_worker.report.schedule import Schedule
+from isp_worker.report.figures import RunFigures
+
+SeriesKind = Literal["bar", "line", "level", "marks"]
 
 
 class Style(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -43,12 +45,6 @@ def bar_styles() -> Iterable[Style]:
     return cycle(Style(colour, pattern) for pattern in ("", "\\", ".", "-") for colour in _COLOURS)
 
 
-def line_styles() -> Iterable[Style]:
-    """Returns an endless supply of styles in which neighbours differ in both colour and dashes."""
-    colours, dashes = cycle((BLUE, ORANGE, GREEN, PURPLE, BLACK)), cycle(("", "dash", "dot", "dashdot"))
-    return (Style(colour, dash) for colour, dash in zip(colours, dashes, strict=True))
-
-
 def fuel_styles(fuels: Iterable[str]) -> dict[str, Style]:
     """Gives each fuel one style, to be used throughout a report."""
     names = sorted(set(fuels))
@@ -75,7 +71,7 @@ class Series(msgspec.Struct, frozen=True):
     start. Marks stand at the periods' ends.
     """
 
-    kind: Literal["bar", "line", "level", "marks"]
+    kind: SeriesKind
     name: str
     style: Style
     values: list[float | None]
@@ -88,7 +84,7 @@ class SeriesChart(msgspec.Struct, frozen=True, tag="series"):
     unit: str
     axis: TimeAxis
     series: list[Series]
-    height: int = 300
+    height: int
 
 
 class Span(msgspec.Struct, frozen=True):
@@ -121,37 +117,53 @@ class SpanChart(msgspec.Struct, frozen=True, tag="spans"):
 Chart = SeriesChart | SpanChart
 
 
-def time_axis(schedule: Schedule, periods: range | None = None) -> TimeAxis:
+class TextTable(NamedTuple):
+    """Rows of text, each named by its first cell."""
+
+    headings: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    # The places of the columns that hold numbers.
+    numeric: range
+
+
+class Section(NamedTuple):
+    """A heading and a caption over some charts, and perhaps a table."""
+
+    title: str
+    caption: str
+    charts: Sequence[Chart]
+    two_columns: bool = False
+    table: TextTable | None = None
+    # Sentences below the table.
+    notes: Sequence[str] = ()
+
+
+def time_axis(run: RunFigures, periods: range | None = None) -> TimeAxis:
     """Returns the axis of some periods, by default those of the run."""
-    periods = periods or schedule.periods
-    times = [schedule.clock.start(period) for period in range(periods.start, periods.stop + 1)]
-    return TimeAxis(f"Local time ({schedule.clock.timezone})", periods.start, times)
+    periods = periods or run.periods
+    times = [run.clock.start(period) for period in range(periods.start, periods.stop + 1)]
+    return TimeAxis(f"Local time ({run.market.timezone})", periods.start, times)
 
 
-def bars(name: str, style: Style, values: Sequence[float], sign: int = 1) -> Series:
+def series_chart(
+    run: RunFigures, title: str, unit: str, series: Iterable[Series], height: int, periods: range | None = None
+) -> SeriesChart:
+    """Returns a chart of those series that have something to show."""
+    shown = [one for one in series if any(value is not None for value in one.values)]
+    return SeriesChart(title, unit, time_axis(run, periods), shown, height)
+
+
+def bars(name: str, style: Style, values: Iterable[float], sign: int = 1) -> Series:
     """Returns bars, with none where a value is 0. A sign of -1 puts them below zero."""
     return Series("bar", name, style, [round(sign * value, 2) or None for value in values])
 
 
-def line(name: str, style: Style, values: Sequence[float | None]) -> Series:
-    """Returns a stepped line, which breaks where a value is None."""
-    return Series("line", name, style, _rounded(values))
+def line(name: str, style: Style, values: Iterable[float | None], kind: SeriesKind = "line") -> Series:
+    """Returns a series that breaks where a value is None."""
+    return Series(kind, name, style, [None if value is None else round(value, 2) for value in values])
 
 
-def level(name: str, style: Style, values: Sequence[float | None]) -> Series:
-    """Returns a filled curve through the value at the start and that at each period's end."""
-    return Series("level", name, style, _rounded(values))
-
-
-def marks(name: str, style: Style, values: Sequence[float | None]) -> Series:
-    """Returns a triangle at the end of each period that has a value."""
-    return Series("marks", name, style, _rounded(values))
-
-
-def non_empty(series: Iterable[Series]) -> list[Series]:
-    """Keeps the series that have something to show."""
-    return [one for one in series if any(value is not None for value in one.values)]
-
-
-def _rounded(values: Sequence[float | None]) -> list[float | None]:
-    return [None if value is None else round(value, 2) for value in values]
+def lines(by_name: Mapping[str, Iterable[float | None]]) -> list[Series]:
+    """Returns lines of which neighbours differ in both colour and dashes."""
+    colours, dashes = cycle((BLUE, ORANGE, GREEN, PURPLE, BLACK)), cycle(("", "dash", "dot", "dashdot"))
+    return [line(name, Style(next(colours), next(dashes)), values) for name, values in by_name.items()]

@@ -1,23 +1,21 @@
 """Compares two runs of a day, and draws all of a day's runs together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from isp_contracts.common import PRODUCTS
+from isp_contracts.common import PRODUCTS, SYSTEM
 from isp_worker.day.run_input import RunInput
-from isp_worker.explain.wording import NOTICEABLE_MW
-from isp_worker.operations.instructions import changed_instruction_lines
 from isp_worker.report import charts
-from isp_worker.report.charts import Chart, SeriesChart, Style, bars, line, non_empty, time_axis
-from isp_worker.report.schedule import Schedule, is_zero
-from isp_worker.report.totals import run_totals
-from isp_worker.report.wording import amount
+from isp_worker.report.charts import SeriesChart, Style, bars, line, lines, series_chart
+from isp_worker.report.figures import RunFigures
+from isp_worker.schedule.instructions import changed_instruction_lines
+from isp_worker.schedule.totals import Uncovered, summed, totals_of, uncovered_mw
+from isp_worker.schedule.wording import NOTICEABLE, is_zero, page_amount
 
 NAMED_IN_CHART = 6
 
 
-@dataclass(frozen=True)
-class Pair:
+class Pair(NamedTuple):
     """One figure in both runs."""
 
     before: float
@@ -28,8 +26,7 @@ class Pair:
         return self.after - self.before
 
 
-@dataclass(frozen=True)
-class EntityChange:
+class EntityChange(NamedTuple):
     """How one entity's schedule differs between the runs."""
 
     entity: str
@@ -45,13 +42,13 @@ class EntityChange:
 class Comparison:
     """Two runs of a day, over the periods that both cover."""
 
-    def __init__(self, before: Schedule, after: Schedule) -> None:
+    def __init__(self, before: RunFigures, after: RunFigures) -> None:
         self.before, self.after = before, after
         self.periods = range(max(before.periods.start, after.periods.start), after.periods.stop)
-        changes = [self._entity_change(name) for name in {**before.result.entities, **after.result.entities}]
-        self.entities = sorted((change for change in changes if not is_zero([change.size])), key=lambda c: -c.size)
+        changes = [self._entity_change(name) for name in before.result.entities | after.result.entities]
+        self.entities = sorted((change for change in changes if change.size >= NOTICEABLE), key=lambda c: -c.size)
         self.starts_and_stops = changed_instruction_lines(before.result, after.result, after.clock)
-        old, new = run_totals(before, self.periods), run_totals(after, self.periods)
+        old, new = totals_of((before, self.periods)), totals_of((after, self.periods))
         self.costs = {part: Pair(eur, new.cost_eur[part]) for part, eur in old.cost_eur.items()}
         self.deficit_mwh = Pair(old.deficit_mwh, new.deficit_mwh)
         self.surplus_mwh = Pair(old.surplus_mwh, new.surplus_mwh)
@@ -61,84 +58,83 @@ class Comparison:
     def caution(self) -> str | None:
         """Says why the costs alone would mislead: one run leaves more uncovered, and pays nothing for that."""
         unpriced = [("MWh", "deficit", self.deficit_mwh), ("MW × h", "limitation", self.limitation_mw_h)]
-        if self.after.input.market.surplus_price is None:
+        if self.after.market.surplus_price is None:
             unpriced.append(("MWh", "surplus", self.surplus_mwh))
         differences = [
-            f"{amount(abs(pair.change))} {unit} {'more' if pair.change > 0 else 'less'} {name}"
+            f"{page_amount(abs(pair.change))} {unit} {'more' if pair.change > 0 else 'less'} {name}"
             for unit, name, pair in unpriced
-            if abs(pair.change) >= NOTICEABLE_MW
+            if abs(pair.change) >= NOTICEABLE
         ]
         if not differences:
             return None
         return f"The costs are not like for like: this run has {' and '.join(differences)}, which no cost counts."
 
-    def _figures(self, schedule: Schedule, name: str) -> list[list[float]]:
+    def _figures(self, run: RunFigures, name: str) -> list[list[float]]:
         """Returns an entity's output, whether it is on, and each award. One that a run lacks has zeros."""
-        entity, shared = schedule.result.entities.get(name), len(self.periods)
+        entity, shared = run.result.entities.get(name), len(self.periods)
         if entity is None:
             return [[0.0] * shared] * (2 + len(PRODUCTS))
         on = [float(status == "on") for status in entity.status]
         return [values[-shared:] for values in (entity.mw, on, *(entity.capacity_mw[product] for product in PRODUCTS))]
 
     def _entity_change(self, name: str) -> EntityChange:
-        old, new = self._figures(self.before, name), self._figures(self.after, name)
-        changes = [[b - a for a, b in zip(was, now, strict=True)] for was, now in zip(old, new, strict=True)]
-        totals = [Pair(self.after.mwh(was), self.after.mwh(now)) for was, now in zip(old, new, strict=True)]
-        awards = Pair(sum(pair.before for pair in totals[2:]), sum(pair.after for pair in totals[2:]))
-        size = sum(abs(change) for values in changes for change in values)
-        return EntityChange(name, totals[0], totals[1], awards, changes[0], size)
+        figures = list(zip(self._figures(self.before, name), self._figures(self.after, name), strict=True))
+        changes = [self._differences(was, now) for was, now in figures]
+        output, on, *awards = (Pair(sum(was) * self.after.hours, sum(now) * self.after.hours) for was, now in figures)
+        all_awards = Pair(sum(pair.before for pair in awards), sum(pair.after for pair in awards))
+        return EntityChange(name, output, on, all_awards, changes[0], sum(abs(mw) for each in changes for mw in each))
 
-    def charts(self) -> list[Chart]:
+    def _differences(self, was: list[float], now: list[float]) -> list[float]:
+        shared = len(self.periods)
+        return [after - before for before, after in zip(was[-shared:], now[-shared:], strict=True)]
+
+    def charts(self) -> list[SeriesChart]:
         """Returns the change in output, and each energy price that differs."""
-        axis, shared = time_axis(self.after, self.periods), len(self.periods)
         moved = sorted(self.entities, key=lambda change: -sum(map(abs, change.output_change_mw)))
-        named, rest = moved[:NAMED_IN_CHART], [change.output_change_mw for change in moved[NAMED_IN_CHART:]]
+        named = zip(moved[:NAMED_IN_CHART], charts.bar_styles(), strict=False)
+        rest = summed((change.output_change_mw for change in moved[NAMED_IN_CHART:]), len(self.periods))
+        old, new = uncovered_mw(self.before.result), uncovered_mw(self.after.result)
         output = [
-            bars(c.entity, style, c.output_change_mw) for c, style in zip(named, charts.bar_styles(), strict=False)
+            *(bars(change.entity, style, change.output_change_mw) for change, style in named),
+            bars("All others, net", Style(charts.GREY), rest),
+            bars("Deficit", charts.SHORT, self._differences(old.deficit, new.deficit)),
+            bars("Surplus", charts.SURPLUS, self._differences(old.surplus, new.surplus), -1),
         ]
-        output.append(bars("All others, net", Style(charts.GREY), [sum(values) for values in zip(*rest, strict=True)]))
-        for name, style, sign, was, now in (
-            ("Deficit", charts.SHORT, 1, self.before.deficit, self.after.deficit),
-            ("Surplus", charts.SURPLUS, -1, self.before.surplus, self.after.surplus),
-        ):
-            output.append(bars(name, style, [b - a for a, b in zip(was[-shared:], now[-shared:], strict=True)], sign))
-        found: list[Chart] = []
-        if non_empty(output):
-            found.append(SeriesChart("Change in output", "MW", axis, non_empty(output), height=250))
-        for zone in self.after.zones:
-            old, new = (run.energy_price(zone)[-shared:] for run in (self.before, self.after))
-            if list(old) != list(new):
-                series = [line("Before", Style(charts.ORANGE, "dash"), old), line("After", Style(charts.BLUE), new)]
-                found.append(SeriesChart(f"Energy price in {zone}", "EUR/MWh", axis, non_empty(series), height=200))
-        return found
+        found = [series_chart(self.after, "Change in output", "MW", output, 250, self.periods)]
+        for zone in self.after.market.zones:
+            was, now = (run.energy_prices(zone)[-len(self.periods) :] for run in (self.before, self.after))
+            if was != now:
+                series = [line("Before", Style(charts.ORANGE, "dash"), was), line("After", Style(charts.BLUE), now)]
+                found.append(series_chart(self.after, f"Energy price in {zone}", "EUR/MWh", series, 200, self.periods))
+        return [chart for chart in found if chart.series]
 
 
 def have_same_periods(before: RunInput, after: RunInput) -> bool:
     """Tells whether a period number means the same time in both runs."""
-    return all(
-        getattr(before, field) == getattr(after, field) for field in ("day_starts_at", "period_minutes", "period_count")
-    )
+    fields = ("day_starts_at", "period_minutes", "period_count")
+    return all(getattr(before, field) == getattr(after, field) for field in fields)
 
 
-def day_charts(runs: dict[str, Schedule]) -> list[Chart]:
+def day_charts(runs: dict[str, RunFigures]) -> list[SeriesChart]:
     """Draws each of a day's runs as a line, from the period at which it begins."""
-    widest = min(runs.values(), key=lambda schedule: schedule.periods.start)
+    if len(runs) < 2:
+        return []
+    widest = min(runs.values(), key=lambda run: run.periods.start)
+    if not all(have_same_periods(widest.run_input, run.run_input) for run in runs.values()):
+        return []
 
     def chart(title: str, unit: str, values: Sequence[Sequence[float | None]]) -> SeriesChart:
         padded = [[*[None] * (len(widest.periods) - len(own)), *own] for own in values]
-        series = [line(name, style, own) for name, style, own in zip(runs, charts.line_styles(), padded, strict=False)]
-        return SeriesChart(title, unit, time_axis(widest), non_empty(series), height=250)
+        return series_chart(widest, title, unit, lines(dict(zip(runs, padded, strict=True))), 250)
 
-    schedules = list(runs.values())
     found = [
-        chart("Imbalance", "MW", [s.total(s.result.imbalance_mw.values()) for s in schedules]),
-        chart("Upward energy", "MW", [s.total(e.energy_up_mw for e in s.result.entities.values()) for s in schedules]),
-        *(chart(f"Energy price in {z}", "EUR/MWh", [s.energy_price(z) for s in schedules]) for z in widest.zones),
+        chart("Imbalance", "MW", [run.total(run.result.imbalance_mw.values()) for run in runs.values()]),
+        chart("Upward energy", "MW", [run.total(run.balancing_energy(SYSTEM)[0].values()) for run in runs.values()]),
     ]
-    uncovered = {
-        "Deficit": [s.deficit for s in schedules],
-        "Surplus": [s.surplus for s in schedules],
-        "Limitation": [s.limitation for s in schedules],
-    }
-    found += [chart(title, "MW", values) for title, values in uncovered.items() if not all(map(is_zero, values))]
+    for zone in widest.market.zones:
+        found.append(chart(f"Energy price in {zone}", "EUR/MWh", [run.energy_prices(zone) for run in runs.values()]))
+    for kind in Uncovered._fields:
+        values = [getattr(uncovered_mw(run.result), kind) for run in runs.values()]
+        if not all(map(is_zero, values)):
+            found.append(chart(kind.capitalize(), "MW", values))
     return [one for one in found if one.series]

@@ -1,135 +1,80 @@
 """Shows each generic constraint of a run: its sum against its limits, and its marginal cost."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 from isp_worker.day.clock_times import listed
 from isp_worker.day.run_input import Constraint
 from isp_worker.explain.constraints import kept_on_by
-from isp_worker.explain.run_view import RunView
-from isp_worker.explain.wording import NOTICEABLE_MW, reserve_name
 from isp_worker.report import charts
-from isp_worker.report.charts import Chart, SeriesChart, Style, bars, line, non_empty, time_axis
-from isp_worker.report.schedule import Schedule
-from isp_worker.report.sections import Section, TextTable
-from isp_worker.report.wording import amount
+from isp_worker.report.charts import Chart, Section, Style, TextTable, bars, line, series_chart
+from isp_worker.report.figures import RunFigures
+from isp_worker.schedule.wording import page_amount, reserve_name
 
 # A day may have a thousand constraints, which no browser could draw in good time.
 MOST_CHARTS = 24
+_MOST_TERMS = 8
 
 
-@dataclass(frozen=True)
-class ConstraintOutcome:
-    """One generic constraint in one run. Each list has one value per period, and None where it does not hold."""
-
-    name: str
-    declared: Constraint
-    sums: list[float | None]
-    # How far the sum is inside its nearer limit. Below zero the constraint is missed.
-    margins: list[float | None]
-    prices: Sequence[float | None]
-
-    @property
-    def unit(self) -> str:
-        """The unit of the sum, where its terms agree on one."""
-        terms = self.declared.terms
-        if not any(term.on for term in terms):
-            return "MW"
-        return "" if any(term.mw or term.award_coefficients() for term in terms) else "units on"
-
-    @property
-    def missed_by(self) -> list[float | None]:
-        return [None if margin is None else -margin if margin < -NOTICEABLE_MW else 0.0 for margin in self.margins]
-
-    def limit(self, value: float | None) -> list[float | None]:
-        """Returns a limit as a series over the periods in which the constraint holds."""
-        return [None if total is None else value for total in self.sums]
-
-
-def constraint_outcomes(schedule: Schedule) -> list[ConstraintOutcome]:
-    """Returns the constraints that hold in some period of the run."""
-    prices = (schedule.result.prices.constraints if schedule.result.prices else None) or {}
-    found = []
-    for name, sums in (schedule.result.constraints or {}).items():
-        declared = schedule.input.constraints.get(name)
-        if declared is not None and any(total is not None for total in sums):
-            margins = [None if total is None else _margin(declared, total) for total in sums]
-            found.append(ConstraintOutcome(name, declared, sums, margins, prices.get(name) or [None] * len(sums)))
-    return found
-
-
-def constraint_section(schedule: Schedule) -> Section:
+def constraint_section(run: RunFigures) -> Section:
     """Returns a row and a chart for each constraint: those that are missed first, then those at a limit."""
-    outcomes = sorted(
-        constraint_outcomes(schedule), key=lambda each: (not any(each.missed_by), not _periods_at_limit(schedule, each))
-    )
+
+    def order(name: str) -> tuple[bool, bool]:
+        sums = run.constraint_sums[name].values()
+        return not any(total.missed for total in sums), not any(total.at_limit for total in sums)
+
+    names = sorted((name for name, sums in run.constraint_sums.items() if sums), key=order)
     caption = "Each sum against its limits. The marginal cost is what a limit tighter by 1 would cost, in EUR per hour."
-    if outcomes[MOST_CHARTS:]:
+    if names[MOST_CHARTS:]:
         caption += f" The first {MOST_CHARTS} are drawn; the workbook has the sums of all."
     headings = ("Constraint", "Rule", "Holds", "At its limit", "Missed", "Highest marginal cost")
-    table = TextTable(headings, [_row(schedule, each) for each in outcomes], range(5, 6))
-    found = [_chart(schedule, each) for each in outcomes[:MOST_CHARTS]]
-    return Section("Generic constraints", caption, found, two_columns=True, table=table, notes=_forced_on(schedule))
+    table = TextTable(headings, [_row(run, name) for name in names], range(5, 6))
+    notes = [
+        f"{entity} runs only because of {name}, {run.clock.spans(periods)}."
+        for name in run.constraint_sums
+        for entity, periods in kept_on_by(run, name).items()
+    ]
+    found = [_chart(run, name) for name in names[:MOST_CHARTS]]
+    return Section("Generic constraints", caption, found, two_columns=True, table=table, notes=notes)
 
 
-def _forced_on(schedule: Schedule) -> tuple[str, ...]:
-    """Says which entities run only because of a constraint."""
-    if not schedule.input.constraints:
-        return ()
-    view = RunView(schedule.input, schedule.result)
-    return tuple(
-        f"{entity} runs only because of {name}, {schedule.clock.spans(periods)}."
-        for name in view.constraint_sums
-        for entity, periods in kept_on_by(view, name).items()
+def _row(run: RunFigures, name: str) -> tuple[str, ...]:
+    constraint, sums, hours = run.run_input.constraints[name], run.constraint_sums[name], run.clock.spans
+    missed = {period: -total.slack for period, total in sums.items() if total.missed}
+    prices = [price for price in run.constraint_prices(name) if price is not None]
+    return (
+        name,
+        _rule(constraint) + (f". Reason: {constraint.reason}" if constraint.reason else ""),
+        hours(sums),
+        hours(period for period, total in sums.items() if total.at_limit) or "never",
+        f"✕ {hours(missed)}, by up to {page_amount(max(missed.values()))}" if missed else "never",
+        page_amount(max(prices)) if prices else "none",
     )
 
 
-def _margin(declared: Constraint, total: float) -> float:
-    above = [] if declared.at_least is None else [total - declared.at_least]
-    below = [] if declared.at_most is None else [declared.at_most - total]
-    return min(above + below)
-
-
-def _periods_at_limit(schedule: Schedule, outcome: ConstraintOutcome) -> list[int]:
-    margins = zip(schedule.periods, outcome.margins, strict=True)
-    return [period for period, margin in margins if margin is not None and abs(margin) <= NOTICEABLE_MW]
-
-
-def _rule(declared: Constraint) -> str:
+def _rule(constraint: Constraint) -> str:
     """Words a constraint, as in "A output + 2 × B on ≥ 300"."""
     terms = []
-    for term in declared.terms:
+    for term in constraint.terms:
         subject = term.entity + (f" ({term.mode})" if term.mode else "")
         awards = {reserve_name(product): factor for product, factor in term.award_coefficients().items()}
         for what, factor in {"output": term.mw, "on": term.on, **awards}.items():
             if factor:
                 times = "" if abs(factor) == 1 else f"{abs(factor):g} × "
                 terms.append(f"{'+' if factor > 0 else '−'} {times}{subject} {what}")
-    total = " ".join(terms[:8]).removeprefix("+ ") + (f" … ({len(terms)} terms)" if terms[8:] else "")
-    limits = {"≥": declared.at_least, "≤": declared.at_most}
-    return f"{total} {listed([f'{sign} {amount(limit)}' for sign, limit in limits.items() if limit is not None])}"
+    total = " ".join(terms[:_MOST_TERMS]).removeprefix("+ ")
+    if terms[_MOST_TERMS:]:
+        total += f" … ({len(terms)} terms)"
+    limits = {"≥": constraint.at_least, "≤": constraint.at_most}
+    return f"{total} {listed([f'{sign} {page_amount(limit)}' for sign, limit in limits.items() if limit is not None])}"
 
 
-def _row(schedule: Schedule, outcome: ConstraintOutcome) -> tuple[str, ...]:
-    declared, hours = outcome.declared, schedule.clock.spans
-    missed = {period: by for period, by in zip(schedule.periods, outcome.missed_by, strict=True) if by}
-    prices = [price for price in outcome.prices if price is not None]
-    return (
-        outcome.name,
-        _rule(declared) + (f". Reason: {declared.reason}" if declared.reason else ""),
-        hours(period for period in schedule.periods if declared.holds_in(period)),
-        hours(_periods_at_limit(schedule, outcome)) or "never",
-        f"✕ {hours(missed)}, by up to {amount(max(missed.values()))}" if missed else "never",
-        amount(max(prices)) if prices else "none",
-    )
-
-
-def _chart(schedule: Schedule, outcome: ConstraintOutcome) -> Chart:
-    pairs = list(zip(outcome.sums, outcome.missed_by, strict=True))
+def _chart(run: RunFigures, name: str) -> Chart:
+    constraint, sums = run.run_input.constraints[name], [run.constraint_sums[name].get(n) for n in run.periods]
     series = [
-        bars("Sum", Style(charts.SKY), [0.0 if missed else total or 0.0 for total, missed in pairs]),
-        bars("Sum, limit missed", charts.SHORT, [total or 0.0 if missed else 0.0 for total, missed in pairs]),
-        line("At least", Style(charts.BLACK), outcome.limit(outcome.declared.at_least)),
-        line("At most", Style(charts.BLACK, "dash"), outcome.limit(outcome.declared.at_most)),
+        bars("Sum", Style(charts.SKY), [total.value if total and not total.missed else 0.0 for total in sums]),
+        bars("Sum, limit missed", charts.SHORT, [total.value if total and total.missed else 0.0 for total in sums]),
+        line("At least", Style(charts.BLACK), [constraint.at_least if total else None for total in sums]),
+        line("At most", Style(charts.BLACK, "dash"), [constraint.at_most if total else None for total in sums]),
     ]
-    return SeriesChart(outcome.name, outcome.unit, time_axis(schedule), non_empty(series), height=190)
+    unit = "MW"
+    if any(term.on for term in constraint.terms):
+        unit = "" if any(term.mw or term.award_coefficients() for term in constraint.terms) else "units on"
+    return series_chart(run, name, unit, series, 190)

@@ -1,14 +1,17 @@
-"""Shows one entity in one run: its totals, output, stored energy and awards."""
+"""Shows one entity in one run, with its facts, output, stored energy and awards; and all batteries together."""
+
+from collections.abc import Iterator
 
 import msgspec
 
 from isp_contracts.common import PRODUCTS
-from isp_worker.explain.wording import reserve_name
+from isp_worker.explain.limits import limits_of_whole_run
 from isp_worker.report import charts
-from isp_worker.report.charts import SeriesChart, Style, bars, line, non_empty, time_axis
-from isp_worker.report.schedule import Schedule, is_zero
-from isp_worker.report.storage import batteries, stored_energy_chart
-from isp_worker.report.wording import amount, number
+from isp_worker.report.charts import Section, SeriesChart, Style, TextTable, bars, line, series_chart
+from isp_worker.report.figures import RunFigures, declared_stored_limits, state_in
+from isp_worker.schedule.timeline import EntityTimeline, sign_of
+from isp_worker.schedule.totals import charged_and_discharged, summed
+from isp_worker.schedule.wording import SERVICE_NAMES, is_zero, page_amount, page_number
 
 _SERVICE_STYLES = {"fcr": Style(charts.GREEN), "afrr": Style(charts.ORANGE), "mfrr": Style(charts.SKY)}
 
@@ -21,75 +24,103 @@ class EntityView(msgspec.Struct, frozen=True):
     charts: list[SeriesChart]
 
 
-def entity_views(schedule: Schedule) -> list[EntityView]:
-    """Returns a view of each entity, in the result's order."""
-    fleet, views = batteries(schedule), []
-    for name in schedule.result.entities:
-        stored = [stored_energy_chart(schedule, [fleet[name]], f"Energy stored in {name}")] if name in fleet else []
-        found = [_output(schedule, name), *stored, *_awards(schedule, name)]
-        views.append(EntityView(name, _facts(schedule, name), found))
-    return views
+def entity_views(run: RunFigures) -> list[EntityView]:
+    return [_view(run, name) for name in run.result.entities]
 
 
-def busiest_entity(schedule: Schedule) -> str | None:
+def _view(run: RunFigures, name: str) -> EntityView:
+    timeline = run.entities[name]
+    found = [_output(run, timeline)]
+    if timeline.registration.storage:
+        found.append(_stored_energy(run, [timeline], f"Energy stored in {name}"))
+    awards = []
+    for product in PRODUCTS:
+        service, mw = product.split("_")[0], timeline.schedule.capacity_mw[product]
+        awards.append(bars(SERVICE_NAMES[service], _SERVICE_STYLES[service], mw, sign_of(product)))
+    found.append(series_chart(run, f"Capacity awarded to {name} (downward below zero)", "MW", awards, 220))
+    return EntityView(name, list(_facts(run, timeline)), [chart for chart in found if chart.series])
+
+
+def busiest_entity(run: RunFigures) -> str | None:
     """Returns the entity with the most balancing energy, which the page shows until the reader picks another."""
-    entities = schedule.result.entities
-    return max(
-        entities, key=lambda name: sum(entities[name].energy_up_mw + entities[name].energy_down_mw), default=None
-    )
+    energy = {name: sum(each.energy_up_mw + each.energy_down_mw) for name, each in run.result.entities.items()}
+    return max(energy, key=lambda name: energy[name], default=None)
 
 
-def _facts(schedule: Schedule, name: str) -> list[str]:
-    declared, entity = schedule.input.entities[name], schedule.result.entities[name]
-    registration = declared.registration
+def _facts(run: RunFigures, timeline: EntityTimeline) -> Iterator[str]:
+    registration, schedule = timeline.registration, timeline.schedule
     kind = ", ".join(filter(None, [registration.category, registration.fuel, "contracted" * registration.contracted]))
-    modes = "; ".join(f"{mode.name} {amount(mode.min_mw)} to {amount(mode.max_mw)} MW" for mode in registration.modes)
-    on = schedule.clock.spans(p for p, status in zip(schedule.periods, entity.status, strict=True) if status == "on")
-    facts = [
-        f"{name} ({kind}) in {declared.zone}. Modes: {modes}.",
-        f"{f'On {on}' if on else 'Never on'}. Net output {amount(schedule.mwh(entity.mw))} MWh;"
-        f" balancing energy {amount(schedule.mwh(entity.energy_up_mw))} MWh up"
-        f" and {amount(schedule.mwh(entity.energy_down_mw))} MWh down."
-        + " No capacity awarded."
-        * all(is_zero(mw) for mw in entity.capacity_mw.values()),
-    ]
+    modes = "; ".join(f"{m.name} {page_amount(m.min_mw)} to {page_amount(m.max_mw)} MW" for m in registration.modes)
+    yield f"{timeline.name} ({kind}) in {timeline.entity.zone}. Modes: {modes}."
+    on = run.clock.spans(p.number for p in timeline.periods if p.on_in)
+    when = f"On {on}" if on else "Never on"
+    series = schedule.mw, schedule.energy_up_mw, schedule.energy_down_mw
+    net, up, down = (page_amount(sum(mw) * run.hours) for mw in series)
+    awards = " No capacity awarded." if all(map(is_zero, schedule.capacity_mw.values())) else ""
+    yield f"{when}. Net output {net} MWh; balancing energy {up} MWh up and {down} MWh down.{awards}"
     if (storage := registration.storage) is not None:
-        facts.append(
-            f"It stores {amount(storage.min_mwh)} to {amount(storage.max_mwh)} MWh, at an efficiency of"
+        yield (
+            f"It stores {page_amount(storage.min_mwh)} to {page_amount(storage.max_mwh)} MWh, at an efficiency of"
             f" {100 * storage.charge_efficiency:g}% in and {100 * storage.discharge_efficiency:g}% out."
         )
-    if entity.cost_eur is not None:
-        facts.append(f"Its part of the cost is {number(entity.cost_eur.total)} EUR.")
-    if declared.fixed_schedule_mw is not None:
-        facts.append(f"Held at its {declared.fixed_schedule_reason} schedule.")
-    return facts + [f"Warning: {warning.message}" for warning in schedule.result.warnings if warning.entity == name]
+    yield from limits_of_whole_run(timeline)
+    if schedule.cost_eur is not None:
+        yield f"Its part of the cost is {page_number(schedule.cost_eur.total)} EUR."
+    if timeline.held_by == "fixed_schedule":
+        yield f"Held at its {timeline.entity.fixed_schedule_reason} schedule."
+    yield from (f"Warning: {warning.message}" for warning in run.result.warnings if warning.entity == timeline.name)
 
 
-def _output(schedule: Schedule, name: str) -> SeriesChart:
-    entity, declared = schedule.result.entities[name], schedule.input.entities[name]
-    outputs = list(zip(entity.mw, schedule.states(name), strict=True))
+def _output(run: RunFigures, timeline: EntityTimeline) -> SeriesChart:
+    periods, limit_style = timeline.periods, Style(charts.VERMILION, "dash")
     series = [
-        bars(f"Output ({state})", style, [mw * (now == state) for mw, now in outputs])
+        bars(f"Output ({state})", style, [p.mw if state_in(p) == state else 0.0 for p in periods])
         for state, style in charts.STATUS_STYLES.items()
     ]
-    baseline, market = schedule.baseline(name), schedule.in_run(declared.market_schedule_mw)
-    series.append(line("Available Capacity", Style(charts.VERMILION, "dash"), schedule.available_capacity(name)))
-    if declared.registration.storage is not None:
-        # A declared availability caps charging too.
-        most, caps = -declared.registration.modes[0].min_mw, declared.available_mw[schedule.periods.start - 1 :]
-        charging = [-most if cap is None else -min(most, cap) for cap in caps]
-        series.append(line("Available Capacity", Style(charts.VERMILION, "dash"), charging))
-    if not is_zero(a - b for a, b in zip(baseline, market, strict=True)):
-        series.append(line("Market Schedule", Style(charts.GREY, "dot"), market))
-    series.append(line("Baseline", Style(charts.BLACK), baseline))
-    return SeriesChart(f"Output of {name}", "MW", time_axis(schedule), non_empty(series), height=220)
+    series.append(line("Available Capacity", limit_style, [p.declared.span.high for p in periods]))
+    if timeline.registration.storage:
+        most, caps = -timeline.registration.modes[0].min_mw, timeline.entity.available_mw[run.periods.start - 1 :]
+        series.append(
+            line("Available Capacity", limit_style, [-most if cap is None else -min(most, cap) for cap in caps])
+        )
+    if not is_zero(p.declared.baseline - p.market_schedule_mw for p in periods):
+        series.append(line("Market Schedule", Style(charts.GREY, "dot"), [p.market_schedule_mw for p in periods]))
+    series.append(line("Baseline", Style(charts.BLACK), [p.declared.baseline for p in periods]))
+    return series_chart(run, f"Output of {timeline.name}", "MW", series, 220)
 
 
-def _awards(schedule: Schedule, name: str) -> list[SeriesChart]:
-    series = []
-    for product in PRODUCTS:
-        service, direction = product.split("_")
-        label, mw = reserve_name(product).split()[0], schedule.result.entities[name].capacity_mw[product]
-        series.append(bars(label, _SERVICE_STYLES[service], mw, 1 if direction == "up" else -1))
-    title = f"Capacity awarded to {name} (downward below zero)"
-    return [SeriesChart(title, "MW", time_axis(schedule), non_empty(series), height=220)] if non_empty(series) else []
+def storage_section(run: RunFigures) -> Section:
+    """Returns all batteries together as charts, and each as a row. It has no chart if the run has no battery."""
+    rows = []
+    for timeline in run.batteries:
+        storage, levels = timeline.registration.storage, timeline.stored_levels
+        assert storage is not None
+        mwh = (levels[0], min(levels), max(levels), levels[-1], *charged_and_discharged(timeline.schedule, run.hours))
+        usable = f"{page_amount(storage.min_mwh)} to {page_amount(storage.max_mwh)}"
+        rows.append((timeline.name, usable, *map(page_amount, mwh)))
+    periods = [timeline.periods for timeline in run.batteries]
+    output = [
+        bars("Discharging", Style(charts.BLUE), run.total([max(p.mw, 0) for p in own] for own in periods)),
+        bars("Charging", charts.CHARGING, run.total([min(p.mw, 0) for p in own] for own in periods)),
+        line("Baseline", Style(charts.BLACK), run.total([p.declared.baseline for p in own] for own in periods)),
+    ]
+    found = [series_chart(run, "Output", "MW", output, 235), _stored_energy(run, run.batteries, "Stored energy")]
+    headings = ("Battery", "Usable range", "At the start", "Lowest", "Highest", "At the end", "Charged", "Discharged")
+    table = TextTable(headings, rows, range(1, len(headings)))
+    caption = "The charts add up all batteries, with charging below zero. The table is in MWh."
+    return Section("Storage", caption, found if run.batteries else [], two_columns=True, table=table)
+
+
+def _stored_energy(run: RunFigures, fleet: list[EntityTimeline], title: str) -> SeriesChart:
+    """Returns the batteries' joint energy against their usable range. One battery alone also shows its limits."""
+    storages, count = [each.registration.storage for each in fleet if each.registration.storage], len(run.periods)
+    series = [
+        line("Stored", Style(charts.BLUE), summed((each.stored_levels for each in fleet), count + 1), "level"),
+        line("Full", Style(charts.GREY, "dash"), [sum(storage.max_mwh for storage in storages)] * count),
+        line("Empty", Style(charts.GREY, "dot"), [sum(storage.min_mwh for storage in storages) or None] * count),
+    ]
+    if len(fleet) == 1:
+        least, most = declared_stored_limits(fleet[0])
+        series.append(line("Declared minimum", Style(charts.VERMILION, "up"), least, "marks"))
+        series.append(line("Declared maximum", Style(charts.VERMILION, "down"), most, "marks"))
+    return series_chart(run, title, "MWh", series, 235)

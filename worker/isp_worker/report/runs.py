@@ -1,26 +1,42 @@
-"""Prepares the runs of a report: names each, audits it again and pairs it with the run that it is compared with."""
+"""Prepares the runs of a report: names each, audits it again, pairs it with another, and sums up each day."""
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
 
-from isp_contracts.results import Finding, RunCompleted, RunResult
-from isp_worker.audit import audit_result, shape_findings, with_initial_states
+from isp_contracts.results import STAGES, Finding, RunCompleted, RunResult, Stage
+from isp_worker.audit import audit_result, shape_findings
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain import input_changes
-from isp_worker.operations.instructions import instruction_lines
-from isp_worker.report.clock import Clock
+from isp_worker.explain.stage import describe_shortfall, explain_stage_fully
 from isp_worker.report.comparison import Comparison, have_same_periods
-from isp_worker.report.schedule import Schedule
-from isp_worker.report.shortfalls import ShortfallRow, causes, shortfall_rows
-from isp_worker.report.totals import Totals, run_totals
+from isp_worker.report.figures import Clock, RunFigures, name_with_area
+from isp_worker.schedule.initial import with_initial_states
+from isp_worker.schedule.instructions import instruction_lines
+from isp_worker.schedule.totals import Totals, totals_of
 
 Runs = Sequence[tuple[RunInput, RunResult]]
 
 
-@dataclass(frozen=True)
-class Changes:
+class ShortfallRow(NamedTuple):
+    """One deficit, surplus or limitation, over all the periods that have it."""
+
+    what: str
+    peak: float
+    unit: str
+    hours: str
+    # Only for energy: a reserve that is short delivers none.
+    mwh: float | None
+    # Limitation within `max_limitation`, which needs no relaxation.
+    permitted: bool
+    sentence: str
+
+
+class Changes(NamedTuple):
     """How a run differs from the one named in `against`."""
 
     against: str
@@ -49,11 +65,11 @@ class ReportedRun:
         return "whole day" if first == 1 else Clock(self.input).span(first, self.input.period_count)
 
     @cached_property
-    def schedule(self) -> Schedule | None:
+    def schedule(self) -> RunFigures | None:
         """None for a failed run, and for a result that does not fit its input."""
         if not isinstance(self.result, RunCompleted) or shape_findings(self.input, self.result):
             return None
-        return Schedule(self.input, with_initial_states(self.input, self.result))
+        return RunFigures(self.input, with_initial_states(self.input, self.result))
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -64,15 +80,32 @@ class ReportedRun:
 
     @cached_property
     def totals(self) -> Totals | None:
-        return run_totals(self.schedule) if self.schedule else None
+        return totals_of((self.schedule, self.schedule.periods)) if self.schedule else None
 
     @cached_property
     def shortfalls(self) -> list[ShortfallRow]:
-        return shortfall_rows(self.schedule) if self.schedule else []
+        """The gravest first."""
+        if self.schedule is None:
+            return []
+        rows = []
+        for short in self.schedule.shortfalls:
+            if short.reserve:
+                what, mwh = f"{name_with_area(short.reserve)} short", None
+            else:
+                what = f"{'Deficit' if short.sign > 0 else 'Surplus'} in {short.area}"
+                mwh = sum(short.amounts.values()) * self.schedule.hours
+            hours, sentence = self.schedule.clock.spans(short.amounts), describe_shortfall(self.schedule, short)
+            peak, permitted = max(short.amounts.values()), not short.beyond_permitted
+            rows.append(ShortfallRow(what, peak, short.unit, hours, mwh, permitted, sentence))
+        return rows
 
     @cached_property
     def causes(self) -> list[str]:
-        return causes(self.schedule) if self.schedule else []
+        """The explanation of `isp explain`, less the lines that the table of shortfalls says already."""
+        if self.schedule is None or (not self.shortfalls and self.schedule.result.relaxation_stage == "none"):
+            return []
+        in_table = {row.sentence for row in self.shortfalls}
+        return [line for line in explain_stage_fully(self.schedule) if line not in in_table]
 
     @cached_property
     def starts_and_stops(self) -> list[str]:
@@ -82,7 +115,8 @@ class ReportedRun:
     def changes(self) -> Changes | None:
         if self.compared_with is None:
             return None
-        (before, against), comparison = self.compared_with, None
+        before, against = self.compared_with
+        comparison = None
         if before.schedule and self.schedule and have_same_periods(before.input, self.input):
             comparison = Comparison(before.schedule, self.schedule)
         return Changes(against, before.result, input_changes(before.input, self.input), comparison)
@@ -102,7 +136,7 @@ def reported_runs(runs: Runs, compare_with: Runs = (), discarded: Collection[str
         elif earlier := [other for other in reported[:index] if other.input.day == run.input.day]:
             usable = (other for other in reversed(earlier) if other.schedule and not other.discarded)
             other = next(usable, earlier[-1])
-            run.compared_with = other, other.label + " (discarded)" * other.discarded
+            run.compared_with = other, f"{other.label} (discarded)" if other.discarded else other.label
     return reported
 
 
@@ -113,6 +147,43 @@ def _labelled(runs: Runs, discarded: Collection[str]) -> list[ReportedRun]:
     for run_input, result in sorted(runs, key=lambda run: run[0].day):
         key = (run_input.day, run_input.kind)
         seen[key] += 1
-        label = ("Ad hoc run" if run_input.request else run_input.kind) + f" {seen[key]}" * (counts[key] > 1)
+        label = "Ad hoc run" if run_input.request else run_input.kind
+        if counts[key] > 1:
+            label += f" {seen[key]}"
         labelled.append(ReportedRun(run_input, result, label, run_input.run_id in discarded))
     return labelled
+
+
+class DaySummary(NamedTuple):
+    """One day's runs, and the figures of the schedule that they leave in force."""
+
+    day: dt.date
+    runs: list[ReportedRun]
+    # Those of which some periods are still in force, the last first.
+    in_force: list[ReportedRun]
+    # The highest stage among those. It and the totals are None if no run has a schedule.
+    stage: Stage | None
+    totals: Totals | None
+
+    @property
+    def failed_runs(self) -> int:
+        return sum(run.schedule is None for run in self.runs)
+
+
+def day_summaries(runs: list[ReportedRun]) -> list[DaySummary]:
+    """Sums up each day. Each period counts once, as the last run that covers it scheduled it."""
+    return [_summary(day, list(own)) for day, own in groupby(runs, lambda run: run.input.day)]
+
+
+def _summary(day: dt.date, runs: list[ReportedRun]) -> DaySummary:
+    in_force: list[ReportedRun] = []
+    stretches = []
+    for run in reversed(runs):
+        if run.schedule is None or run.discarded or (in_force and not have_same_periods(run.input, in_force[0].input)):
+            continue
+        replaced_from = in_force[-1].input.first_period if in_force else run.schedule.periods.stop
+        if periods := range(run.input.first_period, replaced_from):
+            in_force.append(run)
+            stretches.append((run.schedule, periods))
+    stage = max((schedule.result.relaxation_stage for schedule, _ in stretches), key=STAGES.index, default=None)
+    return DaySummary(day, runs, in_force, stage, totals_of(*stretches) if stretches else None)

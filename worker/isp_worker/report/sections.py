@@ -1,28 +1,189 @@
-"""Defines a titled part of the page, with its charts and table."""
+"""Draws a whole run: balance, output, commitment, reserves, flows, prices and energy limits."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from itertools import groupby
 
-from isp_worker.report.charts import Chart
+from isp_contracts.common import SYSTEM
+from isp_worker.report import charts
+from isp_worker.report.charts import Chart, Section, Span, SpanChart, SpanGroup, Style, bars, line, series_chart
+from isp_worker.report.constraints import constraint_section
+from isp_worker.report.entity_view import storage_section
+from isp_worker.report.figures import RunFigures, fuel_of, name_with_area, state_in
+from isp_worker.schedule.run import RAMP_PRODUCTS, Reserve, provided, unit_of
+from isp_worker.schedule.timeline import DOWNWARD, UPWARD, EntityTimeline
+from isp_worker.schedule.wording import is_zero, page_amount
+
+# More lines could not be told apart.
+MOST_CONSTRAINT_PRICES = 6
+# More would not fit a printed page.
+ROWS_PER_CHART = 60
+
+_BALANCE = "Imbalance and the energy that covers it"
 
 
-@dataclass(frozen=True)
-class TextTable:
-    """Rows of text, each named by its first cell."""
+def system_sections(run: RunFigures, fuels: dict[str, Style]) -> list[Section]:
+    """Returns the sections that have something to show, in the page's order."""
+    areas = {SYSTEM: ""}
+    if len(run.market.zones) > 1:
+        areas = {SYSTEM: "System"} | {zone: f"Zone {zone}" for zone in run.market.zones}
+    reserves = [reserve for reserve in run.sent_reserves if not is_zero(reserve.required.values())]
+    idle = [name for name, timeline in run.entities.items() if _is_idle(timeline)]
+    named = ", ".join(idle) if len(idle) <= 30 else f"{len(idle)} entities"
+    sections = [
+        Section(
+            _BALANCE,
+            "Balancing energy by fuel. Above zero the system is short and energy is upward. Bars add up to the line.",
+            [_balance(run, area, fuels, title, 320) for area, title in areas.items()],
+        ),
+        Section(
+            "Output",
+            "The entities' output by fuel. Charging, pumping and consumption are below zero.",
+            _output(run, fuels, "", 300),
+        ),
+        Section(
+            "Commitment",
+            "A blank is off. Where an entity has several modes, the bar names the one that it is in."
+            + (f" Off throughout: {named}." if idle else ""),
+            _commitment(run, list(run.entities.values())),
+        ),
+        storage_section(run),
+        constraint_section(run),
+        Section(
+            "Reserves against their requirements",
+            "Awards by fuel. Limitation is the part of a requirement that is not met.",
+            [_reserve(run, reserve, fuels) for reserve in reserves],
+            two_columns=True,
+        ),
+        Section("Flows against their limits", "Above zero the flow runs as the title reads.", _flows(run)),
+        Section(
+            "Prices",
+            "Marginal costs with all discrete choices fixed: indicative, not for settlement."
+            " A line breaks where its balance or requirement was relaxed.",
+            _prices(run, reserves),
+            two_columns=True,
+        ),
+        Section("Use of energy limits", "Injection over the whole day, as a share of each limit.", _energy_limits(run)),
+    ]
+    return [section for section in sections if section.charts]
 
-    headings: tuple[str, ...]
-    rows: list[tuple[str, ...]]
-    # The places of the columns that hold numbers.
-    numeric: range
+
+def overview_sections(run: RunFigures) -> list[Section]:
+    """Returns the few charts that fit one screen: balance, output, the thermal units' commitment and storage."""
+    fuels = charts.fuel_styles(map(fuel_of, run.entities.values()))
+    thermal = [timeline for timeline in run.entities.values() if timeline.registration.category == "thermal"]
+    overview = [_balance(run, SYSTEM, fuels, _BALANCE, 260), *_output(run, fuels, "Output", 260)]
+    sections = [
+        Section("", "", overview, two_columns=True),
+        Section("Commitment of the thermal units", "", _commitment(run, thermal)),
+        storage_section(run),
+    ]
+    return [section for section in sections if section.charts]
 
 
-@dataclass(frozen=True)
-class Section:
-    """A heading and a caption over some charts, and perhaps a table."""
+def _balance(run: RunFigures, area: str, fuels: dict[str, Style], title: str, height: int) -> Chart:
+    """Draws the imbalance of a zone or the system, with bars that add up to it."""
+    result, zones = run.result, run.zones_in(area)
+    up, down = run.balancing_energy(area)
+    series = [
+        *(bar for fuel in up for bar in (bars(fuel, fuels[fuel], up[fuel]), bars(fuel, fuels[fuel], down[fuel], -1))),
+        bars("Inflow beyond schedule", Style(charts.GREY, "."), run.extra_inflow(area)),
+        bars("Deficit", charts.SHORT, run.total(result.deficit_mw[zone] for zone in zones)),
+        bars("Surplus", charts.SURPLUS, run.total(result.surplus_mw[zone] for zone in zones), -1),
+        line("Imbalance", Style(charts.BLACK), run.total(result.imbalance_mw[zone] for zone in zones)),
+    ]
+    return series_chart(run, title, "MW", series, height)
 
-    title: str
-    caption: str
-    charts: list[Chart]
-    two_columns: bool = False
-    table: TextTable | None = None
-    # Sentences below the table.
-    notes: tuple[str, ...] = ()
+
+def _output(run: RunFigures, fuels: dict[str, Style], title: str, height: int) -> list[Chart]:
+    """Draws the output by fuel, if there is any. What one entity takes is not netted against what another gives."""
+    given, taken = run.by_fuel(SYSTEM, lambda p: max(p.mw, 0)), run.by_fuel(SYSTEM, lambda p: min(p.mw, 0))
+    series = [bars(fuel, fuels[fuel], side[fuel]) for fuel in given for side in (given, taken)]
+    chart = series_chart(run, title, "MW", series, height)
+    return [chart] if chart.series else []
+
+
+def _is_idle(timeline: EntityTimeline) -> bool:
+    return all(state_in(p) == "off" for p in timeline.periods)
+
+
+def _commitment(run: RunFigures, timelines: list[EntityTimeline]) -> list[Chart]:
+    """Draws a row of statuses for each of these entities that is not off throughout, thermal units first."""
+    rows = [timeline for timeline in timelines if not _is_idle(timeline)]
+    rows.sort(key=lambda timeline: (timeline.registration.category != "thermal", fuel_of(timeline)))
+    return [_statuses(run, rows[start : start + ROWS_PER_CHART]) for start in range(0, len(rows), ROWS_PER_CHART)]
+
+
+def _statuses(run: RunFigures, timelines: list[EntityTimeline]) -> Chart:
+    spans: dict[str, list[Span]] = {state: [] for state in charts.STATUS_STYLES}
+    for row, timeline in enumerate(timelines):
+        for (state, mode), stretch in groupby(timeline.periods, lambda p: (state_in(p), p.after.mode)):
+            numbers = [p.number for p in stretch]
+            shown = mode if mode and len(timeline.registration.modes) > 1 else ""
+            described = f"{state} ({shown})" if shown else state
+            if state != "off":
+                detail = f"{timeline.name}: {described}, {run.clock.spans(numbers)}"
+                spans[state].append(Span(row, numbers[0], len(numbers), shown if state == "on" else "", detail))
+    groups = [SpanGroup(state, charts.STATUS_STYLES[state], found) for state, found in spans.items() if found]
+    return SpanChart("", charts.time_axis(run), [f"{each.name} · {fuel_of(each)}" for each in timelines], groups)
+
+
+def _reserve(run: RunFigures, reserve: Reserve, fuels: dict[str, Style]) -> Chart:
+    by_fuel = run.by_fuel(reserve.area, lambda p: provided(p, reserve.requirement))
+    series = [
+        *(bars(fuel, fuels[fuel], mw) for fuel, mw in by_fuel.items()),
+        bars("Limitation", charts.SHORT, reserve.limitation.values()),
+        line("Required", Style(charts.BLACK), reserve.required.values()),
+    ]
+    return series_chart(run, name_with_area(reserve), unit_of(reserve.requirement), series, 235)
+
+
+def _flows(run: RunFigures) -> list[Chart]:
+    found: list[Chart] = []
+    for corridor, flow in run.flows:
+        series = [
+            bars("Flow", Style(charts.SKY), flow.values()),
+            line("Scheduled", Style(charts.BLACK, "dot"), run.in_run(corridor.scheduled_mw)),
+            line("Limit", Style(charts.VERMILION), run.in_run(corridor.max_mw)),
+            line("Reverse limit", Style(charts.VERMILION, "dash"), [-mw for mw in run.in_run(corridor.max_reverse_mw)]),
+        ]
+        title = f"{corridor.from_zone} → {corridor.to_zone}"
+        found.append(charts.SeriesChart(title, "MW", charts.time_axis(run), series, 260))
+    return found
+
+
+def _prices(run: RunFigures, reserves: list[Reserve]) -> list[Chart]:
+    def of_reserves(wanted: Collection[str]) -> dict[str, list[float | None]]:
+        return {name_with_area(each): run.reserve_prices(each) for each in reserves if each.requirement in wanted}
+
+    ramp = {name: prices for name, prices in of_reserves(RAMP_PRODUCTS).items() if any(prices)}
+    priced = {name: run.constraint_prices(name) for name in run.constraint_sums if any(run.constraint_prices(name))}
+    dearest = sorted(priced, key=lambda name: -max(filter(None, priced[name])))[:MOST_CONSTRAINT_PRICES]
+    which = f": the {len(dearest)} dearest" if len(dearest) < len(priced) else ""
+    panels = [
+        ("Energy", "EUR/MWh", {zone: run.energy_prices(zone) for zone in run.market.zones}),
+        ("Upward capacity", "EUR/MW per hour", of_reserves(UPWARD)),
+        ("Downward capacity", "EUR/MW per hour", of_reserves(DOWNWARD)),
+        ("aFRR ramp", "EUR per MW/min per hour", ramp),
+        (f"Generic constraints{which}", "EUR per unit per hour", {name: priced[name] for name in dearest}),
+    ]
+    found = [series_chart(run, title, unit, charts.lines(prices), 235) for title, unit, prices in panels]
+    return [chart for chart in found if chart.series]
+
+
+def _energy_limits(run: RunFigures) -> list[Chart]:
+    rows, before, scheduled = [], [], []
+    for row, (declaration, use) in enumerate(run.energy_uses.items()):
+        rows.append(f"{declaration} · {page_amount(use.used_mwh)} of {page_amount(use.max_mwh)} MWh")
+        # A limit of 0 has no per cent: any use fills its bar.
+        per_mwh = 100 / (use.max_mwh or use.used_mwh or 1)
+        entities = run.run_input.energy_limits[declaration].entities
+        members, start = ", ".join(entities[:6]) + (", …" if entities[6:] else ""), use.before_run_mwh * per_mwh
+        if use.before_run_mwh:
+            before.append(Span(row, 0, start, "", f"{page_amount(use.before_run_mwh)} MWh by {members}"))
+        detail = f"{page_amount(use.in_run_mwh)} MWh by {members}"
+        scheduled.append(Span(row, start, use.in_run_mwh * per_mwh, "", detail))
+    groups = [
+        SpanGroup("Before this run", Style(charts.GREY, "/"), before),
+        SpanGroup("In this run", Style(charts.BLUE), scheduled),
+    ]
+    return [SpanChart("", None, rows, [group for group in groups if group.spans])] if rows else []

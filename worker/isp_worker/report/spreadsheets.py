@@ -10,7 +10,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from isp_worker.reading.csv_cells import csv_text
-from isp_worker.report.tables import Cell, Table
+from isp_worker.report.tables import Table
 
 # Those of a formula, and that of an error value.
 _MISREAD_STARTS = ("=", "+", "-", "@", "#")
@@ -31,7 +31,7 @@ def workbook_bytes(tables: list[Table]) -> bytes:
     for table in tables:
         rows = list(table.rows)
         for start in range(0, len(rows) or 1, _SHEET_ROWS):
-            sheet = book.create_sheet(table.name + f"_{start // _SHEET_ROWS + 1}" * bool(start))
+            sheet = book.create_sheet(f"{table.name}_{start // _SHEET_ROWS + 1}" if start else table.name)
             part, columns = rows[start : start + _SHEET_ROWS], (*table.keys, *table.values)
             sheet.freeze_panes = "A2"
             sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{len(part) + 1}"
@@ -66,13 +66,9 @@ def csv_bytes(tables: list[Table]) -> bytes:
     writer.writeheader()
     for table in tables:
         for row in table.rows:
-            cells = [_csv_cell(cell) for cell in row]
+            cells = [csv_text(cell) if isinstance(cell, str) else cell for cell in row]
             subject = {"table": table.name, **dict(zip(table.keys, cells, strict=False))}
             figures = zip(table.values, cells[len(table.keys) :], strict=True)
             writer.writerows(subject | {"quantity": name, "value": cell} for name, cell in figures if cell is not None)
     # Without the byte-order mark Excel reads Greek names in a legacy code page.
     return text.getvalue().encode("utf-8-sig")
-
-
-def _csv_cell(cell: Cell) -> Cell:
-    return csv_text(cell) if isinstance(cell, str) else cell

@@ -2,16 +2,19 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 from isp_contracts.common import PRODUCTS
-from isp_contracts.results import RunCompleted
-from isp_worker.report.constraints import constraint_outcomes
-from isp_worker.report.days import DaySummary, day_summaries
-from isp_worker.report.runs import ReportedRun
-from isp_worker.report.schedule import Schedule
-from isp_worker.report.storage import batteries
-from isp_worker.report.totals import Totals
+from isp_contracts.results import Cost, RunCompleted
+from isp_worker.day.clock_times import calendar_of
+from isp_worker.report.figures import RunFigures, declared_stored_limits, fuel_of
+from isp_worker.report.runs import DaySummary, ReportedRun, day_summaries
+from isp_worker.schedule.instructions import plant_instructions
+from isp_worker.schedule.run import provided, unit_of
+from isp_worker.schedule.totals import COST_PARTS, Totals
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Cell = str | float | dt.date | None
 Row = Sequence[Cell]
@@ -19,9 +22,19 @@ Row = Sequence[Cell]
 RUN = ("run_id", "day")
 PERIOD = (*RUN, "period", "local_time", "starts_at")
 
+_COSTS = tuple(f"cost_{part}_eur" for part in ("total", *COST_PARTS))
+_TOTALS = ("deficit_mwh", "surplus_mwh", "limitation_mw_h", "starts")
+_ASKED = ("kind", "reason", "first_period", "period_minutes", "timezone")
+_OUTCOME = ("outcome", "relaxation_stage", "audit_findings", *_COSTS, "solver_status", "gap", "bound_eur", "seconds")
+_TEXT_COLUMNS = {
+    *("run_id", "kind", "reason", "timezone", "outcome", "relaxation_stage", "solver_status", "note", "runs_in_force"),
+    *("code", "message", "local_time", "zone", "to_zone", "fuel", "entity", "entities", "status", "mode", "action"),
+    *("requirement", "unit", "declaration", "constraint", "figure", "against"),
+}
+_WHOLE_NUMBER_COLUMNS = {"period", "first_period", "period_minutes", "audit_findings", "runs", "failed_runs", "starts"}
 
-@dataclass(frozen=True)
-class Table:
+
+class Table(NamedTuple):
     """A named table. Its rows can be read once."""
 
     name: str
@@ -37,7 +50,7 @@ def report_tables(runs: list[ReportedRun], note: str | None) -> list[Table]:
     def of_runs(rows: Callable[[ReportedRun], Iterable[Row]]) -> Iterator[Row]:
         return ((run.result.run_id, run.result.day, *row) for run in runs for row in rows(run))
 
-    def of_schedules(rows: Callable[[Schedule], Iterable[Row]]) -> Iterator[Row]:
+    def of_schedules(rows: Callable[[RunFigures], Iterable[Row]]) -> Iterator[Row]:
         return of_runs(lambda run: rows(run.schedule) if run.schedule else ())
 
     entity = ("status", "mode", "mw", "baseline_mw", "market_schedule_mw", "available_mw", "energy_up_mw")
@@ -49,12 +62,12 @@ def report_tables(runs: list[ReportedRun], note: str | None) -> list[Table]:
     change = ("against", "before", "after", "change")
     stored = ("mw", "stored_mwh", "min_mwh", "max_mwh", "declared_min_mwh", "declared_max_mwh")
     constraint = ("sum", "at_least", "at_most", "missed_by", "price_eur_per_unit_h")
-    run_values = (*_RUN_COLUMNS, "note", "cost_surplus_eur", *_TOTALS, "discarded")
+    run_values = (*_ASKED, *_OUTCOME, "note", "cost_surplus_eur", *_TOTALS, "discarded")
     day_values = ("runs", "failed_runs", "runs_in_force", "first_period", "relaxation_stage", "cost_total_eur")
     days = day_summaries(runs)
     by_day = Table("days", ("day",), (*day_values, *_TOTALS), map(_day, days))
     tables = [
-        Table("runs", RUN, run_values, of_runs(lambda run: [(*_run(run), note, *_run_totals(run))])),
+        Table("runs", RUN, run_values, of_runs(lambda run: [_run(run, note)])),
         Table("messages", (*RUN, "kind", "code", "entity", "period"), ("message",), of_runs(_messages)),
         Table("balance", (*PERIOD, "zone"), (*balance, "price_eur_per_mwh"), of_schedules(_balance)),
         Table("fuels", (*PERIOD, "zone", "fuel"), ("energy_up_mw", "energy_down_mw"), of_schedules(_fuels)),
@@ -71,29 +84,45 @@ def report_tables(runs: list[ReportedRun], note: str | None) -> list[Table]:
     return [by_day, *tables] if len(days) > 1 else [*tables, by_day]
 
 
-_COSTS = ("cost_total_eur", "cost_energy_eur", "cost_capacity_eur", "cost_activation_eur", "cost_commitment_eur")
-_TOTALS = ("deficit_mwh", "surplus_mwh", "limitation_mw_h", "starts")
-_RUN_COLUMNS = (
-    *("kind", "reason", "first_period", "period_minutes", "timezone", "outcome", "relaxation_stage", "audit_findings"),
-    *_COSTS,
-    *("solver_status", "gap", "bound_eur", "seconds"),
-)
+def data_frames(tables: list[Table], timezone: str) -> "dict[str, DataFrame]":
+    """Returns each table by name. A column has its type even when it is empty, so that frames can be joined."""
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError("DataFrames need pandas, which is not installed: pip install pandas") from error
+
+    frames = {}
+    for table in tables:
+        frame = pd.DataFrame(list(table.rows), columns=[*table.keys, *table.values], dtype=object)
+        for name in frame.columns:
+            if name == "starts_at":
+                frame[name] = pd.to_datetime(frame[name], utc=True).dt.tz_convert(timezone).dt.as_unit("us")
+            elif name == "day":
+                frame[name] = pd.to_datetime(frame[name]).dt.as_unit("us")
+            elif name in _TEXT_COLUMNS:
+                frame[name] = frame[name].astype("string")
+            elif name in _WHOLE_NUMBER_COLUMNS:
+                frame[name] = frame[name].astype("Int64")
+            else:
+                frame[name] = frame[name].astype(bool if name == "discarded" else float)
+        frames[table.name] = frame
+    return frames
 
 
-def _run(run: ReportedRun) -> Row:
+def _run(run: ReportedRun, note: str | None) -> Row:
     asked, result = run.input, run.result
     row: list[Cell] = [asked.kind, asked.reason, asked.first_period, asked.period_minutes, asked.market.timezone]
-    if not isinstance(result, RunCompleted):
-        return [*row, result.code, *[None] * (len(_RUN_COLUMNS) - len(row) - 1)]
-    cost, solver = result.cost_eur, result.solver
-    row += ["completed", result.relaxation_stage, len(run.findings)]
-    row += [cost.total, cost.energy, cost.capacity, cost.activation, cost.commitment]
-    return [*row, solver.status, solver.gap, solver.bound_eur, solver.seconds]
+    if isinstance(result, RunCompleted):
+        solver = result.solver
+        row += ["completed", result.relaxation_stage, len(run.findings), *_costs(result.cost_eur)]
+        row += [solver.status, solver.gap, solver.bound_eur, solver.seconds, note, result.cost_eur.surplus]
+    else:
+        row += [result.code, *[None] * (len(_OUTCOME) - 1), note, None]
+    return [*row, *_totals(run.totals), run.discarded]
 
 
-def _run_totals(run: ReportedRun) -> Row:
-    surplus_eur = run.result.cost_eur.surplus if isinstance(run.result, RunCompleted) else None
-    return [surplus_eur, *_totals(run.totals), run.discarded]
+def _costs(cost: Cost) -> Row:
+    return [getattr(cost, part) for part in ("total", *COST_PARTS)]
 
 
 def _totals(totals: Totals | None) -> Row:
@@ -122,96 +151,86 @@ def _messages(run: ReportedRun) -> Iterator[Row]:
         yield from (("start_or_stop_changed", None, None, None, text) for text in changed)
 
 
-def _by_period(schedule: Schedule, subject: Row, *columns: Sequence[Cell]) -> Iterator[Row]:
-    """Yields a row for each period: its number and time, the subject, and its value from each column."""
-    for period, *values in zip(schedule.periods, *columns, strict=True):
-        start = schedule.clock.starts_at(period).isoformat()
-        # Sums of published figures pick up binary noise far below their decimals.
-        rounded = (round(value, 6) + 0.0 if isinstance(value, float) else value for value in values)
-        yield period, schedule.clock.start(period), start, *subject, *rounded
+def _row(run: RunFigures, period: int, *cells: Cell) -> Row:
+    """Returns a period's number and times, followed by the cells."""
+    # Sums of published figures pick up binary noise far below their decimals.
+    rounded = (round(cell, 6) + 0.0 if isinstance(cell, float) else cell for cell in cells)
+    return period, run.clock.start(period), calendar_of(run.run_input).local_start(period).isoformat(), *rounded
 
 
-def _balance(schedule: Schedule) -> Iterator[Row]:
-    result = schedule.result
-    for zone in schedule.zones:
-        up, down = (schedule.total(by_fuel.values()) for by_fuel in schedule.balancing_energy(zone))
-        slack = result.surplus_mw[zone], result.deficit_mw[zone]
-        inflow, price = schedule.extra_inflow(zone), schedule.energy_price(zone)
-        yield from _by_period(schedule, [zone], result.imbalance_mw[zone], up, down, inflow, *slack, price)
+def _balance(run: RunFigures) -> Iterator[Row]:
+    for zone in run.market.zones:
+        up, down = (run.total(by_fuel.values()) for by_fuel in run.balancing_energy(zone))
+        for n, *covered in zip(run.periods, up, down, run.extra_inflow(zone), strict=True):
+            uncovered = run.surplus(zone, n), run.deficit(zone, n)
+            yield _row(run, n, zone, run.imbalance(zone, n), *covered, *uncovered, run.energy_price(zone, n))
 
 
-def _fuels(schedule: Schedule) -> Iterator[Row]:
-    for zone in schedule.zones:
-        up, down = schedule.balancing_energy(zone)
+def _fuels(run: RunFigures) -> Iterator[Row]:
+    for zone in run.market.zones:
+        up, down = run.balancing_energy(zone)
         for fuel in up:
-            yield from _by_period(schedule, [zone, fuel], up[fuel], down[fuel])
+            for index, period in enumerate(run.periods):
+                yield _row(run, period, zone, fuel, up[fuel][index], down[fuel][index])
 
 
-def _entities(schedule: Schedule) -> Iterator[Row]:
-    for name, entity in schedule.result.entities.items():
-        declared = schedule.input.entities[name]
-        yield from _by_period(
-            schedule,
-            [name, declared.zone, schedule.fuel(name)],
-            *(entity.status, entity.mode, entity.mw, schedule.baseline(name)),
-            *(schedule.in_run(declared.market_schedule_mw), schedule.available_capacity(name)),
-            *(entity.energy_up_mw, entity.energy_down_mw, *(entity.capacity_mw[product] for product in PRODUCTS)),
-        )
+def _entities(run: RunFigures) -> Iterator[Row]:
+    for name, timeline in run.entities.items():
+        subject = name, timeline.entity.zone, fuel_of(timeline)
+        for p in timeline.periods:
+            declared = p.declared.baseline, p.market_schedule_mw, p.declared.span.high
+            energy = timeline.schedule.energy_up_mw[p.index], timeline.schedule.energy_down_mw[p.index]
+            yield _row(run, p.number, *subject, p.status, p.after.mode, p.mw, *declared, *energy, *p.awards.values())
 
 
-def _reserves(schedule: Schedule) -> Iterator[Row]:
-    for reserve in schedule.reserves:
-        provided = schedule.total(reserve.provided_by_fuel.values())
-        figures = reserve.required, provided, reserve.limitation, reserve.max_limitation, reserve.price
-        yield from _by_period(schedule, [reserve.scope, reserve.requirement, reserve.unit], *figures)
+def _reserves(run: RunFigures) -> Iterator[Row]:
+    for area, name, required, permitted, limitation in run.sent_reserves:
+        for n in run.periods:
+            given, price = sum((provided(p, name) for p in run.fleet(area, n)), 0.0), run.reserve_price(area, name, n)
+            yield _row(run, n, area, name, unit_of(name), required[n], given, limitation[n], permitted[n], price)
 
 
-def _flows(schedule: Schedule) -> Iterator[Row]:
-    for corridor, mw in schedule.flows:
-        declared = map(schedule.in_run, (corridor.scheduled_mw, corridor.max_mw, corridor.max_reverse_mw))
-        yield from _by_period(schedule, [corridor.from_zone, corridor.to_zone], mw, *declared)
+def _flows(run: RunFigures) -> Iterator[Row]:
+    for line, flow in run.flows:
+        for period, mw in flow.items():
+            declared = (series[period - 1] for series in (line.scheduled_mw, line.max_mw, line.max_reverse_mw))
+            yield _row(run, period, line.from_zone, line.to_zone, mw, *declared)
 
 
-def _energy_limits(schedule: Schedule) -> Iterator[Row]:
-    for use in schedule.energy_uses:
-        yield (
-            use.declaration,
-            ", ".join(use.entities),
-            use.max_mwh,
-            round(use.before_mwh, 6),
-            round(use.scheduled_mwh, 6),
-        )
+def _energy_limits(run: RunFigures) -> Iterator[Row]:
+    for name, use in run.energy_uses.items():
+        entities = ", ".join(run.run_input.energy_limits[name].entities)
+        yield name, entities, use.max_mwh, round(use.before_run_mwh, 6), round(use.in_run_mwh, 6)
 
 
-def _storage(schedule: Schedule) -> Iterator[Row]:
-    for name, battery in batteries(schedule).items():
-        usable = ([mwh] * len(schedule.periods) for mwh in (battery.storage.min_mwh, battery.storage.max_mwh))
-        declared = battery.declared_min_mwh, battery.declared_max_mwh
-        yield from _by_period(schedule, [name], battery.mw, battery.stored_mwh, *usable, *declared)
+def _storage(run: RunFigures) -> Iterator[Row]:
+    for name, timeline in run.entities.items():
+        if storage := timeline.registration.storage:
+            for p, *declared in zip(timeline.periods, *declared_stored_limits(timeline), strict=True):
+                yield _row(run, p.number, name, p.mw, p.after.stored_mwh, storage.min_mwh, storage.max_mwh, *declared)
 
 
-def _constraints(schedule: Schedule) -> Iterator[Row]:
-    for each in constraint_outcomes(schedule):
-        limits = each.limit(each.declared.at_least), each.limit(each.declared.at_most)
-        rows = _by_period(schedule, [each.name], each.sums, *limits, each.missed_by, each.prices)
-        yield from (row for row, total in zip(rows, each.sums, strict=True) if total is not None)
+def _constraints(run: RunFigures) -> Iterator[Row]:
+    for name, sums in run.constraint_sums.items():
+        for period, total in sums.items():
+            limits = total.constraint.at_least, total.constraint.at_most
+            missed_by = -total.slack if total.missed else 0.0
+            yield _row(run, period, name, total.value, *limits, missed_by, run.constraint_price(name, period))
 
 
-def _starts_and_stops(schedule: Schedule) -> Iterator[Row]:
-    for name, each in schedule.starts_and_stops:
-        start = schedule.clock.starts_at(each.period).isoformat()
-        yield each.period, schedule.clock.start(each.period), start, name, each.action
+def _starts_and_stops(run: RunFigures) -> Iterator[Row]:
+    for name, own in plant_instructions(run.result).items():
+        yield from (_row(run, each.period, name, each.action) for each in own)
 
 
-def _entity_costs(schedule: Schedule) -> Iterator[Row]:
-    for name, entity in schedule.result.entities.items():
-        if (cost := entity.cost_eur) is not None:
-            yield name, cost.total, cost.energy, cost.capacity, cost.activation, cost.commitment
+def _entity_costs(run: RunFigures) -> Iterator[Row]:
+    return ((name, *_costs(each.cost_eur)) for name, each in run.result.entities.items() if each.cost_eur)
 
 
 def _changes(run: ReportedRun) -> Iterator[Row]:
-    if not run.changes or not (comparison := run.changes.comparison):
+    if run.changes is None or run.changes.comparison is None:
         return
+    comparison = run.changes.comparison
     figures = [("", f"cost_{part}_eur", pair) for part, pair in comparison.costs.items()]
     figures += [("", name, getattr(comparison, name)) for name in ("deficit_mwh", "surplus_mwh", "limitation_mw_h")]
     for change in comparison.entities:

@@ -1,12 +1,14 @@
-"""Derives an entity's ranges, floor, baseline and offer sides for one period from its declarations."""
+"""Derives what an entity's declarations allow in one period: its ranges, floor, baseline and offers."""
 
+import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-import msgspec
+from msgspec.structs import replace
 
 from isp_contracts.common import Step
-from isp_contracts.standing import EntityRegistered, Mode
-from isp_worker.day.run_input import CapacityOffer, EnergyOffer, EntityInput
+from isp_contracts.standing import Agc, EntityRegistered, Mode, Storage
+from isp_worker.day.run_input import EnergyOffer, EntityInput
 
 
 class Range(NamedTuple):
@@ -15,6 +17,14 @@ class Range(NamedTuple):
 
     def cut(self, mw: float) -> float:
         return min(max(mw, self.low), self.high)
+
+    def holds(self, mw: float) -> bool:
+        return self.low <= mw <= self.high
+
+
+ANY_OUTPUT = Range(-math.inf, math.inf)
+GENERATING = Range(0.0, math.inf)
+CONSUMING = Range(-math.inf, 0.0)
 
 
 class Declared(NamedTuple):
@@ -30,32 +40,72 @@ class Declared(NamedTuple):
 class Side(NamedTuple):
     """The part of the output that one energy offer prices."""
 
-    pumping: bool
     # The signs of output that belong to this side.
     part: Range
     span: Range
     baseline: float
     offer: EnergyOffer | None
 
+    @property
+    def pumping(self) -> bool:
+        return self.part == CONSUMING
+
+    def steps(self, sign: int) -> tuple[Step, ...]:
+        """Returns the upward (sign 1) or downward (sign -1) steps."""
+        if self.offer is None:
+            return ()
+        return self.offer.up if sign > 0 else self.offer.down
+
+    def step_at(self, mw: float) -> Step | None:
+        """Returns the step that prices an output."""
+        sign = 1 if mw > self.baseline else -1
+        return step_beyond(self.steps(sign), mw, sign)
+
+    def levels(self) -> Range:
+        """Returns the lowest and highest output that the steps reach."""
+        down, up = self.steps(-1), self.steps(1)
+        low = min(down[-1].to_mw, self.baseline) if down else self.baseline
+        high = max(up[-1].to_mw, self.baseline) if up else self.baseline
+        return Range(low, high)
+
+    def quantities(self) -> tuple[float, float]:
+        """Returns the most downward and the most upward energy, as fixed when the offer was accepted."""
+        if self.offer is None:
+            return 0.0, 0.0
+        scheduled = self.span.cut(self.offer.schedule_mw)
+        return scheduled - self.span.low, self.span.high - scheduled
+
+    def offered(self) -> Range:
+        """Returns the output that both the steps and the quantities allow."""
+        low, high = self.levels()
+        downward, upward = self.quantities()
+        return Range(max(low, self.baseline - downward), min(high, self.baseline + upward))
+
     def extended(self) -> "Side":
         """Returns the side with the last step of each list reaching the end of the span."""
         if self.offer is None:
             return self
         up, down = _reaching(self.offer.up, self.span.high, 1), _reaching(self.offer.down, self.span.low, -1)
-        return self._replace(offer=msgspec.structs.replace(self.offer, up=up, down=down))
+        return self._replace(offer=replace(self.offer, up=up, down=down))
 
 
 def _reaching(steps: tuple[Step, ...], level: float, sign: int) -> tuple[Step, ...]:
     if not steps or sign * steps[-1].to_mw >= sign * level:
         return steps
-    return (*steps[:-1], msgspec.structs.replace(steps[-1], to_mw=level))
+    return (*steps[:-1], replace(steps[-1], to_mw=level))
 
 
-_ANY = Range(float("-inf"), float("inf"))
+def step_beyond(steps: Sequence[Step], mw: float, sign: int) -> Step | None:
+    """Returns the step that holds the first MW above (sign 1) or below (sign -1) a level."""
+    return next((step for step in steps if sign * step.to_mw > sign * mw), None)
 
 
 def is_pumping(registration: EntityRegistered, mode: Mode) -> bool:
     return registration.category == "hydro" and mode.max_mw < 0
+
+
+def is_portfolio(registration: EntityRegistered) -> bool:
+    return registration.category == "load" or registration.intermittent
 
 
 def registered_range(mode: Mode) -> Range:
@@ -64,6 +114,27 @@ def registered_range(mode: Mode) -> Range:
 
 def technical_minimum(mode: Mode) -> float:
     return registered_range(mode).cut(0.0)
+
+
+def largest_mw(registration: EntityRegistered) -> float:
+    """Returns the largest registered output or consumption."""
+    return max(max(-mode.min_mw, mode.max_mw) for mode in registration.modes)
+
+
+def agc_range_of(mode: Mode) -> Range:
+    agc = mode.agc or Agc()
+    return Range(mode.min_mw if agc.min_mw is None else agc.min_mw, mode.max_mw if agc.max_mw is None else agc.max_mw)
+
+
+def ramp_rate(mode: Mode, sign: int) -> float:
+    """Returns the rate up (sign 1) or down (sign -1), in MW/min."""
+    return mode.ramp_up_mw_per_min if sign > 0 else mode.ramp_down_mw_per_min
+
+
+def agc_ramp_rate(mode: Mode, sign: int) -> float:
+    agc = mode.agc or Agc()
+    rate = agc.ramp_up_mw_per_min if sign > 0 else agc.ramp_down_mw_per_min
+    return ramp_rate(mode, sign) if rate is None else rate
 
 
 def find_mode(registration: EntityRegistered, name: str | None) -> Mode | None:
@@ -80,11 +151,10 @@ def held_mode(registration: EntityRegistered, baseline: float) -> Mode | None:
 def declared_in(entity: EntityInput, period: int) -> Declared:
     """Derives one period's ranges, floor and baseline. Stored energy has not cut this baseline yet."""
     index = period - 1
-    ranges = {
-        mode.name: available
-        for mode in entity.registration.modes
-        if (available := _available_range(entity, mode, index)) is not None
-    }
+    ranges = {}
+    for mode in entity.registration.modes:
+        if available := _available_range(entity, mode, index):
+            ranges[mode.name] = available
     span = Range(min([0.0, *(r.low for r in ranges.values())]), max([0.0, *(r.high for r in ranges.values())]))
     mandatory = min(entity.mandatory_mw[index], span.high)
     floor = mandatory if mandatory > 0 else None
@@ -101,7 +171,7 @@ def _available_range(entity: EntityInput, mode: Mode, index: int) -> Range | Non
     pumping = is_pumping(entity.registration, mode)
     own = entity.mode_available_mw.get(mode.name)
     declarations = (own[index] if own else None, None if pumping else entity.available_mw[index])
-    cap = min((value for value in declarations if value is not None), default=float("inf"))
+    cap = min((value for value in declarations if value is not None), default=math.inf)
     caps_consumption = pumping or entity.registration.storage is not None
     left = Range(max(mode.min_mw, -cap) if caps_consumption else mode.min_mw, min(mode.max_mw, cap))
     return left if cap > 0 and left.low <= left.high else None
@@ -111,16 +181,36 @@ def sides_in(entity: EntityInput, period: int, declared: Declared) -> tuple[Side
     """Returns the entity's only side; or its generating side, then its pumping side."""
     span, baseline, offer = declared.span, declared.baseline, entity.energy_offer[period - 1]
     if not any(is_pumping(entity.registration, mode) for mode in entity.registration.modes):
-        return (Side(False, _ANY, span, baseline, offer),)
+        return (Side(ANY_OUTPUT, span, baseline, offer),)
     return (
-        Side(False, Range(0.0, _ANY.high), Range(0.0, span.high), max(baseline, 0.0), offer),
-        Side(True, Range(_ANY.low, 0.0), Range(span.low, 0.0), min(baseline, 0.0), entity.pumping_offer[period - 1]),
+        Side(GENERATING, Range(0.0, span.high), max(baseline, 0.0), offer),
+        Side(CONSUMING, Range(span.low, 0.0), min(baseline, 0.0), entity.pumping_offer[period - 1]),
     )
 
 
-def capacity_offer_in(entity: EntityInput, period: int, mode: Mode) -> CapacityOffer:
-    """Returns the mode's own capacity offer if it has steps, else the one that names no mode."""
-    own = entity.mode_capacity_offers.get(mode.name)
-    if own and any(own[period - 1].values()):
-        return own[period - 1]
-    return entity.capacity_offer[period - 1]
+def stored_after(storage: Storage, stored_mwh: float, mw: float, hours: float) -> float:
+    """Returns a battery's energy at the end of a period that begins with `stored_mwh`."""
+    drawn_mw = mw / storage.discharge_efficiency if mw > 0 else mw * storage.charge_efficiency
+    return stored_mwh - drawn_mw * hours
+
+
+def stored_series(storage: Storage, stored_mwh: float, outputs: Iterable[float], hours: float) -> list[float]:
+    """Returns a battery's energy at the end of each period."""
+    series = []
+    for mw in outputs:
+        stored_mwh = stored_after(storage, stored_mwh, mw, hours)
+        series.append(stored_mwh)
+    return series
+
+
+def cut_to_energy(storage: Storage, stored_mwh: float, periods: Iterable[Declared], hours: float) -> list[Declared]:
+    """Cuts each period's baseline in turn to what keeps a battery's energy in the usable range."""
+    cut = []
+    for declared in periods:
+        # Rounded, so that an empty battery gives exactly 0 MW and counts as off.
+        most = round(max(stored_mwh - storage.min_mwh, 0.0) * storage.discharge_efficiency / hours, 9)
+        least = round(min(stored_mwh - storage.max_mwh, 0.0) / storage.charge_efficiency / hours, 9)
+        baseline = Range(least, most).cut(declared.baseline)
+        cut.append(declared._replace(baseline=baseline))
+        stored_mwh = stored_after(storage, stored_mwh, baseline, hours)
+    return cut

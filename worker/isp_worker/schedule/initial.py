@@ -10,8 +10,7 @@ import msgspec
 from isp_contracts.results import EntitySchedule, InitialState, RunCompleted
 from isp_worker.day.run_input import EntityInput, RunInput, StatusReport
 from isp_worker.schedule.declared import Range, declared_in, find_mode, held_mode, registered_range
-from isp_worker.schedule.history import LONG_AGO, State, advance
-from isp_worker.schedule.trajectories import remaining_legs
+from isp_worker.schedule.history import State, advance, remaining_legs
 
 
 class Origin(NamedTuple):
@@ -27,28 +26,17 @@ def derive_initial(run_input: RunInput, name: str) -> Origin:
 
 def with_initial_states(run_input: RunInput, result: RunCompleted) -> RunCompleted:
     """Fills in each `initial` that the result lacks, so that later runs can take their history from it."""
-    entities = {
-        name: msgspec.structs.replace(schedule, initial=_published_form(derive_initial(run_input, name)))
-        if schedule.initial is None and name in run_input.entities
-        else schedule
-        for name, schedule in result.entities.items()
-    }
+    entities = dict(result.entities)
+    for name, schedule in result.entities.items():
+        if schedule.initial is None and name in run_input.entities:
+            entities[name] = msgspec.structs.replace(schedule, initial=_published_form(derive_initial(run_input, name)))
     return msgspec.structs.replace(result, entities=entities)
 
 
 def state_of(initial: InitialState) -> State:
-    return State(
-        status=initial.status,
-        mode=initial.mode,
-        mw=initial.mw,
-        minutes=LONG_AGO if initial.minutes is None else initial.minutes,
-        run_minutes=initial.run_minutes,
-        energy_mwh=initial.energy_mwh,
-        activations=initial.activations,
-        from_mode=initial.from_mode,
-        off_minutes=LONG_AGO if initial.off_minutes is None else initial.off_minutes,
-        stored_mwh=math.nan if initial.stored_mwh is None else initial.stored_mwh,
-    )
+    """Reads a published initial state. A figure that it leaves out keeps the default of `State`."""
+    fields = msgspec.structs.asdict(initial)
+    return State(**{name: fields[name] for name in State._fields if fields[name] is not None})
 
 
 def _published_form(origin: Origin) -> InitialState:
@@ -67,7 +55,8 @@ def _derive(run_input: RunInput, name: str, period: int, earlier: Sequence[RunCo
     else:
         origin = Origin("earlier_run", _unless_interrupted(run_input, entity, period, carried))
     report = next((report for report in entity.reports if report.period == period), None)
-    if report and (reported := _from_report(entity, report, origin.state)):
+    reported = _from_report(entity, report, origin.state) if report else None
+    if reported:
         origin = Origin("report", reported)
     state = origin.state._replace(stored_mwh=_stored_energy(entity, report, carried))
     mode = find_mode(entity.registration, state.mode)
@@ -148,7 +137,9 @@ def _unless_interrupted(run_input: RunInput, entity: EntityInput, period: int, s
     """Ends a move under way in `off` if its mode is unavailable before the move is over."""
     if state.status in ("on", "off"):
         return state
-    needed = len(remaining_legs(entity.registration, state, run_input.period_minutes)) + (state.status != "desync")
+    needed = len(remaining_legs(entity.registration, state, run_input.period_minutes))
+    if state.status != "desync":
+        needed += 1  # the period in which it comes on
     periods = range(period, min(period + needed, run_input.period_count + 1))
     if all(state.mode in declared_in(entity, later).ranges for later in periods):
         return state

@@ -1,146 +1,220 @@
-"""Lays an entity's published periods beside what it declared for them and the state that each begins in."""
+"""Lays an entity's schedule beside what it declared for each period, and finds its starts, stops and transitions.
+
+A timeline needs an input and a schedule, but no result. So the schedule may be put together from several runs and read
+against a later input. Its first values are those of the input's first period.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
-from isp_contracts.common import PRODUCTS, Product
-from isp_contracts.results import EntitySchedule, RunCompleted, Status
+from isp_contracts.common import PRODUCTS, Product, Step
+from isp_contracts.results import EntitySchedule, Status
 from isp_contracts.standing import EntityRegistered, Mode
 from isp_worker.day.run_input import EntityInput, RunInput
-from isp_worker.schedule.checks import TOLERANCE_MW
-from isp_worker.schedule.declared import Declared, Side, declared_in, find_mode, sides_in
-from isp_worker.schedule.history import State, advance
+from isp_worker.schedule import history
+from isp_worker.schedule.declared import (
+    Declared,
+    Range,
+    Side,
+    cut_to_energy,
+    declared_in,
+    find_mode,
+    is_pumping,
+    sides_in,
+)
 from isp_worker.schedule.initial import Origin, derive_initial
-from isp_worker.schedule.storage import cut_to_energy
+
+# MW figures are published with at least three decimals, so each may be off by half of the last.
+ROUNDING_MW = 0.0005
+TOLERANCE_MW = 0.001
+
+UPWARD: tuple[Product, ...] = ("fcr_up", "afrr_up", "mfrr_up")
+DOWNWARD: tuple[Product, ...] = ("fcr_down", "afrr_down", "mfrr_down")
+AFRR: tuple[Product, ...] = ("afrr_up", "afrr_down")
+MFRR: tuple[Product, ...] = ("mfrr_up", "mfrr_down")
 
 HeldBy = Literal["fixed_schedule", "contract", "conflict"]
+MoveKind = Literal["start", "stop", "transition"]
+
+_MOVE_OF: dict[Status, MoveKind] = {"sync": "start", "soak": "start", "desync": "stop", "transition": "transition"}
 
 
-class Period(NamedTuple):
-    """One published period of an entity, with its declarations and its state before and after."""
+def allowance(figures: int) -> float:
+    """Returns how far a sum of this many published MW figures may be from its true value."""
+    return TOLERANCE_MW + ROUNDING_MW * figures
 
-    number: int
-    status: Status
-    mode: Mode | None
-    mw: float
-    awards: dict[Product, float]
-    # All awards of one direction together.
-    upward: float
-    downward: float
-    declared: Declared
-    sides: tuple[Side, ...]
-    before: State
-    after: State
+
+def sign_of(reserve: str) -> int:
+    """Returns 1 for an upward product or requirement, and -1 for a downward one."""
+    return 1 if reserve.endswith("_up") else -1
+
+
+class Period:
+    """One period of an entity's schedule, with its declarations and its state before and after."""
+
+    def __init__(self, timeline: "EntityTimeline", index: int, before: history.State) -> None:
+        schedule = timeline.schedule
+        self.timeline = timeline
+        self.index = index
+        self.number = timeline.run_input.first_period + index
+        self.status = schedule.status[index]
+        self.mode = find_mode(timeline.registration, schedule.mode[index])
+        self.on_in = self.mode if self.status == "on" else None
+        # The mode under whose capacity offer and registered maxima its awards are held, checked, paid and explained.
+        self.award_mode = self.on_in
+        self.mw = schedule.mw[index]
+        self.awards = {product: schedule.capacity_mw[product][index] for product in PRODUCTS}
+        self.upward = self.awarded(UPWARD)
+        self.downward = self.awarded(DOWNWARD)
+        self.declared = timeline.declarations[index]
+        self.market_schedule_mw = timeline.entity.market_schedule_mw[self.number - 1]
+        self.balancing_mw = self.mw - self.declared.baseline
+        self.real_sides = sides_in(timeline.entity, self.number, self.declared)
+        self.sides = tuple(side.extended() for side in self.real_sides) if timeline.extended else self.real_sides
+        self.before = before
+        self.after = history.advance(before, schedule, index, timeline.run_input.period_minutes)
 
     @property
-    def on_in(self) -> Mode | None:
-        return self.mode if self.status == "on" else None
+    def is_trip(self) -> bool:
+        """Whether it goes straight to `off` because its mode is unavailable."""
+        return self.before.status == "on" and self.status == "off" and self.before.mode not in self.declared.ranges
 
-    def holds(self, *products: Product) -> bool:
+    def awarded(self, products: tuple[Product, ...]) -> float:
+        return sum([self.awards[product] for product in products])
+
+    def holds(self, products: tuple[Product, ...]) -> bool:
         return any(self.awards[product] > TOLERANCE_MW for product in products)
 
+    def range_of(self, mode: Mode | None) -> Range | None:
+        """Returns what is available of a mode's range, if anything."""
+        return self.declared.ranges.get(mode.name) if mode else None
 
-@dataclass(frozen=True)
+    def side_of(self, mode: Mode) -> Side:
+        return self.sides[-1] if is_pumping(self.timeline.registration, mode) else self.sides[0]
+
+    def capacity_steps(self, mode: Mode, product: Product) -> tuple[Step, ...]:
+        """Returns the steps of the mode's own capacity offer if that has any, else of the offer that names no mode."""
+        entity, index = self.timeline.entity, self.number - 1
+        own = entity.mode_capacity_offers.get(mode.name)
+        offer = own[index] if own and any(own[index].values()) else entity.capacity_offer[index]
+        return offer.get(product, ())
+
+    def offered_output(self) -> Range:
+        """Returns the lowest and highest output that the energy offers allow. An extension counts as far as used."""
+        if self.timeline.held_by:
+            return Range(self.mw, self.mw)
+        low = sum(side.span.cut(side.offered().low) for side in self.real_sides)
+        high = sum(side.span.cut(side.offered().high) for side in self.real_sides)
+        return Range(min(low, self.mw), max(high, self.mw)) if self.timeline.extended else Range(low, high)
+
+    def beyond_offers(self) -> list[float]:
+        """Returns how far each side's output lies above (positive) or below what its real offer allows."""
+        outputs = [(side, side.part.cut(self.mw)) for side in self.real_sides]
+        return [mw - side.offered().cut(mw) for side, mw in outputs]
+
+
+class Move(NamedTuple):
+    """A start, a stop or a transition."""
+
+    kind: MoveKind
+    # Its first period in this run.
+    begins: Period
+    # The mode that it heads for or, in a stop, leaves.
+    mode: Mode
+    # None if the entity has registered no such move.
+    legs: list[history.Leg] | None
+    cost_eur: float = 0.0
+    # Begun before this run.
+    carried: bool = False
+
+    @property
+    def lands(self) -> Status:
+        return "off" if self.kind == "stop" else "on"
+
+
+@dataclass(frozen=True, eq=False)
 class EntityTimeline:
-    """An entity's published periods, in order."""
+    """An entity's periods, in order. `dataclasses.replace` gives the same entity with another schedule."""
 
     run_input: RunInput
     name: str
     entity: EntityInput
-    schedule: EntitySchedule
     origin: Origin
+    declarations: list[Declared]
+    schedule: EntitySchedule
     held_by: HeldBy | None
-    periods: list[Period]
-    # Whether its energy offers are extended. The sides of its periods then hold the extended steps.
-    extended: bool = False
-
-    @property
-    def hours(self) -> float:
-        """Returns the length of a period."""
-        return self.run_input.period_minutes / 60
+    # Whether its energy offers are extended.
+    extended: bool
 
     @property
     def registration(self) -> EntityRegistered:
         return self.entity.registration
 
+    @property
+    def hours(self) -> float:
+        """The length of a period."""
+        return self.run_input.period_minutes / 60
+
+    @property
+    def injected_mwh(self) -> float:
+        """Its positive output over the whole day, that before the run included."""
+        return self.periods[-1].after.energy_mwh
+
+    @property
+    def stored_levels(self) -> list[float]:
+        """A battery's energy at the start, and then at the end of each period."""
+        return [self.origin.state.stored_mwh, *(p.after.stored_mwh for p in self.periods)]
+
+    @property
+    def mwh_beyond_offers(self) -> float:
+        return sum(abs(mw) for p in self.periods for mw in p.beyond_offers()) * self.hours
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        periods: list[Period] = []
+        for index in range(len(self.schedule.status)):
+            periods.append(Period(self, index, periods[-1].after if periods else self.origin.state))
+        return periods
+
     def period(self, number: int) -> Period:
         return self.periods[number - self.run_input.first_period]
 
-
-@dataclass(frozen=True)
-class RunTimeline:
-    """A result, with the timeline of each of its entities."""
-
-    run_input: RunInput
-    result: RunCompleted
-    entities: dict[str, EntityTimeline]
-
-    @property
-    def period_numbers(self) -> range:
-        return range(self.run_input.first_period, self.run_input.period_count + 1)
-
-
-def run_timeline(run_input: RunInput, result: RunCompleted) -> RunTimeline:
-    """Builds every entity's timeline from a result that has no finding about its shape."""
-    in_conflict = {warning.entity for warning in result.warnings if warning.code == "entity_held"}
-    extended = {warning.entity for warning in result.warnings if warning.code == "offer_extended"}
-    entities = {}
-    for name, entity in run_input.entities.items():
-        held_by: HeldBy | None = None
-        if entity.fixed_schedule_mw is not None:
-            held_by = "fixed_schedule"
-        elif entity.registration.contracted and result.relaxation_stage == "none":
-            held_by = "contract"
-        elif name in in_conflict:
-            held_by = "conflict"
-        origin, is_extended = derive_initial(run_input, name), name in extended and held_by is None
-        entities[name] = entity_timeline(run_input, name, result.entities[name], origin, held_by, extended=is_extended)
-    return RunTimeline(run_input, result, entities)
+    @cached_property
+    def moves(self) -> list[Move]:
+        moves = [move for move in map(_move_begun_in, self.periods) if move]
+        initial = self.origin.state
+        mode = find_mode(self.registration, initial.mode)
+        if mode and initial.status in _MOVE_OF:
+            legs = history.remaining_legs(self.registration, initial, self.run_input.period_minutes)
+            moves.insert(0, Move(_MOVE_OF[initial.status], self.periods[0], mode, legs, carried=True))
+        return moves
 
 
 def entity_timeline(
-    run_input: RunInput,
-    name: str,
-    schedule: EntitySchedule,
-    origin: Origin,
-    held_by: HeldBy | None,
-    *,
-    extended: bool = False,
+    run_input: RunInput, name: str, schedule: EntitySchedule, held_by: HeldBy | None = None, *, extended: bool = False
 ) -> EntityTimeline:
-    entity = run_input.entities[name]
-    periods = []
-    before = origin.state
-    declarations = _declarations(run_input, entity, origin)
-    for index, (status, mode, mw) in enumerate(zip(schedule.status, schedule.mode, schedule.mw, strict=True)):
-        number = run_input.first_period + index
-        awards = {product: schedule.capacity_mw[product][index] for product in PRODUCTS}
-        declared = declarations[index]
-        sides = sides_in(entity, number, declared)
-        after = advance(before, schedule, index, run_input.period_minutes)
-        periods.append(
-            Period(
-                number=number,
-                status=status,
-                mode=find_mode(entity.registration, mode),
-                mw=mw,
-                awards=awards,
-                upward=awards["fcr_up"] + awards["afrr_up"] + awards["mfrr_up"],
-                downward=awards["fcr_down"] + awards["afrr_down"] + awards["mfrr_down"],
-                declared=declared,
-                sides=tuple(side.extended() for side in sides) if extended else sides,
-                before=before,
-                after=after,
-            )
-        )
-        before = after
-    return EntityTimeline(run_input, name, entity, schedule, origin, held_by, periods, extended)
+    entity, origin = run_input.entities[name], derive_initial(run_input, name)
+    declarations = [declared_in(entity, number) for number in range(run_input.first_period, run_input.period_count + 1)]
+    if storage := entity.registration.storage:
+        declarations = cut_to_energy(storage, origin.state.stored_mwh, declarations, run_input.period_minutes / 60)
+    return EntityTimeline(run_input, name, entity, origin, declarations, schedule, held_by, extended)
 
 
-def _declarations(run_input: RunInput, entity: EntityInput, origin: Origin) -> list[Declared]:
-    """Derives each period of the run, with a storage entity's baseline cut to its energy."""
-    periods = [declared_in(entity, number) for number in range(run_input.first_period, run_input.period_count + 1)]
-    if (storage := entity.registration.storage) is None:
-        return periods
-    baselines, hours = [declared.baseline for declared in periods], run_input.period_minutes / 60
-    cut = cut_to_energy(storage, origin.state.stored_mwh, baselines, hours)
-    return [declared._replace(baseline=mw) for declared, mw in zip(periods, cut, strict=True)]
+def _move_begun_in(p: Period) -> Move | None:
+    registration, length = p.timeline.registration, p.timeline.run_input.period_minutes
+    if p.before.status == "off" and p.mode:
+        start = history.start_type_after(p.mode, p.before.minutes)
+        if start is None:
+            return Move("start", p, p.mode, None)
+        return Move("start", p, p.mode, history.start_legs(start, length), start.cost_eur)
+    if p.before.status != "on" or (p.status, p.after.mode) == ("on", p.before.mode):
+        return None
+    source = find_mode(registration, p.before.mode)
+    assert source is not None
+    if p.mode is None or p.status == "desync":
+        return Move("stop", p, source, [] if p.is_trip else history.stop_legs(source, length))
+    transition = history.find_transition(registration, source.name, p.mode.name)
+    if transition is None:
+        return Move("transition", p, p.mode, None)
+    return Move("transition", p, p.mode, history.transition_legs(transition, source, length), transition.cost_eur)

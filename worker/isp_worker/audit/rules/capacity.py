@@ -2,27 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from isp_contracts.common import Product
-from isp_contracts.standing import Agc, EntityRegistered, Mode
+from isp_contracts.standing import Mode
+from isp_worker.audit.checks import OUTPUT, OUTPUT_LESS_DOWNWARD, OUTPUT_PLUS_UPWARD, Check, Outcome, Quantity, award_of
 from isp_worker.audit.registry import schedule_rule
-from isp_worker.schedule.checks import TOLERANCE_MW, Check, Outcome, allowance
-from isp_worker.schedule.declared import capacity_offer_in
-from isp_worker.schedule.timeline import EntityTimeline, Period
+from isp_worker.schedule.declared import agc_ramp_rate, agc_range_of, is_portfolio, largest_mw, ramp_rate
+from isp_worker.schedule.timeline import AFRR, DOWNWARD, MFRR, TOLERANCE_MW, UPWARD, EntityTimeline, Period, allowance
+from isp_worker.schedule.wording import SERVICE_NAMES
 
-PAIRS: dict[str, tuple[Product, Product]] = {
-    "FCR": ("fcr_up", "fcr_down"),
-    "aFRR": ("afrr_up", "afrr_down"),
-    "mFRR": ("mfrr_up", "mfrr_down"),
-}
-
-
-class AgcLimits(NamedTuple):
-    min_mw: float
-    max_mw: float
-    ramp_up: float
-    ramp_down: float
+_OUTPUT_PLUS_AFRR = Quantity("output plus afrr_up", output=1, plus=("afrr_up",))
+_OUTPUT_LESS_AFRR = Quantity("output less afrr_down", output=1, less=("afrr_down",))
 
 
 @schedule_rule("13.2 c.x")
@@ -31,106 +20,102 @@ def capacity_offer(timeline: EntityTimeline) -> Iterator[Outcome]:
         for product, award in p.awards.items():
             if award == 0:
                 continue
+            subject = award_of(product)
             if award < 0:
-                yield Check(p.number, product, award, ">=", "the least award", 0)
-            elif p.on_in is None:
-                yield Check(p.number, product, award, "<=", "what an entity holds unless it is on", 0)
+                yield Check(p.number, subject, award, ">=", "the least award", 0)
+            elif p.award_mode is None:
+                yield Check(p.number, subject, award, "<=", "what an entity holds unless it is on", 0)
             elif timeline.registration.contracted:
-                yield Check(p.number, product, award, "<=", "what a contracted unit holds", 0)
+                yield Check(p.number, subject, award, "<=", "what a contracted unit holds", 0)
             else:
-                registered = p.on_in.capacity_max_mw.get(product, 0.0)
-                steps = capacity_offer_in(timeline.entity, p.number, p.on_in).get(product)
-                yield Check(p.number, product, award, "<=", "its registered maximum", registered)
-                yield Check(p.number, product, award, "<=", "what it offered", steps[-1].to_mw if steps else 0)
+                registered = p.award_mode.capacity_max_mw.get(product, 0.0)
+                steps = p.capacity_steps(p.award_mode, product)
+                yield Check(p.number, subject, award, "<=", "its registered maximum", registered)
+                yield Check(p.number, subject, award, "<=", "what it offered", steps[-1].to_mw if steps else 0)
 
 
 @schedule_rule("13.2 c.x")
 def headroom(timeline: EntityTimeline) -> Iterator[Outcome]:
-    for p, mode in _awarded(timeline):
-        if p.upward > 0 and (available := p.declared.ranges.get(mode.name)):
-            subject, bound = "output plus upward capacity", "the top of its range"
-            yield Check(p.number, subject, p.mw + p.upward, "<=", bound, available.high, allowance(4))
+    for p, mode in _on_with_awards(timeline):
+        if p.upward > 0:
+            yield from room_for_awards(p, mode, 1)
 
 
 @schedule_rule("13.2 c.ix, c.x")
 def footroom(timeline: EntityTimeline) -> Iterator[Outcome]:
-    for p, mode in _awarded(timeline):
-        if p.downward > 0 and (available := p.declared.ranges.get(mode.name)):
-            subject, lowest = "output less downward capacity", p.mw - p.downward
-            yield Check(p.number, subject, lowest, ">=", "the bottom of its range", available.low, allowance(4))
-            if p.declared.floor is not None:
-                yield Check(p.number, subject, lowest, ">=", "the mandatory output", p.declared.floor, allowance(4))
+    for p, mode in _on_with_awards(timeline):
+        if p.downward > 0:
+            yield from room_for_awards(p, mode, -1)
+
+
+def room_for_awards(p: Period, mode: Mode, sign: int) -> Iterator[Check]:
+    """Yields what a mode's range and the floor ask of the output with its upward (sign 1) or downward awards."""
+    available, tolerance = p.range_of(mode), allowance(4)
+    if available is None:
+        return
+    highest, lowest = p.mw + p.upward, p.mw - p.downward
+    if sign > 0:
+        yield Check(p.number, OUTPUT_PLUS_UPWARD, highest, "<=", "the top of its range", available.high, tolerance)
+        return
+    yield Check(p.number, OUTPUT_LESS_DOWNWARD, lowest, ">=", "the bottom of its range", available.low, tolerance)
+    if p.declared.floor is not None:
+        yield Check(p.number, OUTPUT_LESS_DOWNWARD, lowest, ">=", "the mandatory output", p.declared.floor, tolerance)
 
 
 @schedule_rule("13.2 c.x")
 def activation_time(timeline: EntityTimeline) -> Iterator[Outcome]:
     market = timeline.run_input.market
     by_agc, by_ramp = "what its AGC ramp gives in the aFRR time", "what its ramp gives in the mFRR time"
-    for p, mode in _awarded(timeline):
-        agc = agc_limits(mode)
-        for direction, afrr, mfrr, agc_rate, rate in (
-            ("up", p.awards["afrr_up"], p.awards["mfrr_up"], agc.ramp_up, mode.ramp_up_mw_per_min),
-            ("down", p.awards["afrr_down"], p.awards["mfrr_down"], agc.ramp_down, mode.ramp_down_mw_per_min),
-        ):
-            if afrr:
-                yield Check(p.number, f"afrr_{direction}", afrr, "<=", by_agc, agc_rate * market.afrr_minutes)
-            if afrr or mfrr:
-                subject = f"afrr_{direction} plus mfrr_{direction}"
-                yield Check(p.number, subject, afrr + mfrr, "<=", by_ramp, rate * market.mfrr_minutes, allowance(2))
+    for p, mode in _on_with_awards(timeline):
+        for sign, (_, afrr, mfrr) in ((1, UPWARD), (-1, DOWNWARD)):
+            if p.awards[afrr]:
+                most = agc_ramp_rate(mode, sign) * market.afrr_minutes
+                yield Check(p.number, award_of(afrr), p.awards[afrr], "<=", by_agc, most)
+            if p.awards[afrr] or p.awards[mfrr]:
+                both = Quantity(f"{afrr} plus {mfrr}", plus=(afrr, mfrr))
+                most = ramp_rate(mode, sign) * market.mfrr_minutes
+                yield Check(p.number, both, p.awarded(both.plus), "<=", by_ramp, most, allowance(2))
 
 
 @schedule_rule("13.2 c.x")
 def agc_range(timeline: EntityTimeline) -> Iterator[Outcome]:
-    for p, mode in _awarded(timeline):
-        if p.holds(*PAIRS["aFRR"]):
-            agc, tolerance = agc_limits(mode), allowance(2)
+    for p, mode in _on_with_awards(timeline):
+        if p.holds(AFRR):
+            agc, tolerance = agc_range_of(mode), allowance(2)
             high, low = p.mw + p.awards["afrr_up"], p.mw - p.awards["afrr_down"]
-            yield Check(p.number, "output plus afrr_up", high, "<=", "its AGC maximum", agc.max_mw, tolerance)
-            yield Check(p.number, "output less afrr_down", low, ">=", "its AGC minimum", agc.min_mw, tolerance)
+            yield Check(p.number, _OUTPUT_PLUS_AFRR, high, "<=", "its AGC maximum", agc.high, tolerance)
+            yield Check(p.number, _OUTPUT_LESS_AFRR, low, ">=", "its AGC minimum", agc.low, tolerance)
 
 
 @schedule_rule("13.2 c.xv, c.xvi")
 def portfolio_products(timeline: EntityTimeline) -> Iterator[Outcome]:
-    is_load = timeline.registration.category == "load"
-    if not (is_load or timeline.registration.intermittent):
+    if not is_portfolio(timeline.registration):
         return
     bound = "what a portfolio with aFRR may have"
-    for p, _ in _awarded(timeline):
-        if p.holds(*PAIRS["aFRR"]):
-            yield Check(p.number, "mFRR", p.awards["mfrr_up"] + p.awards["mfrr_down"], "==", bound, 0, allowance(2))
-            yield Check(p.number, "output", p.mw, "==", bound, 0)
-            if is_load:
-                scheduled = timeline.entity.market_schedule_mw[p.number - 1]
-                yield Check(p.number, "its Market Schedule", scheduled, "==", bound, 0, 0)
+    for p, _ in _on_with_awards(timeline):
+        if p.holds(AFRR):
+            yield Check(p.number, Quantity("mFRR", plus=MFRR), p.awarded(MFRR), "==", bound, 0, allowance(2))
+            yield Check(p.number, OUTPUT, p.mw, "==", bound, 0)
+            if timeline.registration.category == "load":
+                yield Check(p.number, "its Market Schedule", p.market_schedule_mw, "==", bound, 0, 0)
 
 
 @schedule_rule("13.3")
 def minimum_award(timeline: EntityTimeline) -> Iterator[Outcome]:
     if not timeline.run_input.market.minimum_award:
         return
-    least = least_award(timeline.registration)
-    for p, _ in _awarded(timeline):
-        for name, (up, down) in PAIRS.items():
-            if (both := p.awards[up] + p.awards[down]) > 2 * TOLERANCE_MW:
-                yield Check(p.number, f"{name} up plus down", both, ">=", "the minimum award", least, allowance(2))
-
-
-def least_award(registration: EntityRegistered) -> int:
-    largest = max(max(abs(mode.min_mw), abs(mode.max_mw)) for mode in registration.modes)
-    return min(max(math.floor(largest / 50 + 0.5), 1), 10)
-
-
-def agc_limits(mode: Mode) -> AgcLimits:
-    agc = mode.agc or Agc()
-    return AgcLimits(
-        mode.min_mw if agc.min_mw is None else agc.min_mw,
-        mode.max_mw if agc.max_mw is None else agc.max_mw,
-        mode.ramp_up_mw_per_min if agc.ramp_up_mw_per_min is None else agc.ramp_up_mw_per_min,
-        mode.ramp_down_mw_per_min if agc.ramp_down_mw_per_min is None else agc.ramp_down_mw_per_min,
-    )
-
-
-def _awarded(timeline: EntityTimeline) -> Iterator[tuple[Period, Mode]]:
+    least = min(max(math.floor(largest_mw(timeline.registration) / 50 + 0.5), 1), 10)
     for p in timeline.periods:
-        if (p.upward or p.downward) and p.on_in:
+        if p.award_mode is None:
+            continue
+        for service, up, down in zip(SERVICE_NAMES.values(), UPWARD, DOWNWARD, strict=True):
+            both = p.awards[up] + p.awards[down]
+            if both > 2 * TOLERANCE_MW:
+                subject = Quantity(f"{service} up plus down", plus=(up, down))
+                yield Check(p.number, subject, both, ">=", "the minimum award", least, allowance(2))
+
+
+def _on_with_awards(timeline: EntityTimeline) -> Iterator[tuple[Period, Mode]]:
+    for p in timeline.periods:
+        if p.on_in and (p.upward or p.downward):
             yield p, p.on_in

@@ -3,19 +3,23 @@
 from collections.abc import Iterator
 
 from isp_contracts.standing import EntityRegistered
+from isp_worker.audit.checks import OUTPUT, Breach, Check, Outcome, Quantity, is_broken
 from isp_worker.audit.registry import entity_rule, schedule_rule
-from isp_worker.schedule.checks import Breach, Check, Outcome, allowance, is_broken, number
 from isp_worker.schedule.declared import find_mode
-from isp_worker.schedule.history import LONG_AGO, State
+from isp_worker.schedule.history import LONG_AGO, TOLERANCE_MINUTES, Leg, State, start_legs
 from isp_worker.schedule.initial import state_of
-from isp_worker.schedule.moves import Move, moves_of
-from isp_worker.schedule.timeline import EntityTimeline, Period
-from isp_worker.schedule.trajectories import TOLERANCE_MINUTES, Leg, start_legs
+from isp_worker.schedule.timeline import EntityTimeline, Move, Period, allowance
+from isp_worker.schedule.wording import exact
+
+_TIME_ON = Quantity("the time on", "min", of_statuses=True)
+_TIME_OFF = Quantity("the time off", "min", of_statuses=True)
+_RUN_TIME = Quantity("its run time", "min", of_statuses=True)
+_STARTS = Quantity("the day's number of starts", "", of_statuses=True)
 
 
 @schedule_rule("13.2 c.xiii, c.xiv, c.xvii")
 def moves(timeline: EntityTimeline) -> Iterator[Outcome]:
-    for move in moves_of(timeline):
+    for move in timeline.moves:
         if move.legs is None:
             source = f" from mode {move.begins.before.mode!r}" if move.kind == "transition" else ""
             yield Breach(move.begins.number, f"no {move.kind}{source} into mode {move.mode.name!r} is registered")
@@ -23,47 +27,48 @@ def moves(timeline: EntityTimeline) -> Iterator[Outcome]:
 
 @schedule_rule("13.2 c.x")
 def start_type(timeline: EntityTimeline) -> Iterator[Outcome]:
-    for move in moves_of(timeline):
-        if _follows_another_start_type(timeline, move):
+    for move in timeline.moves:
+        if _follows_another_start_type(move):
             off = move.begins.before.minutes
-            after = "a long time" if off == LONG_AGO else f"{number(off)} minutes"
+            after = "a long time" if off == LONG_AGO else f"{exact(off)} minutes"
             yield Breach(move.begins.number, f"it follows another type of start than the one due after {after} off")
 
 
 @schedule_rule("13.2 c.x, c.xvii")
 def trajectory(timeline: EntityTimeline) -> Iterator[Outcome]:
-    for move in moves_of(timeline):
-        if move.legs is not None and not _follows_another_start_type(timeline, move):
-            yield from _compare(timeline, move, move.legs)
+    for move in timeline.moves:
+        if move.legs is not None and not _follows_another_start_type(move):
+            yield from _compare(move, move.legs)
 
 
 @schedule_rule("13.2 c.x")
 def output_range(timeline: EntityTimeline) -> Iterator[Outcome]:
     for p in timeline.periods:
         if p.status == "off":
-            yield Check(p.number, "output", p.mw, "==", "that of an entity that is off", 0)
-        elif p.on_in and (available := p.declared.ranges.get(p.on_in.name)):
-            yield Check(p.number, "output", p.mw, "<=", "the top of its range", available.high)
-            yield Check(p.number, "output", p.mw, ">=", "the bottom of its range", available.low)
+            yield Check(p.number, OUTPUT, p.mw, "==", "that of an entity that is off", 0)
+        elif available := p.range_of(p.on_in):
+            yield Check(p.number, OUTPUT, p.mw, "<=", "the top of its range", available.high)
+            yield Check(p.number, OUTPUT, p.mw, ">=", "the bottom of its range", available.low)
 
 
 @schedule_rule("13.2 c.x")
 def minimum_up_time(timeline: EntityTimeline) -> Iterator[Outcome]:
-    for move in moves_of(timeline):
+    for move in timeline.moves:
         before = move.begins.before
         mode = find_mode(timeline.registration, before.mode) if before.status == "on" else None
-        if mode is None or (available := move.begins.declared.ranges.get(mode.name)) is None:
+        available = move.begins.range_of(mode)
+        if mode is None or available is None:
             continue
-        stands_for_idle = move.kind == "stop" and available.cut(0) == 0 and idle_equals_off(timeline.registration)
+        stands_for_idle = move.kind == "stop" and available.holds(0) and idle_equals_off(timeline.registration)
         if not stands_for_idle:
-            yield _lasted(move.begins, "the time on", "the minimum up time", mode.min_up_minutes)
+            yield _lasted(move.begins, _TIME_ON, "the minimum up time", mode.min_up_minutes)
 
 
 @schedule_rule("13.2 c.x")
 def minimum_down_time(timeline: EntityTimeline) -> Iterator[Outcome]:
     for p in timeline.periods:
         if p.before.status == "off" and p.status != "off":
-            yield _lasted(p, "the time off", "the minimum down time", timeline.registration.min_down_minutes)
+            yield _lasted(p, _TIME_OFF, "the minimum down time", timeline.registration.min_down_minutes)
 
 
 @schedule_rule("13.2 c.x")
@@ -73,8 +78,9 @@ def maximum_run_time(timeline: EntityTimeline) -> Iterator[Outcome]:
         return
     for p in timeline.periods:
         if p.status != "off":
-            ran = p.after.run_minutes
-            yield Check(p.number, "its run time", ran, "<=", "the maximum run time", limit, TOLERANCE_MINUTES, "min")
+            yield Check(
+                p.number, _RUN_TIME, p.after.run_minutes, "<=", "the maximum run time", limit, TOLERANCE_MINUTES
+            )
 
 
 @schedule_rule("13.2 c.x")
@@ -84,7 +90,7 @@ def maximum_activations(timeline: EntityTimeline) -> Iterator[Outcome]:
         return
     for p in timeline.periods:
         if p.after.activations > p.before.activations:
-            yield Check(p.number, "the day's number of starts", p.after.activations, "<=", "its maximum", limit, 0, "")
+            yield Check(p.number, _STARTS, p.after.activations, "<=", "its maximum", limit, 0)
 
 
 @entity_rule("13.2 a.i")
@@ -115,13 +121,12 @@ def initial_state(timeline: EntityTimeline) -> Iterator[Outcome]:
         ("run_minutes", "min", 0.001),
         ("energy_mwh", "MWh", allowance(24)),
         ("activations", "", 0),
+        ("stored_mwh", "MWh", allowance(1)),
     ):
         value, expected = getattr(found, field), getattr(derived, field)
-        if value != expected:
-            yield Check(None, f"initial.{field}", value, "==", "what its history gives", expected, tolerance, unit)
-    if timeline.registration.storage is not None:
-        bound = "what its history gives"
-        yield Check(None, "initial.stored_mwh", found.stored_mwh, "==", bound, derived.stored_mwh, unit="MWh")
+        if value != expected and (field != "stored_mwh" or timeline.registration.storage):
+            subject = Quantity(f"initial.{field}", unit)
+            yield Check(None, subject, value, "==", "what its history gives", expected, tolerance)
 
 
 def idle_equals_off(registration: EntityRegistered) -> bool:
@@ -140,17 +145,17 @@ def idle_equals_off(registration: EntityRegistered) -> bool:
     )
 
 
-def _lasted(period: Period, subject: str, bound: str, minimum: float) -> Outcome:
+def _lasted(period: Period, subject: Quantity, bound: str, minimum: float) -> Outcome:
     minutes = period.before.minutes
     if minutes <= 0 and minimum <= 0:
         return Breach(period.number, f"it leaves {period.before.status} after no time in that status")
-    return Check(period.number, subject, minutes, ">=", bound, minimum, TOLERANCE_MINUTES, "min")
+    return Check(period.number, subject, minutes, ">=", bound, minimum, TOLERANCE_MINUTES)
 
 
-def _compare(timeline: EntityTimeline, move: Move, legs: list[Leg]) -> Iterator[Outcome]:
+def _compare(move: Move, legs: list[Leg]) -> Iterator[Outcome]:
     """Compares the published periods with the move's own, as far as the day goes."""
-    first = move.begins.number - timeline.run_input.first_period
-    for step, p in enumerate(timeline.periods[first : first + len(legs) + 1]):
+    first = move.begins.index
+    for step, p in enumerate(move.begins.timeline.periods[first : first + len(legs) + 1]):
         status = legs[step].status if step < len(legs) else move.lands
         mode = None if status == "off" else move.mode.name
         if (p.status, p.after.mode) != (status, mode):
@@ -158,16 +163,17 @@ def _compare(timeline: EntityTimeline, move: Move, legs: list[Leg]) -> Iterator[
             yield Breach(p.number, f"it is {_described(p.after)}, but its {move.kind} has it {expected}")
             return
         if step < len(legs):
-            yield Check(p.number, "output", p.mw, "==", f"its registered {status} level", legs[step].mw)
+            yield Check(p.number, OUTPUT, p.mw, "==", f"its registered {status} level", legs[step].mw)
 
 
-def _follows_another_start_type(timeline: EntityTimeline, move: Move) -> bool:
+def _follows_another_start_type(move: Move) -> bool:
     def follows(legs: list[Leg]) -> bool:
-        return not any(map(is_broken, _compare(timeline, move, legs)))
+        return not any(map(is_broken, _compare(move, legs)))
 
     if move.kind != "start" or move.carried or move.legs is None or follows(move.legs):
         return False
-    return any(follows(start_legs(start, timeline.run_input.period_minutes)) for start in move.mode.starts)
+    length = move.begins.timeline.run_input.period_minutes
+    return any(follows(start_legs(start, length)) for start in move.mode.starts)
 
 
 def _position(state: State) -> tuple[str, str | None, str | None]:

@@ -1,165 +1,141 @@
-"""Checks the prices against the published schedule. Each rule's name begins with `price`.
+"""Checks the prices against the published schedule.
 
 A price is a marginal cost, which only a solver can compute. These rules check the bounds that any marginal cost keeps.
 """
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import cast
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from isp_contracts.common import SYSTEM, Product
-from isp_contracts.results import Prices
+from isp_contracts.common import SYSTEM
+from isp_worker.audit.checks import Breach, Check, Outcome, Quantity, Sense
 from isp_worker.audit.marginal_changes import ROOM_MW, marginal_changes
 from isp_worker.audit.registry import price_rule
-from isp_worker.audit.rules.constraints import constraint_sums
-from isp_worker.audit.rules.system import RAMP_PRODUCTS, corridor_flows, entities_in, limitations
-from isp_worker.schedule.checks import TOLERANCE_MW, Breach, Check, Outcome, Sense
-from isp_worker.schedule.timeline import RunTimeline
+from isp_worker.schedule.run import RAMP_PRODUCTS, Reserve, RunTimeline, provided
+from isp_worker.schedule.timeline import TOLERANCE_MW
 
 # Prices may be published in whole cents, and the tie-break may choose among offers less than a cent apart.
 _TOLERANCE_EUR = 0.02
-_ENERGY, _CAPACITY = "EUR/MWh", "EUR/MW/h"
 
 
-def price_shape(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
-    """Checks that each price series is there, whole and finite. The other price rules rely on it."""
-    if any(warning.code == "prices_withheld" for warning in run.result.warnings):
-        yield Breach(None, "a warning says that the prices are withheld, but the result has them")
-    yield from _series(run, "prices.energy", prices.energy, run.run_input.market.zones)
-    for area in dict.fromkeys([*run.result.limitation, *prices.capacity]):
-        published = cast(Mapping[str, Sequence[float | None]], prices.capacity.get(area, {}))
-        yield from _series(run, f"prices.capacity.{area}", published, list(run.result.limitation.get(area, {})))
-    if prices.constraints is not None:
-        yield from _series(run, "prices.constraints", prices.constraints, list(run.run_input.constraints))
+class _Price(NamedTuple):
+    """One published price."""
+
+    period: int
+    subject: Quantity
+    value: float | None
+
+    def must_be_null(self, reason: str) -> Iterator[Breach]:
+        if self.value is not None:
+            yield Breach(self.period, f"{self.subject.name} is not null, although {reason}")
+
+    def compared(self, sense: Sense, bound: str, expected: float) -> Outcome:
+        if self.value is None:
+            fault = f"{self.subject.name} is null, although nothing was relaxed and it is bounded by {bound}"
+            return Breach(self.period, fault)
+        tolerance = _TOLERANCE_EUR + 1e-6 * abs(expected)
+        return Check(self.period, self.subject, self.value, sense, bound, expected, tolerance)
 
 
 @price_rule("13.2 b")
-def price_of_energy(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
-    surplus_price = run.run_input.market.surplus_price
-    for zone, series in prices.energy.items():
-        subject, members = f"the energy price of {zone}", entities_in(run, zone)
+def price_of_energy(run: RunTimeline) -> Iterator[Outcome]:
+    for zone in run.market.zones:
         connected = any(zone in (line.from_zone, line.to_zone) for line in run.run_input.corridors)
-        for index, (period, price) in enumerate(zip(run.period_numbers, series, strict=True)):
-            relaxed = _relaxed_mw(run, zone, index)
+        for period in run.periods:
+            price, relaxed = _energy_price(run, zone, period), _relaxed_mw(run, zone, period)
             if relaxed > TOLERANCE_MW:
-                yield from _must_be_null(period, subject, price, "its balance was relaxed")
-            elif surplus_price is None:
-                offers = (
-                    side.offer for timeline in members if not timeline.held_by for side in timeline.periods[index].sides
-                )
+                yield from price.must_be_null("its balance was relaxed")
+            elif run.market.surplus_price is None:
+                offers = (side.offer for p in run.fleet(zone, period) if not p.timeline.held_by for side in p.sides)
                 if not connected and not any(offers):
-                    yield from _must_be_null(period, subject, price, "no energy is on offer")
+                    yield from price.must_be_null("no energy is on offer")
             elif relaxed == 0:
-                sense: Sense = "==" if run.result.surplus_mw[zone][index] > ROOM_MW else ">="
-                yield _compared(period, subject, price, sense, "minus the surplus price", -surplus_price, _ENERGY)
+                sense: Sense = "==" if run.surplus(zone, period) > ROOM_MW else ">="
+                yield price.compared(sense, "minus the surplus price", -run.market.surplus_price)
 
 
 @price_rule("13.2 b")
-def price_across_corridor(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
-    for line, flows in corridor_flows(run):
-        for index, (period, mw) in enumerate(zip(run.period_numbers, flows, strict=True)):
-            here, there = prices.energy[line.from_zone][index], prices.energy[line.to_zone][index]
+def price_across_corridor(run: RunTimeline) -> Iterator[Outcome]:
+    for line, flow in run.flows:
+        for period, mw in flow.items():
+            here, there = _energy_price(run, line.from_zone, period), run.energy_price(line.to_zone, period)
             room = min(line.max_mw[period - 1] - mw, mw + line.max_reverse_mw[period - 1])
-            if room > ROOM_MW and here is not None and there is not None:
-                subject = f"the energy price of {line.from_zone}"
-                bound = f"that of {line.to_zone} across a corridor with room"
-                yield _compared(period, subject, here, "==", bound, there, _ENERGY)
+            if room > ROOM_MW and here.value is not None and there is not None:
+                yield here.compared("==", f"that of {line.to_zone} across a corridor with room", there)
 
 
 @price_rule("13.2 b")
-def price_of_capacity(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
-    for area, name, period, _, limitation in limitations(run):
-        subject, price = f"the price of {name} in {area}", prices.capacity[area][name][_index(run, period)]
-        if limitation > TOLERANCE_MW:
-            yield from _must_be_null(period, subject, price, "the requirement was relaxed")
-        elif limitation > 0:
-            continue
-        elif name in RAMP_PRODUCTS:
-            yield _compared(period, subject, price, "==", "that of a ramp requirement", 0, _CAPACITY)
-        elif price != 0 and _is_exceeded(run, area, cast(Product, name), period):
-            yield _compared(period, subject, price, "==", "that of a requirement that is more than met", 0, _CAPACITY)
-        else:
-            yield _compared(period, subject, price, ">=", "the least there can be", 0, _CAPACITY)
+def price_of_capacity(run: RunTimeline) -> Iterator[Outcome]:
+    for reserve in run.reserves:
+        for period, limitation in reserve.limitation.items():
+            price = _reserve_price(run, reserve, period)
+            if limitation > TOLERANCE_MW:
+                yield from price.must_be_null("the requirement was relaxed")
+            elif limitation > 0:
+                continue
+            elif reserve.requirement in RAMP_PRODUCTS:
+                yield price.compared("==", "that of a ramp requirement", 0)
+            elif price.value != 0 and _is_exceeded(run, reserve, period):
+                yield price.compared("==", "that of a requirement that is more than met", 0)
+            else:
+                yield price.compared(">=", "the least there can be", 0)
 
 
 @price_rule("13.2 b")
-def price_against_offers(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
+def price_against_offers(run: RunTimeline) -> Iterator[Outcome]:
     """Checks that a price is at most what an allowed MW more costs, and at least what one less saves.
 
     A step that is partly taken may change in both directions, so it sets the price.
     """
-    for timeline, period, product, sign, offered in marginal_changes(run):
-        index, zone = _index(run, period), timeline.entity.zone
+    reserves = {(reserve.area, reserve.requirement): reserve for reserve in run.reserves}
+    for p, product, sign, offered in marginal_changes(run):
+        name, zone = p.timeline.name, p.timeline.entity.zone
         sense: Sense = "<=" if sign > 0 else ">="
-        bound = (
-            f"what one MW {'more' if sign > 0 else 'less'} from {timeline.name} would {'cost' if sign > 0 else 'save'}"
-        )
+        bound = f"what one MW more from {name} would cost" if sign > 0 else f"what one MW less from {name} would save"
         if product is None:
-            if _relaxed_mw(run, zone, index) == 0:
-                subject = f"the energy price of {zone}"
-                yield _compared(period, subject, prices.energy[zone][index], sense, bound, offered, _ENERGY)
+            if _relaxed_mw(run, zone, p.number) == 0:
+                yield _energy_price(run, zone, p.number).compared(sense, bound, offered)
             continue
-        areas = [area for area in (SYSTEM, zone) if product in prices.capacity.get(area, {})]
-        for area in areas:
+        served = [reserves[area, product] for area in (SYSTEM, zone) if (area, product) in reserves]
+        for reserve in served:
             # One MW less is allowed only if the other requirement that the award serves can spare it.
-            spare = sign > 0 or all(_is_exceeded(run, other, product, period) for other in areas if other != area)
-            if spare and (price := prices.capacity[area][product][index]) is not None:
-                yield _compared(period, f"the price of {product} in {area}", price, sense, bound, offered, _CAPACITY)
+            spare = sign > 0 or all(_is_exceeded(run, other, p.number) for other in served if other is not reserve)
+            price = _reserve_price(run, reserve, p.number)
+            if spare and price.value is not None:
+                yield price.compared(sense, bound, offered)
 
 
 @price_rule("13.2 b")
-def price_of_constraint(run: RunTimeline, prices: Prices) -> Iterator[Outcome]:
-    for name, series in (prices.constraints or {}).items():
-        constraint, subject = run.run_input.constraints[name], f"the price of the constraint {name!r}"
-        sums = {total.period: total for total in constraint_sums(run, constraint)}
-        for period, price in zip(run.period_numbers, series, strict=True):
-            total = sums.get(period)
+def price_of_constraint(run: RunTimeline) -> Iterator[Outcome]:
+    if run.result.prices is None or run.result.prices.constraints is None:
+        return
+    for name, sums in run.constraint_sums.items():
+        subject = Quantity(f"the price of the constraint {name!r}", "EUR/h")
+        for period in run.periods:
+            total, price = sums.get(period), _Price(period, subject, run.constraint_price(name, period))
             if total is None:
-                yield from _must_be_null(period, subject, price, "it does not hold in this period")
+                yield from price.must_be_null("it does not hold in this period")
             elif total.missed:
-                yield from _must_be_null(period, subject, price, "it was missed")
+                yield from price.must_be_null("it was missed")
             elif total.slack > total.tolerance + ROOM_MW:
-                yield _compared(period, subject, price, "==", "that of a constraint with room", 0, "EUR/h")
-            elif price is not None and constraint.at_least != constraint.at_most:
-                yield _compared(period, subject, price, ">=", "the least there can be", 0, "EUR/h")
+                yield price.compared("==", "that of a constraint with room", 0)
+            elif price.value is not None and total.constraint.at_least != total.constraint.at_most:
+                yield price.compared(">=", "the least there can be", 0)
 
 
-def _series(
-    run: RunTimeline, field: str, published: Mapping[str, Sequence[float | None]], keys: Sequence[str]
-) -> Iterator[Breach]:
-    yield from (Breach(None, f"{field} lacks {key!r}") for key in keys if key not in published)
-    for key, values in published.items():
-        if key not in keys:
-            yield Breach(None, f"{field} has the unknown {key!r}")
-        elif len(values) != len(run.period_numbers):
-            yield Breach(None, f"{field}.{key} has {len(values)} values for {len(run.period_numbers)} periods")
-        elif not all(value is None or math.isfinite(value) for value in values):
-            yield Breach(None, f"{field}.{key} has a value that is not a finite number")
+def _energy_price(run: RunTimeline, zone: str, period: int) -> _Price:
+    return _Price(period, Quantity(f"the energy price of {zone}", "EUR/MWh"), run.energy_price(zone, period))
 
 
-def _relaxed_mw(run: RunTimeline, zone: str, index: int) -> float:
-    priced = run.run_input.market.surplus_price is not None
-    return run.result.deficit_mw[zone][index] + (0.0 if priced else run.result.surplus_mw[zone][index])
+def _reserve_price(run: RunTimeline, reserve: Reserve, period: int) -> _Price:
+    subject = Quantity(f"the price of {reserve.requirement} in {reserve.area}", "EUR/MW/h")
+    return _Price(period, subject, run.reserve_price(reserve.area, reserve.requirement, period))
 
 
-def _is_exceeded(run: RunTimeline, area: str, product: Product, period: int) -> bool:
-    sent = run.run_input.requirements.get(area)
-    required = sent.required[product][period - 1] if sent and product in sent.required else 0.0
-    return sum(timeline.period(period).awards[product] for timeline in entities_in(run, area)) > required + ROOM_MW
+def _relaxed_mw(run: RunTimeline, zone: str, period: int) -> float:
+    unpriced_surplus = run.surplus(zone, period) if run.market.surplus_price is None else 0.0
+    return run.deficit(zone, period) + unpriced_surplus
 
 
-def _must_be_null(period: int, subject: str, price: float | None, reason: str) -> Iterator[Breach]:
-    if price is not None:
-        yield Breach(period, f"{subject} is not null, although {reason}")
-
-
-def _compared(
-    period: int, subject: str, price: float | None, sense: Sense, bound: str, expected: float, unit: str
-) -> Outcome:
-    if price is None:
-        return Breach(period, f"{subject} is null, although nothing was relaxed and it is bounded by {bound}")
-    return Check(period, subject, price, sense, bound, expected, _TOLERANCE_EUR + 1e-6 * abs(expected), unit)
-
-
-def _index(run: RunTimeline, period: int) -> int:
-    return period - run.run_input.first_period
+def _is_exceeded(run: RunTimeline, reserve: Reserve, period: int) -> bool:
+    held = sum(provided(p, reserve.requirement) for p in run.fleet(reserve.area, period))
+    return held > reserve.required[period] + ROOM_MW

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from isp_contracts.common import Product
+from isp_worker.audit.checks import STORED_ENERGY, Check, Outcome, Quantity
 from isp_worker.audit.registry import entity_rule, schedule_rule
-from isp_worker.schedule.checks import ROUNDING_MW, Check, Outcome, allowance
-from isp_worker.schedule.storage import stored_series
-from isp_worker.schedule.timeline import EntityTimeline, Period
+from isp_worker.schedule.declared import stored_series
+from isp_worker.schedule.timeline import DOWNWARD, ROUNDING_MW, UPWARD, EntityTimeline, Period, allowance
 
 
 @entity_rule("13.2 c.x")
@@ -18,7 +19,7 @@ def stored_energy(timeline: EntityTimeline) -> Iterator[Outcome]:
     drift = ROUNDING_MW * timeline.hours / storage.discharge_efficiency
     for count, (p, expected) in enumerate(zip(timeline.periods, derived, strict=True), 1):
         bound, tolerance = "what its output leaves", allowance(1) + count * drift
-        yield Check(p.number, "the stored energy", p.after.stored_mwh, "==", bound, expected, tolerance, "MWh")
+        yield Check(p.number, STORED_ENERGY, p.after.stored_mwh, "==", bound, expected, tolerance)
 
 
 @schedule_rule("13.2 c.x")
@@ -27,9 +28,10 @@ def storage_range(timeline: EntityTimeline) -> Iterator[Outcome]:
     if storage is None:
         return
     for p in timeline.periods:
-        subject, stored = "the stored energy", p.after.stored_mwh
-        yield Check(p.number, subject, stored, "<=", "the top of its usable range", storage.max_mwh, unit="MWh")
-        yield Check(p.number, subject, stored, ">=", "the bottom of its usable range", storage.min_mwh, unit="MWh")
+        yield Check(p.number, STORED_ENERGY, p.after.stored_mwh, "<=", "the top of its usable range", storage.max_mwh)
+        yield Check(
+            p.number, STORED_ENERGY, p.after.stored_mwh, ">=", "the bottom of its usable range", storage.min_mwh
+        )
 
 
 @schedule_rule("13.2 c.x")
@@ -38,11 +40,11 @@ def stored_energy_limit(timeline: EntityTimeline) -> Iterator[Outcome]:
     if limit is None or timeline.registration.storage is None:
         return
     for p in timeline.periods:
-        subject, stored = "the stored energy", p.after.stored_mwh
-        if (most := limit.max_mwh[p.number - 1]) is not None:
-            yield Check(p.number, subject, stored, "<=", "its declared maximum", most, unit="MWh")
-        if (least := limit.min_mwh[p.number - 1]) is not None:
-            yield Check(p.number, subject, stored, ">=", "its declared minimum", least, unit="MWh")
+        least, most = limit.min_mwh[p.number - 1], limit.max_mwh[p.number - 1]
+        if most is not None:
+            yield Check(p.number, STORED_ENERGY, p.after.stored_mwh, "<=", "its declared maximum", most)
+        if least is not None:
+            yield Check(p.number, STORED_ENERGY, p.after.stored_mwh, ">=", "its declared minimum", least)
 
 
 @schedule_rule("13.2 c.x")
@@ -50,31 +52,30 @@ def sustained_awards(timeline: EntityTimeline) -> Iterator[Outcome]:
     storage = timeline.registration.storage
     if storage is None:
         return
-    sustain = timeline.run_input.market.sustain_minutes
-    hours = (sustain.fcr + sustain.afrr + sustain.mfrr) / 60
+    hours = sum(sustained_minutes(timeline, product) for product in UPWARD) / 60
     tolerance = allowance(1) + ROUNDING_MW * hours / storage.discharge_efficiency
+    upward = tuple(product for product in UPWARD if sustained_minutes(timeline, product))
+    downward = tuple(product for product in DOWNWARD if sustained_minutes(timeline, product))
+    energy = Quantity("the energy that its upward awards need", "MWh", plus=upward)
+    room = Quantity("the room that its downward awards need", "MWh", plus=downward)
     for p in timeline.periods:
+        energy_needed, room_needed = energy_for_awards(p, 1), energy_for_awards(p, -1)
         for moment, stored in (("start", p.before.stored_mwh), ("end", p.after.stored_mwh)):
-            if (needed := energy_for_awards(timeline, p, 1)) > 0:
-                subject = "the energy that its upward awards need"
+            if energy_needed > 0:
                 bound = f"what it holds above its minimum at the period's {moment}"
-                yield Check(p.number, subject, needed, "<=", bound, stored - storage.min_mwh, tolerance, "MWh")
-            if (needed := energy_for_awards(timeline, p, -1)) > 0:
-                subject = "the room that its downward awards need"
+                yield Check(p.number, energy, energy_needed, "<=", bound, stored - storage.min_mwh, tolerance)
+            if room_needed > 0:
                 bound = f"what is left below its maximum at the period's {moment}"
-                yield Check(p.number, subject, needed, "<=", bound, storage.max_mwh - stored, tolerance, "MWh")
+                yield Check(p.number, room, room_needed, "<=", bound, storage.max_mwh - stored, tolerance)
 
 
-def energy_for_awards(timeline: EntityTimeline, period: Period, sign: int) -> float:
+def energy_for_awards(p: Period, sign: int) -> float:
     """Returns the stored energy that a battery's upward awards need (sign 1), or the room for its downward ones."""
-    storage, sustain, awards = timeline.registration.storage, timeline.run_input.market.sustain_minutes, period.awards
+    storage, products = p.timeline.registration.storage, UPWARD if sign > 0 else DOWNWARD
     assert storage is not None
-    if sign > 0:
-        mw_minutes = (
-            awards["fcr_up"] * sustain.fcr + awards["afrr_up"] * sustain.afrr + awards["mfrr_up"] * sustain.mfrr
-        )
-        return mw_minutes / 60 / storage.discharge_efficiency
-    mw_minutes = (
-        awards["fcr_down"] * sustain.fcr + awards["afrr_down"] * sustain.afrr + awards["mfrr_down"] * sustain.mfrr
-    )
-    return mw_minutes / 60 * storage.charge_efficiency
+    mwh = sum(p.awards[product] * sustained_minutes(p.timeline, product) for product in products) / 60
+    return mwh / storage.discharge_efficiency if sign > 0 else mwh * storage.charge_efficiency
+
+
+def sustained_minutes(timeline: EntityTimeline, product: Product) -> float:
+    return float(getattr(timeline.run_input.market.sustain_minutes, product.split("_")[0]))

@@ -1,163 +1,132 @@
-"""Checks what the entities must do together: balance, corridors, requirements and energy limits."""
+"""Checks what the entities must do together, and that the schedule needs its relaxation stage."""
 
 from collections.abc import Iterator
-from typing import cast
 
-from isp_contracts.common import SYSTEM, ForecastKind, Product, Requirement
+from isp_contracts.results import STAGES, Stage
+from isp_worker.audit.checks import Breach, Check, Outcome, Quantity
 from isp_worker.audit.registry import system_rule
-from isp_worker.audit.rules.capacity import agc_limits
-from isp_worker.day.run_input import Corridor, RunInput
-from isp_worker.schedule.checks import TOLERANCE_MW, Breach, Check, Outcome, allowance
-from isp_worker.schedule.timeline import EntityTimeline, Period, RunTimeline
+from isp_worker.audit.shape import first_period_without_load
+from isp_worker.schedule.run import RAMP_PRODUCTS, Reserve, RunTimeline, provided, unit_of
+from isp_worker.schedule.timeline import allowance
 
-RAMP_PRODUCTS: dict[Requirement, Product] = {"afrr_ramp_up": "afrr_up", "afrr_ramp_down": "afrr_down"}
-_SHORT_BY: dict[ForecastKind, int] = {"load": 1, "losses": 1, "res": -1, "net_import": -1}
+_LIFTED_AT: dict[str, Stage] = {"mfrr": "mfrr_lifted", "fcr": "fcr_lifted", "afrr": "afrr_lifted"}
 
 
 @system_rule("13.2 c.i")
 def imbalance(run: RunTimeline) -> Iterator[Outcome]:
-    for zone in run.run_input.market.zones:
-        if (period := first_period_without_load(run.run_input, zone)) is not None:
-            yield Breach(period, f"zone {zone} has no load forecast, so the run cannot complete")
-        members = entities_in(run, zone)
-        for period, published in zip(run.period_numbers, run.result.imbalance_mw[zone], strict=True):
-            expected = _imbalance_of(run.run_input, zone, members, period)
+    for zone in run.market.zones:
+        if lacking := first_period_without_load(run.run_input, zone):
+            yield Breach(lacking, f"zone {zone} has no load forecast, so the run cannot complete")
+        for period in run.periods:
+            published, expected = run.imbalance(zone, period), _imbalance_of(run, zone, period)
             yield Check(period, f"the imbalance of {zone}", published, "==", "what its inputs give", expected)
 
 
 @system_rule("13.2 c.i, d")
 def zonal_balance(run: RunTimeline) -> Iterator[Outcome]:
-    flows = list(corridor_flows(run))
-    for zone in run.run_input.market.zones:
-        members = entities_in(run, zone)
-        for index, period in enumerate(run.period_numbers):
-            surplus, deficit = run.result.surplus_mw[zone][index], run.result.deficit_mw[zone][index]
+    for zone in run.market.zones:
+        for period in run.periods:
+            surplus, deficit = run.surplus(zone, period), run.deficit(zone, period)
             yield Check(period, f"the surplus of {zone}", surplus, ">=", "the least there can be", 0)
             yield Check(period, f"the deficit of {zone}", deficit, ">=", "the least there can be", 0)
-            terms = [deficit, -surplus]
-            terms += [(p := timeline.periods[index]).mw - p.declared.baseline for timeline in members]
-            for line, mw in flows:
-                inward = (line.to_zone == zone) - (line.from_zone == zone)
-                terms.append(inward * (mw[index] - line.scheduled_mw[period - 1]))
-            expected = _imbalance_of(run.run_input, zone, members, period)
-            subject = f"the energy that covers the imbalance of {zone}"
+            terms = [deficit, -surplus, *(p.balancing_mw for p in run.fleet(zone, period))]
+            terms += run.extra_inflows(zone, period)
+            subject, expected = f"the energy that covers the imbalance of {zone}", _imbalance_of(run, zone, period)
             yield Check(period, subject, sum(terms), "==", "that imbalance", expected, _allowance_for(terms))
 
 
 @system_rule("13.2 c.ii")
 def corridor(run: RunTimeline) -> Iterator[Outcome]:
-    for line, flow in corridor_flows(run):
+    for line, flow in run.flows:
         subject = f"the flow from {line.from_zone} to {line.to_zone}"
-        for period, mw in zip(run.period_numbers, flow, strict=True):
+        for period, mw in flow.items():
             yield Check(period, subject, mw, "<=", "the corridor's limit", line.max_mw[period - 1])
             yield Check(period, subject, mw, ">=", "the corridor's reverse limit", -line.max_reverse_mw[period - 1])
 
 
 @system_rule("13.2 c.iii, c.iv, c.vi")
 def requirement(run: RunTimeline) -> Iterator[Outcome]:
-    for area, name, period, required, limitation in limitations(run):
-        if name not in RAMP_PRODUCTS:
-            awards = [timeline.period(period).awards[cast(Product, name)] for timeline in entities_in(run, area)]
-            provided, subject = sum(awards), f"{name} in {area}"
-            yield from _covered(period, subject, (provided, provided), required, limitation, _allowance_for(awards))
+    for reserve in run.reserves:
+        if reserve.requirement in RAMP_PRODUCTS:
+            continue
+        for period in run.periods:
+            awards = [provided(p, reserve.requirement) for p in run.fleet(reserve.area, period)]
+            yield from _covered(reserve, period, sum(awards), sum(awards), _allowance_for(awards))
 
 
 @system_rule("13.2 c.v")
 def afrr_ramp_requirement(run: RunTimeline) -> Iterator[Outcome]:
-    for area, name, period, required, limitation in limitations(run):
-        if name in RAMP_PRODUCTS:
-            periods = [timeline.period(period) for timeline in entities_in(run, area)]
+    for reserve in run.reserves:
+        if reserve.requirement not in RAMP_PRODUCTS:
+            continue
+        for period in run.periods:
+            fleet = run.fleet(reserve.area, period)
             # An award within rounding of 1 MW may have been counted or not.
-            surely = sum(counted_rate(p, name, at_least_mw=1) for p in periods)
-            possibly = sum(counted_rate(p, name) for p in periods)
-            subject = f"{name} in {area}"
-            yield from _covered(period, subject, (surely, possibly), required, limitation, allowance(1), "MW/min")
+            surely = sum(provided(p, reserve.requirement, counts_from_mw=1) for p in fleet)
+            possibly = sum(provided(p, reserve.requirement) for p in fleet)
+            yield from _covered(reserve, period, surely, possibly, allowance(1))
 
 
 @system_rule("13.2 c.xi, c.xii")
 def energy_limit(run: RunTimeline) -> Iterator[Outcome]:
-    warned = {warning.declaration for warning in run.result.warnings if warning.code == "energy_limit_exceeded"}
-    for declaration in run.run_input.energy_limits:
+    warned = run.warned_of("energy_limit_exceeded", "declaration")
+    for declaration, use in run.energy_uses.items():
         if declaration not in warned:
-            yield energy_used(run, declaration)
+            subject = Quantity(f"the day's injection under {declaration!r}", "MWh")
+            yield Check(None, subject, use.used_mwh, "<=", "its limit", use.max_mwh, use.tolerance)
 
 
-def energy_used(run: RunTimeline, declaration: str) -> Check:
-    limit = run.run_input.energy_limits[declaration]
-    members = [run.entities[name] for name in dict.fromkeys(limit.entities) if name in run.entities]
-    used = sum(timeline.periods[-1].after.energy_mwh for timeline in members)
-    subject = f"the day's injection under {declaration!r}"
-    return Check(None, subject, used, "<=", "its limit", limit.max_mwh, allowance(25 * len(members)), "MWh")
+@system_rule("13.2 e, lifting a to d")
+def relaxation_stage(run: RunTimeline) -> Iterator[Outcome]:
+    stage, running = run.result.relaxation_stage, running_contracted_units(run)
+    needed = stage == "none"
+    if stage == "contracted_units":
+        contracted = [timeline for timeline in run.entities.values() if timeline.registration.contracted]
+        needed = bool(running) or any(p.balancing_mw for timeline in contracted for p in timeline.periods)
+    for lifted_at, check in _liftable(run):
+        if STAGES.index(stage) < STAGES.index(lifted_at):
+            yield check
+        elif stage == lifted_at and check.excess > 0:
+            needed = True
+    if not needed:
+        yield Breach(None, f"the stage is {stage}, but this very schedule keeps the limits of the stage before it")
+    if stage == "none":
+        for name in running:
+            yield Breach(None, f"the stage is none, but the contracted unit {name} is not off in the initial state")
 
 
-def counted_rate(period: Period, name: Requirement, at_least_mw: float = 1 - TOLERANCE_MW) -> float:
-    """Returns what an entity gives towards an aFRR ramp requirement."""
-    if period.on_in is None or period.awards[RAMP_PRODUCTS[name]] < at_least_mw:
-        return 0.0
-    agc = agc_limits(period.on_in)
-    return agc.ramp_up if name == "afrr_ramp_up" else agc.ramp_down
+def running_contracted_units(run: RunTimeline) -> list[str]:
+    contracted = (timeline for timeline in run.entities.values() if timeline.registration.contracted)
+    return [timeline.name for timeline in contracted if timeline.origin.state.status != "off"]
 
 
-def limitations(run: RunTimeline) -> Iterator[tuple[str, Requirement, int, float, float]]:
-    """Yields area, requirement, period, what is required and the published limitation."""
-    for area, published in run.result.limitation.items():
-        sent = run.run_input.requirements.get(area)
-        for name, values in published.items():
-            required = sent.required.get(name) if sent else None
-            for period, limitation in zip(run.period_numbers, values, strict=True):
-                yield area, name, period, required[period - 1] if required else 0.0, limitation
+def _liftable(run: RunTimeline) -> Iterator[tuple[Stage, Check]]:
+    """Yields each limit that a stage lifts, with that stage."""
+    bound = f"what stage {run.result.relaxation_stage} allows"
+    for zone in run.result.deficit_mw:
+        for period in run.periods:
+            yield "balance_lifted", Check(period, f"the deficit of {zone}", run.deficit(zone, period), "<=", bound, 0)
+    for area, name, _, permitted, limitation in run.reserves:
+        subject, stage = Quantity(f"the limitation of {name} in {area}", unit_of(name)), _LIFTED_AT[name.split("_")[0]]
+        for period in run.periods:
+            yield stage, Check(period, subject, limitation[period], "<=", bound, permitted[period])
 
 
-def entities_in(run: RunTimeline, area: str) -> list[EntityTimeline]:
-    return [timeline for timeline in run.entities.values() if area in (SYSTEM, timeline.entity.zone)]
+def _imbalance_of(run: RunTimeline, zone: str, period: int) -> float:
+    lost = sum(p.market_schedule_mw - p.declared.baseline for p in run.fleet(zone, period))
+    return run.forecast_imbalance(zone, period) + lost
 
 
-def corridor_flows(run: RunTimeline) -> Iterator[tuple[Corridor, list[float]]]:
-    flows = {(flow.from_zone, flow.to_zone): flow.mw for flow in run.result.flows_mw}
-    for line in run.run_input.corridors:
-        yield line, flows[line.from_zone, line.to_zone]
-
-
-def first_period_without_load(run_input: RunInput, zone: str) -> int | None:
-    load = run_input.forecasts.get(zone, {}).get("load")
-    periods = range(run_input.first_period, run_input.period_count + 1)
-    return next((period for period in periods if load is None or load.forecast_mw[period - 1] is None), None)
-
-
-def forecast_imbalance(run_input: RunInput, zone: str, period: int) -> float:
-    """Returns the part of a zone's imbalance that its forecasts make."""
-    return sum(
-        _SHORT_BY[kind] * (mw - forecast.scheduled_mw[period - 1])
-        for kind, forecast in run_input.forecasts.get(zone, {}).items()
-        if (mw := forecast.forecast_mw[period - 1]) is not None
-    )
-
-
-def _imbalance_of(run_input: RunInput, zone: str, members: list[EntityTimeline], period: int) -> float:
-    lost = sum(
-        timeline.entity.market_schedule_mw[period - 1] - timeline.period(period).declared.baseline
-        for timeline in members
-    )
-    return forecast_imbalance(run_input, zone, period) + lost
-
-
-def _covered(
-    period: int,
-    subject: str,
-    provided: tuple[float, float],
-    required: float,
-    limitation: float,
-    tolerance: float,
-    unit: str = "MW",
-) -> Iterator[Check]:
+def _covered(reserve: Reserve, period: int, least: float, most: float, tolerance: float) -> Iterator[Check]:
     """Checks that the limitation is the requirement less what is provided, which lies between two figures."""
-    least, most = provided
-    covered, short = most + limitation, max(required - least, 0.0)
-    yield Check(period, f"{subject} plus its limitation", covered, ">=", "the requirement", required, tolerance, unit)
+    name, unit = f"{reserve.requirement} in {reserve.area}", unit_of(reserve.requirement)
+    required, limitation = reserve.required[period], reserve.limitation[period]
+    subject = Quantity(f"{name} plus its limitation", unit)
+    yield Check(period, subject, most + limitation, ">=", "the requirement", required, tolerance)
     if limitation:
-        subject = f"the limitation of {subject}"
-        yield Check(period, subject, limitation, ">=", "the least there can be", 0, tolerance, unit)
-        yield Check(period, subject, limitation, "<=", "required less provided", short, tolerance, unit)
+        subject = Quantity(f"the limitation of {name}", unit)
+        yield Check(period, subject, limitation, ">=", "the least there can be", 0, tolerance)
+        yield Check(period, subject, limitation, "<=", "required less provided", max(required - least, 0.0), tolerance)
 
 
 def _allowance_for(terms: list[float]) -> float:

@@ -58,7 +58,7 @@ def outage(
     from isp_worker.cli.declaring import day_to_declare_for, declare, outage_event
     from isp_worker.day.clock_times import ClockTimes
     from isp_worker.day.naming import window
-    from isp_worker.explain.wording import figure
+    from isp_worker.schedule.wording import figure
 
     with server_session() as view:
         wanted = day_to_declare_for(day, view)

@@ -102,8 +102,8 @@ def remove(name: Name) -> None:
 
     Example: isp provider remove acme
     """
-    from isp_worker.explain.wording import counted
     from isp_worker.providers.inboxes import discard_inbox
+    from isp_worker.schedule.wording import counted
 
     with _session() as (_, view, users):
         _check_known(name, sorted({*users.on_primary(), *view.providers()}))

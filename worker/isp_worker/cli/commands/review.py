@@ -82,7 +82,7 @@ def audit(
 
     Example: isp audit day.jsonl results.jsonl
     """
-    from isp_worker.explain.wording import counted, escaped
+    from isp_worker.schedule.wording import counted, escaped
 
     loaded = _load_runs(log, results, day, until, encoding, later_gates=False)
     count = 0
@@ -137,8 +137,8 @@ def report(
 
     Example: isp report day.jsonl results.jsonl -o report.html
     """
-    from isp_worker.explain.wording import counted
     from isp_worker.report.write import SUFFIXES, NothingToCompare, write_report
+    from isp_worker.schedule.wording import counted
 
     if output.suffix.lower() not in SUFFIXES:
         usage_error(f"-o expects a name that ends in .html, .xlsx or .csv; got {str(output)!r}")

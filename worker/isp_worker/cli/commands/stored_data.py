@@ -109,7 +109,7 @@ def restore(
 
 
 def _contents(view: "ServerView") -> str:
-    from isp_worker.explain.wording import counted
+    from isp_worker.schedule.wording import counted
 
     days = view.fold().days()
     return f"the standing data and {counted(len(days), 'day')}" + (f", the last {days[-1]}" if days else "")

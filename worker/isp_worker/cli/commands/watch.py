@@ -38,8 +38,7 @@ def status(
     import redis
 
     from isp_worker.operations.lines import Line
-    from isp_worker.operations.status import read_status
-    from isp_worker.operations.status_screen import status_screen
+    from isp_worker.operations.status import read_status, status_screen
 
     console = Console()
 
@@ -99,8 +98,7 @@ def inputs(
     """
     from isp_worker.day.clock_times import ClockTimes
     from isp_worker.day.naming import find_name
-    from isp_worker.operations.in_force import read_in_force
-    from isp_worker.operations.in_force_screen import in_force_screen
+    from isp_worker.operations.in_force import in_force_screen, read_in_force
 
     with server_session() as view:
         wanted, fold = known_day(day, view), view.fold()
