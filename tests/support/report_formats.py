@@ -16,10 +16,19 @@ def page(tmp_path, runs, **options):
     """Its text as a reader sees it, and its charts."""
     write_report(runs, tmp_path / "report.html", **options)
     source = (tmp_path / "report.html").read_text("utf-8")
-    data = json.loads(gzip.decompress(base64.b64decode(re.search(r'id="packed-data">([^<]*)', source)[1])))
     visible = source[source.index("<body>") : source.index('<script type="application/gzip"')]
     assert "<script" not in visible
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", visible)).split()), data["charts"]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", visible)).split()), _data(source)["charts"]
+
+
+def entity_views(tmp_path, runs):
+    """What the page shows of each entity of the last run, by name."""
+    write_report(runs, tmp_path / "report.html")
+    return {view["name"]: view for view in _data((tmp_path / "report.html").read_text("utf-8"))["entities"][-1]}
+
+
+def _data(source):
+    return json.loads(gzip.decompress(base64.b64decode(re.search(r'id="packed-data">([^<]*)', source)[1])))
 
 
 def sheets(tmp_path, runs, **options):

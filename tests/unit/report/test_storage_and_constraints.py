@@ -7,8 +7,10 @@ last hour it gives back 40 MWh. The unit gives the other 20 MW, which misses a s
 
 import functools
 
+import pytest
+
 from tests.support import events as e
-from tests.support.report_formats import page, sheets
+from tests.support.report_formats import entity_views, page, sheets
 from tests.support.reported_day import FORMULA, SCRIPT
 from tests.support.solved import solve_events
 
@@ -82,3 +84,11 @@ def test_the_workbook_has_the_same_figures(tmp_path):
     sums = {row["constraint"]: (row["period"], row["sum"], row["missed_by"]) for row in tables["constraints"]}
     assert sums == {SCRIPT: (22, 20, 0), FORMULA: (24, 2, 1)}
     assert {row["entity"]: row["cost_total_eur"] for row in tables["entity_costs"]} == {"A": 2000, "S": 150}
+
+
+@pytest.mark.parametrize("mode", [{}, {"mode": "main"}])
+def test_a_declared_availability_caps_both_of_a_batterys_lines(tmp_path, mode):
+    declared = e.availability("S", [30, 0], from_period=47, **mode)
+    day = solve_events([e.configure(gates=[]), e.battery(), declared, e.forecast(0), e.request(from_period=46)])
+    series = entity_views(tmp_path, day)["S"]["charts"][0]["series"]
+    assert [each["values"] for each in series if each["name"] == "Available Capacity"] == [[100, 30, 0], [-100, -30, 0]]

@@ -79,10 +79,7 @@ def _output(run: RunFigures, timeline: EntityTimeline) -> SeriesChart:
     ]
     series.append(line("Available Capacity", limit_style, [p.declared.span.high for p in periods]))
     if timeline.registration.storage:
-        most, caps = -timeline.registration.modes[0].min_mw, timeline.entity.available_mw[run.periods.start - 1 :]
-        series.append(
-            line("Available Capacity", limit_style, [-most if cap is None else -min(most, cap) for cap in caps])
-        )
+        series.append(line("Available Capacity", limit_style, [p.declared.span.low for p in periods]))
     if not is_zero(p.declared.baseline - p.market_schedule_mw for p in periods):
         series.append(line("Market Schedule", Style(charts.GREY, "dot"), [p.market_schedule_mw for p in periods]))
     series.append(line("Baseline", Style(charts.BLACK), [p.declared.baseline for p in periods]))
