@@ -151,7 +151,9 @@ def most_award(p: Period, product: Product, mode: Mode | None = None) -> float:
     if p.timeline.held_by or p.timeline.registration.contracted:
         return 0.0
     modes = [mode] if mode else p.timeline.registration.modes
-    return max(_most_award_while_on(p, product, each) for each in modes)
+    # What it holds is possible, even under a rule that the estimate for a running mode does not know.
+    held = p.awards[product] if p.award_mode in modes else 0.0
+    return max(held, *(_most_award_while_on(p, product, each) for each in modes))
 
 
 def _most_award_while_on(p: Period, product: Product, mode: Mode) -> float:
