@@ -2,6 +2,9 @@
 
 import pytest
 
+from isp_worker.audit.rules.commitment import idle_equals_off
+from isp_worker.model.entity import build_entity
+from isp_worker.problem.system import build_problem
 from tests.support import events as ev
 from tests.support.solved import solve_events, worked
 from tests.support.written import findings_after
@@ -275,6 +278,32 @@ def test_a_running_contracted_unit_rules_out_stage_none():
 def test_idle_is_off():
     idle = {"B.status.0": "on", "B.mode.0": "main"}
     assert findings("energy-steps-from-the-schedule", "idle_is_off", idle) == [("B", 47, None, None)]
+
+
+NO_LENGTH = [{"minutes": 0, "mw": 0}]
+
+
+@pytest.mark.parametrize(
+    ("mode", "entity", "idle_is_off"),
+    [
+        ({"desync": NO_LENGTH}, {}, True),
+        ({"starts": [{"soak": NO_LENGTH}]}, {}, True),
+        ({"starts": [{"sync_minutes": 1e-12}]}, {}, True),
+        ({"starts": [{"cost_eur": 5}, {"after_off_minutes": 0}]}, {}, True),
+        ({"starts": [{"cost_eur": 5}, {"after_off_minutes": 60}]}, {}, False),
+        ({"desync": [*NO_LENGTH, {"minutes": 1, "mw": 0}]}, {}, False),
+        ({"starts": [{"soak": [{"minutes": 1, "mw": 0}]}]}, {}, False),
+        *(({field: 100}, {}, False) for field in ("min_up_minutes", "start_max_mw", "stop_max_mw")),
+        ({"running_cost_eur_per_h": -1}, {}, False),
+        *(({}, {field: 100}, False) for field in ("min_down_minutes", "max_run_minutes", "max_activations")),
+    ],
+)
+def test_the_model_and_the_audit_agree_on_where_idle_is_off(mode, entity, idle_is_off):
+    registration = ev.register(modes=[ev.mode(**mode)], **entity)
+    [run_input] = ev.run_inputs([ev.configure(gates=[]), registration, ev.forecast(0), ev.request(from_period=47)])
+    problem = build_problem(run_input)
+    assert build_entity(problem, problem.entities["A"]).idle_is_off == idle_is_off
+    assert idle_equals_off(run_input.entities["A"].registration) == idle_is_off
 
 
 @pytest.mark.parametrize(

@@ -22,10 +22,15 @@ class RuleSet(Generic[_Rule]):
 
     def __init__(self) -> None:
         self.clauses: dict[_Rule, str] = {}
+        self.commitment_fields: dict[_Rule, str] = {}
 
-    def __call__(self, clause: str) -> Callable[[_Rule], _Rule]:
+    def __call__(self, clause: str, *, commitment_field: str | None = None) -> Callable[[_Rule], _Rule]:
+        """A rule that tells `on` at 0 MW from `off` names the field of an entity or a mode that puts it in force."""
+
         def add(rule: _Rule) -> _Rule:
             self.clauses[rule] = clause
+            if commitment_field:
+                self.commitment_fields[rule] = commitment_field
             return rule
 
         return add

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+from isp_contracts.fields import fields_of
 from isp_contracts.standing import EntityRegistered
 from isp_worker.audit.checks import OUTPUT, Breach, Check, Outcome, Quantity, is_broken
 from isp_worker.audit.registry import entity_rule, schedule_rule
+from isp_worker.schedule import history
 from isp_worker.schedule.declared import find_mode
-from isp_worker.schedule.history import LONG_AGO, TOLERANCE_MINUTES, Leg, State, start_legs
+from isp_worker.schedule.history import TOLERANCE_MINUTES, Leg, State
 from isp_worker.schedule.initial import state_of
 from isp_worker.schedule.timeline import EntityTimeline, Move, Period, allowance
 from isp_worker.schedule.wording import exact
@@ -30,7 +32,7 @@ def start_type(timeline: EntityTimeline) -> Iterator[Outcome]:
     for move in timeline.moves:
         if _follows_another_start_type(move):
             off = move.begins.before.minutes
-            after = "a long time" if off == LONG_AGO else f"{exact(off)} minutes"
+            after = "a long time" if off == history.LONG_AGO else f"{exact(off)} minutes"
             yield Breach(move.begins.number, f"it follows another type of start than the one due after {after} off")
 
 
@@ -51,7 +53,7 @@ def output_range(timeline: EntityTimeline) -> Iterator[Outcome]:
             yield Check(p.number, OUTPUT, p.mw, ">=", "the bottom of its range", available.low)
 
 
-@schedule_rule("13.2 c.x")
+@schedule_rule("13.2 c.x", commitment_field="min_up_minutes")
 def minimum_up_time(timeline: EntityTimeline) -> Iterator[Outcome]:
     for move in timeline.moves:
         before = move.begins.before
@@ -64,14 +66,14 @@ def minimum_up_time(timeline: EntityTimeline) -> Iterator[Outcome]:
             yield _lasted(move.begins, _TIME_ON, "the minimum up time", mode.min_up_minutes)
 
 
-@schedule_rule("13.2 c.x")
+@schedule_rule("13.2 c.x", commitment_field="min_down_minutes")
 def minimum_down_time(timeline: EntityTimeline) -> Iterator[Outcome]:
     for p in timeline.periods:
         if p.before.status == "off" and p.status != "off":
             yield _lasted(p, _TIME_OFF, "the minimum down time", timeline.registration.min_down_minutes)
 
 
-@schedule_rule("13.2 c.x")
+@schedule_rule("13.2 c.x", commitment_field="max_run_minutes")
 def maximum_run_time(timeline: EntityTimeline) -> Iterator[Outcome]:
     limit = timeline.registration.max_run_minutes
     if limit is None:
@@ -83,7 +85,7 @@ def maximum_run_time(timeline: EntityTimeline) -> Iterator[Outcome]:
             )
 
 
-@schedule_rule("13.2 c.x")
+@schedule_rule("13.2 c.x", commitment_field="max_activations")
 def maximum_activations(timeline: EntityTimeline) -> Iterator[Outcome]:
     limit = timeline.registration.max_activations
     if limit is None:
@@ -131,18 +133,21 @@ def initial_state(timeline: EntityTimeline) -> Iterator[Outcome]:
 
 def idle_equals_off(registration: EntityRegistered) -> bool:
     """Tells whether `on` at 0 MW and `off` are the same for this entity."""
-    if registration.max_run_minutes is not None or registration.max_activations is not None:
-        return False
-    if registration.min_down_minutes or any(t.minutes or t.cost_eur for t in registration.transitions):
-        return False
-    return all(
-        mode.starts
-        and not any(start.sync_minutes or start.soak or start.cost_eur for start in mode.starts)
-        and not (mode.min_up_minutes or mode.desync or mode.running_cost_eur_per_h)
-        and mode.start_max_mw is None
-        and mode.stop_max_mw is None
-        for mode in registration.modes
-    )
+    for part in (registration, *registration.modes):
+        fields = fields_of(type(part))
+        for name in schedule_rule.commitment_fields.values():
+            if name in fields and getattr(part, name) != fields[name].default:
+                return False
+    length = 60  # Whether a move takes any period at all does not depend on their length.
+    for mode in registration.modes:
+        if not mode.starts or mode.running_cost_eur_per_h or history.stop_legs(mode, length):
+            return False
+        # A start type is never due if the next one applies from the same time off.
+        times_off = (0.0, *(start.after_off_minutes for start in mode.starts))
+        due = [history.start_type_after(mode, minutes) for minutes in times_off]
+        if any(start and (start.cost_eur or history.start_legs(start, length)) for start in due):
+            return False
+    return not any(each.cost_eur or history.whole_periods(each.minutes, length) for each in registration.transitions)
 
 
 def _lasted(period: Period, subject: Quantity, bound: str, minimum: float) -> Outcome:
@@ -173,7 +178,7 @@ def _follows_another_start_type(move: Move) -> bool:
     if move.kind != "start" or move.carried or move.legs is None or follows(move.legs):
         return False
     length = move.begins.timeline.run_input.period_minutes
-    return any(follows(start_legs(start, length)) for start in move.mode.starts)
+    return any(follows(history.start_legs(start, length)) for start in move.mode.starts)
 
 
 def _position(state: State) -> tuple[str, str | None, str | None]:

@@ -43,7 +43,7 @@ def ramp_down(timeline: EntityTimeline) -> Iterator[Outcome]:
         yield Check(p.number, subject, reserved - rise, "<=", "its ramp-down limit", limit, allowance(3))
 
 
-@schedule_rule("13.2 c.x")
+@schedule_rule("13.2 c.x", commitment_field="start_max_mw")
 def start_limit(timeline: EntityTimeline) -> Iterator[Outcome]:
     for p in timeline.periods:
         if p.on_in and p.on_in.start_max_mw is not None and p.before.status in ("off", *STARTING):
@@ -51,7 +51,7 @@ def start_limit(timeline: EntityTimeline) -> Iterator[Outcome]:
             yield Check(p.number, OUTPUT_PLUS_UPWARD, p.mw + p.upward, "<=", bound, limit, allowance(4))
 
 
-@schedule_rule("13.2 c.x")
+@schedule_rule("13.2 c.x", commitment_field="stop_max_mw")
 def stop_limit(timeline: EntityTimeline) -> Iterator[Outcome]:
     bound = "its limit on the last period before a stop"
     for move in timeline.moves:
