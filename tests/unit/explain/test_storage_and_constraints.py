@@ -12,10 +12,9 @@ from tests.support import events as ev
 from tests.support.solved import solve_events
 
 
-def view_of(*events, **market):
-    return RunTimeline(
-        *solve_events([ev.configure(gates=[], mip_gap=0, **market), *events, ev.request(from_period=46)])[0]
-    )
+def view_of(*events, first=46, **market):
+    [run] = solve_events([ev.configure(gates=[], mip_gap=0, **market), *events, ev.request(from_period=first)])
+    return RunTimeline(*run)
 
 
 def said(view, entity, period):
@@ -204,3 +203,48 @@ def test_an_offer_with_no_quantity_is_named_at_the_baseline():
     late = [ev.schedule("W", 0), ev.energy_offer("W", [], [(0, 500)]), ev.schedule("W", 40)]
     text = said(view_of(*plants(), ev.register("W", "res"), *late), "W", 46)
     assert "Its last MW is dearer than the price, but its offer has no quantity left." in text
+
+
+def lossy_battery(stored_mwh, load_mw, *declarations):
+    """S alone faces the last two half-hours. It holds 100 MWh, and loses a fifth on the way in and on the way out."""
+    return view_of(
+        ev.battery(charge_efficiency=0.8, discharge_efficiency=0.8),
+        ev.energy_offer("S", [(100, 300)], [(-100, -50)]),
+        ev.status("S", period=47, stored_mwh=stored_mwh),
+        ev.forecast(load_mw, from_period=47),
+        *declarations,
+        first=47,
+    )
+
+
+def held_back(view, period):
+    lines = [line.strip().removeprefix("Held back: ") for line in explain_period(view, period) if "Held back" in line]
+    return [line.rpartition(":")[0] for line in lines]
+
+
+def test_a_full_battery_lacks_room_and_discharges_to_make_some():
+    # Charging 40 MW in the second period stores 16 MWh, which 25.6 MW draw in the first.
+    view = lossy_battery(100, -40)
+    assert held_back(view, 47) == [
+        "100 MW in batteries with no room left",
+        "25.6 MW in batteries that discharge to make room for later",
+    ]
+    assert "but it discharges to make room to charge in period 48" in said(view, "S", 47)
+
+
+def test_an_empty_battery_lacks_energy_and_charges_to_have_some():
+    # The 8 MWh that it must hold at the end take 20 MW, and it is unavailable in the second period.
+    later = ev.stored_energy_limit(from_period=48, min_mwh=8), ev.availability("S", from_period=48)
+    assert held_back(lossy_battery(0, [10, 0], *later), 47) == [
+        "100 MW in batteries with no energy left",
+        "20 MW in batteries that charge to have energy for later",
+    ]
+
+
+def test_a_battery_keeps_for_later_only_the_energy_that_it_has():
+    # Its 10 MWh would give 16 MW for half an hour.
+    later = ev.stored_energy_limit(from_period=48, min_mwh=10), ev.availability("S", from_period=48)
+    assert held_back(lossy_battery(10, [50, 0], *later), 47) == [
+        "84 MW in batteries with no energy left",
+        "16 MW in batteries that keep their energy for later",
+    ]

@@ -11,7 +11,7 @@ from functools import cached_property
 from isp_contracts.common import SYSTEM, Requirement
 from isp_worker.day.clock_times import listed
 from isp_worker.explain.limits import lacks_registered_maximum, most_award, ready_mode
-from isp_worker.explain.obstacles import NO_LIMIT_FOUND, obstacle_to_award, obstacle_to_output
+from isp_worker.explain.obstacles import NO_LIMIT_FOUND, obstacle_to_award, obstacles_to_output
 from isp_worker.schedule.declared import agc_ramp_rate
 from isp_worker.schedule.run import RAMP_PRODUCTS, RunTimeline, Shortfall, product_of, provided
 from isp_worker.schedule.timeline import DOWNWARD, UPWARD, Period, sign_of
@@ -65,7 +65,8 @@ class FleetAccount:
         for p in self._fleet:
             spare = p.declared.span.high - p.mw - p.upward if sign > 0 else p.mw - p.downward - p.declared.span.low
             if spare > NOTICEABLE:
-                held_back[obstacle_to_output(self._run, p, sign)][p.timeline.name] = spare
+                for cause, mw in obstacles_to_output(self._run, p, sign, spare).items():
+                    held_back[cause][p.timeline.name] = mw
         return _largest_first(held_back)
 
     def _account(self) -> tuple[str, _HeldBack]:

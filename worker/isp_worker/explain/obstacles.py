@@ -6,7 +6,7 @@ from isp_worker.audit.rules import capacity, ramps
 from isp_worker.explain import limits
 from isp_worker.explain.constraints import constraint_against, constraint_keeping_off, constraint_keeping_on
 from isp_worker.explain.status import try_opposite_status
-from isp_worker.explain.storage import energy_bound_ahead, lacks_energy_for_award
+from isp_worker.explain.storage import held_back_by_energy, lacks_energy_for_award
 from isp_worker.schedule.run import RunTimeline
 from isp_worker.schedule.timeline import DOWNWARD, HeldBy, Period
 from isp_worker.schedule.wording import NOTICEABLE, money
@@ -41,10 +41,14 @@ _ON_AWARD = _ON_OUTPUT | {
 }
 
 
-def obstacle_to_output(run: RunTimeline, p: Period, sign: int) -> str:
-    """Names why an entity gives no more (sign 1) or no less output."""
-    cause = _fixed(p) or (_above(run, p) if sign > 0 else _below(run, p))
-    return cause or (NO_LIMIT_FOUND if limits.ready_mode(p) else _NOT_STARTED)
+def obstacles_to_output(run: RunTimeline, p: Period, sign: int, spare_mw: float) -> dict[str, float]:
+    """Divides the MW by which an entity could still go up (sign 1) or down among the causes that hold them back."""
+    cause = _fixed(p) or _before_stored_energy(run, p, sign)
+    by_energy = {} if cause else held_back_by_energy(p, sign, spare_mw)
+    if by_energy:
+        return by_energy
+    cause = cause or (_above(run, p) if sign > 0 else _below(run, p))
+    return {cause or (NO_LIMIT_FOUND if limits.ready_mode(p) else _NOT_STARTED): spare_mw}
 
 
 def obstacle_to_award(run: RunTimeline, p: Period, product: Product) -> str:
@@ -77,11 +81,19 @@ def _fixed(p: Period) -> str | None:
     return _HELD[p.timeline.held_by] if p.timeline.held_by else _MOVING.get(p.status)
 
 
+def _before_stored_energy(run: RunTimeline, p: Period, sign: int) -> str | None:
+    """Names a cause that would hold the output back even if a battery had energy and room."""
+    if sign < 0 and p.declared.floor is not None and p.mw - p.downward <= p.declared.floor + NOTICEABLE:
+        return "of mandatory output"
+    low, high = p.offered_output()
+    if (high - p.mw if sign > 0 else p.mw - low) <= NOTICEABLE:
+        return f"with no {'upward' if sign > 0 else 'downward'} energy offered"
+    stays_off = _stays_off(run, p) if sign > 0 else None
+    constraint = constraint_against(run, p, None, sign)
+    return stays_off or (f"under the constraint {constraint}" if constraint else None)
+
+
 def _above(run: RunTimeline, p: Period) -> str | None:
-    if p.offered_output().high <= p.mw + NOTICEABLE:
-        return "with no upward energy offered"
-    if cause := _stays_off(run, p) or _linked(run, p, 1):
-        return cause
     if p.mw >= 0 and p.timeline.name in run.spent_limits:
         return _SPENT
     available = p.range_of(p.on_in)
@@ -91,12 +103,6 @@ def _above(run: RunTimeline, p: Period) -> str | None:
 
 
 def _below(run: RunTimeline, p: Period) -> str | None:
-    if p.declared.floor is not None and p.mw - p.downward <= p.declared.floor + NOTICEABLE:
-        return "of mandatory output"
-    if p.offered_output().low >= p.mw - NOTICEABLE:
-        return "with no downward energy offered"
-    if linked := _linked(run, p, -1):
-        return linked
     mode, reached = limits.ready_mode(p), limits.limits_on_output(p, -1)
     if mode is None:
         return _stays_off(run, p)
@@ -114,18 +120,6 @@ def _below(run: RunTimeline, p: Period) -> str | None:
     if p.upward + p.downward > NOTICEABLE:
         return "of technical minimum in units that are on and hold reserve"
     return _dearer_than_surplus(run, p) or "of technical minimum in other units that are on"
-
-
-def _linked(run: RunTimeline, p: Period, sign: int) -> str | None:
-    """Names a generic constraint or the stored energy, where one stands against more (sign 1) or less output."""
-    if constraint := constraint_against(run, p, None, sign):
-        return f"under the constraint {constraint}"
-    if bound := energy_bound_ahead(p, sign):
-        lacking = "energy" if sign > 0 else "room"
-        if bound.period is p:
-            return f"in batteries with no {lacking} left"
-        return f"in batteries that keep their {lacking} for later"
-    return None
 
 
 def _dearer_than_surplus(run: RunTimeline, p: Period) -> str | None:

@@ -12,7 +12,7 @@ from isp_worker.day.clock_times import listed, stretches
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.fleet_account import FleetAccount, accounts
 from isp_worker.explain.limits import most_award
-from isp_worker.explain.obstacles import obstacle_to_award, obstacle_to_output
+from isp_worker.explain.obstacles import obstacle_to_award, obstacles_to_output
 from isp_worker.schedule.run import RunTimeline, Shortfall
 from isp_worker.schedule.timeline import Period
 from isp_worker.schedule.totals import summed
@@ -161,8 +161,9 @@ def _causes_of_miss(run: RunTimeline, p: Period, term: Term, sign: int) -> Itera
         output = f"{p.timeline.name} is at {figure(p.mw)} MW"
         spare = p.declared.span.high - p.mw if upward else p.mw - p.declared.span.low
         if spare > NOTICEABLE:
-            lead = "Held back" if upward else "Cannot come down"
-            yield f"{output}. {lead}: {figure(spare)} MW {obstacle_to_output(run, p, 1 if upward else -1)}."
+            causes = obstacles_to_output(run, p, 1 if upward else -1, spare)
+            parts = "; ".join(f"{figure(mw)} MW {cause}" for cause, mw in causes.items())
+            yield f"{output}. {'Held back' if upward else 'Cannot come down'}: {parts}."
         else:
             yield f"{output}, the {'most' if upward else 'least'} that its registration and availability allow."
     for product, coefficient in term.award_coefficients().items():

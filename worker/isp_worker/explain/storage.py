@@ -6,6 +6,7 @@ from isp_contracts.common import Product
 from isp_worker.audit.checks import STORED_ENERGY
 from isp_worker.audit.rules.storage import energy_for_awards, sustained_minutes
 from isp_worker.explain.limits import reached_limits
+from isp_worker.schedule.declared import Range, output_drawing
 from isp_worker.schedule.run import RunTimeline
 from isp_worker.schedule.timeline import EntityTimeline, Period, sign_of
 from isp_worker.schedule.wording import NOTICEABLE, between, figure, money
@@ -54,6 +55,28 @@ def _kept_for_awards(p: Period, sign: int) -> float:
     return max(energy_for_awards(each, sign) for each in p.timeline.periods[p.index : p.index + 2])
 
 
+def held_back_by_energy(p: Period, sign: int, spare_mw: float) -> dict[str, float]:
+    """Divides the MW that a battery leaves unused by cause, if its stored energy stands against using them."""
+    storage, declared = p.timeline.registration.storage, p.timeline.entity.stored_energy_limit
+    if storage is None or energy_bound_ahead(p, sign) is None:
+        return {}
+    left_mwh = _usable(p, p.after.stored_mwh, sign) - _kept_for_awards(p, sign)
+    limit = (declared.min_mwh if sign > 0 else declared.max_mwh)[p.number - 1] if declared else None
+    if limit is not None:
+        left_mwh = min(left_mwh, sign * (p.after.stored_mwh - limit))
+    drawn_mwh = p.before.stored_mwh - p.after.stored_mwh + sign * left_mwh
+    # How far this period alone would let it move, and how much of that only undoes output in the other direction.
+    possible = Range(0.0, spare_mw).cut(sign * (output_drawing(storage, drawn_mwh, p.timeline.hours) - p.mw))
+    opposite = Range(0.0, possible).cut(-sign * p.mw)
+    lacking, preparing = ("energy", "charge to have energy") if sign > 0 else ("room", "discharge to make room")
+    parts = {
+        f"in batteries with no {lacking} left": spare_mw - possible,
+        f"in batteries that {preparing} for later": opposite,
+        f"in batteries that keep their {lacking} for later": possible - opposite,
+    }
+    return {cause: mw for cause, mw in parts.items() if mw > NOTICEABLE}
+
+
 def why_energy_stops_it(run: RunTimeline, p: Period, sign: int) -> str | None:
     bound = energy_bound_ahead(p, sign)
     if bound is None:
@@ -69,6 +92,8 @@ def why_energy_stops_it(run: RunTimeline, p: Period, sign: int) -> str | None:
     known = [price for price in prices if price is not None]
     at = f", at a price of {between(known, money)} EUR/MWh" if known == prices else ""
     purpose = "keeps its energy to discharge" if sign > 0 else "keeps its room to charge"
+    if sign * p.mw < -NOTICEABLE:
+        purpose = "charges to have energy to discharge" if sign > 0 else "discharges to make room to charge"
     return f"it {purpose} in {run.clock.periods(used)}{at}; {ahead}"
 
 

@@ -194,6 +194,12 @@ def stored_after(storage: Storage, stored_mwh: float, mw: float, hours: float) -
     return stored_mwh - drawn_mw * hours
 
 
+def output_drawing(storage: Storage, drawn_mwh: float, hours: float) -> float:
+    """Returns the output that takes so much energy out of a battery, or puts it in if negative."""
+    given_mwh = drawn_mwh * storage.discharge_efficiency if drawn_mwh > 0 else drawn_mwh / storage.charge_efficiency
+    return given_mwh / hours
+
+
 def stored_series(storage: Storage, stored_mwh: float, outputs: Iterable[float], hours: float) -> list[float]:
     """Returns a battery's energy at the end of each period."""
     series = []
@@ -208,8 +214,8 @@ def cut_to_energy(storage: Storage, stored_mwh: float, periods: Iterable[Declare
     cut = []
     for declared in periods:
         # Rounded, so that an empty battery gives exactly 0 MW and counts as off.
-        most = round(max(stored_mwh - storage.min_mwh, 0.0) * storage.discharge_efficiency / hours, 9)
-        least = round(min(stored_mwh - storage.max_mwh, 0.0) / storage.charge_efficiency / hours, 9)
+        most = round(output_drawing(storage, max(stored_mwh - storage.min_mwh, 0.0), hours), 9)
+        least = round(output_drawing(storage, min(stored_mwh - storage.max_mwh, 0.0), hours), 9)
         baseline = Range(least, most).cut(declared.baseline)
         cut.append(declared._replace(baseline=baseline))
         stored_mwh = stored_after(storage, stored_mwh, baseline, hours)
