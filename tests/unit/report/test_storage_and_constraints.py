@@ -92,3 +92,20 @@ def test_a_declared_availability_caps_both_of_a_batterys_lines(tmp_path, mode):
     day = solve_events([e.configure(gates=[]), e.battery(), declared, e.forecast(0), e.request(from_period=46)])
     series = entity_views(tmp_path, day)["S"]["charts"][0]["series"]
     assert [each["values"] for each in series if each["name"] == "Available Capacity"] == [[100, 30, 0], [-100, -30, 0]]
+
+
+def test_an_entitys_facts_are_its_registered_fields_by_their_labels(tmp_path):
+    starts = [{"cost_eur": 500}, {"after_off_minutes": 480, "soak": [{"minutes": 30, "mw": 10}]}]
+    mode = e.mode(20, 100, starts=starts, capacity_max_mw={"afrr_up": 15})
+    unit = e.register(modes=[mode], fuel="gas", contracted=True, max_activations=0)
+    events = [e.configure(gates=[]), unit, e.battery(charge_efficiency=0.925), e.forecast(0), e.request(from_period=48)]
+    views = entity_views(tmp_path, solve_events(events))
+    assert views["A"]["facts"][:2] == [
+        "A (thermal, gas) in GR: contracted yes; maximum activations 0 a day.",
+        "Mode main: minimum output 20 MW; maximum output 100 MW; ramp-up rate 100 MW/min; ramp-down rate 100 MW/min; "
+        "starts (start cost 500 EUR), (time off 480 minutes; soak (minutes 30 minutes; mw 10 MW)); "
+        "registered maximum 15 MW of aFRR up.",
+    ]
+    assert (
+        views["S"]["facts"][0] == "S (storage) in GR: storage (maximum stored energy 100 MWh; charge efficiency 92.5%)."
+    )

@@ -1,19 +1,21 @@
 """Shows one entity in one run, with its facts, output, stored energy and awards; and all batteries together."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import msgspec
 
 from isp_contracts.common import PRODUCTS
+from isp_contracts.fields import Field, fields_of, part_of
 from isp_worker.explain.limits import limits_of_whole_run
 from isp_worker.report import charts
 from isp_worker.report.charts import Section, SeriesChart, Style, TextTable, bars, line, series_chart
 from isp_worker.report.figures import RunFigures, declared_stored_limits, state_in
 from isp_worker.schedule.timeline import EntityTimeline, sign_of
 from isp_worker.schedule.totals import charged_and_discharged, summed
-from isp_worker.schedule.wording import SERVICE_NAMES, is_zero, page_amount, page_number
+from isp_worker.schedule.wording import SERVICE_NAMES, exact, is_zero, page_amount, page_number, reserve_name
 
 _SERVICE_STYLES = {"fcr": Style(charts.GREEN), "afrr": Style(charts.ORANGE), "mfrr": Style(charts.SKY)}
+_SHOWN_ELSEWHERE = ("entity", "category", "fuel", "zone", "modes")
 
 
 class EntityView(msgspec.Struct, frozen=True):
@@ -49,26 +51,49 @@ def busiest_entity(run: RunFigures) -> str | None:
 
 def _facts(run: RunFigures, timeline: EntityTimeline) -> Iterator[str]:
     registration, schedule = timeline.registration, timeline.schedule
-    kind = ", ".join(filter(None, [registration.category, registration.fuel, "contracted" * registration.contracted]))
-    modes = "; ".join(f"{m.name} {page_amount(m.min_mw)} to {page_amount(m.max_mw)} MW" for m in registration.modes)
-    yield f"{timeline.name} ({kind}) in {timeline.entity.zone}. Modes: {modes}."
+    kind = ", ".join(filter(None, [registration.category, registration.fuel]))
+    registered = _stated(registration, besides=_SHOWN_ELSEWHERE)
+    yield f"{timeline.name} ({kind}) in {timeline.entity.zone}{f': {registered}' if registered else ''}."
+    yield from (f"Mode {mode.name}: {_stated(mode, besides=['name'])}." for mode in registration.modes)
     on = run.clock.spans(p.number for p in timeline.periods if p.on_in)
     when = f"On {on}" if on else "Never on"
     series = schedule.mw, schedule.energy_up_mw, schedule.energy_down_mw
     net, up, down = (page_amount(sum(mw) * run.hours) for mw in series)
     awards = " No capacity awarded." if all(map(is_zero, schedule.capacity_mw.values())) else ""
     yield f"{when}. Net output {net} MWh; balancing energy {up} MWh up and {down} MWh down.{awards}"
-    if (storage := registration.storage) is not None:
-        yield (
-            f"It stores {page_amount(storage.min_mwh)} to {page_amount(storage.max_mwh)} MWh, at an efficiency of"
-            f" {100 * storage.charge_efficiency:g}% in and {100 * storage.discharge_efficiency:g}% out."
-        )
     yield from limits_of_whole_run(timeline)
     if schedule.cost_eur is not None:
         yield f"Its part of the cost is {page_number(schedule.cost_eur.total)} EUR."
     if timeline.held_by == "fixed_schedule":
         yield f"Held at its {timeline.entity.fixed_schedule_reason} schedule."
     yield from (f"Warning: {warning.message}" for warning in run.result.warnings if warning.entity == timeline.name)
+
+
+def _stated(part: msgspec.Struct, besides: Collection[str] = ()) -> str:
+    """Words each field of a registration that is not at its default, by the label and unit in the contract."""
+    stated = []
+    for field in fields_of(type(part)).values():
+        value = getattr(part, field.name)
+        if field.name not in besides and value != field.default:
+            label = "" if field.label == field.unit.lower() else field.label
+            stated.append(f"{label} {_worded(field, value)}".lstrip())
+    return "; ".join(stated)
+
+
+def _worded(field: Field, value: object) -> str:
+    match value:
+        case msgspec.Struct():
+            return f"({_stated(value) or 'defaults'})"
+        case tuple():
+            return ", ".join(_worded(part_of(field), item) for item in value) or "none"
+        case dict():
+            named = {reserve_name(key) if key in PRODUCTS else key: item for key, item in value.items()}
+            return ", ".join(f"{_worded(part_of(field), item)} of {name}" for name, item in named.items())
+        case bool():
+            return "yes" if value else "no"
+        case float() | int():
+            return f"{exact(100 * value)}%" if field.unit == "fraction" else f"{exact(value)} {field.unit}".rstrip()
+    return str(value)
 
 
 def _output(run: RunFigures, timeline: EntityTimeline) -> SeriesChart:
