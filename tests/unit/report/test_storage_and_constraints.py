@@ -103,7 +103,7 @@ def test_an_entitys_facts_are_its_registered_fields_by_their_labels(tmp_path):
     assert views["A"]["facts"][:2] == [
         "A (thermal, gas) in GR: contracted yes; maximum activations 0 a day.",
         "Mode main: minimum output 20 MW; maximum output 100 MW; ramp-up rate 100 MW/min; ramp-down rate 100 MW/min; "
-        "starts (start cost 500 EUR), (time off 480 minutes; soak (minutes 30 minutes; mw 10 MW)); "
+        "starts (start cost 500 EUR), (time off 480 minutes; soak (30 minutes; 10 MW)); "
         "registered maximum 15 MW of aFRR up.",
     ]
     assert (
