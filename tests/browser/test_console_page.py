@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 from structlog.testing import capture_logs
 
-from isp_worker.console.access import TOKEN_VARIABLE
+from isp_worker.console.serving import TOKEN_VARIABLE
 from isp_worker.run_control import Progress
 from isp_worker.service.launch import ISP
 from isp_worker.store.connection import connect

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import pytest
 
-from isp_worker.console.access import TOKEN_VARIABLE, token_for
+from isp_worker.console.serving import TOKEN_VARIABLE, token_for
 from isp_worker.store.errors import ServiceError
 from tests.support import events as e
 from tests.support.console import TOKEN, fetch, fetch_json, running_console, send, send_and_solve

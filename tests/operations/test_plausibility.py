@@ -1,6 +1,6 @@
 import pytest
 
-from isp_worker.operations.plausibility import implausible_inputs
+from isp_worker.operations.inputs import implausible_inputs
 from tests.support import events as e
 
 BEFORE = "2024-01-14"

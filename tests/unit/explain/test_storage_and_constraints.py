@@ -3,8 +3,8 @@
 import pytest
 
 from isp_worker.explain.answer import explain_period, explain_run
+from isp_worker.explain.changes import input_changes
 from isp_worker.explain.entity import explain_entity, explain_entity_in_period
-from isp_worker.explain.input_changes import input_changes
 from isp_worker.operations.summary import result_summary
 from isp_worker.schedule.run import RunTimeline
 from isp_worker.schedule.totals import shortfall_totals

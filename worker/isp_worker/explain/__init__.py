@@ -5,7 +5,7 @@ picks the question. The audit's checks say which limits are reached (`limits.py`
 (`status.py`), so a new rule of an entity needs no code here. Special wording for a rule is optional.
 """
 
-from isp_worker.explain.input_changes import input_changes
+from isp_worker.explain.changes import input_changes
 from isp_worker.explain.stage import explain_stage
 
 __all__ = ["explain_stage", "input_changes"]

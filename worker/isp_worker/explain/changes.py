@@ -1,14 +1,18 @@
 """Says what changed since the previous run: its inputs, shortfalls, cost, commitment, output and awards."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from isp_contracts.common import PRODUCTS
+import msgspec
+
+from isp_contracts.common import PRODUCTS, Step
 from isp_worker.day.clock_times import ClockTimes, listed
-from isp_worker.explain.input_changes import input_changes
-from isp_worker.schedule.run import RunTimeline
+from isp_worker.day.run_input import CapacityOffer, Constraint, EntityInput, Forecast, RunInput
+from isp_worker.day.triggers import REQUESTED_SETTINGS
+from isp_worker.schedule.run import RunTimeline, unit_of
 from isp_worker.schedule.timeline import Period
 from isp_worker.schedule.totals import cost_by_part, shortfall_changes, surplus_cost_in
-from isp_worker.schedule.wording import NOTICEABLE, between, figure, money, peak_periods, reserve_name, varies
+from isp_worker.schedule.wording import NOTICEABLE, between, figure, limits_text, money, peak_periods, reserve_name
 
 # A line, after the weight by which it ranks.
 _Change = tuple[float, str]
@@ -23,6 +27,10 @@ _NOW = {
     "transition": "now changing configuration",
     "desync": "now stopping",
 }
+_Series = Sequence[float | None]
+_Offer = Sequence[tuple[Step, ...]]
+_FORECASTS = {"load": "load", "losses": "losses", "res": "RES", "net_import": "net import"}
+_CORRIDOR_SERIES = {"max_mw": "limit", "max_reverse_mw": "reverse limit", "scheduled_mw": "schedule"}
 
 
 def explain_changes(before: RunTimeline, after: RunTimeline) -> list[str]:
@@ -61,9 +69,9 @@ def _zones(before: RunTimeline, after: RunTimeline, periods: range) -> Iterator[
             continue
         imbalance = {n: after.imbalance(zone, n) for n in periods}
         pairs = {n: (before.imbalance(zone, n), imbalance[n]) for n in periods}
-        peak = f" It is now {between(imbalance.values())} MW, highest in {peak_periods(after.clock, imbalance)}."
+        peak = peak_periods(after.clock, imbalance)
         for _, line in _moved(after.clock, f"Imbalance of {zone} (positive: short)", pairs):
-            yield line + peak if varies(imbalance.values()) else line
+            yield f"{line} It is now {between(imbalance.values())} MW, highest in {peak}." if peak else line
         prices = {n: (before.energy_price(zone, n), after.energy_price(zone, n)) for n in periods}
         known = {n: (was, now) for n, (was, now) in prices.items() if was is not None and now is not None}
         yield from (line for _, line in _moved(after.clock, f"Energy price in {zone}", known, "EUR/MWh"))
@@ -113,3 +121,176 @@ def _largest(heading: str, changes: list[_Change]) -> list[str]:
     ranked = sorted(changes, key=lambda change: -change[0])
     count = f", the {_MOST_CHANGES} largest of {len(ranked)} changes" if len(ranked) > _MOST_CHANGES else ""
     return [f"{heading}{count}:", *(f"  {line}" for _, line in ranked[:_MOST_CHANGES])]
+
+
+def input_changes(before: RunInput, after: RunInput) -> list[str]:
+    """Returns a line per input that differs in the periods that both runs cover: declarations first, offers last."""
+    if (before.period_count, before.period_minutes) != (after.period_count, after.period_minutes):
+        return [f"The day has {after.period_count} periods where it had {before.period_count}."]
+    return list(_InputComparison(before, after).lines())
+
+
+class _InputComparison:
+    def __init__(self, before: RunInput, after: RunInput) -> None:
+        self.before, self.after = before, after
+        self.clock = ClockTimes(after)
+        self.periods = range(max(before.first_period, after.first_period), after.period_count + 1)
+        self.zeros = [0.0] * after.period_count
+        self.unsent = [None] * after.period_count
+
+    def lines(self) -> Iterator[str]:
+        old, new = self.before.entities, self.after.entities
+        yield from (f"{name} is newly registered." for name in new if name not in old)
+        yield from (f"{name} is no longer registered." for name in old if name not in new)
+        shared = [name for name in new if name in old and old[name] != new[name]]
+        for name in shared:
+            yield from self._declarations(name, old[name], new[name])
+        yield from self._forecasts()
+        yield from self._requirements()
+        yield from self._corridors()
+        yield from self._energy_limits()
+        yield from self._constraints()
+        yield from self._market()
+        for name in shared:
+            yield from self._offers(name, old[name], new[name])
+
+    def _declarations(self, name: str, old: EntityInput, new: EntityInput) -> Iterator[str]:
+        yield from self._series(f"{name} availability", old.available_mw, new.available_mw)
+        for mode in old.mode_available_mw | new.mode_available_mw:
+            was, now = (each.mode_available_mw.get(mode, self.unsent) for each in (old, new))
+            yield from self._series(f"{name} availability in mode {mode}", was, now)
+        yield from _fields(f"{name} registration", old.registration, new.registration)
+        yield from self._series(f"{name} Market Schedule", old.market_schedule_mw, new.market_schedule_mw)
+        yield from self._series(f"{name} mandatory output", old.mandatory_mw, new.mandatory_mw)
+        fixed = old.fixed_schedule_mw or self.unsent, new.fixed_schedule_mw or self.unsent
+        yield from self._series(f"{name} fixed schedule", *fixed)
+        for field, label in (("min_mwh", "minimum"), ("max_mwh", "maximum")):
+            was, now = (getattr(each.stored_energy_limit, field, self.unsent) for each in (old, new))
+            yield from self._series(f"{name} declared {label} of stored energy", was, now, "MWh")
+        known = [msgspec.structs.replace(report, since_previous_run=True) for report in old.reports]
+        for report in new.reports:
+            if msgspec.structs.replace(report, since_previous_run=True) not in known:
+                status = f"on at {figure(report.mw)} MW" if report.on else "off"
+                stored = "" if report.stored_mwh is None else f", with {figure(report.stored_mwh)} MWh stored,"
+                when = self.clock.period(report.period)
+                status += f" for {figure(report.minutes)} minutes{stored}"
+                yield f"{name} is reported {status} at the start of {when}."
+
+    def _market(self) -> Iterator[str]:
+        old, new = self.before.market, self.after.market
+        if self.before.request or self.after.request:
+            # A request's own solver settings stand in its run's market, but nobody changed the market.
+            new = msgspec.structs.replace(new, **{name: getattr(old, name) for name in REQUESTED_SETTINGS})
+        return _fields("Market setting", old, new)
+
+    def _forecasts(self) -> Iterator[str]:
+        nothing = Forecast(forecast_mw=list(self.unsent), scheduled_mw=self.zeros)
+        for zone in self.before.forecasts | self.after.forecasts:
+            old, new = (run.forecasts.get(zone, {}) for run in (self.before, self.after))
+            for kind in old | new:
+                was, now = old.get(kind, nothing), new.get(kind, nothing)
+                yield from self._series(f"{zone} {_FORECASTS[kind]} forecast", was.forecast_mw, now.forecast_mw)
+                yield from self._series(f"{zone} scheduled {_FORECASTS[kind]}", was.scheduled_mw, now.scheduled_mw)
+
+    def _requirements(self) -> Iterator[str]:
+        for area in self.before.requirements | self.after.requirements:
+            for field, label in (("required", "requirement"), ("max_limitation", "permitted limitation")):
+                old, new = (getattr(run.requirements.get(area), field, {}) for run in (self.before, self.after))
+                for name in old | new:
+                    subject, unit = f"{reserve_name(name)} {label} ({area})", unit_of(name)
+                    yield from self._series(subject, old.get(name, self.zeros), new.get(name, self.zeros), unit)
+
+    def _corridors(self) -> Iterator[str]:
+        old, new = ({(c.from_zone, c.to_zone): c for c in run.corridors} for run in (self.before, self.after))
+        for ends in old | new:
+            for field, label in _CORRIDOR_SERIES.items():
+                was, now = (getattr(each.get(ends), field, self.zeros) for each in (old, new))
+                yield from self._series(f"Corridor {' to '.join(ends)} {label}", was, now)
+
+    def _energy_limits(self) -> Iterator[str]:
+        for name in self.before.energy_limits | self.after.energy_limits:
+            old, new = (run.energy_limits.get(name) for run in (self.before, self.after))
+            if old != new:
+                was, now = (f"{figure(x.max_mwh)} MWh for {listed(x.entities)}" if x else "none" for x in (old, new))
+                yield f"Energy limit {name}: {was} → {now}."
+
+    def _constraints(self) -> Iterator[str]:
+        for name in self.before.constraints | self.after.constraints:
+            old, new = (run.constraints.get(name) for run in (self.before, self.after))
+            if old != new:
+                was, now = self._constraint(old), self._constraint(new)
+                change = f"{was} → {now}" if was != now else "its terms or its reason changed"
+                yield f"Constraint {name}: {change}."
+
+    def _constraint(self, constraint: Constraint | None) -> str:
+        if constraint is None:
+            return "none"
+        entities = listed(list(dict.fromkeys(term.entity for term in constraint.terms)))
+        periods = self.clock.periods(range(constraint.first_period, constraint.last_period + 1))
+        return f"{limits_text(constraint.at_least, constraint.at_most)} for {entities} in {periods}"
+
+    def _offers(self, name: str, old: EntityInput, new: EntityInput) -> Iterator[str]:
+        for field, side in (("energy_offer", "energy"), ("pumping_offer", "pumping")):
+            offers = getattr(old, field), getattr(new, field)
+            for direction in ("up", "down"):
+                was, now = ([getattr(offer, direction, ()) for offer in each] for each in offers)
+                yield from self._steps(f"{name} {side} offer {direction}", was, now, "EUR/MWh")
+            # The schedule at submission is compared only where both runs have an offer.
+            both = [(x.schedule_mw, y.schedule_mw) if x and y else (None, None) for x, y in zip(*offers, strict=True)]
+            yield from self._series(f"{name} Market Schedule at its {side} offer", *zip(*both, strict=True))
+        old_by_mode, new_by_mode = ({"": each.capacity_offer, **each.mode_capacity_offers} for each in (old, new))
+        no_offer: list[CapacityOffer] = [{}] * self.after.period_count
+        for mode in old_by_mode | new_by_mode:
+            for product in PRODUCTS:
+                was = [offer.get(product, ()) for offer in old_by_mode.get(mode, no_offer)]
+                now = [offer.get(product, ()) for offer in new_by_mode.get(mode, no_offer)]
+                subject = f"{name} {reserve_name(product)} offer" + (f" in mode {mode}" if mode else "")
+                yield from self._steps(subject, was, now, "EUR/MW per hour")
+
+    def _series(self, subject: str, old: _Series, new: _Series, unit: str = "MW") -> Iterator[str]:
+        changed = {p: (old[p - 1], new[p - 1]) for p in self.periods if old[p - 1] != new[p - 1]}
+        if not changed:
+            return
+        most = max(changed, key=lambda period: abs((changed[period][1] or 0) - (changed[period][0] or 0)))
+        was, now = ("undeclared" if mw is None else f"{figure(mw)} {unit}" for mw in changed[most])
+        if len(set(changed.values())) == 1:
+            yield f"{subject}: {was} → {now} in {self.clock.periods(changed)}."
+        else:
+            when = f"{self.clock.periods(changed)}; most in {self.clock.period(most)}"
+            yield f"{subject} changed in {when}: {was} → {now}."
+
+    def _steps(self, subject: str, old: _Offer, new: _Offer, unit: str) -> Iterator[str]:
+        changed = {p: (old[p - 1], new[p - 1]) for p in self.periods if old[p - 1] != new[p - 1]}
+        if not changed:
+            return
+        first = min(changed)
+        was, now = changed[first]
+        if was and now and len(was) == len(now):
+            differing = [pair for pair in zip(was, now, strict=True) if pair[0] != pair[1]]
+            was, now = tuple(pair[0] for pair in differing), tuple(pair[1] for pair in differing)
+        change = " → ".join(
+            listed([f"{money(step.price)} {unit} to {figure(step.to_mw)} MW" for step in steps], most=3) or "none"
+            for steps in (was, now)
+        )
+        if len(set(changed.values())) == 1:
+            yield f"{subject}: {change} in {self.clock.periods(changed)}."
+        else:
+            yield f"{subject} changed in {self.clock.periods(changed)}; in {self.clock.period(first)}: {change}."
+
+
+def _fields(subject: str, old: msgspec.Struct, new: msgspec.Struct) -> Iterator[str]:
+    if old != new:
+        for path, was, now in _differences("", msgspec.to_builtins(old), msgspec.to_builtins(new)):
+            if path not in ("revision", "effective_from"):
+                yield f"{subject} {path}: {msgspec.json.encode(was).decode()} → {msgspec.json.encode(now).decode()}."
+
+
+def _differences(path: str, old: Any, new: Any) -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _differences(f"{path}.{key}".lstrip("."), old.get(key), new.get(key))
+    elif isinstance(old, list | tuple) and isinstance(new, list | tuple) and len(old) == len(new):
+        for index, (was, now) in enumerate(zip(old, new, strict=True)):
+            yield from _differences(f"{path}[{index}]", was, now)
+    elif old != new:
+        yield path, old, new

@@ -172,8 +172,7 @@ def _extremes(term: Term, p: Period) -> list[tuple[float, float]]:
     if p.timeline.held_by:
         return [(term_value(term, p), term_value(term, p))]
     reach = p.offered_output()
-    parts = [
-        (term.mw * min(reach.low, 0.0), term.mw * max(reach.high, 0.0)),
-        (0.0, term.on if p.declared.ranges else 0),
-    ]
+    parts = [(term.mw * min(reach.low, 0.0), term.mw * max(reach.high, 0.0))]
+    if p.declared.ranges:
+        parts.append((0.0, term.on))
     return parts + [(0.0, weight * most_award(p, product)) for product, weight in term.award_coefficients().items()]

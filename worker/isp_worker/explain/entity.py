@@ -1,4 +1,4 @@
-"""Explains why one entity came out as it did: its status, energy and awards in one period, or over the run."""
+"""Explains why one entity came out as it did: its status, energy, awards and ties in one period, or over the run."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -6,11 +6,9 @@ from itertools import groupby
 from isp_contracts.common import Product
 from isp_worker.audit.rules.capacity import minimum_award
 from isp_worker.day.clock_times import listed
-from isp_worker.explain import limits
+from isp_worker.explain import limits, storage
 from isp_worker.explain.constraints import constraint_against, constraints_of_entity, with_limits
 from isp_worker.explain.status import why_held, why_status
-from isp_worker.explain.storage import lacks_energy_for_award, stored_in_period, stored_over_run, why_energy_stops_it
-from isp_worker.explain.ties import ties
 from isp_worker.schedule.declared import agc_range_of, is_portfolio
 from isp_worker.schedule.run import RunTimeline
 from isp_worker.schedule.timeline import AFRR, UPWARD, Period
@@ -19,6 +17,7 @@ from isp_worker.schedule.wording import NOTICEABLE, between, figure, money, rese
 
 _NO_LIMIT_FOUND = "no limit of this period alone holds it: the cause lies in reserves or in other periods"
 _SOURCES = {"report": "from its status report", "earlier_run": "from an earlier run", "baseline": "assumed"}
+_CATEGORIES = ("res", "hydro", "storage", "load", "thermal")
 
 
 def explain_entity(run: RunTimeline, name: str) -> list[str]:
@@ -33,7 +32,7 @@ def explain_entity(run: RunTimeline, name: str) -> list[str]:
         outputs = {p.number: p.mw for p in group}
         at = "" if status == "off" else f" at {between(outputs.values())} MW"
         lines.append(f"  {run.clock.periods(outputs)}: {status}{at}{'' if is_available else ' (unavailable)'}")
-    lines += stored_over_run(run, timeline)
+    lines += storage.stored_over_run(run, timeline)
     up, down = sum(schedule.energy_up_mw) * run.hours, sum(schedule.energy_down_mw) * run.hours
     lines.append(f"Balancing energy: {figure(up)} MWh up and {figure(down)} MWh down.")
     most = {product: max(awards) for product, awards in schedule.capacity_mw.items()}
@@ -56,7 +55,7 @@ def explain_entity_in_period(run: RunTimeline, name: str, period: int) -> list[s
     timeline = run.entities[name]
     p = timeline.period(period)
     lines = [f"{name} in {run.clock.period(period)}: {_status(p)} at {figure(p.mw)} MW, {_baseline(p)}."]
-    lines += stored_in_period(p)
+    lines += storage.stored_in_period(p)
     if timeline.held_by:
         return [*lines, why_held(run, timeline)]
     lines.append(why_status(run, p))
@@ -69,7 +68,7 @@ def explain_entity_in_period(run: RunTimeline, name: str, period: int) -> list[s
     zone = timeline.entity.zone
     offer, price = limits.energy_price_beside(p, 1), run.energy_price(zone, period)
     if limits.ready_mode(p):
-        lines += [*_energy(run, p), *ties(run, p, None)]
+        lines += [*_energy(run, p), *_ties(run, p, None)]
     elif p.status == "off" and offer is not None and price is not None:
         lines.append(f"It offers its first MW at {money(offer)} EUR/MWh; the price in {zone} is {money(price)}.")
     lines += _awards(run, p)
@@ -143,7 +142,7 @@ def _what_stops(run: RunTimeline, p: Period, sign: int) -> Iterator[str]:
         yield "its offers are extended no further than its own rules require"
     elif at_end_of_offer:
         yield "its offer has no quantity left"
-    elif stored := why_energy_stops_it(run, p, sign):
+    elif stored := storage.why_energy_stops_it(run, p, sign):
         yield stored
     if constraint := constraint_against(run, p, None, sign):
         yield f"the constraint {with_limits(run, constraint)} allows no {'more' if sign > 0 else 'less'}"
@@ -180,7 +179,7 @@ def _awards(run: RunTimeline, p: Period) -> Iterator[str]:
         held = f"{figure(award)} MW, the last offered" if holds else "none, offered"
         against = "" if price is None else f" against a price of {money(price)}"
         yield f"{name}: {held} at {money(offer)} EUR/MW per hour{against}{f'; {why}' if why else ''}."
-        yield from ties(run, p, product)
+        yield from _ties(run, p, product)
     if too_dear:
         yield f"Not awarded, as offered above the price: {listed(too_dear)}."
 
@@ -191,7 +190,7 @@ def _why_no_more(run: RunTimeline, p: Period, product: Product, price: float | N
         return f"its next MW is offered at {money(following)}"
     if limits.barred_as_portfolio(p, product):
         return "a portfolio holds aFRR only at zero output, and never with mFRR"
-    if lacks_energy_for_award(p, product):
+    if storage.lacks_energy_for_award(p, product):
         return f"its {'stored energy' if product in UPWARD else 'room to charge'} can sustain no more"
     if constraint := constraint_against(run, p, product, 1):
         return f"the constraint {with_limits(run, constraint)} allows no more"
@@ -219,3 +218,79 @@ def _why_no_less(run: RunTimeline, p: Period, product: Product) -> str:
     if product in AFRR and p.awards[product] <= 1 + NOTICEABLE:
         return "1 MW is the least that counts towards an aFRR ramp requirement"
     return "the price does not explain it: it takes the discrete choices as given"
+
+
+def _ties(run: RunTimeline, p: Period, product: Product | None) -> list[str]:
+    """Returns one tie that the entity won and one that it lost, for a product or, if None, for energy.
+
+    In a tie, one entity was taken at a price at which another, free to give more, was not.
+    """
+    by_outcome = {}
+    for taken, left in _pairs(run, p):
+        if product is None:
+            prices = [_shared_energy_price(run, taken, left, sign) for sign in (1, -1)]
+        else:
+            prices = [_shared_capacity_price(run, taken, left, product)]
+        for price in prices:
+            if price is not None:
+                at = f"{money(price)} {'EUR/MW per hour' if product else 'EUR/MWh'}"
+                order = f"{taken.timeline.name} is taken before {left.timeline.name}"
+                by_outcome[taken is p] = f"Tie at {at}: {order}, because {_why_first(run, taken, left)}."
+    return list(by_outcome.values())
+
+
+def _pairs(run: RunTimeline, p: Period) -> Iterator[tuple[Period, Period]]:
+    """Pairs this entity with each other of its zone, the one first that may rank first."""
+    for other in run.fleet(p.timeline.entity.zone, p.number):
+        if other is not p and other.timeline.held_by is None:
+            yield from ((a, b) for a, b in ((p, other), (other, p)) if _rank(a) <= _rank(b))
+
+
+def _shared_energy_price(run: RunTimeline, taken: Period, left: Period, sign: int) -> float | None:
+    if sign * taken.balancing_mw <= NOTICEABLE or sign * left.balancing_mw < -NOTICEABLE:
+        return None
+    price = limits.energy_price_beside(taken, -sign)
+    if price != limits.energy_price_beside(left, sign) or taken.on_in is None or limits.ready_mode(left) is None:
+        return None
+    if not _is_marginal(price, run.energy_price(taken.timeline.entity.zone, taken.number)):
+        return None
+    for p, change in ((left, sign), (taken, -sign)):
+        if limits.limits_on_output(p, change) or constraint_against(run, p, None, change):
+            return None
+        if storage.energy_bound_ahead(p, change) or (change > 0 and p.timeline.name in run.spent_limits):
+            return None
+    return price if left.offered_output().holds(left.mw + sign * NOTICEABLE) else None
+
+
+def _shared_capacity_price(run: RunTimeline, taken: Period, left: Period, product: Product) -> float | None:
+    price = limits.capacity_price_beside(taken, product, -1)
+    # An expected activation adds each entity's own energy price, so equal capacity prices are then no tie.
+    if price != limits.capacity_price_beside(left, product, 1) or run.market.activation_share.get(product):
+        return None
+    if not _is_marginal(price, run.award_price(taken.timeline.entity.zone, product, taken.number)):
+        return None
+    if constraint_against(run, left, product, 1) or constraint_against(run, taken, product, -1):
+        return None
+    if limits.barred_as_portfolio(left, product) or storage.lacks_energy_for_award(left, product):
+        return None
+    room = limits.most_award(left, product, left.award_mode) - left.awards[product]
+    return None if room <= NOTICEABLE or limits.limits_on_award(left, product) else price
+
+
+def _is_marginal(offer: float | None, price: float | None) -> bool:
+    """Tells whether an offer is at the price. Away from it, something other than the tie-break decided."""
+    return offer is not None and (price is None or abs(offer - price) <= NOTICEABLE)
+
+
+def _rank(p: Period) -> tuple[int, float]:
+    registration = p.timeline.registration
+    return _CATEGORIES.index(registration.category), -max(mode.ramp_up_mw_per_min for mode in registration.modes)
+
+
+def _why_first(run: RunTimeline, taken: Period, left: Period) -> str:
+    first, second = _rank(taken), _rank(left)
+    if first[0] != second[0]:
+        return f"the category {_CATEGORIES[first[0]]} ranks before {_CATEGORIES[second[0]]}"
+    if first[1] != second[1]:
+        return f"its ramp-up rate is higher ({figure(-first[1])} against {figure(-second[1])} MW/min)"
+    return f"category and ramp-up rate are equal and the random order of seed {run.result.seed} decides"

@@ -16,16 +16,7 @@ from isp_worker.explain.obstacles import obstacle_to_award, obstacles_to_output
 from isp_worker.schedule.run import RunTimeline, Shortfall
 from isp_worker.schedule.timeline import Period
 from isp_worker.schedule.totals import summed
-from isp_worker.schedule.wording import (
-    NOTICEABLE,
-    area_name,
-    between,
-    figure,
-    money,
-    peak_periods,
-    reserve_name,
-    varies,
-)
+from isp_worker.schedule.wording import NOTICEABLE, area_name, between, figure, money, peak_periods, reserve_name
 
 _MEANING: dict[Stage, str] = {
     "none": "nothing had to be lifted",
@@ -89,13 +80,14 @@ def _contracted_units(run: RunTimeline) -> Iterator[str]:
 def describe_shortfall(run: RunTimeline, shortfall: Shortfall) -> str:
     amounts, worst, unit, reserve = shortfall.amounts, shortfall.worst_period, shortfall.unit, shortfall.reserve
     when, amount = run.clock.periods(amounts), f"{between(amounts.values())} {unit}"
+    peak = peak_periods(run.clock, amounts)
     if reserve is None:
         kind, price = ("deficit", None) if shortfall.sign > 0 else ("surplus", run.market.surplus_price)
-        most = f", most in {peak_periods(run.clock, amounts)}" if varies(amounts.values()) else ""
+        most = f", most in {peak}" if peak else ""
         at = "" if price is None else f", at {money(price)} EUR/MWh"
         mwh = figure(sum(amounts.values()) * run.hours)
         return f"Energy {kind} in {shortfall.area} in {when}: {amount}{most}; {mwh} MWh in all{at}."
-    if varies(amounts.values()):
+    if peak:
         required = figure(reserve.required[worst])
         amount += f", at worst {figure(amounts[worst])} of the {required} required in {run.clock.period(worst)}"
     else:

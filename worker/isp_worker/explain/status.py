@@ -119,8 +119,9 @@ def _why_it_must_be_on(run: RunTimeline, p: Period, mode: Mode) -> str | None:
 
 
 def _why_not_stopped(run: RunTimeline, p: Period, mode: Mode) -> str:
-    towards_zero = limits.limits_on_output(p, -1 if p.mw > 0 else 1) if p.mw else []
-    if whole_run := [limit for limit in towards_zero if limit.check.period is None]:
+    towards_zero = limits.limits_on_output(p, -1 if p.mw > 0 else 1)
+    whole_run = [limit for limit in towards_zero if limit.check.period is None]
+    if whole_run and p.mw != 0:
         reached = limits.describe_limits(run, p, whole_run)
         return f"It runs to keep a limit on the whole run: {reached}. Were it off, another period must make up for it."
     can_idle = idle_equals_off(p.timeline.registration) and registered_range(mode).holds(0)

@@ -61,9 +61,9 @@ def held_back_by_energy(p: Period, sign: int, spare_mw: float) -> dict[str, floa
     if storage is None or energy_bound_ahead(p, sign) is None:
         return {}
     left_mwh = _usable(p, p.after.stored_mwh, sign) - _kept_for_awards(p, sign)
-    limit = (declared.min_mwh if sign > 0 else declared.max_mwh)[p.number - 1] if declared else None
-    if limit is not None:
-        left_mwh = min(left_mwh, sign * (p.after.stored_mwh - limit))
+    if declared:
+        limit = declared.min_mwh[p.number - 1] if sign > 0 else declared.max_mwh[p.number - 1]
+        left_mwh = left_mwh if limit is None else min(left_mwh, sign * (p.after.stored_mwh - limit))
     drawn_mwh = p.before.stored_mwh - p.after.stored_mwh + sign * left_mwh
     # How far this period alone would let it move, and how much of that only undoes output in the other direction.
     possible = Range(0.0, spare_mw).cut(sign * (output_drawing(storage, drawn_mwh, p.timeline.hours) - p.mw))

@@ -1,22 +1,27 @@
-"""Draws a whole run: balance, output, commitment, reserves, flows, prices and energy limits."""
+"""Draws a whole run: balance, output, commitment, reserves, flows, prices, energy limits and generic constraints."""
 
 from collections.abc import Collection
 from itertools import groupby
 
 from isp_contracts.common import SYSTEM
+from isp_worker.day.clock_times import listed
+from isp_worker.day.run_input import Constraint
+from isp_worker.explain.constraints import kept_on_by
 from isp_worker.report import charts
 from isp_worker.report.charts import Chart, Section, Span, SpanChart, SpanGroup, Style, bars, line, series_chart
-from isp_worker.report.constraints import constraint_section
 from isp_worker.report.entity_view import storage_section
 from isp_worker.report.figures import RunFigures, fuel_of, name_with_area, state_in
 from isp_worker.schedule.run import RAMP_PRODUCTS, Reserve, provided, unit_of
 from isp_worker.schedule.timeline import DOWNWARD, UPWARD, EntityTimeline
-from isp_worker.schedule.wording import is_zero, page_amount
+from isp_worker.schedule.wording import is_zero, page_amount, reserve_name
 
 # More lines could not be told apart.
 MOST_CONSTRAINT_PRICES = 6
 # More would not fit a printed page.
 ROWS_PER_CHART = 60
+# A day may have a thousand constraints, which no browser could draw in good time.
+MOST_CONSTRAINTS = 24
+_MOST_TERMS = 8
 
 _BALANCE = "Imbalance and the energy that covers it"
 
@@ -47,7 +52,7 @@ def system_sections(run: RunFigures, fuels: dict[str, Style]) -> list[Section]:
             _commitment(run, list(run.entities.values())),
         ),
         storage_section(run),
-        constraint_section(run),
+        _constraints(run),
         Section(
             "Reserves against their requirements",
             "Awards by fuel. Limitation is the part of a requirement that is not met.",
@@ -187,3 +192,70 @@ def _energy_limits(run: RunFigures) -> list[Chart]:
         SpanGroup("In this run", Style(charts.BLUE), scheduled),
     ]
     return [SpanChart("", None, rows, [group for group in groups if group.spans])] if rows else []
+
+
+def _constraints(run: RunFigures) -> Section:
+    """Returns a row and a chart for each constraint: those that are missed first, then those at a limit."""
+
+    def order(name: str) -> tuple[bool, bool]:
+        sums = run.constraint_sums[name].values()
+        return not any(total.missed for total in sums), not any(total.at_limit for total in sums)
+
+    names = sorted((name for name, sums in run.constraint_sums.items() if sums), key=order)
+    caption = "Each sum against its limits. The marginal cost is what a limit tighter by 1 would cost, in EUR per hour."
+    if names[MOST_CONSTRAINTS:]:
+        caption += f" The first {MOST_CONSTRAINTS} are drawn; the workbook has the sums of all."
+    headings = ("Constraint", "Rule", "Holds", "At its limit", "Missed", "Highest marginal cost")
+    table = charts.TextTable(headings, [_constraint_row(run, name) for name in names], range(5, 6))
+    notes = [
+        f"{entity} runs only because of {name}, {run.clock.spans(periods)}."
+        for name in run.constraint_sums
+        for entity, periods in kept_on_by(run, name).items()
+    ]
+    found = [_constraint_chart(run, name) for name in names[:MOST_CONSTRAINTS]]
+    return Section("Generic constraints", caption, found, two_columns=True, table=table, notes=notes)
+
+
+def _constraint_row(run: RunFigures, name: str) -> tuple[str, ...]:
+    constraint, sums, hours = run.run_input.constraints[name], run.constraint_sums[name], run.clock.spans
+    missed = {period: -total.slack for period, total in sums.items() if total.missed}
+    prices = [price for price in run.constraint_prices(name) if price is not None]
+    return (
+        name,
+        _rule(constraint) + (f". Reason: {constraint.reason}" if constraint.reason else ""),
+        hours(sums),
+        hours(period for period, total in sums.items() if total.at_limit) or "never",
+        f"✕ {hours(missed)}, by up to {page_amount(max(missed.values()))}" if missed else "never",
+        page_amount(max(prices)) if prices else "none",
+    )
+
+
+def _rule(constraint: Constraint) -> str:
+    """Words a constraint, as in "A output + 2 × B on ≥ 300"."""
+    terms = []
+    for term in constraint.terms:
+        subject = term.entity + (f" ({term.mode})" if term.mode else "")
+        awards = {reserve_name(product): factor for product, factor in term.award_coefficients().items()}
+        for what, factor in {"output": term.mw, "on": term.on, **awards}.items():
+            if factor:
+                times = "" if abs(factor) == 1 else f"{abs(factor):g} × "
+                terms.append(f"{'+' if factor > 0 else '−'} {times}{subject} {what}")
+    total = " ".join(terms[:_MOST_TERMS]).removeprefix("+ ")
+    if terms[_MOST_TERMS:]:
+        total += f" … ({len(terms)} terms)"
+    limits = {"≥": constraint.at_least, "≤": constraint.at_most}
+    return f"{total} {listed([f'{sign} {page_amount(limit)}' for sign, limit in limits.items() if limit is not None])}"
+
+
+def _constraint_chart(run: RunFigures, name: str) -> Chart:
+    constraint, sums = run.run_input.constraints[name], [run.constraint_sums[name].get(n) for n in run.periods]
+    series = [
+        bars("Sum", Style(charts.SKY), [total.value if total and not total.missed else 0.0 for total in sums]),
+        bars("Sum, limit missed", charts.SHORT, [total.value if total and total.missed else 0.0 for total in sums]),
+        line("At least", Style(charts.BLACK), [constraint.at_least if total else None for total in sums]),
+        line("At most", Style(charts.BLACK, "dash"), [constraint.at_most if total else None for total in sums]),
+    ]
+    unit = "MW"
+    if any(term.on for term in constraint.terms):
+        unit = "" if any(term.mw or term.award_coefficients() for term in constraint.terms) else "units on"
+    return series_chart(run, name, unit, series, 190)

@@ -13,16 +13,8 @@ from isp_contracts.common import PRODUCTS
 from isp_contracts.results import EntitySchedule, Status
 from isp_contracts.standing import Mode
 from isp_worker.day.run_input import RunInput
-from isp_worker.schedule import history
-from isp_worker.schedule.declared import (
-    ANY_OUTPUT,
-    Range,
-    find_mode,
-    held_mode,
-    registered_range,
-    stored_series,
-    technical_minimum,
-)
+from isp_worker.schedule import declared, history
+from isp_worker.schedule.declared import Range, find_mode, technical_minimum
 from isp_worker.schedule.timeline import EntityTimeline, Period, entity_timeline
 
 
@@ -38,7 +30,8 @@ def with_slots(timeline: EntityTimeline, slots: Sequence[Slot]) -> EntityTimelin
     """Returns the same entity with another schedule, and not held."""
     storage, stored = timeline.registration.storage, None
     if storage:
-        stored = stored_series(storage, timeline.origin.state.stored_mwh, [slot.mw for slot in slots], timeline.hours)
+        outputs = [slot.mw for slot in slots]
+        stored = declared.stored_series(storage, timeline.origin.state.stored_mwh, outputs, timeline.hours)
     return replace(timeline, schedule=_schedule(slots, stored), held_by=None)
 
 
@@ -63,7 +56,7 @@ def _schedule(slots: Sequence[Slot], stored_mwh: list[float] | None = None) -> E
 
 def simple_schedules(timeline: EntityTimeline) -> Iterator[tuple[str, EntityTimeline]]:
     """Yields a few schedules that need no search, each with its description."""
-    baselines = [declared.baseline for declared in timeline.declarations]
+    baselines = [each.baseline for each in timeline.declarations]
     candidates = {"being off": [0.0] * len(baselines)}
     if any(baselines):
         candidates["running at its baseline"] = baselines
@@ -71,7 +64,7 @@ def simple_schedules(timeline: EntityTimeline) -> Iterator[tuple[str, EntityTime
     if stop > 0 and any(baselines[stop:]):
         candidates["staying off once its baseline is 0"] = baselines[:stop] + [0.0] * (len(baselines) - stop)
     for manner, outputs in candidates.items():
-        slots = [Slot("on" if mw else "off", held_mode(timeline.registration, mw), mw) for mw in outputs]
+        slots = [Slot("on" if mw else "off", declared.held_mode(timeline.registration, mw), mw) for mw in outputs]
         yield manner, with_slots(timeline, slots)
 
 
@@ -186,7 +179,7 @@ def _with_outputs(timeline: EntityTimeline, slots: list[Slot], toward: float | N
 
 def _leading_on(timeline: EntityTimeline, on: list[Mode | None]) -> list[Range]:
     """Returns each period's outputs from which the rest of its stretch in that mode can be reached."""
-    length, outputs = timeline.run_input.period_minutes, [ANY_OUTPUT] * len(on)
+    length, outputs = timeline.run_input.period_minutes, [declared.ANY_OUTPUT] * len(on)
     for index in reversed(range(len(on) - 1)):
         mode = on[index]
         if mode is None:
@@ -204,5 +197,5 @@ def _leading_on(timeline: EntityTimeline, on: list[Mode | None]) -> list[Range]:
 
 
 def _allowed(p: Period, mode: Mode) -> Range:
-    available, offered = p.range_of(mode) or registered_range(mode), p.offered_output()
+    available, offered = p.range_of(mode) or declared.registered_range(mode), p.offered_output()
     return Range(available.cut(max(offered.low, p.declared.floor or -math.inf)), available.cut(offered.high))

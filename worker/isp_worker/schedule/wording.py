@@ -69,8 +69,10 @@ def largest(amounts: Mapping[str, float], most: int = 5) -> str:
     return listed([f"{name} {figure(amount)}" for name, amount in ranked], most)
 
 
-def peak_periods(clock: ClockTimes, amounts: Mapping[int, float]) -> str:
-    """Names every period that has the largest amount."""
+def peak_periods(clock: ClockTimes, amounts: Mapping[int, float]) -> str | None:
+    """Names every period that has the largest amount, unless all have the same."""
+    if not varies(amounts.values()):
+        return None
     most = figure(max(amounts.values()))
     numbers = [number for number, amount in amounts.items() if figure(amount) == most]
     return clock.period(numbers[0]) if len(numbers) == 1 else clock.periods(numbers)

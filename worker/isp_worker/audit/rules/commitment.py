@@ -80,9 +80,8 @@ def maximum_run_time(timeline: EntityTimeline) -> Iterator[Outcome]:
         return
     for p in timeline.periods:
         if p.status != "off":
-            yield Check(
-                p.number, _RUN_TIME, p.after.run_minutes, "<=", "the maximum run time", limit, TOLERANCE_MINUTES
-            )
+            ran = p.after.run_minutes
+            yield Check(p.number, _RUN_TIME, ran, "<=", "the maximum run time", limit, TOLERANCE_MINUTES)
 
 
 @schedule_rule("13.2 c.x", commitment_field="max_activations")

@@ -28,10 +28,9 @@ def storage_range(timeline: EntityTimeline) -> Iterator[Outcome]:
     if storage is None:
         return
     for p in timeline.periods:
-        yield Check(p.number, STORED_ENERGY, p.after.stored_mwh, "<=", "the top of its usable range", storage.max_mwh)
-        yield Check(
-            p.number, STORED_ENERGY, p.after.stored_mwh, ">=", "the bottom of its usable range", storage.min_mwh
-        )
+        stored = p.after.stored_mwh
+        yield Check(p.number, STORED_ENERGY, stored, "<=", "the top of its usable range", storage.max_mwh)
+        yield Check(p.number, STORED_ENERGY, stored, ">=", "the bottom of its usable range", storage.min_mwh)
 
 
 @schedule_rule("13.2 c.x")
