@@ -81,7 +81,7 @@ def _failure(result: RunFailed) -> list[Line]:
 def _verdict(result: RunCompleted) -> list[Line]:
     cost, solver, stage = result.cost_eur, result.solver, result.relaxation_stage
     parts = {name: getattr(cost, name) for name in (*COST_PARTS, "surplus") if getattr(cost, name) is not None}
-    ending = _ENDINGS.get(solver.ended_by, solver.status)
+    ending = "ended when the solver failed" if solver.failure else _ENDINGS.get(solver.ended_by, solver.status)
     return [
         Line(f"Stage:     {stage}", "plain" if stage == "none" else "warning"),
         Line(f"Cost:      {money(cost.total)} EUR"),
