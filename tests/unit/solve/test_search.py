@@ -154,7 +154,7 @@ def test_if_the_best_schedule_fails_the_audit_the_best_that_passes_is_published(
 
 
 def test_if_only_its_prices_fail_the_audit_a_schedule_is_published_without_them(monkeypatch):
-    finding = Finding(rule="price_energy", clause="", message="below the offer")
+    finding = Finding(rule="price_of_energy", clause="", message="below the offer")
     monkeypatch.setattr(execute, "audit_result", lambda *_: [finding])
     (result,) = solved(e.small_day())
     assert result.prices is None
