@@ -3,7 +3,7 @@
 import pytest
 
 from isp_worker.audit.rules.commitment import idle_equals_off
-from isp_worker.model.entity import build_entity
+from isp_worker.model.assemble import build_entity
 from isp_worker.problem.system import build_problem
 from tests.support import events as ev
 from tests.support.solved import solve_events, worked

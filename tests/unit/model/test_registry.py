@@ -3,7 +3,7 @@
 import pytest
 
 from isp_worker.execution import execute
-from isp_worker.model import entity  # noqa: F401 (registers the rules)
+from isp_worker.model import rules  # noqa: F401 (registers the rules)
 from isp_worker.model.registry import entity_rule, period_rule, system_rule
 from tests.support.expectations import LOGS, assert_replays_as_expected
 

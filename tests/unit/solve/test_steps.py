@@ -9,15 +9,12 @@ import pytest
 
 from isp_worker.execution.execute import execute_run
 from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
-from isp_worker.solve.bounds.lagrangian import bound_by_periods
-from isp_worker.solve.bounds.level_windows import bound_level_by_periods, bound_level_by_stretches
+from isp_worker.solve.bounds.by_periods import bound_by_periods, bound_level_by_periods, bound_level_by_stretches
 from isp_worker.solve.bounds.lp import bound_by_lp, bound_from_guesses
 from isp_worker.solve.heuristics.coarse import coarsened, solve_coarse
-from isp_worker.solve.heuristics.completion import completed
-from isp_worker.solve.heuristics.dive import dive
-from isp_worker.solve.heuristics.rounding import round_lp
+from isp_worker.solve.heuristics.rounding import dive, round_lp
 from isp_worker.solve.heuristics.warm_start import known_statuses, round_unless_warm, start_from
-from isp_worker.solve.heuristics.windows import improve_windows, repair
+from isp_worker.solve.heuristics.windows import completed, improve_windows, repair
 from isp_worker.solve.participants import Participants
 from isp_worker.solve.search import Known
 from tests.support import events as e

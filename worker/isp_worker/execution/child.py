@@ -1,4 +1,4 @@
-"""The solver process: reads one job from standard input and reports on standard output."""
+"""The solver process. It reads one job from standard input, and reports on standard output in JSON Lines."""
 
 import contextlib
 import gc
@@ -12,19 +12,45 @@ from typing import BinaryIO
 
 import msgspec
 
-from isp_contracts.results import RunCompleted
-from isp_worker.execution.child_protocol import (
-    END_WHEN_STALLED,
-    Advanced,
-    Completed,
-    Failed,
-    Improved,
-    Job,
-    Ready,
-    Report,
-)
+from isp_contracts.results import RunCompleted, RunFailed
+from isp_worker.day.run_input import RunInput
 from isp_worker.execution.lifetime import parent_death_signal
-from isp_worker.run_control import RunControl
+from isp_worker.run_control import Progress, RunControl
+
+STOP = b"stop\n"
+END_WHEN_STALLED = b"end when stalled\n"
+
+
+class Job(msgspec.Struct, frozen=True):
+    run_input: RunInput
+    cores: int
+    # `time.monotonic()` is one clock for all processes of a machine.
+    began: float
+    memory_mb: int | None
+    steps_off: tuple[str, ...] = ()
+
+
+class Ready(msgspec.Struct, frozen=True, tag=True):
+    """The solver's libraries are loaded."""
+
+
+class Advanced(msgspec.Struct, frozen=True, tag=True):
+    progress: Progress
+
+
+class Improved(msgspec.Struct, frozen=True, tag=True):
+    result: RunCompleted
+
+
+class Completed(msgspec.Struct, frozen=True, tag=True):
+    result: RunCompleted
+
+
+class Failed(msgspec.Struct, frozen=True, tag=True):
+    result: RunFailed
+
+
+Report = Ready | Advanced | Improved | Completed | Failed
 
 
 def _obey_parent(control: RunControl) -> None:

@@ -8,7 +8,7 @@ import msgspec
 
 from isp_contracts.results import EndedBy, RunCompleted, RunResult
 from isp_worker.day.run_input import RunInput
-from isp_worker.execution.child_protocol import (
+from isp_worker.execution.child import (
     END_WHEN_STALLED,
     STOP,
     Advanced,

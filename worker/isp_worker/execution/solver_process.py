@@ -17,7 +17,7 @@ from msgspec.structs import replace
 
 from isp_contracts.results import RunCompleted, RunFailed, RunResult, RunWarning
 from isp_worker.day.run_input import RunInput
-from isp_worker.execution.child_protocol import Job, Report
+from isp_worker.execution.child import Job, Report
 
 _POLL_S = 0.05
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from isp_contracts.common import Product
 from isp_worker.audit.checks import STORED_ENERGY
-from isp_worker.audit.rules.storage import energy_for_awards, sustained_minutes
+from isp_worker.audit.rules.energy import energy_for_awards, sustained_minutes
 from isp_worker.explain.limits import reached_limits
 from isp_worker.schedule.declared import Range, output_drawing
 from isp_worker.schedule.run import RunTimeline

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -111,7 +111,7 @@ def entity_facts(run_input: RunInput, name: str, rank: int, horizon: Horizon) ->
         baseline=baseline,
         spans=spans,
         floors=[period.floor for period in periods],
-        curves=_curves(entity, spans, baseline, horizon, extended=False),
+        curves=energy_curves(entity, spans, baseline, horizon, extended=False),
         modes={mode.name: _mode_facts(run_input, name, mode, periods, initial, horizon) for mode in registration.modes},
         moves=moves,
         initial=initial,
@@ -120,13 +120,7 @@ def entity_facts(run_input: RunInput, name: str, rank: int, horizon: Horizon) ->
     )
 
 
-def with_extended_offers(facts: EntityFacts, entity: EntityInput, horizon: Horizon) -> EntityFacts:
-    """Returns the entity with the last step of each offer reaching the end of its span."""
-    curves = _curves(entity, facts.spans, facts.baseline, horizon, extended=True)
-    return replace(facts, curves=curves, extension=Extension([curve.reach for curve in facts.curves]))
-
-
-def _curves(
+def energy_curves(
     entity: EntityInput, spans: list[Span], baseline: list[float], horizon: Horizon, *, extended: bool
 ) -> list[EnergyCurve]:
     periods = zip(spans, baseline, horizon.cut(entity.energy_offer), horizon.cut(entity.pumping_offer), strict=True)

@@ -1,11 +1,11 @@
 """Derives the whole problem of a run: its entities, and what the system needs of them (rules, the system)."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from isp_contracts.common import SYSTEM, ForecastKind, Requirement
 from isp_worker.day.run_input import RunInput
-from isp_worker.problem.entity import EntityFacts, entity_facts
+from isp_worker.problem.entity import EntityFacts, Extension, energy_curves, entity_facts
 from isp_worker.problem.horizon import Horizon
 
 _CATEGORY_ORDER = ("res", "hydro", "storage", "load", "thermal")
@@ -32,6 +32,12 @@ class Problem:
     entities: dict[str, EntityFacts]
     imbalance: dict[str, list[float]]
     needs: list[Need]
+
+    def with_extended_offers(self, entity: EntityFacts) -> EntityFacts:
+        """Returns the entity with the last step of each offer reaching the end of its span."""
+        declared = self.run_input.entities[entity.name]
+        curves = energy_curves(declared, entity.spans, entity.baseline, self.horizon, extended=True)
+        return replace(entity, curves=curves, extension=Extension([curve.reach for curve in entity.curves]))
 
 
 def horizon_of(run_input: RunInput) -> Horizon:

@@ -8,9 +8,9 @@ from itertools import combinations
 
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
-from isp_worker.model.entity import build_entity
+from isp_worker.model.assemble import build_entity
 from isp_worker.model.waivers import Waiver, waivers_for
-from isp_worker.problem.entity import EntityFacts, with_extended_offers
+from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.system import Problem, build_problem
 from isp_worker.solve.backend.highs import SMALL, solve, solve_mostly_integral
 from isp_worker.solve.backend.pool import Interrupted, SolverPool
@@ -23,7 +23,7 @@ def entities_to_hold(run_input: RunInput) -> dict[str, str]:
     with SolverPool(1, lambda: math.inf) as pool:
         for name, entity in problem.entities.items():
             if not entity.has_fixed_schedule and _has_no_schedule(pool, problem, entity):
-                extended = with_extended_offers(entity, run_input.entities[name], problem.horizon)
+                extended = problem.with_extended_offers(entity)
                 if _has_no_schedule(pool, problem, extended):
                     held[name] = describe_conflict(pool, problem, extended)
     return held

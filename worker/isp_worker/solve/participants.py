@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 from pyomo.common.gc_manager import PauseGC
 
 from isp_contracts.results import RunWarning
-from isp_worker.model.assemble import Model, assemble
-from isp_worker.model.entity import EntityModel, build_entity
+from isp_worker.model.assemble import EntityModel, Model, assemble, build_entity
 from isp_worker.model.sums import OFFER_EXCESS
-from isp_worker.problem.entity import EntityFacts, with_extended_offers
+from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.system import Problem
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import SMALL, required, solve, solve_with_binaries_fixed
@@ -53,7 +52,7 @@ class Participants:
         with self.pool.for_share_of_time(tuning.CONFLICT_SHARE_OF_TIME):
             for name in self.in_conflict:
                 if name not in self._why_held:
-                    entity = _extended(self.problem, self.problem.entities[name])
+                    entity = self.problem.with_extended_offers(self.problem.entities[name])
                     self._why_held[name] = describe_conflict(self.pool, self.problem, entity)
 
     def warnings(self) -> list[RunWarning]:
@@ -75,7 +74,7 @@ class Participants:
         part = self._compile(entity)
         if not is_infeasible(self.pool, without_capacity(part.matrix)):
             return part
-        extended = _extended(self.problem, entity)
+        extended = self.problem.with_extended_offers(entity)
         matrix = self._compile(extended).matrix
         program = without_capacity(matrix).minimising(matrix.sum(OFFER_EXCESS))
         if is_infeasible(self.pool, program):
@@ -92,7 +91,3 @@ class Participants:
         with _PYOMO, PauseGC():
             self.pool.check()
             return build_entity(self.problem, entity, tighten=self.tighten)
-
-
-def _extended(problem: Problem, entity: EntityFacts) -> EntityFacts:
-    return with_extended_offers(entity, problem.run_input.entities[entity.name], problem.horizon)

@@ -12,9 +12,9 @@ from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import LEAN, required, solve
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.heuristics.coarse import CoarseSolutions, coarsened, solve_coarse
-from isp_worker.solve.heuristics.completion import completed
 from isp_worker.solve.heuristics.neighbourhoods import redispatch, redispatch_or_keep
 from isp_worker.solve.heuristics.rounding import dispatch
+from isp_worker.solve.heuristics.windows import completed
 from isp_worker.solve.incumbents import Incumbents, keeps_caps
 from isp_worker.solve.lexicographic import Lexicographic
 from isp_worker.solve.objectives import Objectives

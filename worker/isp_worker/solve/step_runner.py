@@ -9,7 +9,7 @@ from itertools import cycle
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.pool import SolverFailed
 from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
-from isp_worker.solve.heuristics.completion import complete
+from isp_worker.solve.heuristics.windows import complete
 from isp_worker.solve.incumbents import Incumbents
 from isp_worker.solve.search import Known, Search, Step
 from isp_worker.solve.strategy import Strategy

@@ -10,8 +10,7 @@ from isp_worker.model.matrix import Floats
 from isp_worker.problem.system import Problem
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import NO_SUB_MIPS, Options
-from isp_worker.solve.bounds.lagrangian import bound_by_periods
-from isp_worker.solve.bounds.level_windows import bound_level_by_periods, bound_level_by_stretches
+from isp_worker.solve.bounds.by_periods import bound_by_periods, bound_level_by_periods, bound_level_by_stretches
 from isp_worker.solve.bounds.lp import bound_by_lp, bound_from_guesses, bound_from_incumbent
 from isp_worker.solve.heuristics.coarse import CoarseSolutions
 from isp_worker.solve.heuristics.rounding import round_without_dive

@@ -15,8 +15,8 @@ from isp_worker.model.matrix import Floats
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import LEAN, Options, hand_back_free_memory, solve
 from isp_worker.solve.backend.pool import POLL_S
-from isp_worker.solve.heuristics.completion import completed
 from isp_worker.solve.heuristics.neighbourhoods import redispatch
+from isp_worker.solve.heuristics.windows import completed
 from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import solver_error
 

@@ -9,8 +9,7 @@ import numpy as np
 from isp_contracts.common import PRODUCTS, Product, Requirement
 from isp_contracts.results import Cost, EntitySchedule, Flow, Status
 from isp_worker.day.run_input import Constraint
-from isp_worker.model.assemble import Model
-from isp_worker.model.entity import EntityModel, value_in
+from isp_worker.model.assemble import EntityModel, Model, value_in
 from isp_worker.model.matrix import NO_ENTITY, Floats
 from isp_worker.model.sums import DEFICIT, ENERGY_LIMIT_EXCESS, ENTITY_COST_PARTS, OUTPUT, SURPLUS, SURPLUS_COST
 from isp_worker.problem.availability import held_mode

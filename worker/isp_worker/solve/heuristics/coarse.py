@@ -12,8 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from isp_worker.model.assemble import Model
-from isp_worker.model.entity import EntityModel
+from isp_worker.model.assemble import EntityModel, Model
 from isp_worker.model.matrix import Floats
 from isp_worker.model.network import State
 from isp_worker.problem.entity import EntityFacts
@@ -21,8 +20,7 @@ from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.system import Problem, build_problem
 from isp_worker.solve.backend.highs import solve
 from isp_worker.solve.backend.pool import SolverPool
-from isp_worker.solve.heuristics.dive import dive
-from isp_worker.solve.heuristics.rounding import slow_entities
+from isp_worker.solve.heuristics.rounding import dive, slow_entities
 from isp_worker.solve.heuristics.warm_start import status_guess
 from isp_worker.solve.search import Search, penalised_cost
 

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from isp_contracts.results import RunCompleted
-from isp_worker.model.assemble import Model
-from isp_worker.model.entity import EntityModel
+from isp_worker.model.assemble import EntityModel, Model
 from isp_worker.model.matrix import Floats
 from isp_worker.model.network import State
 from isp_worker.problem.availability import held_mode

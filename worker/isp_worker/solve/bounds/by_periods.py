@@ -1,8 +1,7 @@
-"""A bound that knows how lumpy reserves are: each period is a MIP, with the rows that link periods priced at the LP's
-duals. This is the Lagrangian dual of those rows, at one point.
-"""
+"""Bounds that know how lumpy reserves are, since they solve each period as a MIP: on the cost, and on a level."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -10,12 +9,15 @@ from isp_worker.model.matrix import WHOLE_RUN, Linear
 from isp_worker.model.roles import Role
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.highs import SMALL, solve
+from isp_worker.solve.heuristics.neighbourhoods import per_period
 from isp_worker.solve.search import Known, Search
+from isp_worker.solve.tolerances import NOTICEABLE_MW
 
 _DONE = ("bound by periods",)
 
 
 def bound_by_periods(search: Search, known: Known) -> Known:
+    """Prices the rows that link periods at the LP's duals. This is their Lagrangian dual, at one point."""
     matrix, program = search.model.matrix, search.reduced
     if (
         known.lp is None
@@ -52,3 +54,35 @@ def bound_by_periods(search: Search, known: Known) -> Known:
         bound=bound + sum(search.pool.map(period_bound, search.model.problem.horizon.times)),
         exhausted=frozenset([_DONE]),
     )
+
+
+def bound_level_by_periods(search: Search, known: Known) -> Known:
+    """Solves each period that uses the objective, a sum of levels. The other periods add at least 0."""
+    return _bound(search, [range(t, t + 1) for t in _periods_used(search, known)], whole=True)
+
+
+def bound_level_by_stretches(search: Search, known: Known) -> Known:
+    """Solves each stretch of the periods that use a level as an LP, which sees ramps and stored energy."""
+    runs = groupby(enumerate(_periods_used(search, known)), lambda pair: pair[1] - pair[0])
+    stretches = [[t for _, t in run] for _, run in runs]
+    return _bound(search, [range(times[0], times[-1] + 1) for times in stretches], whole=False)
+
+
+def _periods_used(search: Search, known: Known) -> list[int]:
+    if known.schedule is None:
+        return []
+    used: list[int] = np.flatnonzero(per_period(search, search.objective.coefficients * known.schedule) > 0).tolist()
+    return used
+
+
+def _bound(search: Search, windows: list[range], *, whole: bool) -> Known:
+    time, program = search.model.matrix.columns.time, search.reduced if whole else search.reduced.continuous()
+
+    def least(window: range) -> float:
+        inner = program.projected((time >= window.start) & (time < window.stop))
+        options = {**SMALL, "mip_max_nodes": tuning.BOUND_NODES}
+        solved = solve(search.pool, inner, options)
+        # The incumbent is a solution, so "infeasible" is HiGHS's error. So is a bound as small as its tolerances.
+        return solved.bound if not solved.infeasible and solved.bound > NOTICEABLE_MW else 0.0
+
+    return Known(bound=sum(search.pool.map(least, windows)))
