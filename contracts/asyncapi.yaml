@@ -3901,6 +3901,7 @@ components:
           - type: 'null'
           default: null
         mw:
+          title: output
           type: number
           minimum: -1000000
           maximum: 1000000

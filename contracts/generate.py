@@ -17,7 +17,9 @@ from isp_contracts.day_events import DayEvent, Declaration, SeriesDeclaration
 from isp_contracts.envelope import Envelope
 from isp_contracts.fields import Field, fields_of, part_of
 from isp_contracts.providers import NAME_RULE, ProviderStreams
+from isp_worker.importers.drafts import EVENT_NUMBER
 from isp_worker.importers.table.layouts import LAYOUTS, PERIOD_COLUMNS
+from isp_worker.importers.table.vocabulary import TITLES
 
 HERE = Path(__file__).parent
 Json = dict[str, Any]
@@ -256,7 +258,9 @@ def _wrapped(text: str, indent: str = "") -> str:
 def _table_rows() -> Iterator[str]:
     yield from ("| Table | Needs | May have |", "|---|---|---|")
     for name, layout in LAYOUTS.items():
-        common = {"revision", *(column.name for column in PERIOD_COLUMNS)}
+        if name not in TITLES:
+            continue
+        common = {"revision", EVENT_NUMBER, *(column.name for column in PERIOD_COLUMNS)}
         optional = [f"`{column}`" for column in layout.columns if column not in {*layout.required, *common}]
         required = ", ".join(f"`{column}`" for column in layout.required)
         yield f"| `{name}` | {required} | {', '.join(optional if len(optional) <= 6 else [*optional[:3], '…'])} |"

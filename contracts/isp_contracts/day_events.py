@@ -44,6 +44,8 @@ _DAY_HEADINGS = "date, dispatch_day, delivery_day, Ημερομηνία, Ημέ�
 _SCHEDULE_HEADINGS = "scheduled_mw, market_schedule, Πρόγραμμα, Πρόγραμμα αγοράς"
 _AVAILABILITY_HEADINGS = "availability, Διαθεσιμότητα, Διαθ., Διαθέσιμη ισχύς"
 _LIMITATION_HEADINGS = "max_limitation_mw, Μέγιστος περιορισμός"
+# A state of charge without a unit could be a percentage.
+_STORED_HEADINGS = "stored_energy, state_of_charge_mwh, SoC (MWh), Αποθηκευμένη ενέργεια"
 _MANDATORY_HEADINGS = "Υποχρεωτική παραγωγή, Υποχρεωτικά νερά"
 Requirements = Annotated[dict[Requirement, UnsignedSeries], measured_in("MW or MW/min")]
 
@@ -181,7 +183,7 @@ class Term(Data, frozen=True, kw_only=True):
 
     entity: Name
     mode: Annotated[Name | None, means("It counts only while `on` in this mode.")] = None
-    mw: Coefficient = 0.0
+    mw: Annotated[Coefficient, described("output", headings="coefficient, PTDF, Συντελεστής")] = 0.0
     on: Annotated[Coefficient, described("on", headings="Σε λειτουργία")] = 0.0
     fcr_up: Annotated[Coefficient, described("FCR up", headings="ΕΔΣ άνω")] = 0.0
     fcr_down: Annotated[Coefficient, described("FCR down", headings="ΕΔΣ κάτω")] = 0.0
@@ -221,7 +223,7 @@ class StatusReported(Declaration, frozen=True, kw_only=True):
     mw: Annotated[Mw, described("output", headings="Ισχύς, Παραγωγή")] = 0.0
     energy_mwh: Annotated[Mwh | None, described("injection", "So far today.", headings="Ενέργεια")] = None
     activations: Annotated[Activations | None, described("starts", "So far today.", headings="Ενεργοποιήσεις")] = None
-    stored_mwh: Annotated[Mwh | None, described("stored energy", headings="Αποθηκευμένη ενέργεια")] = None
+    stored_mwh: Annotated[Mwh | None, described("stored energy", headings=_STORED_HEADINGS)] = None
 
 
 class RunRequested(DayEvent, frozen=True, kw_only=True):

@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from isp_worker import import_tables
 from isp_worker.service.export import export_day
 from isp_worker.service.prune import Pruner
 from isp_worker.store import keys
@@ -124,6 +125,9 @@ def test_the_commands_work_on_a_full_server(server, client, tmp_path):
     assert isp("prune", "--before", DAYS[1], "--archive", tmp_path / "archive", url=server.url).returncode == 0
     exported = isp("export", DAYS[1], url=server.url)
     assert replayed(exported.stdout.encode().splitlines()) == [view.result(run.run_id) for run in view.runs(DAYS[1])]
+    assert isp("export", DAYS[1], "--tables", tmp_path / "tables", url=server.url).returncode == 0
+    from_tables = [json.dumps(event).encode() for event in import_tables(tmp_path / "tables").events]
+    assert replayed(from_tables) == replayed(exported.stdout.encode().splitlines())
     assert json.loads(exported.stdout.splitlines()[0])["receivedtime"] == "2024-01-10T08:00:00Z"
     for day, said in ((DAYS[0], "pruned"), ("2024-01-19", "did you mean 2024-01-17"), ("soon", "expected a day")):
         refused = isp("export", day, url=server.url)

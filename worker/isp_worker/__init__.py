@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from isp_contracts.errors import IspError
     from isp_worker.api.analysis import audit_runs, explain_run, to_dataframes, write_report
-    from isp_worker.api.events import read_events
+    from isp_worker.api.events import export_tables, read_events
     from isp_worker.api.replays import Replay, read_results, replay_events, validate_events
     from isp_worker.importers.drafts import BadOption, ImportFailed
     from isp_worker.importers.events import ImportResult
@@ -25,6 +25,7 @@ __all__ = [
     "UnreadableFile",
     "audit_runs",
     "explain_run",
+    "export_tables",
     "import_tables",
     "read_events",
     "read_results",
@@ -37,7 +38,7 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "isp_contracts.errors": ("IspError",),
     "isp_worker.api.analysis": ("audit_runs", "explain_run", "to_dataframes", "write_report"),
-    "isp_worker.api.events": ("read_events",),
+    "isp_worker.api.events": ("export_tables", "read_events"),
     "isp_worker.api.replays": ("Replay", "read_results", "replay_events", "validate_events"),
     "isp_worker.importers.drafts": ("BadOption", "ImportFailed"),
     "isp_worker.importers.events": ("ImportResult",),

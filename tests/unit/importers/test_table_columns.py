@@ -12,9 +12,9 @@ import msgspec
 import pytest
 
 import isp_contracts
-from isp_contracts.catalogue import TYPE_NAMES
+from isp_contracts.catalogue import INPUT_TYPES, TYPE_NAMES
 from isp_contracts.common import PRODUCTS
-from isp_worker.importers.table import importer, standing
+from isp_worker.importers.table import drafting, importer, layouts
 from isp_worker.importers.table.layouts import LAYOUTS, MODE_COLUMNS, PERIOD_COLUMNS
 from tests.unit.importers.helpers import data, fault, table
 
@@ -68,7 +68,7 @@ def full_rows(layout):
     for number, column in enumerate(layout.columns.values(), 100):
         if column in PERIOD_COLUMNS or column.name in FIXED:
             row[column.name] = FIXED.get(column.name)
-        elif column.name != "withdraw":
+        elif column.name not in ("withdraw", "event_number"):
             row[column.name] = column.words[0] if column.words else SAMPLES.get(column.type, [number])[0]
     if "first_period" in row:
         row["period"] = None
@@ -90,7 +90,7 @@ def test_every_field_of_the_contract_survives_the_way_from_a_table(tmp_path, mon
             writer.writeheader()
             writer.writerows(rows)
     # The samples break the market's rules, so the drafts are taken before those are checked.
-    monkeypatch.setattr(standing, "checked", lambda draft: draft.kind())
+    monkeypatch.setattr(drafting, "checked", lambda draft: draft.kind())
     monkeypatch.setattr(importer, "make_events", lambda imported, **_: imported)
     imported = importer.import_tables(tmp_path)
     assert imported.faults == []
@@ -98,7 +98,7 @@ def test_every_field_of_the_contract_survives_the_way_from_a_table(tmp_path, mon
     for draft in imported.drafts:
         for path, value in leaves(json.loads(msgspec.json.encode(draft.fields))):
             found.setdefault(draft.kind, {}).setdefault(path, set()).add(str(value))
-    assert len(found) >= 16
+    assert found.keys() == set(INPUT_TYPES.values())
     for kind, values in found.items():
         (schema,), definitions = msgspec.json.schema_components([kind])
         for path in schema_paths(schema, definitions):
@@ -146,9 +146,7 @@ def test_a_field_added_to_the_contract_is_read_with_no_change_to_the_importer(tm
 def test_an_import_fails_if_an_accepted_column_is_never_read(tmp_path, monkeypatch):
     path = table(tmp_path, f"{ENTITY},min_up_minutes\nA,thermal,0,9,1,1,60")
     assert data(path)[0]["modes"][0]["min_up_minutes"] == 60
-    monkeypatch.setattr(
-        standing, "MODE_COLUMNS", [column for column in MODE_COLUMNS if column.name != "min_up_minutes"]
-    )
+    monkeypatch.setattr(layouts, "MODE_COLUMNS", [column for column in MODE_COLUMNS if column.name != "min_up_minutes"])
     assert "row 2, column G (min_up_minutes): no event takes this column" in fault(path)
 
 

@@ -21,6 +21,7 @@ SAVED = {
     "units under the header": CLEAN.replace("_mw\n", "_mw\n,,,,MW\n"),
     "a remark": CLEAN.replace("_mw\n", "_mw,Notes\n").replace("-30", "-30,pumps"),
     "typographic minus and thousands": CLEAN.replace("-30", "−30").replace("1250.5", '"1,250.5"'),
+    "periods in scientific notation": CLEAN.replace(",1,20", ",1E+00,2.0E+01"),
     "open ends": CLEAN.replace(",1,20", ",,20").replace(",48,", ",,"),
     "local times": CLEAN.replace("first_period,last_period", "from_time,to_time")
     .replace("1,20,", "1:00,11:00,")

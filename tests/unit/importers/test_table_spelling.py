@@ -6,6 +6,7 @@ import pytest
 from isp_worker.importers.table.header import read_heading
 from isp_worker.importers.table.importer import import_tables
 from isp_worker.importers.table.layouts import LAYOUTS, other_headings
+from isp_worker.importers.table.vocabulary import TITLES
 from isp_worker.reading import workbook
 from isp_worker.reading.text import UnreadableFile
 from tests.support.analyst import isp
@@ -96,7 +97,7 @@ def test_filled_cells_count_against_the_limit(tmp_path, monkeypatch):
 
 def test_every_column_has_a_greek_heading_that_is_read_and_listed():
     listed = isp("import", "columns").stdout
-    for layout in LAYOUTS.values():
+    for layout in map(LAYOUTS.get, TITLES):
         for column in layout.columns:
             greek = [heading for heading in other_headings(column) if not heading.isascii()]
             assert greek, column

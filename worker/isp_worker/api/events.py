@@ -1,9 +1,10 @@
-"""Reads events in each form in which a Python caller may pass them."""
+"""Reads events in each form in which a Python caller may pass them, and writes them as tables."""
 
 import datetime as dt
 import json
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from isp_contracts.encoding import encode_output
@@ -31,6 +32,16 @@ def read_events(path: str | os.PathLike[str], encoding: str | None = None) -> li
             raise UnreadableFile(f"{os.fspath(path)}:{entry.position}: expected an event as a JSON object")
         events.append(event)
     return events
+
+
+def export_tables(events: Events, folder: str | os.PathLike[str]) -> list[str]:
+    """Writes a log as tables that `import_tables` reads back to the same results, as `isp export --tables` does.
+
+    Returns notes on events that no table holds. Raises `IspError` if the folder is not empty or the log is too large.
+    """
+    from isp_worker.importers.table.export import write_tables
+
+    return write_tables(log_entries(events), Path(folder))
 
 
 def log_entries(events: Events | Iterable[RunResult]) -> Iterable[LogEntry]:

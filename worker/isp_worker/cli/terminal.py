@@ -29,8 +29,8 @@ def show(lines: Iterable[TonedText], *, err: bool = False) -> None:
         console.print(Text(text, _STYLES[tone]), soft_wrap=True)
 
 
-def say(text: str) -> None:
-    show([(text, "plain")], err=True)
+def say(*lines: str) -> None:
+    show([(line, "plain") for line in lines], err=True)
 
 
 def decline(text: str) -> NoReturn:

@@ -12,6 +12,8 @@ from isp_contracts.standing import MarketConfigured
 from isp_worker.day.calendar import Calendar
 
 FAULTS_SHOWN = 20
+# In tables that were exported: the row's event, by its place in the log. It is no field of the event.
+EVENT_NUMBER = "event_number"
 Fields = dict[str, Any]
 Item = TypeVar("Item")
 
@@ -53,6 +55,9 @@ class Draft:
     places: dict[str, str] = field(default_factory=dict)
     # Part of the id, for a file that is published as a whole: a value that returns in a later one is then no repeat.
     publication: str = ""
+    # For a log that was exported: the event's place in it, and the attributes that it had there.
+    position: float = 0
+    attributes: Fields | None = None
 
 
 @dataclass
@@ -63,6 +68,8 @@ class Imported:
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # Lines of an exported log that no table holds, by their place in it. They are passed on unchecked.
+    kept: dict[int, Fields] = field(default_factory=dict)
 
     @contextmanager
     def collecting_faults(self) -> Iterator[None]:

@@ -22,8 +22,9 @@ from isp_contracts.common import Data
 from isp_contracts.day_events import RunRequested
 from isp_contracts.decoding import decode_event
 from isp_contracts.encoding import encode_event
+from isp_contracts.fields import fields_of
 from isp_contracts.limits import MAX_ATTRIBUTE_LENGTH
-from isp_worker.importers.drafts import BadOption, Draft, Fault, Imported, ImportFailed
+from isp_worker.importers.drafts import EVENT_NUMBER, BadOption, Draft, Fault, Fields, Imported, ImportFailed
 from isp_worker.state_folder import state_directory
 
 SECRET_VARIABLE = "ISP_IMPORT_SECRET"
@@ -46,20 +47,27 @@ def make_events(imported: Imported, *, source: str, revision: int | None = None)
     if not (0 < len(source) <= MAX_ATTRIBUTE_LENGTH and source.isprintable()):
         raise BadOption(f"--source expects a name of 1 to {MAX_ATTRIBUTE_LENGTH} printable characters")
     contents = _by_content_hash(imported, revision)
-    if imported.faults or not contents:
+    if imported.faults or not (contents or imported.kept):
         raise ImportFailed(_once(imported.faults) or ["the files hold no data"], _once(imported.warnings))
-    secret = _read_secret(imported.warnings, imported.notes)
-    events = []
-    for content_hash, data in contents.items():
+    needs_ids = any(draft.attributes is None for draft, _ in contents.values())
+    secret = _read_secret(imported.warnings, imported.notes) if needs_ids else None
+    placed: list[tuple[float, Fields]] = list(imported.kept.items())
+    for content_hash, (draft, data) in contents.items():
         # Without a secret the id is the plain hash, as in release 0.1.0.
         event_id = hmac.digest(secret, content_hash.encode(), "sha256").hex() if secret else content_hash
-        events.append(msgspec.json.decode(encode_event(data, source=source, id=event_id[:_ID_LENGTH])))
+        event = msgspec.json.decode(encode_event(data, source=source, id=event_id[:_ID_LENGTH]))
+        if draft.attributes is not None:
+            event = {**draft.attributes, "type": event["type"], "data": event["data"]}
+        placed.append((draft.position, event))
+    events = [event for _, event in sorted(placed, key=lambda pair: pair[0])]
     return ImportResult(events, _once(imported.warnings), _once(imported.notes))
 
 
 def checked(draft: Draft, revision: int | None = None) -> Data:
     """Returns a draft's typed data, or raises a `Fault` at the cell that the contract rejects."""
-    fields = draft.fields if revision is None else {**draft.fields, "revision": revision}
+    fields = {key: value for key, value in draft.fields.items() if key != EVENT_NUMBER}
+    if revision is not None and "revision" in fields_of(draft.kind):
+        fields["revision"] = revision
     envelope = {"specversion": "1.0", "id": "draft", "source": "draft", "type": TYPE_NAMES[draft.kind], "data": fields}
     event = decode_event(msgspec.json.encode(envelope))
     if event.refusal:
@@ -71,23 +79,22 @@ def checked(draft: Draft, revision: int | None = None) -> Data:
     return event.data
 
 
-def _by_content_hash(imported: Imported, revision: int | None) -> dict[str, Data]:
+def _by_content_hash(imported: Imported, revision: int | None) -> dict[str, tuple[Draft, Data]]:
     """Returns each distinct event's data: standing data first, then day by day, whatever the order of the files."""
     kinds = list(INPUT_TYPES.values())
 
-    def order(draft: Draft) -> tuple[bool, dt.date, int]:
-        return "day" in draft.fields, draft.fields.get("day", dt.date.min), kinds.index(draft.kind)
+    def order(draft: Draft) -> tuple[float, bool, dt.date, int]:
+        return draft.position, "day" in draft.fields, draft.fields.get("day", dt.date.min), kinds.index(draft.kind)
 
-    contents: dict[str, Data] = {}
+    contents: dict[str, tuple[Draft, Data]] = {}
     for draft in sorted(imported.drafts, key=order):
         with imported.collecting_faults():
-            is_request = draft.kind is RunRequested
-            data = checked(draft, None if is_request else revision)
+            data = checked(draft, revision)
             # The hash is of the typed data, so that spelling out a default does not change it.
             own = msgspec.json.decode(encode_event(data, source="draft"))["id"]
             # A request stands for "run all of the above", so it is new whenever any of that is.
-            context = sorted(contents) if is_request else draft.publication
-            contents[digest((own, context)) if context else own] = data
+            context = sorted(contents) if draft.kind is RunRequested else draft.publication
+            contents[digest((own, context)) if context else own] = draft, data
     return contents
 
 

@@ -14,8 +14,11 @@ MAX_UNPACKED_BYTES = 64 * 1024 * 1024
 MAX_CELLS = 2_000_000
 # Empty cells to the left of filled ones take memory too, though far less.
 _MAX_CELLS_WITH_GAPS = 10 * MAX_CELLS
-NEVER_CALCULATED = "#a formula that was never calculated"
+NEVER_CALCULATED = "#a formula that was never calculated. Open the workbook in a spreadsheet program and save it"
 _FORMULA_WITHOUT_VALUE = re.compile(rb"(</f>|<f [^<>]*/>)(<v ?/>|<v></v>)?</c>")
+# A program that cannot calculate stores 0 for each formula, and asks the spreadsheet to calculate on opening.
+_NOT_CALCULATED = re.compile(rb'<(\w+:)?calcPr [^>]*(fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)")')
+_FORMULA_WITH_ZERO = re.compile(rb"(</f>|<f [^<>]*/>)<v>0</v>")
 _MERGED_RANGE = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 # Text that a number format shows: quoted, escaped or a percent sign. Padding and [codes] are passed over.
 _FORMAT_TEXT = re.compile(r'[_*].|"([^"]*)"|\\(.)|\[[^\]]*\]|(%)')
@@ -47,11 +50,11 @@ def read_workbook(content: bytes, name: str) -> list[Sheet]:
         what = "a binary file of another kind" if b"\0" in content[:1024] else "a text file"
         raise UnreadableFile(f"{name}: this is {what}, not an xlsx workbook")
     try:
-        lacks_values = _inspect_archive(content, name)
+        no_values = _inspect_archive(content, name)
         with warnings.catch_warnings(action="ignore"):
             values = openpyxl.load_workbook(io.BytesIO(content), data_only=True, keep_links=False)
-            formulas = openpyxl.load_workbook(io.BytesIO(content), keep_links=False) if lacks_values else None
-        return [_sheet(sheet, formulas and formulas[sheet.title], name) for sheet in values.worksheets]
+            formulas = openpyxl.load_workbook(io.BytesIO(content), keep_links=False) if no_values else None
+        return [_sheet(sheet, formulas and formulas[sheet.title], no_values, name) for sheet in values.worksheets]
     except UnreadableFile:
         raise
     # openpyxl lets through whatever its zip and XML readers raise.
@@ -59,8 +62,8 @@ def read_workbook(content: bytes, name: str) -> list[Sheet]:
         raise UnreadableFile(f"{name}: this workbook is damaged or cut short ({error})") from None
 
 
-def _inspect_archive(content: bytes, name: str) -> bool:
-    """Refuses an archive that is no workbook or is too large. Returns whether a formula may lack its value."""
+def _inspect_archive(content: bytes, name: str) -> tuple[int | None, ...]:
+    """Refuses an archive that is no workbook or is too large. Returns what its uncalculated formulas hold, if any."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.namelist()
         if "xl/workbook.xml" not in parts:
@@ -69,9 +72,12 @@ def _inspect_archive(content: bytes, name: str) -> bool:
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise UnreadableFile(f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MiB")
         sheets = [archive.read(part) for part in parts if "worksheets/" in part]
+        is_uncalculated = _NOT_CALCULATED.search(archive.read("xl/workbook.xml"))
     if any(_filled_cells(xml) > MAX_CELLS for xml in sheets):
         raise UnreadableFile(f"{name}: a sheet is past the limit of {MAX_CELLS:,} filled or merged cells")
-    return any(map(_FORMULA_WITHOUT_VALUE.search, sheets))
+    if is_uncalculated and any(map(_FORMULA_WITH_ZERO.search, sheets)):
+        return None, 0
+    return (None,) if any(map(_FORMULA_WITHOUT_VALUE.search, sheets)) else ()
 
 
 def _filled_cells(xml: bytes) -> int:
@@ -83,7 +89,7 @@ def _filled_cells(xml: bytes) -> int:
     return xml.count(b"</v>") + xml.count(b"</is>") + in_merged
 
 
-def _sheet(sheet: Any, formulas: Any, name: str) -> Sheet:
+def _sheet(sheet: Any, formulas: Any, no_values: tuple[int | None, ...], name: str) -> Sheet:
     # openpyxl's public iterators create every cell up to the last formatted one, which may be a million rows down.
     cells = {(row - 1, column - 1): cell for (row, column), cell in sheet._cells.items()}
     values = {at: cell.value for at, cell in cells.items() if cell.value is not None}
@@ -91,7 +97,7 @@ def _sheet(sheet: Any, formulas: Any, name: str) -> Sheet:
         for (row, column), cell in formulas._cells.items():
             at = row - 1, column - 1
             # A formula whose result is empty text keeps the type of text.
-            if cell.data_type == "f" and at not in values and cells[at].data_type == "n":
+            if cell.data_type == "f" and values.get(at) in no_values and cells[at].data_type == "n":
                 values[at] = NEVER_CALCULATED
     styled = {at: cell for at, cell in cells.items() if isinstance(cell.value, int | float) and cell.has_style}
     texts = {at: _format_text(cell.number_format) for at, cell in styled.items()}

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from isp_contracts.errors import IspError
 from isp_worker.cli.options import EncodingOption, usage_error
+from isp_worker.cli.terminal import say
 
 if TYPE_CHECKING:
     from isp_worker.importers.events import ImportResult
@@ -56,6 +58,9 @@ def table(
     decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="How to read 1.234 and 1,234.")] = None,
     dates: Annotated[Literal["day-first", "month-first"] | None, typer.Option(help="How to read 01/02/2025.")] = None,
     encoding: EncodingOption = None,
+    ignore_column: Annotated[
+        list[str] | None, typer.Option(metavar="HEADING", help="Leave out this column. Repeat it for several.")
+    ] = None,
     source: SourceOption = "import/table",
 ) -> None:
     """Print tables of entities, schedules, offers, forecasts, constraints and more as events.
@@ -78,11 +83,12 @@ def table(
             decimal=decimal,
             dates=dates,
             encoding=encoding,
+            ignore_columns=ignore_column or (),
             source=source,
         )
     )
     if revision is None:
-        _say("Tip: an event that was sent before is skipped. To send an earlier version again, add --revision N.")
+        say("Tip: an event that was sent before is skipped. To send an earlier version again, add --revision N.")
 
 
 def templates(
@@ -100,7 +106,7 @@ def templates(
         written = write_templates(target)
     except OSError as error:
         usage_error(f"{error.filename or target}: {error.strerror}")
-    _say(f"Wrote {', '.join(map(str, written))}. Next: isp import table {target} > day.jsonl")
+    say(f"Wrote {', '.join(map(str, written))}. Next: isp import table {target} > day.jsonl")
 
 
 def columns() -> None:
@@ -175,24 +181,16 @@ def _print(read: Callable[[], "ImportResult"]) -> None:
     """Prints all events or none, so that a pipe never carries half an import."""
     import msgspec
 
-    from isp_worker.importers.drafts import FAULTS_SHOWN, BadOption, ImportFailed
-    from isp_worker.reading.text import UnreadableFile
+    from isp_worker.importers.drafts import FAULTS_SHOWN, ImportFailed
 
     try:
         result = read()
-    except (UnreadableFile, BadOption) as error:
-        _say(f"isp: {error}")
-        raise typer.Exit(2) from None
     except ImportFailed as failure:
-        _say(*(f"warning: {warning}" for warning in failure.warnings), failure.headline)
-        _say(*(f"error: {fault}" for fault in failure.faults[:FAULTS_SHOWN]))
+        errors = [f"error: {fault}" for fault in failure.faults[:FAULTS_SHOWN]]
+        say(*(f"warning: {warning}" for warning in failure.warnings), failure.headline, *errors)
         raise typer.Exit(1) from None
-    _say(*(f"warning: {warning}" for warning in result.warnings))
+    except IspError as error:
+        usage_error(str(error))
+    say(*(f"warning: {warning}" for warning in result.warnings))
     typer.echo(b"\n".join(map(msgspec.json.encode, result.events)))
-    _say(*result.notes, "1 event." if len(result.events) == 1 else f"{len(result.events):,} events.")
-
-
-def _say(*lines: str) -> None:
-    """Prints lines on standard error. It escapes control characters, so that a file cannot steer the terminal."""
-    for line in lines:
-        typer.echo("".join(char if char.isprintable() else ascii(char)[1:-1] for char in line), err=True)
+    say(*result.notes, "1 event." if len(result.events) == 1 else f"{len(result.events):,} events.")

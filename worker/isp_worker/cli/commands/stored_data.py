@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_worker.cli.options import DayArgument, usage_error
+from isp_worker.cli.options import DAY_HELP, EncodingOption, open_events, usage_error
 from isp_worker.cli.server_session import known_day, parse_day, server_session
+from isp_worker.cli.terminal import say
 
 if TYPE_CHECKING:
     from isp_worker.store.view import ServerView
@@ -16,20 +17,34 @@ if TYPE_CHECKING:
 _KEEP_DAYS = 30
 
 
-def export(day: DayArgument) -> None:
-    """Print the log that reproduces a day's runs in isp replay.
+def export(
+    day: Annotated[str, typer.Argument(metavar="DAY", help=f"{DAY_HELP} With --tables it may be a log file.")],
+    tables: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write tables for isp import table.")] = None,
+    encoding: EncodingOption = None,
+) -> None:
+    """Print the log that reproduces a day's runs in isp replay, or write a day or a log file as tables.
 
     Example: isp export 2024-01-15 > day.jsonl
     """
+    from isp_worker.api.events import export_tables
     from isp_worker.service.export import export_day
     from isp_worker.store.view import ONE_DAY
 
-    with server_session() as view:
-        wanted = known_day(day, view)
-        unfinished = [run.run_id for run in view.open_runs() if run.day == wanted - ONE_DAY]
-        lines = export_day(view, wanted)
-    for line in lines:
-        typer.echo(line)
+    if tables and (day == "-" or Path(day).is_file() or Path(day).suffix):
+        lines, unfinished = [entry.raw for entry in open_events(day, encoding)], []
+    else:
+        with server_session() as view:
+            wanted = known_day(day, view)
+            unfinished = [run.run_id for run in view.open_runs() if run.day == wanted - ONE_DAY]
+            lines = export_day(view, wanted)
+    if tables:
+        try:
+            say(*export_tables(lines, tables), f"Wrote {tables}. Next: isp import table {tables}")
+        except OSError as error:
+            usage_error(f"{tables}: {error.strerror or error}")
+    else:
+        for line in lines:
+            typer.echo(line)
     for run_id in unfinished:
         typer.echo(f"{run_id} has no result yet, so the log lacks it. Export again once it has.", err=True)
 

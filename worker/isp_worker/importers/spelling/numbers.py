@@ -115,6 +115,11 @@ def decimal_marks(cells: Iterable[object]) -> set[DecimalMark]:
     return {mark for reading in readings if len(reading) == 1 for mark in reading}
 
 
+def is_number(cell: object) -> bool:
+    """Tells whether a cell is a number in some format, perhaps with a unit."""
+    return bool(_readings(split_unit(cell)[0]))
+
+
 def as_number(cell: object, mark: DecimalMark | None) -> float:
     """Reads a number without a unit. `mark` settles one such as 1.234."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):

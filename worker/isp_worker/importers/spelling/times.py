@@ -37,7 +37,7 @@ _ZONES: dict[str, dt.tzinfo] = {
 }
 _OFFSET = r"(?:utc|gmt)? ?([+-])([01]?\d)(?::?([0-5]\d))?"
 _TIME = re.compile(
-    r"(?:(?P<date>.{6,40}?)(?:,? |t))?(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::00(?:[.,]0+)?)?)?"
+    r"(?:(?P<date>.{6,40}?)(?:,? |t))?(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?)?"
     rf" ?(?:(?P<half>[apπμ])\.? ?[mμ]\.?)? ?\(?(?P<zone>z|utc|gmt|[ce]es?t|{_OFFSET})?\)?"
 )
 _DOTTED_TIME = re.compile(r"(^|(?<= ))(\d\d?)\.(00|15|30|45)(?= ?[apπμ]|$)")
@@ -108,14 +108,15 @@ class Time(NamedTuple):
     """A time as a cell gives it: by the clock, perhaps with a date and a zone."""
 
     # Since midnight, so 24:00 is 1440.
-    minutes: int
+    minutes: float
     date: dt.date | None = None
     zone: dt.tzinfo | None = None
     # Set where the cell says which of a repeated hour it means: 0 for summer time, 1 for winter time.
     fold: int | None = None
 
     def __str__(self) -> str:
-        return f"{self.date or ''} {self.minutes // 60:02}:{self.minutes % 60:02}".strip()
+        minutes, seconds = divmod(round(60 * self.minutes), 60)
+        return f"{self.date or ''} {minutes // 60:02}:{minutes % 60:02}:{seconds:02}".strip().removesuffix(":00")
 
 
 def as_zone(text: str) -> dt.tzinfo | None:
@@ -142,7 +143,7 @@ def as_time(cell: object, order: DateOrder | None = None) -> Time:
     zone = found["zone"] or ""
     fold = {"cest": 0, "eest": 0, "cet": 1, "eet": 1}.get(zone)
     date = as_date(found["date"], order) if found["date"] else None
-    return Time(60 * hour + int(found["minute"] or 0), date, as_zone(zone), fold)
+    return Time(60 * hour + int(found["minute"] or 0) + int(found["second"] or 0) / 60, date, as_zone(zone), fold)
 
 
 def is_time(cell: object) -> bool:

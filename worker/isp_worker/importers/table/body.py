@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 
 from isp_contracts.refusal import shown
 from isp_worker.importers.drafts import Fault, Imported
-from isp_worker.importers.spelling.numbers import Unit, as_unit, split_unit
-from isp_worker.importers.spelling.text import as_text, filled_texts, folded, folded_set
+from isp_worker.importers.spelling.numbers import Unit, as_unit, is_number, split_unit
+from isp_worker.importers.spelling.text import as_text, filled_texts, folded, folded_set, suggestion
 from isp_worker.importers.spelling.times import date_readings, is_time, split_range
 from isp_worker.importers.table.cells import Conventions, read_cell
 from isp_worker.importers.table.header import Header
+from isp_worker.importers.table.layouts import other_headings
 from isp_worker.importers.table.rows import Grid
-from isp_worker.importers.table.vocabulary import COUNTERS
+from isp_worker.importers.table.vocabulary import COUNTERS, DASHES, DECISIVE
 from isp_worker.reading.workbook import column_letter
 
 _TOTALS = folded_set("total, totals, sum, subtotal, grand total, average, mean")
@@ -25,7 +26,7 @@ _ANY_SPELLING = Conventions("point", "day-first")
 
 # A row's filled cells by position.
 Cells = dict[int, object]
-_COUNTERS = folded_set(COUNTERS) | {""}
+_COUNTERS, _DECISIVE = folded_set(COUNTERS), folded_set(DECISIVE)
 _MOST_PERIODS = 100
 _STARTS, _ENDS = {"first_period", "from", "from_time"}, {"last_period", "to", "to_time"}
 _OTHER_UNIT = re.compile(r"(?:\b(?:in|σε) |[(\[])([kMG]Wh|[kG]W)\b", re.I)
@@ -88,7 +89,7 @@ def read_body(grid: Grid, header: Header, imported: Imported) -> Body:
     _take_side_remarks(body, grid, header)
     _take_remark_rows(body, grid, header)
     imported.notes += [f"{place}: left out as a remark: {shown(text)}" for place, text in body.remarks.items()]
-    _check_unknown_columns(grid, header, body, imported.warnings)
+    _check_unknown_columns(grid, header, body, imported)
     return body
 
 
@@ -111,7 +112,7 @@ def _takes_names(position: int, header: Header) -> bool:
 
 def _take_side_remarks(body: Body, grid: Grid, header: Header) -> None:
     """Takes out words beside the table. In a CSV file, a cell next to it may be data that a delimiter pushed there."""
-    headed = {*header.columns, *header.periods, *header.ignored}
+    headed = {*header.columns, *header.spread, *header.ignored}
     left, right = min(headed), max(headed)
     for number, cells in list(body.lines.items()):
         for position in [position for position in cells if not left <= position <= right]:
@@ -167,42 +168,58 @@ def _is_value(cell: object, position: int, header: Header) -> bool:
     return True
 
 
-def _check_unknown_columns(grid: Grid, header: Header, body: Body, warnings: list[str]) -> None:
-    """Raises a `Fault` for an unknown heading over periods, times, days or units. Any other gets a warning."""
+def _check_unknown_columns(grid: Grid, header: Header, body: Body, imported: Imported) -> None:
+    """Raises a `Fault` for an unknown column that could change what a row means. Free text is left out."""
     for position, heading in header.unknown.items():
         rows = (grid.rows[number - 1] for number in body.lines)
         cells = {as_text(row[position]): row[position] for row in rows if position < len(row)}
-        cells.pop("", None)
-        held = _what_it_holds(cells, heading, header) if cells else None
+        cells = {text: cell for text, cell in cells.items() if text not in ("", *DASHES)}
+        # What was measured is never an input, though exports put it beside the forecast.
+        is_harmless = not cells or folded(heading).startswith("actual")
+        held = None if is_harmless else _time_or_unit(cells, heading, header) or _meaning(cells, heading, header)
+        name = shown(heading)
+        unknown = f"{name} is no column of {header.layout.name}"
         if held:
-            raise Fault(
-                f"{header.at(position)}: {shown(heading)} is no column of {header.layout.name}, but holds {held}."
-                " To leave it out, head it `note`"
-            )
-        warnings.append(f"{grid.place}: {shown(heading)} is no column of {header.layout.name} and is left out")
+            remedy = f"To leave it out, pass --ignore-column {name}"
+            raise Fault(f"{header.at(position)}: {unknown}, but holds {held} {remedy}")
+        if folded(heading) in _COUNTERS:
+            imported.notes.append(f"{header.at(position)}: left out, as it only numbers the rows")
+        else:
+            imported.warnings.append(f"{grid.place}: {unknown} and is left out")
 
 
-def _what_it_holds(cells: dict[str, object], heading: str, header: Header) -> str | None:
-    """Returns what the column holds and where that belongs, or None if leaving it out changes nothing else."""
+def _meaning(cells: dict[str, object], heading: str, header: Header) -> str | None:
+    """Says so if the column holds numbers, directions or statuses, and names the known heading that is nearest."""
+    if folded(heading) not in _COUNTERS and _mostly([is_number(cell) for cell in cells.values()]):
+        numeric = [name for name, column in header.layout.columns.items() if column.type == "number"]
+        near = suggestion(heading, (text for name in numeric for text in (name, *other_headings(name))))
+        return f"numbers{near}" if near else "numbers. `isp import columns` lists the known headings."
+    is_decisive = not _DECISIVE.isdisjoint(map(folded, [*re.findall(r"[^\W_]{4,}", heading), *cells]))
+    return "a status or a direction, so remove the rows that should not count." if is_decisive else None
+
+
+def _time_or_unit(cells: dict[str, object], heading: str, header: Header) -> str | None:
+    """Says so if the column holds units, times, days or periods, and where those belong."""
     layout, present = header.layout, header.positions.keys()
     own_units = {name for column in layout.columns.values() for name in column.units}
     own = {(unit.quantity, unit.size) for unit in map(as_unit, own_units) if unit}
     # A single letter such as H is more likely a code than a unit.
     units = list(filter(None, (as_unit(text) for text in cells if len(text) > 1)))
     if len(units) == len(cells) and any((unit.quantity, unit.size) not in own for unit in units):
-        return "units. Put a unit in its number's heading or cell"
+        return "units. Put a unit in its number's heading or cell."
     if not layout.has_periods or (present & _STARTS and present & _ENDS):
         return None
     choices = ", ".join(name for name, column in layout.columns.items() if column.type in ("period", "time"))
     if _mostly([is_time(cell) or split_range(cell) is not None for cell in cells.values()]):
         is_date = all(date_readings(text) for text in cells)
-        return None if is_date and "day" in present else f"times or periods. Head it as one of {choices}"
+        return None if is_date and "day" in present else f"times or periods. Head it as one of {choices}."
     if "day" not in present and _mostly([bool(date_readings(text)) for text in cells]):
-        return "dates. Head it `day`"
+        return "dates. Head it `day`."
+    has_time = "time" in present or any(name == "period" for name, _ in header.subjects.values())
     numbers = [re.fullmatch(r"[^\W\d_]?(\d{1,3})([.,]0+|[.,](?:15|30|45)|η)?", text) for text in cells]
     could_be_periods = _mostly([found is not None and int(found[1]) <= _MOST_PERIODS for found in numbers])
-    if could_be_periods and folded(heading) not in _COUNTERS and not header.periods and "time" not in present:
-        return f"what may be periods. Head it as one of {choices}"
+    if could_be_periods and folded(heading) not in _COUNTERS and "%" not in heading and not has_time:
+        return f"what may be periods. Head it as one of {choices}."
     return None
 
 

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NoReturn
 
 import msgspec
 
@@ -16,6 +17,7 @@ from isp_worker.importers.spelling.text import as_flag, as_text, folded
 from isp_worker.importers.spelling.times import DateOrder, Time, as_date, as_time, as_zone, is_time, split_range
 from isp_worker.importers.table.layouts import Column
 from isp_worker.importers.table.vocabulary import VALUES
+from isp_worker.reading.csv_cells import GUARD
 
 _PROFILE_STEP = re.compile(r"(\S+?) ?MW (?:for|για) (\S+?) ?(?:min(?:utes)?|λεπτ[άα])", re.I)
 ZONE_CHOICES = "CET, EET, UTC or a name such as Europe/Athens"
@@ -29,11 +31,13 @@ class Conventions:
     dates: DateOrder | None = None
     day: dt.date | None = None
     zone: dt.tzinfo | None = None
+    # The headings of --ignore-column, folded.
+    ignored: frozenset[str] = frozenset()
 
 
 def read_cell(cell: object, column: Column, unit: Unit | None, conventions: Conventions) -> object:
     """Returns the cell's value, or raises `ValueError`. `unit` is that of a number which shows none itself."""
-    text = as_text(cell)
+    text = GUARD.sub("", as_text(cell))
     if re.fullmatch(r"#(N/A|Δ/Υ|[A-ZΑ-Ω/.0]+[!?;]|a formula .*)", text):
         raise ValueError(f"expected a value, got {text}")
     if column.name == "last_period" and is_time(cell):
@@ -57,13 +61,17 @@ def read_cell(cell: object, column: Column, unit: Unit | None, conventions: Conv
         case "clock":
             return _clock(as_time(cell))
         case "zone":
-            return _zone(text)
+            return as_zone(text) or _refuse(f"expected {ZONE_CHOICES}, got {shown(text)}")
         case "word":
-            return _word(text, column.words)
+            return find_word(text, column.words) or _refuse(one_of(column.words, text))
     try:
         return msgspec.json.decode(str(cell))
     except (msgspec.DecodeError, RecursionError):
         raise ValueError(f"expected this field as JSON, as in an event, got {shown(text)}") from None
+
+
+def _refuse(message: str) -> NoReturn:
+    raise ValueError(message)
 
 
 def _text(text: str) -> str:
@@ -76,12 +84,6 @@ def _clock(time: Time) -> str:
     if time.zone:
         raise ValueError("expected a local time; its zone goes in the column timezone")
     return str(time).replace("24:", "00:")
-
-
-def _zone(text: str) -> dt.tzinfo:
-    if (zone := as_zone(text)) is None:
-        raise ValueError(f"expected {ZONE_CHOICES}, got {shown(text)}")
-    return zone
 
 
 def _number(cell: object, own: tuple[str, ...], unit: Unit | None, conventions: Conventions) -> float:
@@ -122,7 +124,7 @@ def _period(cell: object, order: DateOrder | None) -> int | Time:
     text = as_text(cell)
     if found := re.fullmatch(r"([-+]?\d{1,9})([.,]0*)?", text):
         return int(found[1])
-    if re.fullmatch(r"\d[.,]\d{1,15}[eE]\+0?\d", text):
+    if re.fullmatch(r"\d([.,]\d{1,15})?[eE]\+0?\d", text):
         return _whole(float(text.replace(",", ".")), text)
     try:
         return as_time(cell, order)
@@ -132,12 +134,10 @@ def _period(cell: object, order: DateOrder | None) -> int | Time:
         raise ValueError(f"expected a period's number or a time such as 18:30, got {shown(text)}") from None
 
 
-@functools.lru_cache(maxsize=1024)
-def _word(text: str, choices: tuple[str, ...]) -> str:
-    for word in choices:
-        if folded(text) in map(folded, (word, *VALUES.get(word, ()))):
-            return word
-    raise ValueError(one_of(choices, text))
+@functools.lru_cache(maxsize=4096)
+def find_word(text: str, choices: tuple[str, ...]) -> str | None:
+    """Returns the choice that the text names, in any of its spellings."""
+    return next((word for word in choices if folded(text) in map(folded, (word, *VALUES.get(word, ())))), None)
 
 
 def _profile(text: str, mark: DecimalMark | None) -> list[Fields]:

@@ -7,7 +7,7 @@ from itertools import combinations
 from isp_contracts.common import SYSTEM
 from isp_contracts.refusal import printable, shown
 from isp_worker.day.clock_times import listed
-from isp_worker.importers.drafts import Imported, grouped
+from isp_worker.importers.drafts import EVENT_NUMBER, Imported, grouped
 from isp_worker.importers.spelling.text import name_key, suggestion
 from isp_worker.importers.table.rows import Row, Tables
 
@@ -33,7 +33,8 @@ _BROAD_SUBJECT = ("day", "entity", "kind", "zone", "from_zone", "to_zone")
 
 def unify_names(tables: Tables, zones: Iterable[str], imported: Imported) -> None:
     """Respells a name as these tables register it, if it differs only in case, accents or look-alike letters."""
-    rows = [row for own in tables.values() for row in own]
+    # An exported row is left as its event had it.
+    rows = [row for own in tables.values() for row in own if EVENT_NUMBER not in row.values]
     registered = {row.values["entity"] for row in tables["entities"]}
     unknown = _unify(rows, ("entity", "entities"), registered, imported)
     _unify(rows, ("zone", "from_zone", "to_zone"), {SYSTEM, *zones}, imported)
@@ -94,7 +95,7 @@ def _same_subject(name: str, rows: list[Row]) -> Iterator[tuple[Row, Row, tuple[
         return
     seen: dict[Hashable, Row] = {}
     for row in rows:
-        subject = tuple(map(row.values.get, _SUBJECTS[name]))
+        subject = tuple(map(row.values.get, (EVENT_NUMBER, *_SUBJECTS[name])))
         periods = row.periods if name in ("offers", "statuses") else [None]
         for period in periods:
             other = seen.setdefault((subject, period), row)

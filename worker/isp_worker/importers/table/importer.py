@@ -1,32 +1,57 @@
-"""Turns a set of tables into events, step by step, for the command and for the Python API."""
+"""Turns a set of tables into events, step by step, for the command and for the Python API.
+
+Tables that were exported also restore their log's order, ids and times, since those shape a result. Each row has the
+number of its event, and `order.jsonl` has a line for each number: the event without its `data`, or the whole event.
+"""
 
 import datetime as dt
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
-from isp_contracts.day_events import SeriesDeclaration
+import msgspec
+
+from isp_contracts.catalogue import TYPE_NAMES
+from isp_contracts.day_events import RunRequested, SeriesDeclaration
 from isp_contracts.refusal import shown
-from isp_worker.importers.drafts import BadOption, Fault, Imported, configure_period_length
+from isp_worker.day.clock_times import listed
+from isp_worker.importers.drafts import EVENT_NUMBER, BadOption, Fault, Fields, Imported, configure_period_length
 from isp_worker.importers.events import ImportResult, make_events
 from isp_worker.importers.spelling.numbers import DecimalMark
+from isp_worker.importers.spelling.text import folded
 from isp_worker.importers.spelling.times import DateOrder, as_zone
 from isp_worker.importers.table.cells import ZONE_CHOICES, Conventions
 from isp_worker.importers.table.cross_checks import refuse_copies, unify_names
-from isp_worker.importers.table.declarations import add_constraints, add_offers, add_plain, add_series
+from isp_worker.importers.table.drafting import (
+    add_constraints,
+    add_entities,
+    add_markets,
+    add_offers,
+    add_plain,
+    add_series,
+)
 from isp_worker.importers.table.header import read_header
 from isp_worker.importers.table.layouts import LAYOUTS
 from isp_worker.importers.table.placing import place_rows
 from isp_worker.importers.table.reader import read_rows
 from isp_worker.importers.table.rows import Grid, Row, Tables
-from isp_worker.importers.table.sources import frame_grid, is_frame, read_grids, table_files
-from isp_worker.importers.table.standing import add_entities, add_markets
+from isp_worker.importers.table.sources import ORDER_FILE, frame_grid, is_frame, read_grids, table_files
 from isp_worker.importers.table.windows import WINDOW_COLUMNS, Days
+from isp_worker.reading.log import read_log
 
 # Whether these may be empty depends on other cells or rows.
 _CHECKED_LATER = {"offers": ("to_mw", "price"), "entities": ("category",), "constraints": ("entity",)}
+
+
+class OrderLine(msgspec.Struct, omit_defaults=True):
+    """A line of `order.jsonl`."""
+
+    event_number: int
+    event: Fields
+    data_in_tables: bool = False
 
 
 def import_tables(
@@ -41,13 +66,15 @@ def import_tables(
     decimal: DecimalMark | None = None,
     dates: DateOrder | None = None,
     encoding: str | None = None,
+    ignore_columns: list[str] | tuple[str, ...] = (),
     source: str = "import/table",
 ) -> ImportResult:
     """Turns tables into events, as `isp import table` does with the options of the same names.
 
     `tables` is a path to a file or folder, a DataFrame, a list of those, or a dict of them by table name, such as
-    `{"offers": frame}`. `configure_market=False` is `--no-market`. Raises `ImportFailed` for faults in the content,
-    `UnreadableFile` for a file that cannot be read, and `BadOption`, a `ValueError`, for a wrong argument.
+    `{"offers": frame}`. `configure_market=False` is `--no-market`, and `ignore_columns` lists what `--ignore-column`
+    would. Raises `ImportFailed` for faults in the content, `UnreadableFile` for a file that cannot be read, and
+    `BadOption`, a `ValueError`, for a wrong argument.
     """
     _check_choice("decimal", decimal, get_args(DecimalMark))
     _check_choice("dates", dates, get_args(DateOrder))
@@ -55,16 +82,20 @@ def import_tables(
     zone = as_zone(str(timezone)) if timezone else None
     if timezone and zone is None:
         raise BadOption(f"--timezone expects {ZONE_CHOICES}; got {shown(timezone)}")
-    imported, given = Imported(), Conventions(decimal, dates, _day(day), zone)
+    given = Conventions(decimal, dates, _day(day), zone, frozenset(map(folded, ignore_columns)))
+    imported, order = Imported(), dict[int, OrderLine]()
     rows: Tables = {name: [] for name in LAYOUTS}
-    for grids in _grids(tables, encoding, imported):
+    for grids in _grids(tables, encoding, order, imported):
         with imported.collecting_faults():
             _read_file(grids, given, rows, imported)
+    if order and (revision is not None or period_minutes):
+        raise BadOption(f"--revision and --period-minutes make new events; remove {ORDER_FILE}, which keeps the old")
     _add_drafts(rows, period_minutes, imported)
     if configure_market:
         configure_period_length(imported, period_minutes)
     if run:
         imported.request_runs()
+    _restore_order(imported, order)
     return make_events(imported, source=source, revision=revision)
 
 
@@ -82,7 +113,9 @@ def _day(day: dt.date | str | None) -> dt.date | None:
         raise BadOption(f"day expects a date or YYYY-MM-DD; got {shown(day)}") from None
 
 
-def _grids(tables: object, encoding: str | None, imported: Imported) -> Iterator[list[Grid]]:
+def _grids(
+    tables: object, encoding: str | None, order: dict[int, OrderLine], imported: Imported
+) -> Iterator[list[Grid]]:
     """Yields the grids of each DataFrame or file. A file that is given twice, also by its folder, counts once."""
     seen = set()
     for name, table in _named(tables):
@@ -95,6 +128,9 @@ def _grids(tables: object, encoding: str | None, imported: Imported) -> Iterator
             if os.path.realpath(path) not in seen:
                 seen.add(os.path.realpath(path))
                 with imported.collecting_faults():
+                    if path.name == ORDER_FILE:
+                        _read_order(path, order)
+                        continue
                     grids = read_grids(path, encoding, imported.warnings)
                     yield [replace(grid, titles=[name, *grid.titles]) for grid in grids]
 
@@ -147,7 +183,7 @@ def _never_read(rows: list[Row]) -> Iterator[str]:
 def _read_file(grids: list[Grid], given: Conventions, tables: Tables, imported: Imported) -> None:
     skipped = []
     for grid in grids:
-        header = None if grid.hidden else read_header(grid)
+        header = None if grid.hidden else read_header(grid, given.ignored)
         if header is None:
             skipped.append(grid)
             continue
@@ -162,9 +198,48 @@ def _read_file(grids: list[Grid], given: Conventions, tables: Tables, imported: 
     if len(skipped) == len(grids):
         raise Fault(
             f"{grids[0].place}: no row names the columns of a table. `isp import templates DIR` writes an example"
-            " of each; for a workbook of ADMIE use `isp import admie`"
+            " of each, and a column for each unit needs one headed `time` beside it. For a workbook of ADMIE use"
+            " `isp import admie`"
         )
     for grid in skipped:
         cause = "it is hidden" if grid.hidden else "no row names the columns of a table"
         if grid.rows:
             imported.warnings.append(f"{grid.place}: left out, as {cause}")
+
+
+def _read_order(path: Path, order: dict[int, OrderLine]) -> None:
+    """Adds the file's lines to `order`."""
+    for entry in read_log(path):
+        try:
+            line = msgspec.json.decode(entry.raw, type=OrderLine)
+        except (ValueError, RecursionError) as error:
+            raise Fault(f"{path}, line {entry.position}: expected the line as isp export wrote it ({error})") from None
+        if order.setdefault(line.event_number, line) is not line:
+            raise Fault(f"{path}, line {entry.position}: a second event {line.event_number}; import one log at a time")
+
+
+def _restore_order(imported: Imported, order: dict[int, OrderLine]) -> None:
+    """Gives each draft its place and attributes. Rows that were added without a number go before the last run."""
+    numbered = [(draft.fields[EVENT_NUMBER], draft.kind) for draft in imported.drafts if EVENT_NUMBER in draft.fields]
+    if not numbered and not order:
+        return
+    imported.kept = {number: line.event for number, line in order.items() if not line.data_in_tables}
+    unused = {number: line.event for number, line in order.items() if line.data_in_tables}
+    requests = {number for number, line in order.items() if line.event.get("type") == TYPE_NAMES[RunRequested]}
+    requests |= {number for number, kind in numbered if kind is RunRequested}
+    last_run = max(requests or order or dict(numbered))
+    for index, draft in enumerate(imported.drafts):
+        number = draft.fields.get(EVENT_NUMBER)
+        if number is not None:
+            # An edit may have made several events of one. The first keeps its id.
+            draft = replace(draft, position=number, publication=str(number), attributes=unused.pop(number, None))
+        elif draft.kind is RunRequested:
+            draft = replace(draft, position=math.inf)
+        else:
+            draft = replace(draft, position=last_run - 0.5)
+            imported.notes.append(f"Rows without an {EVENT_NUMBER} take effect just before event {last_run}.")
+        imported.drafts[index] = draft
+    if not order:
+        imported.warnings.append(f"without {ORDER_FILE}, these events lose their ids and times, and results may differ")
+    if unused:
+        imported.warnings.append(f"these events have no rows, so they are left out: {listed(list(map(str, unused)))}")

@@ -7,8 +7,10 @@ from typing import get_args
 from msgspec import Struct, inspect
 
 from isp_contracts import day_events, standing
+from isp_contracts.catalogue import INPUT_TYPES, TYPE_NAMES
 from isp_contracts.common import PRODUCTS, Data, Requirement, Step
 from isp_contracts.fields import Field, fields_of, part_of
+from isp_worker.importers.drafts import EVENT_NUMBER
 from isp_worker.importers.spelling.numbers import unit_spellings
 from isp_worker.importers.table.vocabulary import HEADINGS, QUANTITY_HEADINGS, VALUES
 
@@ -77,6 +79,7 @@ def _cell_type(field: Field) -> str:
         inspect.IntType: "integer",
         inspect.BoolType: "flag",
         inspect.DateType: "date",
+        inspect.DateTimeType: "text",
     }
     return plain.get(type(field.type), "json")
 
@@ -107,12 +110,14 @@ class Layout:
         self.value = value
         if issubclass(kind, day_events.SeriesDeclaration):
             without, others = ("from_period", "to_period"), [*others, *PERIOD_COLUMNS]
-        self.fields = columns_of(kind, *without)
+        self.fields = [Column(EVENT_NUMBER, "integer", (EVENT_NUMBER,)), *columns_of(kind, *without)]
         required_first = sorted([*self.fields, *others], key=lambda column: not column.is_required)
         self.columns = {column.name: column for column in required_first}
         if len(self.columns) < len(required_first):
             raise TypeError(f"two fields have one column in {name}; give one of them another with described(column=)")
         self.required = [column.name for column in required_first if column.is_required]
+        # Such a row limits something for a while, as an outage does. Other rows are parts of a whole day's series.
+        self.takes_windows = name in ("availabilities", "mandatory", "stored_energy_limits", "constraints")
         self.has_periods = any(column.type == "period" for column in others)
 
     def general_headings(self) -> dict[str, str]:
@@ -132,13 +137,14 @@ PERIOD_COLUMNS = [
 MODE_COLUMNS = columns_of(standing.Mode, "starts")
 # Hot, warm and cold.
 START_COLUMNS = [_start_columns("", ""), _start_columns("warm_", " (ενδιάμεση)"), _start_columns("cold_", " (ψυχρή)")]
+TRANSITION_COLUMNS = columns_of(standing.Transition)
 STEP_COLUMNS = columns_of(Step)
 TERM_COLUMNS = columns_of(day_events.Term)
 _OFFER_PRODUCTS = ("energy_up", "energy_down", "pumping_up", "pumping_down", *PRODUCTS)
 _WITHDRAW = Column("withdraw", "flag")
 _SUSTAIN_COLUMNS = [f"{service}_sustain_minutes" for service in fields_of(standing.SustainMinutes)]
 
-_LAYOUTS = (
+_LAYOUTS = [
     Layout(
         "entities",
         standing.EntityRegistered,
@@ -200,7 +206,10 @@ _LAYOUTS = (
         without=("from_period",),
         others=[Column("from_period", "period"), Column("from_time", "time"), _ZONE],
     ),
-)
+]
+# Any other type has a table with a row for each event, known only by its name: `run_discarded` for `isp.run.discarded`.
+_OTHER_TYPES = sorted(INPUT_TYPES.keys() - {"isp.energy_offer.submitted", *(TYPE_NAMES.get(t.kind) for t in _LAYOUTS)})
+_LAYOUTS += [Layout(name.removeprefix("isp.").replace(".", "_"), INPUT_TYPES[name], ()) for name in _OTHER_TYPES]
 LAYOUTS = {layout.name: layout for layout in _LAYOUTS}
 
 

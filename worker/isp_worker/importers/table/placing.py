@@ -40,6 +40,8 @@ def place_rows(rows: list[Row], layout: Layout, days: Days, imported: Imported) 
                     _settle_repeated_hour(of_day)
             for window in sorted(chain(*subjects), key=lambda window: window.row.number):
                 with imported.collecting_faults():
+                    if layout.takes_windows and not window.is_one_period:
+                        _widen(window, days, imported.warnings)
                     placed += _by_day(window, days)
     return placed
 
@@ -72,6 +74,19 @@ def _by_day(window: Window, days: Days) -> Iterator[Row]:
         day, first = day + dt.timedelta(days=1), 1
 
 
+def _widen(window: Window, days: Days, warnings: list[str]) -> None:
+    """Moves a start within a period back to that period's start, and an end on to its end, as `isp outage` does."""
+    start, end = window.start, window.end
+    calendar = days.calendar(window.day)
+    length = dt.timedelta(minutes=calendar.period_minutes)
+    for edge in filter(None, (start, end)):
+        if rest := (edge.moments[0] - calendar.starts_at) % length:
+            if start and end and end.moments[-1] < start.moments[0]:
+                raise Fault(f"{window.row.at(end.column)}: the row ends before it begins")
+            edge.moments = [moment - rest + (length if edge is end else dt.timedelta()) for moment in edge.moments]
+            warnings.append(f"{window.row.place}: a time falls within a period, so the row holds for all of it")
+
+
 def _last_day(window: Window, end: Edge, days: Days) -> dt.date:
     if end.moments[0] <= days.calendar(window.day).ends_at:
         return window.day
@@ -91,9 +106,10 @@ def _boundary(window: Window, edge: Edge, day: dt.date, days: Days) -> int:
     calendar = days.calendar(day)
     count, rest = divmod(edge.moments[0] - calendar.starts_at, dt.timedelta(minutes=calendar.period_minutes))
     if rest:
+        hint = "" if rest % dt.timedelta(minutes=15) else " (for another period length pass --period-minutes)"
         raise Fault(
             f"{window.row.at(edge.column)}: no period of {day} begins or ends at {edge.given}; its periods last"
-            f" {calendar.period_minutes} minutes (for another period length pass --period-minutes)"
+            f" {calendar.period_minutes} minutes{hint}"
         )
     return count
 

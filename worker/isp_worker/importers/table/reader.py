@@ -13,13 +13,18 @@ from isp_worker.importers.table.body import Body, Cells, read_body
 from isp_worker.importers.table.cells import Conventions, read_cell
 from isp_worker.importers.table.header import Header
 from isp_worker.importers.table.rows import Grid, Row
+from isp_worker.importers.table.vocabulary import DASHES
+from isp_worker.importers.table.windows import END_COLUMNS, WINDOW_COLUMNS
 from isp_worker.reading.workbook import column_letter
+
+_ENDS_ALONE = "these rows have an end and no start. If each is one period, give its start under `time` instead"
+_ENDS_ALONE += "; if they run from the start of the day, add an empty column `from`"
 
 
 def read_rows(grid: Grid, header: Header, given: Conventions, imported: Imported) -> list[Row]:
     """Returns the rows that can be read, and adds a fault for each that cannot."""
     body = read_body(grid, header, imported)
-    _check_columns(header, given)
+    _check_columns(grid, header, given)
     reader = _RowReader(grid, header, body, _conventions(grid, header, body, given), imported.warnings)
     rows: list[Row] = []
     for number, cells in body.lines.items():
@@ -41,34 +46,34 @@ class _RowReader:
         if header.layout.value and not self._units:
             body.refuse_unit_in_remarks(header.layout.value)
         self._known: dict[tuple[object, ...], object] = {}
-        self._periods: dict[int, object] = {}
-        for position, cell in header.periods.items():
+        self._subjects: dict[int, tuple[str, object]] = {}
+        for position, (name, cell) in header.subjects.items():
             try:
-                self._periods[position] = read_cell(cell, header.layout.columns["period"], None, conventions)
+                self._subjects[position] = name, read_cell(cell, header.layout.columns[name], None, conventions)
             except ValueError as error:
                 raise Fault(f"{header.at(position)}: {error}") from None
 
     def read(self, number: int, cells: Cells) -> list[Row]:
-        """Returns the row, or one for each of its periods where the table has a column per period."""
+        """Returns the row, or one for each subject where the table has a column per period, entity or the like."""
         header, row = self._header, Row(self._grid.place, number, {}, self._positions)
         for position, cell in cells.items():
             if position in header.columns:
                 self._fill(row, header.columns[position].column, cell)
-            elif position not in header.periods:
+            elif position not in header.spread:
                 message = f"{row.place}, column {column_letter(position)}: {shown(as_text(cell))} is under no heading"
-                if self._grid.delimiter == ",":
+                if self._grid.delimiter == "," and position > min(header.columns, default=0):
                     message += "; a decimal comma needs quotes, or semicolons between columns"
                 raise Fault(message)
-        value = header.layout.value
-        if not header.periods or value is None:
+        if not header.spread:
             return [self._with_defaults(row)]
         rows = []
-        for position in sorted(header.periods.keys() & cells.keys()):
-            positions = {**row.positions, value: position, "period": position}
-            rows.append(Row(row.source, number, {**row.values, "period": self._periods[position]}, positions))
-            self._fill(rows[-1], value, cells[position])
+        for position in sorted(header.spread.keys() & cells.keys()):
+            column, (name, subject) = header.spread[position].column, self._subjects[position]
+            positions = {**row.positions, column: position, name: position}
+            rows.append(Row(row.source, number, {**row.values, name: subject}, positions))
+            self._fill(rows[-1], column, cells[position])
         if not rows:
-            self._warnings.append(f"{row.place}: left out, as it has no value for any period")
+            self._warnings.append(f"{row.place}: left out, as it has no value")
         return list(map(self._with_defaults, rows))
 
     def _fill(self, row: Row, column: str, cell: object) -> None:
@@ -77,11 +82,14 @@ class _RowReader:
             cell = _as_shown(cell, self._grid.format_texts.get((row.number - 1, position), ""))
         key = position, type(cell), cell
         if key not in self._known:
+            is_zero = own.type == "number" and is_accounting_zero(cell)
+            if as_text(cell) in DASHES and not is_zero and not own.is_required:
+                return
             try:
                 self._known[key] = read_cell(cell, own, self._units.get(position), self._conventions)
             except ValueError as error:
                 raise Fault(f"{row.at(column)}: {error}") from None
-            if is_accounting_zero(cell) and own.type == "number":
+            if is_zero:
                 self._warnings.append(f"{row.at(column)}: a dash is read as 0, as the accounting format shows it")
         row.values[column] = self._known[key]
 
@@ -121,14 +129,18 @@ def _times(row: Row) -> list[Time]:
     return [value for value in chain(row.values.values(), *ranges) if isinstance(value, Time)]
 
 
-def _check_columns(header: Header, given: Conventions) -> None:
+def _check_columns(grid: Grid, header: Header, given: Conventions) -> None:
     layout, present = header.layout, set(header.positions)
+    present |= {name for name, _ in header.subjects.values()} | {one.column for one in header.spread.values()}
     # Whether such columns hold timestamps, which give the day, shows only in the rows.
-    may_have_dates = header.periods or any(layout.columns[column].type in ("time", "period") for column in present)
+    may_have_dates = any(layout.columns[column].type in ("time", "period") for column in present)
     if given.day or (may_have_dates and layout.has_periods):
         present.add("day")
-    if header.periods and layout.value:
-        present.add(layout.value)
+    for end in present.intersection(END_COLUMNS):
+        # Rows that are all `until` one time are plain enough.
+        is_plain = end != "to_time" and len(grid.under(header.row_index, header.positions[end])) <= 1
+        if present.isdisjoint(set(WINDOW_COLUMNS) - set(END_COLUMNS)) and not is_plain:
+            raise Fault(f"{header.at(header.positions[end])}: {_ENDS_ALONE}")
     if missing := [name for name in layout.required if name not in present]:
         hint = " (or pass --day)" if "day" in missing else ""
         raise Fault(f"{header.place}: a table of {layout.name} needs the column {', '.join(missing)}{hint}")
@@ -136,7 +148,8 @@ def _check_columns(header: Header, given: Conventions) -> None:
 
 def _column_units(header: Header, body: Body) -> dict[int, Unit]:
     """Returns the unit that each column's heading or row of units states, once it is known to fit the column."""
-    units = {position: heading.unit for position, heading in header.columns.items() if heading.unit} | body.units
+    headings = header.columns | header.spread
+    units = {position: heading.unit for position, heading in headings.items() if heading.unit} | body.units
     for position, unit in units.items():
         column = header.column_at(position)
         if column and column.type in ("number", "integer"):
@@ -151,11 +164,12 @@ def _conventions(grid: Grid, header: Header, body: Body, given: Conventions) -> 
     """Settles the decimal mark and the order of dates by the cells that read in one way only, unless they disagree."""
 
     def cells_of(*cell_types: str) -> set[object]:
-        columns = {position: header.column_at(position) for position in (*header.columns, *header.periods)}
+        columns = {position: header.column_at(position) for position in (*header.columns, *header.spread)}
         own = {position for position, column in columns.items() if column and column.type in cell_types}
         return {cells[position] for cells in body.lines.values() for position in own & cells.keys()}
 
-    numbers, times = cells_of("number"), [*cells_of("time", "period"), *header.periods.values()]
+    numbers = cells_of("number")
+    times = [*cells_of("time", "period"), *(cell for _, cell in header.subjects.values())]
     dates = cells_of("date") | {date_part(end) for cell in times for end in split_range(cell) or (cell,)}
     marks, orders = decimal_marks(numbers), date_orders(dates)
     # Programs that separate columns with commas write decimal points.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from isp_worker.importers.drafts import Fault, Fields
+from isp_worker.importers.spelling.text import as_text
 from isp_worker.importers.table.layouts import Column
 from isp_worker.reading.workbook import Sheet, column_letter
 
@@ -18,6 +19,10 @@ class Grid(Sheet):
     titles: list[str]
     # Only a CSV file has one.
     delimiter: str | None = None
+
+    def under(self, row_index: int, position: int) -> set[str]:
+        """Returns the texts of the filled cells under a heading."""
+        return {as_text(row[position]) for row in self.rows[row_index + 1 :] if position < len(row)} - {""}
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from isp_worker.importers.table.rows import Grid
 from isp_worker.reading.text import ZIP_SIGNATURE, UnreadableFile, decode_file, display_name, read_bytes
 from isp_worker.reading.workbook import MAX_CELLS, read_workbook
 
+ORDER_FILE = "order.jsonl"
 _SUFFIXES = (".csv", ".tsv", ".xlsx")
 _OTHER_SPREADSHEETS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers")
 _DELIMITERS = ",;\t|"
@@ -29,7 +30,7 @@ def table_files(path: Path, warnings: list[str]) -> list[Path]:
     except OSError as error:
         raise UnreadableFile(f"{path}: {error.strerror}") from None
     warnings += [f"{file}: left out; save it as .xlsx" for file in files if file.suffix.lower() in _OTHER_SPREADSHEETS]
-    found = [file for file in files if file.suffix.lower() in _SUFFIXES]
+    found = [file for file in files if file.suffix.lower() in _SUFFIXES or file.name == ORDER_FILE]
     if not found:
         raise UnreadableFile(f"{path}: this folder has no .csv, .tsv or .xlsx file")
     return found

@@ -15,6 +15,7 @@ HEADINGS = {
     "to_time": "end_time, ends_at, period_end, Έως ώρα, Ώρα έως, Ώρα λήξης",
     "product": "requirement, direction, Προϊόν, Κατεύθυνση, Υπηρεσία, Εφεδρεία",
     "withdraw": "Απόσυρση, Ανάκληση",
+    "event_number": "Αριθμός συμβάντος",
     "can_start": "Δυνατότητα εκκίνησης",
     "sustain_minutes": "Χρόνος διατήρησης",
 }
@@ -23,7 +24,15 @@ QUANTITY_HEADINGS = ("MW", "quantity", "Ποσότητα", "Ισχύς")
 REMARKS = "comment, comments, note, notes, remark, remarks, description, total"
 REMARKS += ", Σχόλια, Σχόλιο, Σημειώσεις, Σημείωση, Παρατηρήσεις, Περιγραφή, Σύνολο"
 # Headings of columns that only number the rows or steps.
-COUNTERS = "A/A, no, nr, id, index, row, line, step, Βήμα, Βαθμίδα"
+COUNTERS = "A/A, no, nr, id, index, row, line, step, Unnamed: 0, level_0, Βήμα, Βαθμίδα"
+# Words that, as an unknown column's heading or in its cells, say whether a row counts or which way it goes.
+DECISIVE = (
+    "status, state, direction, side, sign, valid, enabled, yes, no, true, false, on, off, active, inactive, cancelled,"
+    " canceled, withdrawn, deleted, dismissed, rejected, expired, draft, up, down, upward, downward, buy, sell, import,"
+    " export, consumption, injection, charge, discharge, charging, discharging, pumping, Κατάσταση, Κατεύθυνση, ναι,"
+    " όχι, ενεργή, ενεργό, ανενεργή, άκυρη, άκυρο, ακυρώθηκε, ακυρωμένη, άνω, κάτω, αγορά, πώληση"
+)
+DASHES = ("-", "--", "–", "—", "−")
 
 # How the name of a sheet or file says which table it holds, beside that table's own name.
 TITLES = {
@@ -49,6 +58,7 @@ VALUES = {
 VALUES["energy_up"] += _DIRECTIONS["up"]
 VALUES["energy_down"] += _DIRECTIONS["down"]
 VALUES |= {"thermal": ["θερμική", "θερμικός"], "hydro": ["υδροηλεκτρική", "υδροηλεκτρικός", "ΥΗΣ"], "res": ["ΑΠΕ"]}
-VALUES |= {"storage": ["αποθήκευση", "μπαταρία", "battery"], "load": ["φορτίο"], "losses": ["απώλειες"]}
+VALUES |= {"storage": ["αποθήκευση", "μπαταρία", "battery"], "load": ["φορτίο", "φορτίου"]}
+VALUES |= {"losses": ["απώλειες", "απωλειών"]}
 VALUES |= {"net_import": ["καθαρές εισαγωγές"], "on": ["σε λειτουργία", "εντός"], "off": ["εκτός λειτουργίας", "εκτός"]}
 VALUES |= {"commissioning": ["δοκιμαστική λειτουργία"], "testing": ["δοκιμές", "δοκιμή"]}

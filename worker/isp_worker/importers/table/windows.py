@@ -12,7 +12,7 @@ from isp_worker.importers.drafts import Fault
 from isp_worker.importers.spelling.times import MINUTES_PER_DAY, Time
 from isp_worker.importers.table.rows import Row
 
-_MINUTE = dt.timedelta(minutes=1)
+_SECOND = dt.timedelta(seconds=1)
 _ONE_PERIOD = ("period", "time")
 _STARTS = ("first_period", "from_period", "from", "from_time")
 END_COLUMNS = ("last_period", "to", "to_time")
@@ -68,15 +68,15 @@ class Days:
         shifts = (0,) if time.minutes >= MINUTES_PER_DAY and not is_end else (-1, 0, 1)
         dates, zone = (calendar.day + dt.timedelta(days=shift) for shift in shifts), time.zone or calendar.zone
         moments = (moment for date in dates for moment in _by_clock(date, time.minutes, zone, is_end))
-        margin = _MINUTE if is_end else dt.timedelta()
+        margin = _SECOND if is_end else dt.timedelta()
         if found := [moment for moment in moments if calendar.starts_at <= moment - margin < calendar.ends_at]:
             return found
         raise ValueError(f"no period of {calendar.day} {'ends' if is_end else 'begins'} at {time}")
 
 
-def _by_clock(date: dt.date, minutes: int, zone: dt.tzinfo, is_end: bool) -> list[dt.datetime]:
+def _by_clock(date: dt.date, minutes: float, zone: dt.tzinfo, is_end: bool) -> list[dt.datetime]:
     """Returns in UTC the moments at which a zone's clocks show that time."""
-    local = dt.datetime.combine(date, dt.time()) + minutes * _MINUTE
+    local = dt.datetime.combine(date, dt.time()) + dt.timedelta(seconds=round(60 * minutes))
     moments = sorted({local.replace(tzinfo=zone, fold=fold).astimezone(dt.UTC) for fold in (0, 1)})
 
     def shows(moment: dt.datetime, wanted: dt.datetime) -> bool:
@@ -86,7 +86,7 @@ def _by_clock(date: dt.date, minutes: int, zone: dt.tzinfo, is_end: bool) -> lis
     if found or not is_end:
         return found
     # A period may end at the very time from which the clocks jump forward.
-    return [moment for moment in moments if shows(moment - _MINUTE, local - _MINUTE)]
+    return [moment for moment in moments if shows(moment - _SECOND, local - _SECOND)]
 
 
 @dataclass
@@ -128,7 +128,7 @@ def read_window(row: Row, days: Days) -> Window:
             if edge and isinstance(edge.given, Time) and edge.given.date:
                 column = edge.column
                 edge.moments = days.moments(edge.given, None, edge is end)
-                own = days.day_at(edge.moments[0] - dt.timedelta(minutes=edge is end))
+                own = days.day_at(edge.moments[0] - _SECOND if edge is end else edge.moments[0])
                 if day not in (None, own) and edge is start:
                     raise ValueError(f"{edge.given} is in the Dispatch Day {own}, but the row's day is {day}")
                 day = day or own

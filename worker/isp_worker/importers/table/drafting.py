@@ -1,20 +1,93 @@
-"""Turns the tables of a day into events: offers, generic constraints, and series such as schedules."""
+"""Turns the rows of each table into drafts of events: the market, entities, offers, constraints and series."""
 
 import datetime as dt
+import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 
 from isp_contracts.day_events import CapacityOfferSubmitted, ConstraintDeclared, EnergyOfferSubmitted
+from isp_contracts.fields import fields_of
+from isp_contracts.refusal import shown
+from isp_contracts.standing import EntityRegistered, MarketConfigured, SustainMinutes
 from isp_worker.day.clock_times import stretches
-from isp_worker.importers.drafts import Draft, Fault, Fields, Imported, grouped, series
-from isp_worker.importers.table.layouts import LAYOUTS, STEP_COLUMNS, TERM_COLUMNS, Column, Layout
+from isp_worker.importers.drafts import EVENT_NUMBER, Draft, Fault, Fields, Imported, grouped, series
+from isp_worker.importers.events import checked
+from isp_worker.importers.spelling.text import suggestion
+from isp_worker.importers.table import layouts
+from isp_worker.importers.table.layouts import LAYOUTS, Column, Layout
 from isp_worker.importers.table.rows import Row, shared_fields
 from isp_worker.importers.table.windows import END_COLUMNS, WINDOW_COLUMNS, Days
 
 _ONE_NAME_EACH = "A constraint has one window and one pair of limits, so give each its own name"
-# In these a row may end before the day does, as an outage may. In other tables that means rows are missing.
-_TAKE_WINDOWS = ("availabilities", "mandatory", "stored_energy_limits")
+
+
+def add_markets(rows: list[Row], period_minutes: int | None, imported: Imported) -> list[MarketConfigured]:
+    """Adds a configuration for each row. Returns them, after the one assumed for days that they do not cover."""
+    markets = [checked(Draft(MarketConfigured, {"period_minutes": period_minutes}, "--period-minutes"))]
+    for row in sorted(rows, key=lambda row: row.values.get(EVENT_NUMBER, math.inf)):
+        draft = Draft(MarketConfigured, {}, row.place)
+        if "sustain_minutes" in row.values:
+            # It is for each service that has no column of its own.
+            draft.fields["sustain_minutes"] = dict.fromkeys(fields_of(SustainMinutes), row.take("sustain_minutes"))
+        row.fill(draft.fields, LAYOUTS["market"].fields, draft.places)
+        with imported.collecting_faults():
+            if period_minutes and draft.fields.setdefault("period_minutes", period_minutes) != period_minutes:
+                raise Fault(f"{row.at('period_minutes')}: differs from --period-minutes {period_minutes}")
+            markets.append(checked(draft))
+            imported.drafts.append(draft)
+            imported.notes.append(f"{row.source}: sets the market's configuration, with defaults for the rest")
+    return [market for market in markets if isinstance(market, MarketConfigured)]
+
+
+def add_entities(rows: list[Row], transitions: list[Row], imported: Imported) -> None:
+    """Adds a registration for each entity and each day from which a version of it holds. A row is a mode."""
+    moves = grouped(transitions, lambda row: (row.take("entity"), row.take(EVENT_NUMBER)))
+    versions = grouped(rows, lambda row: tuple(map(row.values.get, ("entity", EVENT_NUMBER, "effective_from"))))
+    used: set[object] = set()
+    for (name, number, _), modes in versions.items():
+        # A transition without an event's number holds for every version.
+        keys = dict.fromkeys([(name, number), (name, None)])
+        used.update(keys)
+        with imported.collecting_faults():
+            imported.drafts.append(_entity(modes, [move for key in keys for move in moves.get(key, [])]))
+    for own in (own for key, own in moves.items() if key not in used):
+        name = own[0].values["entity"]
+        message = f"{shown(name)} is not in a table of entities; transitions are imported together with their entity"
+        imported.faults.append(f"{own[0].at('entity')}: {message}{suggestion(name, (key[0] for key in versions))}")
+
+
+def _entity(rows: list[Row], transitions: list[Row]) -> Draft:
+    for row in rows:
+        if "fuel" in row.values and EVENT_NUMBER not in row.values:
+            row.values["fuel"] = row.values["fuel"].lower()
+    places = {"modes": rows[-1].at("mode")}
+    fields = shared_fields(rows, LAYOUTS["entities"].fields, places, "It holds for the whole entity")
+    if "category" not in fields:
+        rows[0].need("category")
+    if fields["category"] == "storage" and "storage" not in fields:
+        rows[0].need("max_mwh")
+    if fields["category"] != "storage" and "storage" in fields:
+        raise Fault(f'{places["storage"]}: expected only in the category "storage"')
+    fields["modes"] = [_mode(row, f"modes[{index}]", places) for index, row in enumerate(rows)]
+    fields["transitions"] = [
+        row.fill({}, layouts.TRANSITION_COLUMNS, places, f"transitions[{index}]")
+        for index, row in enumerate(transitions)
+    ]
+    return Draft(EntityRegistered, fields, rows[0].place, places)
+
+
+def _mode(row: Row, path: str, places: dict[str, str]) -> Fields:
+    hot, *colder = layouts.START_COLUMNS
+    can_start = row.take("can_start", True)
+    starts = [row.fill({}, hot, places, path, "starts[0]")]
+    for columns in colder:
+        if start := row.fill({}, columns, places, path, f"starts[{len(starts)}]"):
+            if can_start and "after_off_minutes" not in start:
+                row.need(columns[0].name)
+            starts.append(start)
+    return row.fill({"starts": starts if can_start else []}, layouts.MODE_COLUMNS, places, path)
 
 
 def add_offers(rows: list[Row], days: Days, imported: Imported) -> None:
@@ -24,7 +97,8 @@ def add_offers(rows: list[Row], days: Days, imported: Imported) -> None:
         with imported.collecting_faults():
             imported.drafts.append(_offer(own, days))
         _warn_of_longer_periods(own, imported)
-    for day, own in grouped(rows, lambda row: row.values["day"]).items():
+    typed_in = [row for row in rows if EVENT_NUMBER not in row.values]
+    for day, own in grouped(typed_in, lambda row: row.values["day"]).items():
         row = max(own, key=lambda row: row.periods[-1])
         last, count = row.periods[-1], days.calendar(day).period_count
         # Offers that all end at period 24 or 48 of more may be from a table that counts longer periods.
@@ -39,7 +113,7 @@ def _warn_of_longer_periods(rows: list[Row], imported: Imported) -> None:
     """Warns where hourly rows on a day of shorter periods leave most periods without an offer."""
     periods = sorted({period for row in rows for period in row.periods})
     steps = {later - earlier for earlier, later in pairwise(periods)}
-    if len(periods) > 3 and steps in ({2}, {4}):
+    if len(periods) > 3 and steps in ({2}, {4}) and EVENT_NUMBER not in rows[0].values:
         imported.warnings.append(
             f"{rows[0].place}: this offer covers only one period in {steps.pop()}. For longer rows give from_time and"
             " to_time, or for another period length pass --period-minutes"
@@ -74,7 +148,9 @@ def _offer(rows: list[Row], days: Days) -> Draft:
             # In the order of their levels, so that sorting the table changes nothing.
             own.sort(key=lambda row: (row.need("to_mw"), row.need("price")), reverse=name == "down")
             path = f"blocks[{len(blocks)}].{name}"
-            block[name] = [row.fill({}, STEP_COLUMNS, draft.places, f"{path}[{step}]") for step, row in enumerate(own)]
+            block[name] = [
+                row.fill({}, layouts.STEP_COLUMNS, draft.places, f"{path}[{step}]") for step, row in enumerate(own)
+            ]
             draft.places[path] = own[-1].at("to_mw")
         blocks.append(block)
     return draft
@@ -83,7 +159,7 @@ def _offer(rows: list[Row], days: Days) -> Draft:
 def add_constraints(rows: list[Row], imported: Imported) -> None:
     """Adds one constraint for each day and name. A row is a term."""
     day_counts = Counter(row.place for row in rows)
-    for own in grouped(rows, lambda row: (row.values["day"], row.values["constraint"])).values():
+    for own in grouped(rows, lambda row: tuple(row.fields(EVENT_NUMBER, "day", "constraint").items())).values():
         with imported.collecting_faults():
             if len({day_counts[row.place] for row in own}) > 1:
                 raise Fault(f"{own[-1].place}: a constraint that spans several days needs its times in every row")
@@ -111,7 +187,7 @@ def _terms(rows: list[Row], places: dict[str, str]) -> list[Fields]:
     terms: list[Fields] = []
     for row in rows:
         row.need("entity")
-        term = row.fill({}, TERM_COLUMNS, places, f"terms[{len(terms)}]")
+        term = row.fill({}, layouts.TERM_COLUMNS, places, f"terms[{len(terms)}]")
         if term.keys() <= {"entity", "mode"}:
             term["mw"] = 1
         if term in terms:
@@ -123,8 +199,10 @@ def _terms(rows: list[Row], places: dict[str, str]) -> list[Fields]:
 def add_series(layout: Layout, rows: list[Row], days: Days, imported: Imported) -> None:
     """Adds the events of each subject, such as one entity's schedule for one day."""
     subject = [column for column in layout.fields if not column.is_series and not column.is_free_text]
-    names = ["product", *(column.name for column in subject)]
-    for own in grouped(rows, lambda row: tuple(row.fields(*names).items())).values():
+    names = [column.name for column in subject]
+    # An exported event may have held several products.
+    subjects = grouped(rows, lambda row: (*row.fields(*names).items(), row.take(EVENT_NUMBER) or row.take("product")))
+    for own in subjects.values():
         with imported.collecting_faults():
             for span, draft in _series_drafts(layout, subject, own, days).items():
                 imported.drafts.append(draft)
@@ -149,10 +227,11 @@ def _series_drafts(layout: Layout, subject: list[Column], rows: list[Row], days:
     for row in rows:
         if not row.fields(*columns):
             row.need(next(iter(columns)))
-    product, count = rows[0].take("product"), days.calendar(rows[0].values["day"]).period_count
+    count = days.calendar(rows[0].values["day"]).period_count
     drafts: dict[range, Draft] = {}
-    for column, field in columns.items():
-        by_period = _rows_by_period(rows, column)
+    by_product = grouped(rows, lambda row: row.take("product"))
+    for (product, of_product), (column, field) in itertools.product(by_product.items(), columns.items()):
+        by_period = _rows_by_period(of_product, column)
         for span in _spans(layout, by_period, column, days):
             own = [by_period[period] for period in span]
             window = {"from_period": span[0], "to_period": span[-1] if span[-1] < count else None}
@@ -161,7 +240,7 @@ def _series_drafts(layout: Layout, subject: list[Column], rows: list[Row], days:
             if reasons := dict.fromkeys(row.take("reason") for row in own if "reason" in row.values):
                 draft.fields["reason"] = "; ".join(reasons)
             values = series([row.take(column) for row in own])
-            draft.fields[field] = {product: values} if product else values
+            draft.fields[field] = {**draft.fields.get(field, {}), product: values} if product else values
             path = f"{field}.{product}" if product else field
             draft.places[field] = own[0].at(column)
             draft.places.update({f"{path}[{index}]": row.at(column) for index, row in enumerate(own)})
@@ -180,6 +259,7 @@ def _rows_by_period(rows: list[Row], column: str) -> dict[int, Row]:
 def _spans(layout: Layout, by_period: dict[int, Row], column: str, days: Days) -> Iterator[range]:
     """Yields each run of consecutive periods. Raises a `Fault` where rows seem to be missing after one."""
     spans = stretches(by_period)
+    strides = {later - earlier for earlier, later in pairwise(sorted(by_period))}
     for first, last in spans:
         row = by_period[last]
         day = row.values["day"]
@@ -187,10 +267,16 @@ def _spans(layout: Layout, by_period: dict[int, Row], column: str, days: Days) -
         fills_a_day_of_longer_periods = count in (2 * len(by_period), 4 * len(by_period))
         # Periods 1 to 48 of 96 are more likely a table of half-hours than half a day.
         is_doubtful = fills_a_day_of_longer_periods and spans == [(1, last)] and _ends_by_number(row)
-        is_window = layout.name in _TAKE_WINDOWS and bool(row.fields(*END_COLUMNS) or row.periods[1:])
-        if last < count and (is_doubtful or not is_window):
+        # Single periods are more likely a series with holes if they start the day, fill most of it or come hourly.
+        are_few = 1 not in by_period and 2 * len(by_period) <= count and strides not in ({2}, {4})
+        is_window = layout.takes_windows and (are_few or bool(row.fields(*END_COLUMNS) or row.periods[1:]))
+        if last < count and EVENT_NUMBER not in row.values and (is_doubtful or not is_window):
             missing = _named(last + 1, min((start - 1 for start, _ in spans if start > last), default=count))
-            advice = "For a window, give its end as a time" if is_window else "A series runs to the end of the day"
+            advice = (
+                "For a window, give its end as a time"
+                if layout.takes_windows
+                else "A series runs to the end of the day"
+            )
             hint = " (for another period length pass --period-minutes)" if fills_a_day_of_longer_periods else ""
             raise Fault(
                 f"{row.at(column)}: no value follows for {missing}, from {days.clock(day, last + 1)}."
