@@ -11,6 +11,7 @@ from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Committer
 from isp_worker.store.connection import connect
 from isp_worker.store.effects import Effects
+from isp_worker.store.view import ServerView
 
 TASK = "handle"
 
@@ -27,7 +28,10 @@ def main(url: str) -> None:
 
     def handle(event: str) -> None:
         batch = committer.read(0)
-        outcome, effects = Fold(state).apply(event.encode(), batch.sequence, batch.now), Effects(batch, tuple)
+        outcome, effects = (
+            Fold(state).apply(event.encode(), batch.sequence, batch.now),
+            Effects(batch, ServerView(client)),
+        )
         assert isinstance(outcome.receipt, EventAccepted)
         effects.accept(outcome.receipt, event.encode(), outcome.day, batch.now, None)
         writes = effects.close("baseline", None)

@@ -55,6 +55,8 @@ channels:
         $ref: '#/components/messages/isp.run.requested'
       isp.run.stop_requested:
         $ref: '#/components/messages/isp.run.stop_requested'
+      isp.run.approved:
+        $ref: '#/components/messages/isp.run.approved'
       isp.run.discarded:
         $ref: '#/components/messages/isp.run.discarded'
       isp.event.withdrawn:
@@ -79,6 +81,12 @@ channels:
         $ref: '#/components/messages/isp.run.failed'
       isp.run.cancelled:
         $ref: '#/components/messages/isp.run.cancelled'
+  plans:
+    address: isp:plans
+    description: Each version of each day's plan, exactly once.
+    messages:
+      isp.plan.updated:
+        $ref: '#/components/messages/isp.plan.updated'
   providerInbox:
     address: isp:inbox:{provider}
     description: A provider's events, for its own entities.
@@ -124,6 +132,15 @@ channels:
         $ref: '#/components/messages/isp.run.failed'
       isp.run.cancelled:
         $ref: '#/components/messages/isp.run.cancelled'
+  providerPlans:
+    address: isp:plans:{provider}
+    description: Its part of each version of a plan, exactly once.
+    parameters:
+      provider:
+        description: 'The provider: a name of up to 64 Latin letters, digits and _ . - that begins with a letter or a digit.'
+    messages:
+      isp.plan.updated:
+        $ref: '#/components/messages/isp.plan.updated'
 operations:
   receiveEvents:
     action: receive
@@ -137,6 +154,10 @@ operations:
     action: send
     channel:
       $ref: '#/channels/results'
+  sendPlans:
+    action: send
+    channel:
+      $ref: '#/channels/plans'
   receiveProviderInbox:
     action: receive
     channel:
@@ -149,6 +170,10 @@ operations:
     action: send
     channel:
       $ref: '#/channels/providerResults'
+  sendProviderPlans:
+    action: send
+    channel:
+      $ref: '#/channels/providerPlans'
 components:
   messages:
     isp.market.configured:
@@ -1470,9 +1495,79 @@ components:
           data:
             day: '2024-01-15'
             reason: good enough
+    isp.run.approved:
+      name: isp.run.approved
+      summary: Puts a draft in force; if unfinished, once it completes.
+      payload:
+        title: isp.run.approved
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.run.approved
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when it arrived. Streams ignore it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, whose inbox it came from. Streams ignore it.
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/RunApproved'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: approve-1
+          source: ops
+          type: isp.run.approved
+          time: '2024-01-15T21:52:00Z'
+          operator: control room
+          data:
+            day: '2024-01-15'
+            run_id: 2024-01-15/ad_hoc-0f8c3ecdafdb
     isp.run.discarded:
       name: isp.run.discarded
-      summary: Later runs no longer start from it; if unfinished, it is cancelled. This is final.
+      summary: Takes a run out of force; if unfinished, it is cancelled. This is final.
       payload:
         title: isp.run.discarded
         description: A CloudEvent in the JSON format. Other attributes are allowed.
@@ -2351,6 +2446,527 @@ components:
               source: ops
               id: discard-2
             reason: the load forecast was in kW
+    isp.plan.updated:
+      name: isp.plan.updated
+      summary: A version of a day's plan.
+      payload:
+        title: isp.plan.updated
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.plan.updated
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when it arrived. Streams ignore it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, whose inbox it came from. Streams ignore it.
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/PlanUpdated'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        - data
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: 2024-01-15/plan/1#c3a258a611b35e01
+          source: isp-worker
+          type: isp.plan.updated
+          data:
+            day: '2024-01-15'
+            version: 1
+            cause: 2024-01-15/ad_hoc-0f8c3ecdafdb
+            cause_kind: completed
+            runs:
+            - run_id: 2024-01-15/ad_hoc-0f8c3ecdafdb
+              first_period: 47
+              last_period: 48
+            entities:
+              NEW:
+                status:
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - 'on'
+                - 'on'
+                mode:
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - main
+                - main
+                mw:
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - null
+                - 20.0
+                - 20.0
+                capacity_mw:
+                  fcr_up:
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - 0.0
+                  - 0.0
+                  fcr_down:
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - 0.0
+                  - 0.0
+                  afrr_up:
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - 0.0
+                  - 0.0
+                  afrr_down:
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - 0.0
+                  - 0.0
+                  mfrr_up:
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - 0.0
+                  - 0.0
+                  mfrr_down:
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - null
+                  - 0.0
+                  - 0.0
+            instructions:
+            - entity: NEW
+              action: start
+              period: 47
+            changes:
+            - entity: NEW
+              action: start
+              period: 47
+              change: added
+            day_starts_at: '2024-01-14T23:00:00Z'
+            period_minutes: 30
+            period_count: 48
+            timezone: Europe/Athens
   schemas:
     MarketConfigured:
       title: MarketConfigured
@@ -2531,6 +3147,22 @@ components:
             fcr: 30.0
             afrr: 30.0
             mfrr: 30.0
+        approval:
+          title: approval
+          enum:
+          - automatic
+          - manual
+          default: automatic
+        outdated_mw:
+          title: tolerated move
+          type: number
+          minimum: 0
+          maximum: 1000000
+          default: 50.0
+        rerun_when_outdated:
+          title: automatic re-run
+          type: boolean
+          default: false
       required: []
       additionalProperties: false
     Gate:
@@ -4122,9 +4754,33 @@ components:
       required:
       - day
       additionalProperties: false
+    RunApproved:
+      title: RunApproved
+      description: Puts a draft in force; if unfinished, once it completes.
+      type: object
+      properties:
+        day:
+          title: day
+          description: The Dispatch Day.
+          type: string
+          format: date
+        run_id:
+          type: string
+          maxLength: 1024
+          minLength: 1
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
+      required:
+      - day
+      - run_id
+      additionalProperties: false
     RunDiscarded:
       title: RunDiscarded
-      description: Later runs no longer start from it; if unfinished, it is cancelled. This is final.
+      description: Takes a run out of force; if unfinished, it is cancelled. This is final.
       type: object
       properties:
         day:
@@ -4869,3 +5525,192 @@ components:
       - day
       - kind
       - discarded_by
+    PlanUpdated:
+      title: PlanUpdated
+      description: A version of a day's plan.
+      type: object
+      properties:
+        day:
+          type: string
+          format: date
+        version:
+          type: integer
+        cause:
+          description: The id of the run that completed, was approved or was discarded.
+          type: string
+        cause_kind:
+          enum:
+          - approved
+          - completed
+          - discarded
+        runs:
+          type: array
+          items:
+            $ref: '#/components/schemas/PlanRun'
+        entities:
+          description: Lists over the whole day, `null` where no run covers.
+          type: object
+          additionalProperties:
+            $ref: '#/components/schemas/PlanEntity'
+        instructions:
+          type: array
+          items:
+            $ref: '#/components/schemas/Instruction'
+        changes:
+          description: Of the instructions, since the previous version.
+          type: array
+          items:
+            $ref: '#/components/schemas/PlanChange'
+        day_starts_at:
+          type: string
+        period_minutes:
+          type: integer
+        period_count:
+          type: integer
+        timezone:
+          type: string
+        provider:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+      required:
+      - day
+      - version
+      - cause
+      - cause_kind
+      - runs
+      - entities
+      - instructions
+      - changes
+      - day_starts_at
+      - period_minutes
+      - period_count
+      - timezone
+    PlanRun:
+      title: PlanRun
+      type: object
+      properties:
+        run_id:
+          type: string
+        first_period:
+          type: integer
+        last_period:
+          type: integer
+      required:
+      - run_id
+      - first_period
+      - last_period
+    PlanEntity:
+      title: PlanEntity
+      type: object
+      properties:
+        status:
+          type: array
+          items:
+            anyOf:
+            - enum:
+              - desync
+              - 'off'
+              - 'on'
+              - soak
+              - sync
+              - transition
+            - type: 'null'
+        mode:
+          type: array
+          items:
+            anyOf:
+            - type: string
+            - type: 'null'
+        mw:
+          type: array
+          items:
+            anyOf:
+            - type: number
+            - type: 'null'
+        capacity_mw:
+          type: object
+          propertyNames:
+            enum:
+            - afrr_down
+            - afrr_up
+            - fcr_down
+            - fcr_up
+            - mfrr_down
+            - mfrr_up
+          additionalProperties:
+            type: array
+            items:
+              anyOf:
+              - type: number
+              - type: 'null'
+        stored_mwh:
+          anyOf:
+          - type: array
+            items:
+              anyOf:
+              - type: number
+              - type: 'null'
+          - type: 'null'
+          default: null
+      required:
+      - status
+      - mode
+      - mw
+      - capacity_mw
+    Instruction:
+      title: Instruction
+      type: object
+      properties:
+        entity:
+          type: string
+        action:
+          enum:
+          - change_mode
+          - start
+          - stop
+        period:
+          type: integer
+        mode:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+      required:
+      - entity
+      - action
+      - period
+    PlanChange:
+      title: PlanChange
+      type: object
+      properties:
+        entity:
+          type: string
+        action:
+          enum:
+          - change_mode
+          - start
+          - stop
+        period:
+          type: integer
+        mode:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+        change:
+          enum:
+          - added
+          - cancelled
+          - moved
+        moved_from:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+      required:
+      - entity
+      - action
+      - period
+      - change

@@ -32,6 +32,7 @@ _CHANNELS: dict[str, tuple[str, dict[str, Any], str, str]] = {
     "events": (catalogue.EVENTS_STREAM, catalogue.INPUT_TYPES, "receive", "Input events. They take effect in order."),
     "receipts": (catalogue.RECEIPTS_STREAM, catalogue.RECEIPT_TYPES, "send", "One receipt per event, but for repeats."),
     "results": (catalogue.RESULTS_STREAM, catalogue.RESULT_TYPES, "send", "Exactly one result per run."),
+    "plans": (catalogue.PLANS_STREAM, catalogue.PLAN_TYPES, "send", "Each version of each day's plan, exactly once."),
     "providerInbox": (
         _OWN.inbox,
         catalogue.PROVIDER_INPUT_TYPES,
@@ -45,6 +46,7 @@ _CHANNELS: dict[str, tuple[str, dict[str, Any], str, str]] = {
         "The answers to its inbox, in order.",
     ),
     "providerResults": (_OWN.results, catalogue.RESULT_TYPES, "send", "Its part of each run's result, exactly once."),
+    "providerPlans": (_OWN.plans, catalogue.PLAN_TYPES, "send", "Its part of each version of a plan, exactly once."),
 }
 _MARKED = re.compile(r"(<!--generated:(\w+)-->)\n.*?(<!--end-->)", re.DOTALL)
 _TYPES: dict[str, Any] = {**catalogue.INPUT_TYPES, **catalogue.OUTPUT_TYPES}
@@ -138,7 +140,7 @@ def _asyncapi() -> Json:
             channel: {
                 "address": stream,
                 "description": description,
-                **(_PARAMETERS if stream in _OWN else {}),
+                **(_PARAMETERS if "{provider}" in stream else {}),
                 "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in types},
             }
             for channel, (stream, types, _, description) in _CHANNELS.items()

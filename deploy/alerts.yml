@@ -18,6 +18,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A run reached the relaxation stage {{ $labels.stage }}.
+      - alert: IspPlanOutdated
+        expr: max by (day) (isp_plan_outdated) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The plan of {{ $labels.day }} no longer fits what is known. isp plan says why.
       - alert: IspIngestStalled
         expr: max(isp_ingest_lag_seconds) > 10
         for: 1m

@@ -3,6 +3,7 @@
 from isp_contracts import day_events as day
 from isp_contracts.common import Data
 from isp_contracts.losses import LossAcknowledged
+from isp_contracts.plans import PlanUpdated
 from isp_contracts.receipts import EventAccepted, EventRejected, EventRepeated, Receipt
 from isp_contracts.results import RunCancelled, RunCompleted, RunEnd, RunFailed
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
@@ -10,6 +11,7 @@ from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketC
 EVENTS_STREAM = "isp:events"
 RECEIPTS_STREAM = "isp:receipts"
 RESULTS_STREAM = "isp:results"
+PLANS_STREAM = "isp:plans"
 # For each repeat, an entry with its position as the id, and the fields `source` and `id`.
 REPEATS_STREAM = "isp:repeats"
 CURSOR_KEY = "isp:cursor"
@@ -35,6 +37,7 @@ INPUT_TYPES: dict[str, type[Data]] = {
     "isp.status.reported": day.StatusReported,
     "isp.run.requested": day.RunRequested,
     "isp.run.stop_requested": day.StopRequested,
+    "isp.run.approved": day.RunApproved,
     "isp.run.discarded": day.RunDiscarded,
     "isp.event.withdrawn": day.EventWithdrawn,
     "isp.loss.acknowledged": LossAcknowledged,
@@ -58,12 +61,15 @@ PROVIDER_RECEIPT_TYPES: dict[str, type[Receipt | EventRepeated]] = {
     **RECEIPT_TYPES,
     "isp.event.repeated": EventRepeated,
 }
-OUTPUT_TYPES: dict[str, type[Receipt | EventRepeated | RunEnd]] = {**PROVIDER_RECEIPT_TYPES, **RESULT_TYPES}
+PLAN_TYPES: dict[str, type[PlanUpdated]] = {"isp.plan.updated": PlanUpdated}
+AnyOutput = Receipt | EventRepeated | RunEnd | PlanUpdated
+OUTPUT_TYPES: dict[str, type[AnyOutput]] = {**PROVIDER_RECEIPT_TYPES, **RESULT_TYPES, **PLAN_TYPES}
 
 # Only in a log file: what a worker saw for itself, and a replay cannot learn from the events.
 CLOCK_ADVANCED = "isp.clock.advanced"
 GATE_MISSED = "isp.gate.missed"
 LOSS_NOTICED = "isp.loss.noticed"
+PLAN_ORDERED = "isp.plan.ordered"
 RUN_ENDED_EARLY = "isp.run.ended_early"
 
 TYPE_NAMES: dict[type, str] = {kind: name for name, kind in (*INPUT_TYPES.items(), *OUTPUT_TYPES.items())}

@@ -1,5 +1,6 @@
 """Sends events, awaits their receipts and follows results, for producers and consumers."""
 
+import datetime as dt
 import decimal
 import json
 import time
@@ -9,8 +10,16 @@ from typing import Any, Self
 import msgspec
 import redis
 
-from isp_contracts.catalogue import CURSOR_KEY, EVENT_FIELD, EVENTS_STREAM, RECEIPTS_STREAM, RESULTS_STREAM
+from isp_contracts.catalogue import (
+    CURSOR_KEY,
+    EVENT_FIELD,
+    EVENTS_STREAM,
+    PLANS_STREAM,
+    RECEIPTS_STREAM,
+    RESULTS_STREAM,
+)
 from isp_contracts.errors import IspError
+from isp_contracts.plans import PlanUpdated
 from isp_contracts.providers import ProviderStreams, provider_of_user
 from isp_contracts.receipts import Receipt
 from isp_contracts.results import RequestReference, RunCancelled, RunEnd, RunResult
@@ -20,6 +29,7 @@ from isp_contracts.streams import (
     collect_receipts,
     deadline_in,
     identity_of,
+    newest_first,
     outlasting_failover,
     read_outputs,
 )
@@ -64,7 +74,7 @@ class NoResult(TimeoutError, IspError):
 
 
 class Client:
-    """Sends events to the service, and reads their receipts and the runs' results.
+    """Sends events to the service, and reads their receipts, the runs' results and the plans.
 
     Faults of the connection are raised as redis-py raises them. After one, sending again is safe.
 
@@ -79,6 +89,7 @@ class Client:
         self.provider = provider_of_user(self._redis.get_connection_kwargs().get("username"))
         streams = (EVENTS, RECEIPTS, RESULTS) if self.provider is None else ProviderStreams.of(self.provider)
         self._events, self._receipts, self._results = streams
+        self._plans = PLANS_STREAM if self.provider is None else ProviderStreams.of(self.provider).plans
 
     def __enter__(self) -> Self:
         return self
@@ -127,18 +138,18 @@ class Client:
 
     def run_ends(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, RunEnd]]:
         """Yields what `results` does, and the cancellations too."""
-        deadline = deadline_in(timeout)
-        while True:
-            # Each wait is well within redis-py's socket timeout of five seconds.
-            entries = []
-            with outlasting_failover(self._redis, deadline):
-                wait_ms = max(1, int(1000 * min(1, deadline - time.monotonic())))
-                entries = read_outputs(self._redis, self._results, after, 10, wait_ms)
-            for after, result in entries:
-                if isinstance(result, RunEnd):
-                    yield after, result
-            if not entries and time.monotonic() >= deadline:
-                return
+        return ((entry, end) for entry, end in self._follow(self._results, after, timeout) if isinstance(end, RunEnd))
+
+    def plans(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, PlanUpdated]]:
+        """Yields each version of any day's plan, as `results` yields the results."""
+        outputs = self._follow(self._plans, after, timeout)
+        return ((entry, plan) for entry, plan in outputs if isinstance(plan, PlanUpdated))
+
+    def plan(self, day: dt.date | str) -> PlanUpdated | None:
+        """Returns the latest version of a day's plan, or None if the stream has none."""
+        wanted = dt.date.fromisoformat(str(day))
+        outputs = (output for _, output in newest_first(self._redis, self._plans))
+        return next((plan for plan in outputs if isinstance(plan, PlanUpdated) and plan.day == wanted), None)
 
     def await_result(self, *, source: str, id: str, after: str = "0-0", timeout: float | None = None) -> RunResult:
         """Waits for the result of this `isp.run.requested`. Raises `TimeoutError` or `NoResult`."""
@@ -148,6 +159,20 @@ class Client:
                     raise NoResult(result)
                 return result
         raise TimeoutError(f"no result for the request {id!r} of {source!r} in {timeout:g} s")
+
+    def _follow(self, stream: str, after: str, timeout: float | None) -> Iterator[tuple[str, object]]:
+        deadline = deadline_in(timeout)
+        while True:
+            # Each wait is well within redis-py's socket timeout of five seconds.
+            entries = []
+            with outlasting_failover(self._redis, deadline):
+                wait_ms = max(1, int(1000 * min(1, deadline - time.monotonic())))
+                entries = read_outputs(self._redis, stream, after, 10, wait_ms)
+            yield from entries
+            if entries:
+                after = entries[-1][0]
+            elif time.monotonic() >= deadline:
+                return
 
     def _last_id(self, stream: str) -> str:
         last: Any = self._redis.xrevrange(stream, count=1)

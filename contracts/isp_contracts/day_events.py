@@ -254,8 +254,15 @@ class EventWithdrawn(DayEvent, frozen=True, kw_only=True):
     reason: Reason | None = None
 
 
+class RunApproved(DayEvent, frozen=True, kw_only=True):
+    """Puts a draft in force; if unfinished, once it completes."""
+
+    run_id: Identifier
+    reason: Reason | None = None
+
+
 class RunDiscarded(DayEvent, frozen=True, kw_only=True):
-    """Later runs no longer start from it; if unfinished, it is cancelled. This is final."""
+    """Takes a run out of force; if unfinished, it is cancelled. This is final."""
 
     run_id: Identifier
     reason: Reason | None = None

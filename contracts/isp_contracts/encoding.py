@@ -1,19 +1,20 @@
 """Writes messages as CloudEvents, and reads the worker's output back."""
 
 import datetime as dt
+import hashlib
 import math
 from typing import Any
 
 import msgspec
 
-from isp_contracts.catalogue import CLOCK_ADVANCED, OUTPUT_TYPES, TYPE_NAMES
+from isp_contracts.catalogue import CLOCK_ADVANCED, OUTPUT_TYPES, TYPE_NAMES, AnyOutput
 from isp_contracts.common import Data
 from isp_contracts.decoding import content_hash
 from isp_contracts.envelope import Envelope
 from isp_contracts.fields import fields_of
+from isp_contracts.plans import PlanUpdated
 from isp_contracts.receipts import EventRepeated, Receipt
 from isp_contracts.refusal import one_of
-from isp_contracts.results import RunEnd
 
 WORKER_SOURCE = "isp-worker"
 
@@ -38,18 +39,22 @@ def encode_event(
 
 
 def encode_output(
-    output: Receipt | EventRepeated | RunEnd,
+    output: AnyOutput,
     time: dt.datetime | None = None,
     *,
     distinct: bool = False,
     provider: str | None = None,
 ) -> bytes:
-    """Encodes a receipt or result on one line, with its entry's or run's id, so a consumer can tell a repeat.
+    """Encodes a receipt, result or plan on one line, with an id by which a consumer can tell a repeat.
 
     `distinct` adds a hash of the content to the id, for a run that may have had another result before. What goes to a
     `provider` has a source of its own, since the same id has other content there.
     """
-    event_id = f"receipt/{output.position}" if isinstance(output, Receipt | EventRepeated) else output.run_id
+    if isinstance(output, PlanUpdated):
+        # After a restore a version's number is used again, so its id always has a hash.
+        event_id = f"{output.day}/plan/{output.version}#{hashlib.sha256(msgspec.json.encode(output)).hexdigest()[:16]}"
+    else:
+        event_id = f"receipt/{output.position}" if isinstance(output, Receipt | EventRepeated) else output.run_id
     if distinct:
         event_id += f"#{content_hash('', output)[:16]}"
     event_type = TYPE_NAMES[type(output)]
@@ -59,13 +64,13 @@ def encode_output(
     )
 
 
-def decode_output(raw: bytes | str) -> Receipt | EventRepeated | RunEnd:
-    """Raises `msgspec.DecodeError` for anything but a receipt or a result."""
+def decode_output(raw: bytes | str) -> AnyOutput:
+    """Raises `msgspec.DecodeError` for anything but a receipt, a result or a plan."""
     try:
         event = msgspec.json.decode(raw, type=_Output)
         if event.type not in OUTPUT_TYPES:
             raise msgspec.ValidationError(f"not a receipt or a result: {one_of(OUTPUT_TYPES, event.type)}")
-        output: Receipt | EventRepeated | RunEnd = msgspec.json.decode(event.data, type=OUTPUT_TYPES[event.type])
+        output: AnyOutput = msgspec.json.decode(event.data, type=OUTPUT_TYPES[event.type])
     except (UnicodeError, RecursionError) as error:
         raise msgspec.DecodeError(f"not readable as JSON: {error}") from None
     return output

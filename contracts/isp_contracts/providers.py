@@ -29,6 +29,11 @@ class ProviderStreams(NamedTuple):
     def of(cls, provider: str) -> Self:
         return cls(f"isp:inbox:{provider}", f"isp:receipts:{provider}", f"isp:results:{provider}")
 
+    @property
+    def plans(self) -> str:
+        """Not a field, since programs unpack the other three."""
+        return self.results.replace("isp:results:", "isp:plans:", 1)
+
 
 def is_provider_name(name: object) -> bool:
     """Tells whether a name is allowed. It becomes part of keys, URLs and ACL patterns, so few characters are."""

@@ -102,6 +102,9 @@ class MarketConfigured(Data, frozen=True, kw_only=True):
     stop_when_stalled: Annotated[bool, described("stop rule", headings="Διακοπή χωρίς βελτίωση")] = False
     surplus_price: Annotated[SurplusPrice | None, described("surplus price", headings="Τιμή πλεονάσματος")] = None
     sustain_minutes: Annotated[SustainMinutes, described("sustain", column="{}_sustain_minutes")] = SustainMinutes()
+    approval: Annotated[Literal["automatic", "manual"], described("approval", headings="Έγκριση")] = "automatic"
+    outdated_mw: Annotated[UnsignedMw, described("tolerated move", headings="Ανοχή απόκλισης")] = 50.0
+    rerun_when_outdated: Annotated[bool, described("automatic re-run", headings="Αυτόματη επανεκτέλεση")] = False
 
 
 class ProfileStep(Data, frozen=True, kw_only=True):

@@ -1,4 +1,4 @@
-"""Reads the streams of receipts and results for the client. Internal.
+"""Reads the streams of receipts, results and plans for the client. Internal.
 
 On the market's stream neither a repeat nor a lost event gets a receipt, so the client looks for evidence of which it
 was. A provider's stream answers its inbox in order, repeats included.
@@ -18,7 +18,6 @@ from isp_contracts import catalogue
 from isp_contracts.catalogue import EVENT_FIELD, RECEIPTS_STREAM, REPEATS_STREAM
 from isp_contracts.encoding import decode_output
 from isp_contracts.receipts import EventAccepted, EventRejected, EventRepeated, Receipt
-from isp_contracts.results import RunEnd
 from isp_contracts.sentinel import PrimaryPool
 
 # An event's source and id.
@@ -40,9 +39,17 @@ def entry_order(entry_id: str | bytes) -> tuple[int, int]:
 
 def read_outputs(
     server: Any, stream: str, after: str, count: int, wait_ms: int | None
-) -> list[tuple[str, Receipt | EventRepeated | RunEnd | None]]:
+) -> list[tuple[str, catalogue.AnyOutput | None]]:
     reply = server.xread({stream: after}, count=count, block=wait_ms)
     return [(entry_id.decode(), _output(fields)) for entry_id, fields in _entries(reply)]
+
+
+def newest_first(server: Any, stream: str) -> Iterator[tuple[bytes, catalogue.AnyOutput | None]]:
+    """Yields a stream's messages as they were published and decoded, a few at a time since each may be large."""
+    before = b"+"
+    while entries := server.xrevrange(stream, before, count=10):
+        yield from ((fields[EVENT_FIELD.encode()], _output(fields)) for _, fields in entries)
+        before = b"(" + entries[-1][0]
 
 
 def collect_receipts(server: Any, stream: str, identities: Identities, after: str, timeout: float | None) -> Answers:
@@ -113,7 +120,7 @@ def _entries(reply: Any) -> Any:
     return entries[0] if entries and isinstance(entries[0], list) else entries
 
 
-def _output(fields: dict[bytes, bytes]) -> Receipt | EventRepeated | RunEnd | None:
+def _output(fields: dict[bytes, bytes]) -> catalogue.AnyOutput | None:
     """Decodes an entry. Returns None for a kind of message that a later release has added."""
     raw = fields.get(EVENT_FIELD.encode(), b"")
     return decode_output(raw) if msgspec.json.decode(raw, type=_Typed).type in catalogue.OUTPUT_TYPES else None

@@ -32,6 +32,10 @@ command -v sha256sum >/dev/null || sha256='shasum -a 256'
     done <<ROLES
 $roles
 ROLES
-    [ ! -e "$users" ] || sed -n '/^user isp\.provider\./p' "$users"
+    # A provider that was added before there were plans gets access to its stream of them.
+    [ ! -e "$users" ] || awk '/^user isp\.provider\./ {
+        if (/~isp:results:/ && !/~isp:plans:/) $0 = $0 " (+xread +xrange +xrevrange +xlen %R~isp:plans:" substr($2, 14) ")"
+        print
+    }' "$users"
 } >"$users.new"
 mv "$users.new" "$users"

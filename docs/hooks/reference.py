@@ -13,7 +13,7 @@ from isp_worker.cli.app import build_app
 from isp_worker.importers.table.layouts import describe_columns
 
 _PYTHON_TYPE = re.compile(r" <[^|]*>$")
-_CONTRACTS = ("client.Client", "results", "receipts")
+_CONTRACTS = ("client.Client", "results", "plans", "receipts")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:

@@ -167,8 +167,13 @@ def test_the_services_commands_work_as_local_processes_and_survive_a_restart(pas
         with started([word for part in in_image for word in json.loads(part)], settings, tmp_path):
             first = result_of(e.small_day())
             assert worker_is_healthy()
+    with (tmp_path / "isp-users.acl").open("a") as users:
+        users.write("user isp.provider.a.b on >old resetchannels -@all +ping (%R~isp:results:a.b -@all +xread)\n")
     with started(start_server, server["environment"], tmp_path):
         eventually(server_is_healthy)
+        # This provider was added before there were plans.
+        with Client(f"redis://isp.provider.a.b:old@127.0.0.1:{port}") as provider:
+            assert provider.plan(e.DAY) is None
         with started(unit_settings()["ExecStart"].removeprefix("/opt/isp/bin/").split(), under_systemd, tmp_path):
             second = result_of([e.request()])
         with client("consumer") as consumer:

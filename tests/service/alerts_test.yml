@@ -7,6 +7,7 @@ tests:
       - {series: 'isp_runs_failed_total{code="input_missing"}', values: 0x5 1x5}
       - {series: 'isp_runs_completed_total{stage="none"}', values: 0+1x11}
       - {series: 'isp_runs_completed_total{stage="mfrr_lifted"}', values: 0x5 1x5}
+      - {series: 'isp_plan_outdated{day="2024-01-15"}', values: 0x5 2x5}
       - {series: 'isp_ingest_lag_seconds', values: 0x5 60x5}
       - {series: 'isp_server_up', values: 1x5 0x5}
       - {series: 'isp_events_rejected_total{code="stale"}', values: 4x5 5x5}
@@ -28,6 +29,7 @@ tests:
           - {labels: '{alertname="IspResultLate"}', value: 1}
           - {labels: '{alertname="IspRunFailed"}', value: 1}
           - {labels: '{alertname="IspRunRelaxed", stage="mfrr_lifted"}', value: 1}
+          - {labels: '{alertname="IspPlanOutdated"}', value: 1}
           - {labels: '{alertname="IspIngestStalled"}', value: 1}
           - {labels: '{alertname="IspDown"}', value: 1}
           - {labels: '{alertname="IspEventsRejected"}', value: 1}

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import msgspec
 import pytest
 from msgspec.json import schema_components
 from msgspec.structs import replace
@@ -25,6 +26,7 @@ from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.leases import Leases
 from isp_worker.store.view import ServerView
 from tests.support import events as e
+from tests.support.releases import RELEASES, unpack
 from tests.support.service import append, ingest, isp_here, outputs, solve_open_runs
 
 RELEASED = Path(__file__).parent / "released"
@@ -110,7 +112,9 @@ def closed_lists(schema, path=()):
             yield from closed_lists(part, (*path, key))
 
 
-def test_the_released_client_reads_every_new_kind_of_receipt_and_result(server, client):
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_released_client_reads_every_new_kind_of_receipt_and_result(server, client, tmp_path, release):
+    package = RELEASED if release == 1 else unpack(RELEASES[release], tmp_path / "released", "contracts") / "contracts"
     append(client, [e.forecast(), e.forecast()], at="2024-01-14T07:00:00Z")
     client.xtrim(keys.EVENTS, maxlen=0)
     # With a battery, a generic constraint and a price on surplus, and after the loss above.
@@ -121,13 +125,21 @@ def test_the_released_client_reads_every_new_kind_of_receipt_and_result(server, 
     ingest(client)
     completed = solve_next_run(client)
     solve_open_runs(client)
+    # A draft, its approval, and an approval without effect and one that is refused.
+    draft = ad_hoc_run_id(DAY, "test", "draft")
+    manual = msgspec.to_builtins(ServerView(client).fold().market(DAY)) | {"approval": "manual"}
+    append(client, [e.configure(**manual), e.request(id="draft"), e.approve(draft), e.approve(draft)])
+    append(client, [e.approve(discard["data"]["run_id"])])
+    ingest(client)
+    solve_open_runs(client)
+    assert outputs(client, keys.PLANS)[-1].cause_kind == "approved"
     published = outputs(client, keys.RESULTS)
     assert completed.entities["BATTERY"].stored_mwh and completed.constraints
     assert "events_lost" in [warning.code for warning in completed.warnings]
     assert {type(result) for result in published} == {RunCompleted, RunFailed, RunCancelled}
     assert any(getattr(receipt, "warnings", None) for receipt in outputs(client, keys.RECEIPTS))
 
-    command, environment = [sys.executable, "-c", RELEASED_CLIENT, server.url], {"PYTHONPATH": str(RELEASED)}
+    command, environment = [sys.executable, "-c", RELEASED_CLIENT, server.url], {"PYTHONPATH": str(package)}
     read = json.loads(subprocess.run(command, env=os.environ | environment, stdout=subprocess.PIPE, check=True).stdout)
     assert read["receipts"] == client.xlen(keys.RECEIPTS)
     assert read["results"] == [result.run_id for result in published if not isinstance(result, RunCancelled)]
@@ -135,4 +147,4 @@ def test_the_released_client_reads_every_new_kind_of_receipt_and_result(server, 
     known, present = dict(closed_lists(read["schemas"])), schema_components([EventRejected, RunCompleted, RunFailed])[1]
     added = {value for path, values in closed_lists(present) for value in values - known.get(path, values)}
     # That code is only ever written to a provider's own stream, which the released client does not read.
-    assert (len(known) > 5, added) == (True, {"forbidden"})
+    assert (len(known) > 5, added) == (True, {"forbidden"} if release == 1 else set())

@@ -119,6 +119,10 @@ def discard(run_id, **fields):
     return day_event("isp.run.discarded", run_id=run_id, **fields)
 
 
+def approve(run_id, **fields):
+    return day_event("isp.run.approved", run_id=run_id, **fields)
+
+
 def deregister(entity="A", effective_from=DAY, **fields):
     return event("isp.entity.deregistered", entity=entity, effective_from=effective_from, **fields)
 

@@ -18,7 +18,8 @@ from isp_contracts.encoding import decode_output
 from isp_contracts.results import RunCompleted, RunResult
 from isp_worker.cli.app import build_app
 from isp_worker.reading.log import LogEntry
-from isp_worker.replay.engine import replay
+from isp_worker.replay.engine import replay, solve_playback
+from isp_worker.replay.playback import Playback
 from isp_worker.service.ingest import Ingester
 from isp_worker.service.launch import ISP
 from isp_worker.service.metrics import ServiceMetrics
@@ -130,11 +131,25 @@ def replayed(lines):
     return list(replay(entries, lambda run_input: stand_in(run_input, None, None)))
 
 
+def replayed_plans(lines):
+    """Every version of a log's plans, with the stand-in solver."""
+    playback, solved = Playback(LogEntry(number, line) for number, line in enumerate(lines, 1)), {}
+
+    def solve(run_input):
+        solved[run_input.run_id] = run_input, stand_in(run_input, None, None)
+        return solved[run_input.run_id][1]
+
+    list(solve_playback(playback, solve))
+    return list(playback.plans(solved))
+
+
 def comparable(result: RunResult):
     """Without what depends on the machine's speed and on the number of attempts."""
     if isinstance(result, RunCompleted):
         return msgspec.structs.replace(result, solver=msgspec.structs.replace(result.solver, seconds=0))
-    return msgspec.structs.replace(result, message="") if result.code == "attempts_exhausted" else result
+    return (
+        msgspec.structs.replace(result, message="") if getattr(result, "code", "") == "attempts_exhausted" else result
+    )
 
 
 def log_entries_of(path):

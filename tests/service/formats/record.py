@@ -1,4 +1,4 @@
-"""Writes the fixture of the present format, once, before its release: `python -m tests.service.formats.record`.
+"""Writes the fixture of the present format, until its release: `python -m tests.service.formats.record`.
 
 The server is left with ISP1 done, a request that waits, and two gates to come.
 """

@@ -27,7 +27,7 @@ def to_dataframes(replay: Replay) -> "dict[str, DataFrame]":
     """
     loaded = _runs(replay)
     zones = {run_input.market.timezone for run_input, _ in loaded.runs}
-    tables = report_tables(reported_runs(loaded.runs, discarded=loaded.discarded), None)
+    tables = report_tables(reported_runs(loaded.runs, discarded=loaded.discarded, drafts=loaded.drafts), None)
     return data_frames(tables, zones.pop() if len(zones) == 1 else "UTC")
 
 
@@ -54,7 +54,7 @@ def explain_run(
     """
     loaded = _runs(replay)
     chosen = loaded.runs[find_run([result for _, result in loaded.runs], run)]
-    counted = [each for each in loaded.runs if each is chosen or each[0].run_id not in loaded.discarded]
+    counted = [each for each in loaded.runs if each is chosen or each[0].run_id not in loaded.discarded | loaded.drafts]
     if isinstance(period, dt.time):
         period = f"{period:%H:%M}"
     return "\n".join(map(escaped, answer(chosen, counted, entity, None if period is None else str(period))))
@@ -71,7 +71,9 @@ def write_report(
     loaded, others = _runs(replay), () if compare_with is None else _runs(compare_with).runs
     if compare_with is not None and not others:
         raise ValueError("compare_with has no run")
-    write.write_report(loaded.runs, Path(path), note=note, compare_with=others, discarded=loaded.discarded)
+    write.write_report(
+        loaded.runs, Path(path), note=note, compare_with=others, discarded=loaded.discarded, drafts=loaded.drafts
+    )
 
 
 def _runs(replay: Replay) -> LoadedRuns:

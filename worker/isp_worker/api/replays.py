@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from isp_contracts.plans import PlanUpdated
 from isp_contracts.receipts import EventAccepted, EventRejected
 from isp_contracts.results import RunCompleted, RunFailed, RunResult
 from isp_worker.api.events import Events, log_entries
@@ -28,6 +29,18 @@ class Replay:
 
     # Each result with the input that its run saw. None in a `Replay` that the caller has built.
     _runs: LoadedRuns | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def plans(self) -> list[PlanUpdated]:
+        """Every version of each day's plan, by day."""
+        return self._runs.plans if self._runs else []
+
+    def plan(self, day: dt.date | str | None = None) -> PlanUpdated:
+        """Returns a day's latest plan, by default the last day's. Raises `LookupError` if it has none."""
+        versions = [plan for plan in self.plans if day is None or str(plan.day) == str(day)]
+        if not versions:
+            raise LookupError(f"no run of {day or 'any day'} has come into force")
+        return versions[-1]
 
     def run(self, name: str | None = None) -> RunCompleted:
         """Returns the last run with this id or kind (`ISP2`, `ad_hoc`), or the last of all.
@@ -71,7 +84,9 @@ def replay_events(
 
     outputs = list(solve_playback(Playback(entries, end), solve, overrides))
     results = [output for output in outputs if isinstance(output, RunResult)]
-    return _replay(outputs, results, pair_results(entries, log_entries(results), end, later_gates=False))
+    return _replay(
+        outputs, results, pair_results(entries, log_entries(results), end, later_gates=False, with_plans=True)
+    )
 
 
 def read_results(
@@ -84,7 +99,7 @@ def read_results(
     run, is left out with a `UserWarning`.
     """
     entries, end = list(log_entries(events)), _moment(until)
-    loaded = pair_results(entries, log_entries(results), end, later_gates=True)
+    loaded = pair_results(entries, log_entries(results), end, later_gates=True, with_plans=True)
     for text in loaded.left_out():
         warnings.warn(text, stacklevel=2)
     return _replay(list(Playback(entries, end)), [result for _, result in loaded.runs], loaded)

@@ -11,6 +11,7 @@ from isp_worker.cli.commands import (
     events,
     import_files,
     offline,
+    plans,
     provider,
     review,
     runs,
@@ -22,13 +23,23 @@ from isp_worker.cli.commands import (
 # The panels of the help, each with its commands in the order shown. A command is named after its function.
 _PANELS: dict[str, Sequence[Callable[..., object]]] = {
     "Try it": (service.demo,),
-    "On shift: see": [watch.status, service.console, watch.inputs, watch.results, watch.schedule, declare.what_if],
+    "On shift: see": [
+        watch.status,
+        service.console,
+        watch.inputs,
+        watch.results,
+        plans.plan,
+        plans.schedule,
+        watch.log,
+        declare.what_if,
+    ],
     "On shift: act": [
         declare.outage,
         declare.constrain,
         runs.run,
         runs.stop,
         events.withdraw,
+        runs.approve,
         runs.discard,
         events.publish,
         events.acknowledge,

@@ -16,7 +16,8 @@ from isp_worker.cli.terminal import progress_line, say, show, warn
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.no_effect import past_period_warnings
 from isp_worker.day.triggers import ad_hoc_run_id
-from isp_worker.operations.runs import progress_text, result_before, run_statuses, with_stop_rule
+from isp_worker.operations.plan import runs_of_plan
+from isp_worker.operations.runs import progress_text, run_statuses, with_stop_rule
 from isp_worker.operations.summary import result_summary
 from isp_worker.replay.run_names import match_run, short_name
 from isp_worker.store.records import RunRecord
@@ -90,11 +91,18 @@ def show_result(view: ServerView, record: RunRecord, *, as_json: bool, brief: bo
         say(f"{record.run_id} was discarded before it had a result.")
     else:
         rest_in = f"isp results {record.day} {short_name(record.run_id)}" if brief else None
-        show(result_summary(view.run_input(record), result, result_before(view, record), rest_in=rest_in))
-        if record.discarded is not None:
-            warn("this run is discarded: later runs do not start from it")
+        earlier = runs_of_plan(view, record.day, record.sequence)
+        show(result_summary(view.run_input(record), result, earlier, rest_in=rest_in))
+        warn_unless_in_force(record)
     if result is None or isinstance(result, RunFailed):
         raise typer.Exit(1)
+
+
+def warn_unless_in_force(record: RunRecord) -> None:
+    if record.discarded is not None:
+        warn("this run is discarded: later runs do not start from it")
+    elif record.standing.is_draft:
+        warn(f"this run is a draft. To put it in the plan: isp approve {record.day} {short_name(record.run_id)}")
 
 
 def _check_not_rejected(view: ServerView, event_id: str) -> None:

@@ -30,7 +30,9 @@ def server_session(
     with connect(url) as client, explained(url):
         view = ServerView(client)
         if view.provider is not None and not for_providers:
-            raise ServiceError("ISP_REDIS_URL is a provider's, which serves only isp publish and isp results.")
+            raise ServiceError(
+                "ISP_REDIS_URL is a provider's, which serves only isp publish, isp results and isp plan."
+            )
         if reads_state and view.provider is None:
             check_stored_format(client)
         yield view

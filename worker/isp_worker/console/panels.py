@@ -124,17 +124,14 @@ class LatestSchedules:
         now, fold = self._view.now(), self._view.fold()
         today = dispatch_day_at(fold.market(now.date()), now)
         if choice != "latest":
-            return self._in_force(today + ONE_DAY if choice == "tomorrow" else today)[-2:]
+            return self._view.runs_in_force(today + ONE_DAY if choice == "tomorrow" else today)[-2:]
         found: list[list[RunRecord]] = []
         for day in reversed(fold.days()):
             if found and day < today:
                 break
-            if runs := self._in_force(day):
+            if runs := self._view.runs_in_force(day):
                 found.append(runs[-2:])
         return max(found, key=lambda runs: runs[-1].sequence, default=[])
-
-    def _in_force(self, day: dt.date) -> list[RunRecord]:
-        return [run for run in self._view.runs(day) if run.summary and run.summary.stage and run.discarded is None]
 
     def _render(self, records: list[RunRecord]) -> RenderedSchedule:
         runs = list(map(self._reported, records))

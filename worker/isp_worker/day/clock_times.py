@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Sequence
 from zoneinfo import ZoneInfo
 
+from isp_contracts.plans import PlanUpdated
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
 
 _MOST_STRETCHES = 4
 
 
-def calendar_of(run_input: RunInput) -> Calendar:
+def calendar_of(source: RunInput | PlanUpdated) -> Calendar:
     return Calendar(
-        day=run_input.day,
-        zone=ZoneInfo(run_input.market.timezone),
-        starts_at=run_input.day_starts_at,
-        period_minutes=run_input.period_minutes,
-        period_count=run_input.period_count,
+        day=source.day,
+        zone=ZoneInfo(source.market.timezone if isinstance(source, RunInput) else source.timezone),
+        starts_at=source.day_starts_at,
+        period_minutes=source.period_minutes,
+        period_count=source.period_count,
     )
 
 
@@ -36,7 +37,7 @@ def stretches(numbers: Iterable[int]) -> list[tuple[int, int]]:
 class ClockTimes:
     """Words a day's periods, as in "periods 36–38 (18:30–20:00)"."""
 
-    def __init__(self, day: Calendar | RunInput) -> None:
+    def __init__(self, day: Calendar | RunInput | PlanUpdated) -> None:
         calendar = day if isinstance(day, Calendar) else calendar_of(day)
         self.period_count = calendar.period_count
         starts = [calendar.local_start(period) for period in range(1, calendar.period_count + 2)]

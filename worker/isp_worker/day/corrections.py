@@ -14,6 +14,7 @@ from isp_contracts.results import RunCompleted, RunWarning
 from isp_contracts.standing import Storage
 from isp_worker.day import records
 from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.in_force import runs_that_count
 from isp_worker.day.records import Assumptions
 from isp_worker.day.run_input import Correction, EntityInput, RunInput, StatusReport
 
@@ -29,8 +30,7 @@ def find_corrections(
     stored: records.DaySnapshot, entities: Mapping[str, EntityInput], first_period: int
 ) -> tuple[Correction, ...]:
     """Compares what each earlier run of the day was told about the periods before `first_period` with what holds."""
-    discarded = set(stored.get(records.DISCARDED_RUNS) or ())
-    run_ids = [run_id for run_id in stored.get(records.RUN_IDS) or () if run_id not in discarded]
+    run_ids = runs_that_count(stored)
     in_force = _facts(_assumptions(entities, first_period, is_ad_hoc=False), first_period) if run_ids else set()
     relied_on: set[_Fact] = set()
     known_at_a_gate: set[_Fact] = set()

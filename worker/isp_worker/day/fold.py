@@ -5,7 +5,7 @@ from typing import cast
 
 import msgspec
 
-from isp_contracts.day_events import DayEvent, EventWithdrawn, RunDiscarded, RunRequested, StopRequested
+from isp_contracts.day_events import DayEvent, EventWithdrawn, RunApproved, RunDiscarded, RunRequested, StopRequested
 from isp_contracts.decoding import DecodedEvent, decode_event
 from isp_contracts.losses import LossAcknowledged, LossNoticed
 from isp_contracts.receipts import EventAccepted, EventWarning, Receipt
@@ -31,6 +31,7 @@ from isp_worker.day.standing_data import (
 from isp_worker.day.state import AGENDA, CLOCK, DAYS, MISSED, SEEN, Draft, State, day_section
 from isp_worker.day.triggers import (
     Trigger,
+    approve_run,
     check_stop_request,
     discard_run,
     fail_missed_gate,
@@ -52,7 +53,8 @@ class Outcome(msgspec.Struct, kw_only=True):
     # The gates that fell due before the event, then the run that it asked for.
     triggers: list[Trigger]
     stop: StopRequested | None = None
-    discard: RunDiscarded | None = None
+    # Set only if it had an effect.
+    decision: RunApproved | RunDiscarded | None = None
     # The day of an accepted event; None for standing data.
     day: dt.date | None = None
 
@@ -167,8 +169,9 @@ class Fold:
         """Returns the ids of a day's runs, in the order of their triggers."""
         return records.DayRecords(self._state, day).get(records.RUN_IDS) or []
 
-    def discarded_runs(self, day: dt.date) -> list[str]:
-        return records.DayRecords(self._state, day).get(records.DISCARDED_RUNS) or []
+    def runs_before_withdrawal(self, day: dt.date) -> list[str]:
+        """Returns the ids of the runs that were triggered before the day's latest withdrawal."""
+        return self.run_ids(day)[: records.DayRecords(self._state, day).get(records.RUNS_BEFORE_WITHDRAWAL) or 0]
 
     def preview(self, day: dt.date, first_period: int = 1) -> RunInput:
         """Returns what a run triggered now would see. Nothing is written."""
@@ -250,9 +253,14 @@ class Fold:
             warnings = no_effect.past_period_warnings(day.terms.calendar, day.clock, data.from_period)
         elif isinstance(data, RunDiscarded):
             if discard_run(day, data):
-                outcome.discard = data
+                outcome.decision = data
             else:
                 warnings = [no_effect.without_effect(f"{data.run_id} was discarded before")]
+        elif isinstance(data, RunApproved):
+            if approve_run(day, data):
+                outcome.decision = data
+            else:
+                warnings = [no_effect.without_effect(f"{data.run_id} does not wait for approval")]
         elif isinstance(data, EventWithdrawn):
             if not withdraw_event(draft, self.journal.of_day(data.day), data):
                 warnings = [no_effect.without_effect("that event was withdrawn before")]
@@ -260,7 +268,8 @@ class Fold:
             HANDLERS[type(data)](day, data)
             warnings = no_effect.declaration_warnings(OpenDay(self._state, data.day, day.clock, provider), data)
         # These bring no data, so they do not arm the gates of a day that has none.
-        if not isinstance(data, StopRequested | RunDiscarded) and draft.get(DAYS, data.day.isoformat()) is None:
+        brings_data = not isinstance(data, StopRequested | RunApproved | RunDiscarded)
+        if brings_data and draft.get(DAYS, data.day.isoformat()) is None:
             draft.put(DAYS, data.day.isoformat(), b"1")
             gates.plan_gates(draft, day.terms, day.clock)
         outcome.day = data.day

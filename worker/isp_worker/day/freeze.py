@@ -16,6 +16,7 @@ from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
 from isp_worker.day.constraints import freeze_constraints
 from isp_worker.day.corrections import find_corrections
+from isp_worker.day.in_force import runs_that_count
 from isp_worker.day.losses import loss_warnings
 from isp_worker.day.run_input import (
     CapacityOffer,
@@ -90,9 +91,9 @@ class _Freezer:
     def __init__(self, stored: records.DaySnapshot, period_count: int) -> None:
         self._stored = stored
         self._count = period_count
-        discarded = set(stored.get(records.DISCARDED_RUNS) or ())
+        counting = set(runs_that_count(stored))
         numbered = enumerate(stored.get(records.RUN_IDS) or (), 1)
-        self._previous_run = max((number for number, run_id in numbered if run_id not in discarded), default=0)
+        self._previous_run = max((number for number, run_id in numbered if run_id in counting), default=0)
         self.left_out: list[RunWarning] = []
 
     def leave_out(self, entity: EntityRegistered, why: str) -> None:

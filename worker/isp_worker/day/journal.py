@@ -10,20 +10,29 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from isp_contracts.common import Data
-from isp_contracts.day_events import DayEvent, Declaration, EventWithdrawn, RunDiscarded, RunRequested, StopRequested
+from isp_contracts.day_events import (
+    DayEvent,
+    Declaration,
+    EventWithdrawn,
+    RunApproved,
+    RunDiscarded,
+    RunRequested,
+    StopRequested,
+)
 from isp_contracts.refusal import Refusal, nearest, one_of, shown
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day.clock_times import listed
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.naming import UnknownName
 from isp_worker.day.open_day import OpenDay
-from isp_worker.day.records import RUN_COUNT, DayRecords
+from isp_worker.day.records import RUN_COUNT, RUNS_BEFORE_WITHDRAWAL, DayRecords
 from isp_worker.day.standing_data import deregister_entity, register_entity, store_configuration
 from isp_worker.day.state import Draft, MemoryState, State, day_section
 
 _INSTEAD: dict[type, str] = {
     RunRequested: "asked for a run: discard that run instead",
     RunDiscarded: "discarded a run, which is final: ask for a new run instead",
+    RunApproved: "approved a run: discard that run instead",
     StopRequested: "stopped a run: ask for a new run instead",
 }
 
@@ -134,6 +143,8 @@ def withdraw_event(state: State, events: Sequence[AcceptedEvent], withdrawal: Ev
     for key, value in new.items():
         if value != old.get(key):
             state.put(section, key, value)
+    stored = DayRecords(state, withdrawal.day)
+    stored.put(RUNS_BEFORE_WITHDRAWAL, stored.get(RUN_COUNT) or 0)
     return before != after
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from isp_contracts.errors import IspError
 from isp_contracts.refusal import one_of, shown
-from isp_worker.day.calendar import Calendar
+from isp_worker.day.calendar import ONE_DAY, Calendar
 from isp_worker.day.clock_times import ClockTimes
 
 _NOW = "now"
@@ -73,6 +73,22 @@ def window(calendar: Calendar, start: str | None, end: str | None, now: dt.datet
             f"{clock.start(calendar.period_count + 1)}; what comes after belongs to the next day"
         )
     return range(first, last + 1)
+
+
+def moment_before(text: str, now: dt.datetime, zone: dt.tzinfo) -> dt.datetime:
+    """Reads a moment in the past: a span such as `8h`, the last local `HH:MM`, or a time with its date."""
+    text = text.strip()
+    if span := re.fullmatch(r"([0-9]{1,5}) ?([mhd])", text.lower()):
+        return now - dt.timedelta(minutes=int(span[1]) * {"m": 1, "h": 60, "d": _DAY_MINUTES}[span[2]])
+    try:
+        if re.fullmatch(r"[0-9]{1,2}:[0-9]{2}", text):
+            moment = dt.datetime.combine(now.astimezone(zone).date(), dt.time.fromisoformat(text.zfill(5)), zone)
+            return moment if moment <= now else moment - ONE_DAY
+        moment = dt.datetime.fromisoformat(text.upper())
+    except ValueError:
+        expected = "a local time such as 14:00, a span such as 8h, or a time such as 2024-01-15T14:00"
+        raise UnknownName(f"expected {expected}; got {shown(text)}") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=zone)
 
 
 def _periods(calendar: Calendar) -> range:

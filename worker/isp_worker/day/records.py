@@ -107,6 +107,8 @@ CONSTRAINT_COUNT = Table("constraint_count", int)
 RUN_IDS = Table("runs", list[str])  # in the order of their triggers
 RUN_COUNT = Table("run_count", int)
 DISCARDED_RUNS = Table("discarded_runs", list[str])
+UNAPPROVED_RUNS = Table("unapproved_runs", list[str])
+RUNS_BEFORE_WITHDRAWAL = Table("runs_before_withdrawal", int)  # at the latest withdrawal
 ASSUMPTIONS = Table("assumptions", Assumptions)  # run id
 REVISIONS = Table("revision", int)  # table, subject
 

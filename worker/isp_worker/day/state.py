@@ -4,8 +4,8 @@ import datetime as dt
 from collections.abc import Mapping
 from typing import Protocol
 
-# The version of the sections, keys and values. A store records it, and refuses a newer one.
-FORMAT_VERSION = 2
+# The version of the sections, keys and values. A store records it, refuses a newer one and upgrades an older one.
+FORMAT_VERSION = 3
 
 # Small sections that most events read.
 CLOCK = "clock"

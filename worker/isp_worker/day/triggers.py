@@ -1,4 +1,4 @@
-"""Triggers runs for gates and requests, and marks runs as discarded."""
+"""Triggers runs for gates and requests, and marks runs as approved or discarded."""
 
 import datetime as dt
 import hashlib
@@ -6,14 +6,15 @@ import hashlib
 import msgspec
 
 from isp_contracts.common import AD_HOC
-from isp_contracts.day_events import RunDiscarded, RunRequested, StopRequested
+from isp_contracts.day_events import RunApproved, RunDiscarded, RunRequested, StopRequested
 from isp_contracts.refusal import Refusal, one_of, shown
 from isp_contracts.results import RequestReference, RunFailed
 from isp_worker.day.corrections import assumptions_of
 from isp_worker.day.freeze import freeze
 from isp_worker.day.gates import DueGate, MissedGate, gate_run_id
+from isp_worker.day.in_force import runs_that_count
 from isp_worker.day.open_day import OpenDay
-from isp_worker.day.records import ASSUMPTIONS, DISCARDED_RUNS, RUN_COUNT, RUN_IDS, DayRecords
+from isp_worker.day.records import ASSUMPTIONS, DISCARDED_RUNS, RUN_COUNT, RUN_IDS, UNAPPROVED_RUNS, DayRecords
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.standing_data import last_provider
 from isp_worker.day.state import DAYS, State
@@ -92,6 +93,20 @@ def discard_run(day: OpenDay, request: RunDiscarded) -> bool:
     return request.run_id not in discarded
 
 
+def approve_run(day: OpenDay, request: RunApproved) -> bool:
+    """Marks a run as approved. Returns False if it waited for no approval.
+
+    The fold knows no results, so a run may be approved before it has one. It is then in force once it completes.
+    """
+    _check_triggered(day, request.run_id)
+    if request.run_id in (day.records.get(DISCARDED_RUNS) or ()):
+        raise Refusal("invalid", "data.run_id", f"expected a draft; {request.run_id} is discarded, which is final")
+    waiting = day.records.get(UNAPPROVED_RUNS) or []
+    if request.run_id in waiting:
+        day.records.put(UNAPPROVED_RUNS, [run_id for run_id in waiting if run_id != request.run_id])
+    return request.run_id in waiting
+
+
 def _check_triggered(day: OpenDay, run_id: str) -> None:
     run_ids = day.records.get(RUN_IDS) or []
     if run_id not in run_ids:
@@ -114,8 +129,9 @@ def _record(state: State, run_input: RunInput, at: dt.datetime | None) -> Trigge
     own_day = DayRecords(state, run_input.day)
     own = own_day.get(RUN_IDS) or []
     previous_day = DayRecords(state, run_input.day - dt.timedelta(days=1))
-    discarded = {run_id for day in (previous_day, own_day) for run_id in day.get(DISCARDED_RUNS) or ()}
-    earlier = tuple(run_id for run_id in (*(previous_day.get(RUN_IDS) or ()), *own) if run_id not in discarded)
+    earlier = (*runs_that_count(previous_day), *runs_that_count(own_day))
+    if run_input.market.approval == "manual":
+        own_day.put(UNAPPROVED_RUNS, [*(own_day.get(UNAPPROVED_RUNS) or ()), run_input.run_id])
     own_day.put(RUN_IDS, [*own, run_input.run_id])
     own_day.put(RUN_COUNT, len(own) + 1)
     own_day.put(ASSUMPTIONS, assumptions_of(run_input), run_input.run_id)

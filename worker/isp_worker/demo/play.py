@@ -15,7 +15,9 @@ from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunResult
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
+from isp_worker.operations.plan import runs_of_plan
 from isp_worker.operations.runs import RunStatus, progress_text, run_statuses
+from isp_worker.plan.versions import SolvedRun
 from isp_worker.replay.run_names import short_name
 from isp_worker.report.write import write_report
 from isp_worker.schedule.wording import counted
@@ -70,6 +72,8 @@ class Played:
     runs: list[RunStatus]
     calendar: Calendar
     last: tuple[RunInput, RunResult]
+    # The runs that made the plan before the last.
+    earlier: list[SolvedRun]
 
 
 def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable[[], None] = lambda: None) -> Played:
@@ -98,10 +102,10 @@ def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable
         _write_lines(out / LOG, export_day(view, day))
         _write_lines(out / RESULTS, filter(None, (view.result_event(run.run_id) for run in runs)))
         pairs = [(run_input, result) for run_input, result in view.day_runs(day) if result is not None]
-        calendar = view.fold().calendar(day)
+        calendar, earlier = view.fold().calendar(day), runs_of_plan(view, day, view.runs(day)[-1].sequence)
     may_end()
     write_report(pairs, out / REPORT, note=scenario.data_note)
-    return Played(runs, calendar, pairs[-1])
+    return Played(runs, calendar, pairs[-1], earlier)
 
 
 def _send_events(view: ServerView, scenario: Scenario, may_end: Callable[[], None]) -> dt.date:

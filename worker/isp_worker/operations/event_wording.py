@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 from isp_contracts import day_events as events
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.common import PRODUCTS, SYSTEM, Data, Step
-from isp_contracts.standing import EntityRegistered, MarketConfigured
+from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day.clock_times import ClockTimes, listed
+from isp_worker.replay.run_names import short_name
 from isp_worker.schedule.wording import between, figure, limits_text, money
 
 
@@ -24,6 +25,11 @@ class Setting(NamedTuple):
 
 
 WHOLE_DAY = 0
+_DECISIONS = {
+    events.StopRequested: "a stop of",
+    events.RunApproved: "the approval of",
+    events.RunDiscarded: "the discard of",
+}
 
 
 def settings_of(data: Data, period_count: int, only_zone: str = "") -> Iterator[Setting]:
@@ -52,10 +58,33 @@ def settings_of(data: Data, period_count: int, only_zone: str = "") -> Iterator[
         yield Setting(data.constraint, "constraint", values, entities=tuple(term.entity for term in data.terms or ()))
 
 
+def latest_settings(settings: Sequence[tuple[int, Setting]]) -> Iterator[tuple[int, Setting, dict[int, Any]]]:
+    """Yields each setting, with its event's place and those of its values that no later one has replaced."""
+    last_set_by = {
+        (setting.subject, setting.name, period): place for place, setting in settings for period in setting.values
+    }
+    for place, setting in settings:
+        values = {
+            period: value
+            for period, value in sorted(setting.values.items())
+            if value is not None and last_set_by[setting.subject, setting.name, period] == place
+        }
+        if values:
+            yield place, setting, values
+
+
 def event_text(data: Data, clock: ClockTimes) -> str:
     """Says in a line what an event does."""
     if isinstance(data, events.EventWithdrawn):
         return f"the withdrawal of {data.event_id}"
+    if isinstance(data, events.RunRequested):
+        return "a request for a run" + (f" from {clock.period(data.from_period)}" if data.from_period else "")
+    if isinstance(data, events.StopRequested | events.RunApproved | events.RunDiscarded):
+        return f"{_DECISIONS[type(data)]} {short_name(data.run_id) if data.run_id else 'the run under way'}"
+    if isinstance(data, EntityRegistered | MarketConfigured):
+        return f"{getattr(data, 'entity', 'the market')}: {value_text([data])}"
+    if isinstance(data, EntityDeregistered):
+        return f"{data.entity} is deregistered from {data.effective_from}"
     parts = []
     for setting in settings_of(data, clock.period_count):
         values = {period: value for period, value in setting.values.items() if value is not None}

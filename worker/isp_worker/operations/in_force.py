@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
@@ -13,9 +13,9 @@ from isp_contracts.standing import EntityRegistered, MarketConfigured
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.journal import AcceptedEvent, withdrawn_places
 from isp_worker.day.run_input import RunInput
-from isp_worker.operations.event_wording import WHOLE_DAY, Setting, event_text, settings_of, value_text
+from isp_worker.operations.event_wording import WHOLE_DAY, Setting, event_text, latest_settings, settings_of, value_text
 from isp_worker.operations.inputs import Missing, inputs_of, period_to_come
-from isp_worker.operations.lines import Line, headed, indented
+from isp_worker.operations.lines import Line, headed, indented, warning_texts
 from isp_worker.store.records import JournalEntry
 from isp_worker.store.view import ServerView
 
@@ -35,6 +35,11 @@ class Origin(msgspec.Struct, frozen=True, kw_only=True):
     provider: str | None
     operator: str | None
     reason: str | None
+
+    @property
+    def sender(self) -> str:
+        # Only the provider is vouched for; an event states the rest itself.
+        return f"provider {self.provider}" if self.provider else self.operator or self.source
 
 
 class Item(msgspec.Struct, frozen=True, kw_only=True):
@@ -80,8 +85,8 @@ def read_in_force(view: ServerView, day: dt.date, entity: str | None = None) -> 
 
     kept = [(place, each) for place in range(len(events)) if place not in withdrawn for each in settings[place]]
     items = [
-        _item(setting, values, _origin(*journal[place]))
-        for place, setting, values in _latest(kept)
+        _item(setting, values, origin_of(*journal[place]))
+        for place, setting, values in latest_settings(kept)
         if is_wanted(setting)
     ]
     inputs = inputs_of(view, day, period_to_come(view.fold().calendar(day), view.now()))
@@ -91,8 +96,8 @@ def read_in_force(view: ServerView, day: dt.date, entity: str | None = None) -> 
         withdrawn=[
             Withdrawn(
                 summary=event_text(events[place].data, clock),
-                event=_origin(*journal[place]),
-                withdrawal=_origin(*journal[by]),
+                event=origin_of(*journal[place]),
+                withdrawal=origin_of(*journal[by]),
             )
             for place, by in sorted(withdrawn.items())
             if entity is None or any(map(is_wanted, settings[place]))
@@ -113,21 +118,6 @@ def _settings(event: AcceptedEvent, preview: RunInput) -> Iterator[Setting]:
         yield from settings_of(data, preview.period_count, preview.market.zones[0])
 
 
-def _latest(settings: Sequence[tuple[int, Setting]]) -> Iterator[tuple[int, Setting, dict[int, Any]]]:
-    """Yields each setting with those of its values that no later one has replaced."""
-    last_set_by = {
-        (setting.subject, setting.name, period): place for place, setting in settings for period in setting.values
-    }
-    for place, setting in settings:
-        values = {
-            period: value
-            for period, value in sorted(setting.values.items())
-            if value is not None and last_set_by[setting.subject, setting.name, period] == place
-        }
-        if values:
-            yield place, setting, values
-
-
 def _item(setting: Setting, values: dict[int, Any], origin: Origin) -> Item:
     listed = list(values.values())
     return Item(
@@ -140,7 +130,7 @@ def _item(setting: Setting, values: dict[int, Any], origin: Origin) -> Item:
     )
 
 
-def _origin(entry: JournalEntry, event: AcceptedEvent) -> Origin:
+def origin_of(entry: JournalEntry, event: AcceptedEvent) -> Origin:
     operator = msgspec.json.decode(entry.raw, type=_Attributes).operator
     return Origin(
         id=event.id,
@@ -167,7 +157,7 @@ def in_force_screen(found: InForce, clock: ClockTimes, zone: dt.tzinfo) -> list[
             for each in found.withdrawn
         ]
         lines += headed("Withdrawn", indented(withdrawn))
-    flags = [f"{flag.code}: {flag.message}" for flag in found.flags]
+    flags = list(warning_texts([(flag.code, flag.entity, flag.message) for flag in found.flags]))
     return lines + headed("Missing or doubtful", indented(flags, "warning"))
 
 
@@ -178,7 +168,5 @@ def _item_text(item: Item, clock: ClockTimes) -> str:
 
 def _origin_text(origin: Origin, zone: dt.tzinfo) -> str:
     event_id = origin.id[:_HASH_DIGITS] if _HASH.fullmatch(origin.id) else origin.id
-    # Only the provider is vouched for; an event states the rest itself.
-    sender = f"provider {origin.provider}" if origin.provider else origin.operator or origin.source
     why = f": {origin.reason}" if origin.reason else ""
-    return f"[{event_id}] {sender}, {origin.at.astimezone(zone):%d %b %H:%M}{why}"
+    return f"[{event_id}] {origin.sender}, {origin.at.astimezone(zone):%d %b %H:%M}{why}"

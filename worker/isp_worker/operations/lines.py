@@ -1,6 +1,7 @@
 """Defines lines of text with their urgency, and the wording that they share."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from isp_worker.day.calendar import Calendar
@@ -43,3 +44,16 @@ def at_most(lines: list[Line], count: int, rest: str) -> list[Line]:
     if len(lines) <= count:
         return lines
     return [*lines[: count - 1], Line(rest.replace("{}", str(len(lines) - count + 1), 1))]
+
+
+def warning_texts(warnings: Iterable[tuple[str, str | None, str]], *, brief: bool = False) -> Iterator[str]:
+    """Words warnings, each a code, what it names and a message. Assumed states share a line, as all do in brief."""
+    by_code = defaultdict(list)
+    for code, name, message in warnings:
+        by_code[code].append((name, message))
+    for code, group in by_code.items():
+        if len(group) > 1 and (brief or code in ("status_assumed", "stored_energy_assumed")):
+            names = [name for name, _ in group if name]
+            yield f"{code}, {len(group)} times: {', '.join(names[:4])}{', …' if names[4:] else ''}"
+        else:
+            yield from (f"{code}: {message}" for _, message in group)

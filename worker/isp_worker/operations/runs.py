@@ -7,7 +7,7 @@ from typing import Literal
 import msgspec
 
 from isp_contracts.day_events import RunRequested
-from isp_contracts.results import EndedBy, FailureCode, RunCompleted, Stage
+from isp_contracts.results import EndedBy, FailureCode, Stage
 from isp_worker.day.calendar import Calendar
 from isp_worker.operations.lines import Line, duration, period_at
 from isp_worker.replay.narration import meaningful_bound
@@ -45,6 +45,8 @@ class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     deficit_mwh: float = 0.0
     # Later runs no longer start from it.
     discarded: bool = False
+    # It waits for approval.
+    draft: bool = False
 
     @property
     def is_done(self) -> bool:
@@ -62,17 +64,6 @@ def with_stop_rule(view: ServerView, request: RunRequested) -> RunRequested:
     if request.stop_when_stalled is not None or view.is_configured(request.day, "stop_when_stalled"):
         return request
     return msgspec.structs.replace(request, stop_when_stalled=True)
-
-
-def run_in_force(records: Sequence[RunRecord]) -> RunRecord | None:
-    """Returns the last run that has a schedule and is not discarded."""
-    return next((run for run in reversed(records) if run.summary and run.summary.stage and run.discarded is None), None)
-
-
-def result_before(view: ServerView, record: RunRecord) -> RunCompleted | None:
-    """Returns the result of the same day that was in force before this run, as it was published."""
-    earlier = view.earlier_results(record.day, record.sequence)
-    return next((result for result in reversed(earlier) if result.day == record.day), None)
 
 
 def progress_text(run: RunStatus) -> str:
@@ -119,6 +110,8 @@ def run_table(runs: Sequence[RunStatus], calendar: Calendar, *, with_reasons: bo
             lines.append(Line(f"    leaves a deficit of {deficit} MWh, which its cost does not count", "alarm"))
         if run.discarded and run.state == "completed":
             lines.append(Line("    discarded: later runs do not start from it"))
+        if run.draft:
+            lines.append(Line(f"    a draft, not in the plan: isp approve {run.day} {name}", "warning"))
         if with_reasons and run.reason:
             lines.append(Line(f"    asked for: {run.reason}"))
     return lines
@@ -138,6 +131,7 @@ def _status(record: RunRecord, now: dt.datetime, workers: Sequence[Heartbeat], u
         triggered_at=record.triggered_at,
         state="waiting",
         discarded=record.discarded is not None,
+        draft=record.standing.is_draft,
     )
     if done := record.summary:
         outcome: Literal["failed", "completed"] = "failed" if done.failure else "completed"

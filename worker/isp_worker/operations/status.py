@@ -3,11 +3,12 @@
 import datetime as dt
 import textwrap
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import groupby
 
 import msgspec
 
+from isp_contracts.plans import PlanRun
 from isp_worker.day.calendar import Calendar, dispatch_day_at
 from isp_worker.day.clock_times import listed
 from isp_worker.day.fold import Fold
@@ -15,7 +16,9 @@ from isp_worker.day.gates import MissedGate, gate_run_id, gates_after
 from isp_worker.day.standing_data import day_terms
 from isp_worker.operations.inputs import Inputs, Missing, inputs_of, period_to_come
 from isp_worker.operations.lines import Line, Tone, at_most, duration, headed, period_at
+from isp_worker.operations.plan import read_plan
 from isp_worker.operations.runs import RunStatus, run_statuses, run_table
+from isp_worker.plan.outdated import Outdated
 from isp_worker.schedule.wording import counted
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.health import Alarm, read_alarms
@@ -27,7 +30,8 @@ CalendarOf = Callable[[dt.date], Calendar]
 _REJECTIONS_READ = 100
 _RECENT = dt.timedelta(days=1)
 _LAGGING_S = 10
-_FEWEST_ROWS = 3
+# For what is missing, the runs and the rejections.
+_FEWEST_ROWS = (1, 3, 2)
 _MOST_REJECTIONS = 5
 _MOST_MISSED_GATES = 6
 _WIDTH = 80
@@ -60,6 +64,13 @@ class NextGate(msgspec.Struct, frozen=True):
     will_fire: bool
 
 
+class PlanStatus(msgspec.Struct, frozen=True):
+    day: dt.date
+    version: int
+    runs: list[PlanRun]
+    outdated: list[Outdated]
+
+
 class Status(msgspec.Struct, frozen=True, kw_only=True):
     now: dt.datetime
     next_gate: NextGate | None
@@ -75,6 +86,8 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     gate_without_data: NextGate | None
     # Oldest first.
     missed_gates: list[MissedGate]
+    # Of those of its days that have one.
+    plans: list[PlanStatus]
 
 
 def read_status(
@@ -92,6 +105,7 @@ def read_status(
     else:
         days, run_days, gate = [day], [day], _next_gate(view, fold, {day}, now)
     next_run = (gate.day, gate.first_period) if gate else (days[0], period_to_come(fold.calendar(days[0]), now))
+    plans = (read_plan(view, each) for each in days)
     return Status(
         now=now,
         next_gate=gate,
@@ -103,6 +117,7 @@ def read_status(
         alarms=read_alarms(view, workers),
         gate_without_data=_next_gate(view, fold, {empty.day}, now) if empty and day in (None, empty.day) else None,
         missed_gates=missed,
+        plans=[PlanStatus(plan.day, plan.version, plan.runs, plan.outdated or []) for plan in plans if plan],
     )
 
 
@@ -126,16 +141,16 @@ def _next_gate(view: ServerView, fold: Fold, days: set[dt.date], now: dt.datetim
 
 def status_screen(status: Status, calendar_of: CalendarOf, height: int) -> list[Line]:
     calendar = calendar_of(status.inputs.day)
-    top = [*_service(status, calendar), *_alarms(status, calendar), Line()]
+    top = [*_service(status, calendar), *_alarms(status, calendar), *_plans(status), Line()]
     top += [*_next_run(status, calendar), *arrived_lines(status.inputs), *_later_gate(status)]
     missing, rejections = missing_lines(status.inputs.missing), _rejections(status, calendar)
     # Three headings, each after an empty line.
     room = height - len(top) - 6
     rows = [len(missing), len(_runs(status.runs, calendar_of, height)), min(len(rejections), _MOST_REJECTIONS)]
-    while sum(rows) > room and max(rows) > _FEWEST_ROWS:
+    while sum(rows) > room and any(rows[n] > _FEWEST_ROWS[n] for n in range(3)):
         # The runs get twice the room of the others.
         shares = [rows[0], rows[1] / 2, rows[2]]
-        rows[max((n for n in range(3) if rows[n] > _FEWEST_ROWS), key=lambda n: shares[n])] -= 1
+        rows[max((n for n in range(3) if rows[n] > _FEWEST_ROWS[n]), key=lambda n: shares[n])] -= 1
     return [
         *top,
         *headed(f"Missing or doubtful for {calendar.day}", at_most(missing, rows[0], _MORE_INPUTS), "nothing"),
@@ -157,13 +172,27 @@ def _service(status: Status, calendar: Calendar) -> list[Line]:
 
 
 def _alarms(status: Status, calendar: Calendar) -> list[Line]:
-    """Words the alarms, wrapped, since a line that is too long for the screen is cut."""
     texts = [f"{alarm.code}: {alarm.message}." for alarm in status.alarms]
     if status.missed_gates:
         gates = [f"{gate.day}/{gate.name} at {gate.at.astimezone(calendar.zone):%H:%M}" for gate in status.missed_gates]
         texts.append(f"Gates missed, as their day had no event: {', '.join(gates[-_MOST_MISSED_GATES:])}.")
-    rows = (textwrap.wrap(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False) for text in texts)
-    return [Line(row, "alarm") for folded in rows for row in folded]
+    return [line for text in texts for line in _wrapped(text)]
+
+
+def _plans(status: Status) -> Iterator[Line]:
+    for plan in status.plans:
+        if plan.outdated:
+            more = f" ({len(plan.outdated) - 1} more in isp plan)" if plan.outdated[1:] else ""
+            yield from _wrapped(f"The plan of {plan.day} is OUTDATED. {plan.outdated[0].message}{more}.")
+        elif plan.runs:
+            yield Line(f"The plan of {plan.day}, version {plan.version}, is up to date.")
+        else:
+            yield Line(f"The plan of {plan.day} is empty: no run is in force.", "warning")
+
+
+def _wrapped(text: str) -> list[Line]:
+    """Wraps an alarm, since a line that is too long for the screen is cut."""
+    return [Line(row, "alarm") for row in textwrap.wrap(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)]
 
 
 def _later_gate(status: Status) -> list[Line]:

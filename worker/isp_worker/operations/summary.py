@@ -1,17 +1,17 @@
 """Sums up one run's result for an operator."""
 
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterator, Sequence
 
 from isp_contracts.results import EndedBy, FailureCode, RunCompleted, RunFailed, RunResult
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.run_input import RunInput
-from isp_worker.operations.lines import Line, at_most, headed, indented
+from isp_worker.operations.lines import Line, at_most, headed, indented, warning_texts
+from isp_worker.plan.versions import SolvedRun, plan_with
 from isp_worker.replay.run_names import short_name
-from isp_worker.schedule.instructions import changed_instruction_lines, instruction_lines
+from isp_worker.schedule.instructions import change_lines, instruction_lines
 from isp_worker.schedule.run import RunTimeline
 from isp_worker.schedule.totals import COST_PARTS, charged_and_discharged, missed_constraints, shortfall_changes
-from isp_worker.schedule.wording import between, counted, figure, limits_text, money, varies
+from isp_worker.schedule.wording import between, figure, limits_text, money, varies
 
 _ENDINGS: dict[EndedBy | None, str] = {
     "gap": "within the gap asked for",
@@ -31,11 +31,14 @@ _BRIEF_WARNINGS = 4
 
 
 def result_summary(
-    run_input: RunInput, result: RunResult, previous: RunCompleted | None = None, *, rest_in: str | None = None
+    run_input: RunInput, result: RunResult, earlier: Sequence[SolvedRun] = (), *, rest_in: str | None = None
 ) -> list[Line]:
-    """Sums up a result. With `rest_in`, which says where the whole is, it gives short lists and only what changed."""
+    """Sums up a result, and compares it with the plan that the `earlier` runs make.
+
+    With `rest_in`, which says where the whole is, it gives short lists and only what changed.
+    """
     brief = rest_in is not None
-    previous = previous or next((run for run in reversed(run_input.earlier) if run.day == result.day), None)
+    previous = earlier[-1][1] if earlier else None
     clock = ClockTimes(run_input)
     periods = clock.periods(range(run_input.first_period, run_input.period_count + 1))
     lines = [Line(f"{result.run_id}, {periods}", "heading")]
@@ -53,13 +56,14 @@ def result_summary(
     def section(title: str, items: list[str], most_in_brief: int = _BRIEF_CHANGES) -> list[Line]:
         return headed(title, at_most(indented(items), most_in_brief if brief else len(items), more))
 
+    before, after = plan_with((run_input, result), earlier)
     if previous is not None:
         name = short_name(previous.run_id)
         if changes := shortfall_changes(previous, result):
             lines.append(Line(f"  Against {name}: {' '.join(changes)}"))
-        lines += section(f"Starts and stops changed since {name}", changed_instruction_lines(previous, result, clock))
+        lines += section(f"Starts and stops changed since {name}", change_lines(before, after))
     if previous is None or not brief:
-        lines += section("Starts and stops", instruction_lines(result, clock))
+        lines += section("Starts and stops", instruction_lines(after, result.first_period))
     if not brief and any(entity.stored_mwh for entity in result.entities.values()):
         lines += section("Storage", list(_storage(run)))
     if not brief and run_input.constraints:
@@ -135,13 +139,8 @@ def _shortfall(result: RunCompleted, most: int | None, more: str) -> list[Line]:
 
 
 def _warnings(result: RunCompleted, brief: bool) -> Iterator[str]:
-    """Words the warnings, the gravest first. In brief, those of one code share a line."""
+    """Words the warnings, the gravest first."""
     grave = ("events_lost", "entity_held", "energy_limit_exceeded", "constraint_missed", "run_set_aside")
     ordered = sorted(result.warnings, key=lambda warning: (warning.code not in grave, warning.code))
-    for code, group in groupby(ordered, lambda warning: warning.code):
-        warnings = list(group)
-        if brief and len(warnings) > 1:
-            names = list(filter(None, (each.entity or each.declaration or each.constraint for each in warnings)))
-            yield f"{code}, {counted(len(warnings), 'time')}: {', '.join(names[:4])}{', …' if names[4:] else ''}"
-        else:
-            yield from (f"{code}: {warning.message}" for warning in warnings)
+    named = [(each.code, each.entity or each.declaration or each.constraint, each.message) for each in ordered]
+    return warning_texts(named, brief=brief)

@@ -17,7 +17,8 @@ from isp_worker.day.fold import Outcome
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain.changes import explain_changes
 from isp_worker.operations.lines import Line, headed, indented
-from isp_worker.operations.runs import run_in_force, with_stop_rule
+from isp_worker.operations.plan import runs_of_plan
+from isp_worker.operations.runs import with_stop_rule
 from isp_worker.operations.summary import result_summary
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.run_names import short_name
@@ -40,9 +41,8 @@ class WhatIf:
         # What the user should know about the trial.
         self.notes: list[str] = []
         runs = view.runs(day)
-        record = run_in_force(runs)
-        result = None if record is None else view.result(record.run_id)
-        self.last_run = (view.run_input(record), result) if record and isinstance(result, RunCompleted) else None
+        self.plan_runs, in_force = runs_of_plan(view, day), view.runs_in_force(day)
+        self.last_run = (view.run_input(in_force[-1]), view.solved_run(in_force[-1])[1]) if in_force else None
         self.notes += [f"{run.run_id} has no result yet, so it is left out" for run in runs if run.state != "done"]
 
     @property
@@ -92,9 +92,10 @@ class WhatIf:
         return with_earlier_results(frozen, [result for result in results if isinstance(result, RunCompleted)])
 
 
-def what_if_lines(run_input: RunInput, result: RunResult, last_run: tuple[RunInput, RunCompleted] | None) -> list[Line]:
+def what_if_lines(run_input: RunInput, result: RunResult, trial: WhatIf) -> list[Line]:
     """Sums up the trial's result, and says what differs from the day's last."""
-    lines = result_summary(run_input, result, last_run[1] if last_run else None, rest_in="the output of --json")
+    last_run = trial.last_run
+    lines = result_summary(run_input, result, trial.plan_runs, rest_in="the output of --json")
     if isinstance(result, RunFailed):
         return lines
     if last_run is None:

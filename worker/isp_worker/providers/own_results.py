@@ -1,18 +1,19 @@
-"""Reads a provider's own stream of results, which is all that its user can read of a day."""
+"""Reads a provider's own streams of results and plans, which are all that its user can read of a day."""
 
 import datetime as dt
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from isp_contracts.client import FIELD
-from isp_contracts.encoding import decode_output
+import redis
+
+from isp_contracts.plans import PlanUpdated
 from isp_contracts.providers import ProviderStreams
 from isp_contracts.results import RunCompleted, RunEnd
 from isp_contracts.standing import MarketConfigured
+from isp_contracts.streams import newest_first
 from isp_worker.day.calendar import Calendar, dispatch_day_at
-
-_PAGE = 50
+from isp_worker.store.errors import ServiceError
 
 
 class OwnResult(NamedTuple):
@@ -22,13 +23,20 @@ class OwnResult(NamedTuple):
 
 def own_results(client: Any, provider: str) -> Iterator[OwnResult]:
     """Yields the results, newest first."""
-    before = b"+"
-    while entries := client.xrevrange(ProviderStreams.of(provider).results, before, count=_PAGE):
-        for _, fields in entries:
-            end = decode_output(fields[FIELD])
-            if isinstance(end, RunEnd):
-                yield OwnResult(fields[FIELD], end)
-        before = b"(" + entries[-1][0]
+    outputs = newest_first(client, ProviderStreams.of(provider).results)
+    return (OwnResult(event, end) for event, end in outputs if isinstance(end, RunEnd))
+
+
+def own_plans(client: Any, provider: str, day: dt.date) -> Iterator[PlanUpdated]:
+    """Yields the versions of a day's plan, newest first."""
+    try:
+        for _, plan in newest_first(client, ProviderStreams.of(provider).plans):
+            if isinstance(plan, PlanUpdated) and plan.day == day:
+                yield plan
+                if plan.version == 1:
+                    return
+    except redis.exceptions.NoPermissionError:
+        raise ServiceError("This user may not read its plans yet. Ask the operator to run isp provider sync.") from None
 
 
 def calendar_of(result: RunCompleted) -> Calendar:

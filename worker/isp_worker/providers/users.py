@@ -93,7 +93,12 @@ def server_rules(provider: str, database: int) -> list[str]:
         *("+hello", "+ping", *([f"+select|{database}"] if database else [])),
         f"(+xadd %W~{streams.inbox})",
         f"(+xread +xrange +xrevrange +xlen %R~{streams.receipts} %R~{streams.results})",
+        _plans_rule(provider),
     ]
+
+
+def _plans_rule(provider: str) -> str:
+    return f"(+xread +xrange +xrevrange +xlen %R~{ProviderStreams.of(provider).plans})"
 
 
 class Users:
@@ -134,6 +139,20 @@ class Users:
                 found[node] = names
         return found
 
+    def grant_plans(self) -> list[str]:
+        """Lets the users that an earlier release made read their plans, and returns their names. None is logged out."""
+        granted = []
+        for node in self._nodes:
+            # `differences` reports a node that cannot be reached.
+            with contextlib.suppress(redis.ConnectionError, redis.TimeoutError):
+                lacking = [] if node.role == "sentinel" else _providers_without_plans(node)
+                for provider in lacking:
+                    node.client.execute_command("ACL SETUSER", USER_PREFIX + provider, _plans_rule(provider))
+                if lacking:
+                    self._save(node)
+                granted += lacking
+        return sorted(set(granted))
+
     def copy_from_primary(self, node: Node, providers: Collection[str]) -> None:
         wanted = self.on_primary()
         self._write(node, {provider: wanted.get(provider) for provider in providers})
@@ -170,6 +189,11 @@ class Users:
 
 def _rules_on(node: Node) -> list[list[str]]:
     return [line.split() for line in node.client.acl_list()]
+
+
+def _providers_without_plans(node: Node) -> list[str]:
+    rules = {provider_of_user(words[1]): words for words in _rules_on(node)}
+    return [name for name, words in rules.items() if name and not any("~isp:plans:" in word for word in words)]
 
 
 def _providers_on(node: Node) -> dict[str, Hashes]:

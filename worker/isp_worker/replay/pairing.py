@@ -12,9 +12,11 @@ from msgspec.structs import replace
 
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.encoding import decode_output
+from isp_contracts.plans import PlanUpdated
 from isp_contracts.results import Finding, RunCompleted, RunFailed, RunResult
 from isp_worker.audit import CLAUSES, shape_findings
 from isp_worker.day.fold import Trigger
+from isp_worker.day.in_force import Standing
 from isp_worker.day.run_input import RunInput
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.playback import Playback
@@ -37,8 +39,18 @@ class LoadedRuns:
     # Results of a run that the log does not trigger, and any run's second result.
     unexpected: list[RunResult] = field(default_factory=list)
     unreadable: list[Unreadable] = field(default_factory=list)
-    # The ids of the runs from which later ones no longer start.
-    discarded: set[str] = field(default_factory=set)
+    # How each run stands at the log's end, by id.
+    standings: dict[str, Standing] = field(default_factory=dict)
+    # Every version of each day's plan, if they were asked for.
+    plans: list[PlanUpdated] = field(default_factory=list)
+
+    @property
+    def discarded(self) -> set[str]:
+        return {run_id for run_id, run in self.standings.items() if run.discarded is not None}
+
+    @property
+    def drafts(self) -> set[str]:
+        return {run_id for run_id, run in self.standings.items() if run.is_draft}
 
     def left_out(self) -> list[str]:
         """Returns a sentence for each run or result that has no partner."""
@@ -69,7 +81,12 @@ class LoadedRuns:
 
 
 def pair_results(
-    log: Iterable[LogEntry], results: Iterable[LogEntry], until: dt.datetime | None, *, later_gates: bool
+    log: Iterable[LogEntry],
+    results: Iterable[LogEntry],
+    until: dt.datetime | None,
+    *,
+    later_gates: bool,
+    with_plans: bool = False,
 ) -> LoadedRuns:
     """Pairs each run with its result. With `later_gates`, a gate after the log's end fires if it has one."""
     loaded = LoadedRuns()
@@ -102,7 +119,14 @@ def pair_results(
         if isinstance(result, RunCompleted) and not shape_findings(run_input, result):
             history[run_input.run_id] = with_initial_states(run_input, result)
     loaded.unexpected += waiting.values()
-    loaded.discarded = {run_id for day in playback.fold.days() for run_id in playback.fold.discarded_runs(day)}
+    loaded.standings = {run.run_id: run for runs in playback.standings(history).values() for run in runs}
+    if with_plans:
+        solved = {
+            run.run_id: (run, replace(history[run.run_id], run_id=run.run_id))
+            for run, _ in loaded.runs
+            if run.run_id in history
+        }
+        loaded.plans = list(playback.plans(solved))
     return loaded
 
 
@@ -111,7 +135,7 @@ def _gates_with_results(playback: Playback, waiting: Collection[object]) -> Iter
         gate_at = playback.fold.next_gate_at()
         if gate_at is None:
             return
-        yield from (trigger for trigger in playback.fold.advance(gate_at) if _identity(trigger.run_input) in waiting)
+        yield from (trigger for trigger in playback.advance(gate_at) if _identity(trigger.run_input) in waiting)
 
 
 def _identity(run: RunInput | RunResult) -> object:

@@ -1,7 +1,9 @@
 """Folds a log in memory, with the lines that only a log may hold."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping
+import itertools
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator, Mapping
 
 import msgspec
 
@@ -10,6 +12,7 @@ from isp_contracts.catalogue import (
     CLOCK_ADVANCED,
     GATE_MISSED,
     LOSS_NOTICED,
+    PLAN_ORDERED,
     RUN_CANCELLED,
     RUN_COMPLETED,
     RUN_ENDED_EARLY,
@@ -18,14 +21,17 @@ from isp_contracts.day_events import RunDiscarded
 from isp_contracts.decoding import DecodedEvent, data_as_sent, decode_event
 from isp_contracts.envelope import Timestamp
 from isp_contracts.losses import LossNoticed
+from isp_contracts.plans import PlanUpdated
 from isp_contracts.receipts import EventRejected, Receipt
 from isp_contracts.refusal import Refusal, shown
 from isp_contracts.results import EntitySchedule, RunCancelled, RunCompleted, RunResult
 from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold, Trigger
 from isp_worker.day.gates import MissedGate
+from isp_worker.day.in_force import PlanStep, Standing, plan_steps
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.state import MemoryState
+from isp_worker.plan.versions import SolvedRun, further_versions
 from isp_worker.reading.log import LogEntry
 from isp_worker.replay.early_ends import EarlyEnd
 
@@ -41,6 +47,13 @@ class _HistoryLine(msgspec.Struct):
     data: msgspec.Raw = msgspec.Raw(b"null")
 
 
+class PlanOrder(msgspec.Struct, frozen=True, kw_only=True):
+    """The data of the log line `isp.plan.ordered`: the order of a day's versions, where a run finished late."""
+
+    day: dt.date
+    steps: list[PlanStep]
+
+
 class Playback:
     """Folds a log as it is iterated, and yields the receipts and the triggers in order."""
 
@@ -52,10 +65,14 @@ class Playback:
         self.cancelled: dict[str, RunCancelled] = {}
         self.ended_early: dict[str, EarlyEnd] = {}
         self.fold = Fold(MemoryState())
+        # By day and id. None is marked as completed, since a playback solves nothing.
+        self._standings: defaultdict[dt.date, dict[str, Standing]] = defaultdict(dict)
+        self._sequence = itertools.count(1)
+        self._plan_orders: dict[dt.date, list[PlanStep]] = {}
 
     def __iter__(self) -> Iterator[Receipt | Trigger]:
         yield from self.play(self._entries)
-        yield from self._advance(self._until)
+        yield from self.advance(self._until)
 
     def play(self, entries: Iterable[LogEntry]) -> Iterator[Receipt | Trigger]:
         """Folds further entries into the same state."""
@@ -64,10 +81,10 @@ class Playback:
                 yield from self._take_history(line, entry.position)
                 continue
             event = decode_event(entry.raw, from_log=True)
-            if event.type in (GATE_MISSED, LOSS_NOTICED, RUN_CANCELLED, RUN_ENDED_EARLY):
+            if event.type in (GATE_MISSED, LOSS_NOTICED, PLAN_ORDERED, RUN_CANCELLED, RUN_ENDED_EARLY):
                 yield from self._take_note(event, entry)
                 continue
-            yield from self._advance(event.time)
+            yield from self.advance(event.time)
             if event.type == CLOCK_ADVANCED:
                 continue
             if isinstance(event.data, RunDiscarded) and self._discard_from_history(event.data):
@@ -75,7 +92,30 @@ class Playback:
             outcome = self.fold.apply(event, entry.position, None)
             if outcome.receipt is not None:
                 yield outcome.receipt
-            yield from outcome.triggers
+            if (decision := outcome.decision) is not None:
+                runs = self._standings[decision.day]
+                field = "discarded" if isinstance(decision, RunDiscarded) else "approved"
+                runs[decision.run_id] = msgspec.structs.replace(runs[decision.run_id], **{field: next(self._sequence)})
+            yield from self._noted(outcome.triggers)
+
+    def standings(self, completed: Container[str]) -> dict[dt.date, list[Standing]]:
+        """Returns how each day's runs stand by now, if those with these ids have completed."""
+        return {
+            day: [msgspec.structs.replace(run, completed=run.run_id in completed) for run in runs.values()]
+            for day, runs in sorted(self._standings.items())
+        }
+
+    def plans(self, solved: Mapping[str, SolvedRun]) -> Iterator[PlanUpdated]:
+        """Yields every version of each day's plan so far, given the completed runs by id."""
+        for day, runs in self.standings(solved).items():
+            steps = plan_steps(runs)
+            as_published = [step for step in self._plan_orders.get(day, ()) if step in steps]
+            first_periods = {run.run_id: solved[run.run_id][1].first_period for run in runs if run.completed}
+            ordered = list(dict.fromkeys([*as_published, *steps]))
+            yield from further_versions(first_periods, ordered, None, solved.__getitem__)
+
+    def advance(self, now: dt.datetime | None) -> list[Trigger]:
+        return [] if now is None else self._noted(self.fold.advance(now))
 
     def run_input(self, trigger: Trigger, completed: Mapping[str, RunCompleted]) -> RunInput:
         """Returns the latest trigger's input, with the earlier results: the log's own, and those in `completed`."""
@@ -93,8 +133,13 @@ class Playback:
         known = self._history.get(discard.day, {}).pop(discard.run_id, None) is not None
         return known and discard.run_id not in self.fold.run_ids(discard.day)
 
-    def _advance(self, now: dt.datetime | None) -> list[Trigger]:
-        return [] if now is None else self.fold.advance(now)
+    def _noted(self, triggers: list[Trigger]) -> list[Trigger]:
+        for trigger in triggers:
+            run = trigger.run_input
+            self._standings[run.day][run.run_id] = Standing(
+                run_id=run.run_id, sequence=next(self._sequence), needs_approval=run.market.approval == "manual"
+            )
+        return triggers
 
     def _take_note(self, event: DecodedEvent, entry: LogEntry) -> Iterator[Receipt | Trigger]:
         """Repeats what a worker did when it noticed a loss or a missed gate, or ended a run. The clock stays."""
@@ -108,24 +153,29 @@ class Playback:
             elif event.type == RUN_ENDED_EARLY:
                 early_end = msgspec.convert(data, EarlyEnd)
                 self.ended_early[early_end.run_id] = early_end
+            elif event.type == PLAN_ORDERED:
+                order = msgspec.convert(data, PlanOrder)
+                self._plan_orders[order.day] = order.steps
             else:
                 gate = msgspec.convert(data, MissedGate)
                 if not limits.FIRST_DAY <= gate.day <= limits.LAST_DAY:
                     raise ValueError(f"its day must be from {limits.FIRST_DAY} to {limits.LAST_DAY}")
-                yield from self.fold.fail_gate(gate)
+                yield from self._noted(self.fold.fail_gate(gate))
         except (ValueError, OverflowError, Refusal) as error:
             message = f"expected the line as isp export wrote it: {str(error)[:200]}"
             yield event.rejected(Refusal("invalid", "data", message), entry.position)
 
     def _take_history(self, line: _HistoryLine, position: int) -> Iterator[Receipt | Trigger]:
-        yield from self._advance(line.receivedtime)
+        yield from self.advance(line.receivedtime)
         try:
             result = msgspec.json.decode(line.data, type=RunCompleted)
             fault = _history_fault(result)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
             fault = str(error)[:200]
         if fault is None:
-            self._history.setdefault(result.day, {})[result.run_id] = result
+            # A result that comes again is the latest again.
+            self._history.setdefault(result.day, {}).pop(result.run_id, None)
+            self._history[result.day][result.run_id] = result
         else:
             yield EventRejected(
                 event_id=line.id,

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from isp_contracts.common import PRODUCTS, SYSTEM
 from isp_worker.day.run_input import RunInput
+from isp_worker.plan.versions import plan_with
 from isp_worker.report import charts
 from isp_worker.report.charts import SeriesChart, Style, bars, line, lines, series_chart
 from isp_worker.report.figures import RunFigures
-from isp_worker.schedule.instructions import changed_instruction_lines
+from isp_worker.schedule.instructions import change_lines
 from isp_worker.schedule.totals import Uncovered, summed, totals_of, uncovered_mw
 from isp_worker.schedule.wording import NOTICEABLE, is_zero, page_amount
 
@@ -47,7 +48,8 @@ class Comparison:
         self.periods = range(max(before.periods.start, after.periods.start), after.periods.stop)
         changes = [self._entity_change(name) for name in before.result.entities | after.result.entities]
         self.entities = sorted((change for change in changes if change.size >= NOTICEABLE), key=lambda c: -c.size)
-        self.starts_and_stops = changed_instruction_lines(before.result, after.result, after.clock)
+        plans = plan_with((after.run_input, after.result), [(before.run_input, before.result)])
+        self.starts_and_stops = change_lines(*plans, self.periods.start)
         old, new = totals_of((before, self.periods)), totals_of((after, self.periods))
         self.costs = {part: Pair(eur, new.cost_eur[part]) for part, eur in old.cost_eur.items()}
         self.deficit_mwh = Pair(old.deficit_mwh, new.deficit_mwh)

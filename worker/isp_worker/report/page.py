@@ -62,7 +62,7 @@ def render_page(runs: list[ReportedRun], *, note: str | None, changes_first: boo
 
 
 def _day_charts(runs: list[ReportedRun]) -> list[SeriesChart]:
-    return day_charts({run.label: run.schedule for run in runs if run.schedule and not run.discarded})
+    return day_charts({run.label: run.schedule for run in runs if run.schedule and run.is_in_force})
 
 
 @functools.cache

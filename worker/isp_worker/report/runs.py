@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 from isp_contracts.results import STAGES, Finding, RunCompleted, RunResult, Stage
 from isp_worker.audit import audit_result, shape_findings
+from isp_worker.day.in_force import pieces
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain import input_changes
 from isp_worker.explain.stage import describe_shortfall, explain_stage_fully
+from isp_worker.plan.versions import lay_out
 from isp_worker.report.comparison import Comparison, have_same_periods
 from isp_worker.report.figures import Clock, RunFigures, name_with_area
 from isp_worker.schedule.initial import with_initial_states
@@ -55,8 +57,13 @@ class ReportedRun:
     label: str
     # An operator took it back, so later runs do not start from it.
     discarded: bool = False
+    draft: bool = False
     # The run that it is compared with, and the words that name that run.
     compared_with: "tuple[ReportedRun, str] | None" = None
+
+    @property
+    def is_in_force(self) -> bool:
+        return self.schedule is not None and not (self.discarded or self.draft)
 
     @cached_property
     def covers(self) -> str:
@@ -109,7 +116,7 @@ class ReportedRun:
 
     @cached_property
     def starts_and_stops(self) -> list[str]:
-        return instruction_lines(self.schedule.result, self.schedule.clock) if self.schedule else []
+        return instruction_lines(lay_out(self.input, [(self.input, self.schedule.result)])) if self.schedule else []
 
     @cached_property
     def changes(self) -> Changes | None:
@@ -122,25 +129,27 @@ class ReportedRun:
         return Changes(against, before.result, input_changes(before.input, self.input), comparison)
 
 
-def reported_runs(runs: Runs, compare_with: Runs = (), discarded: Collection[str] = ()) -> list[ReportedRun]:
+def reported_runs(
+    runs: Runs, compare_with: Runs = (), discarded: Collection[str] = (), drafts: Collection[str] = ()
+) -> list[ReportedRun]:
     """Returns the runs in order of day, then of trigger.
 
     Each is compared with the run of the same name in `compare_with`, or else with the last one before it that has a
-    schedule and whose id is not in `discarded`.
+    schedule and whose id is in neither `discarded` nor `drafts`.
     """
-    reported, others = _labelled(runs, discarded), _labelled(compare_with, ())
+    reported, others = _labelled(runs, discarded, drafts), _labelled(compare_with, (), ())
     for index, run in enumerate(reported):
         if same_day := [other for other in others if other.input.day == run.input.day]:
             other = next((other for other in same_day if other.label == run.label), same_day[-1])
             run.compared_with = other, f"the compared log ({other.label})"
         elif earlier := [other for other in reported[:index] if other.input.day == run.input.day]:
-            usable = (other for other in reversed(earlier) if other.schedule and not other.discarded)
+            usable = (other for other in reversed(earlier) if other.is_in_force)
             other = next(usable, earlier[-1])
             run.compared_with = other, f"{other.label} (discarded)" if other.discarded else other.label
     return reported
 
 
-def _labelled(runs: Runs, discarded: Collection[str]) -> list[ReportedRun]:
+def _labelled(runs: Runs, discarded: Collection[str], drafts: Collection[str]) -> list[ReportedRun]:
     """Names each run by its gate, and numbers a day's runs of the same kind."""
     labelled, seen = [], Counter[object]()
     counts = Counter((run_input.day, run_input.kind) for run_input, _ in runs)
@@ -150,7 +159,9 @@ def _labelled(runs: Runs, discarded: Collection[str]) -> list[ReportedRun]:
         label = "Ad hoc run" if run_input.request else run_input.kind
         if counts[key] > 1:
             label += f" {seen[key]}"
-        labelled.append(ReportedRun(run_input, result, label, run_input.run_id in discarded))
+        labelled.append(
+            ReportedRun(run_input, result, label, run_input.run_id in discarded, run_input.run_id in drafts)
+        )
     return labelled
 
 
@@ -176,14 +187,11 @@ def day_summaries(runs: list[ReportedRun]) -> list[DaySummary]:
 
 
 def _summary(day: dt.date, runs: list[ReportedRun]) -> DaySummary:
-    in_force: list[ReportedRun] = []
-    stretches = []
-    for run in reversed(runs):
-        if run.schedule is None or run.discarded or (in_force and not have_same_periods(run.input, in_force[0].input)):
-            continue
-        replaced_from = in_force[-1].input.first_period if in_force else run.schedule.periods.stop
-        if periods := range(run.input.first_period, replaced_from):
-            in_force.append(run)
-            stretches.append((run.schedule, periods))
+    counted = [run for run in runs if run.is_in_force]
+    by_id = {run.input.run_id: run for run in counted if have_same_periods(run.input, counted[-1].input)}
+    first_periods = [(run_id, run.input.first_period) for run_id, run in by_id.items()]
+    shares = pieces(first_periods, counted[-1].input.period_count if counted else 0)[::-1]
+    in_force = [by_id[piece.run_id] for piece in shares]
+    stretches = [(run.schedule, piece.periods) for run, piece in zip(in_force, shares, strict=True) if run.schedule]
     stage = max((schedule.result.relaxation_stage for schedule, _ in stretches), key=STAGES.index, default=None)
     return DaySummary(day, runs, in_force, stage, totals_of(*stretches) if stretches else None)

@@ -9,7 +9,7 @@ from isp_contracts.results import Cost, RunCompleted
 from isp_worker.day.clock_times import calendar_of
 from isp_worker.report.figures import RunFigures, declared_stored_limits, fuel_of
 from isp_worker.report.runs import DaySummary, ReportedRun, day_summaries
-from isp_worker.schedule.instructions import plant_instructions
+from isp_worker.schedule.instructions import action_text, plant_instructions
 from isp_worker.schedule.run import provided, unit_of
 from isp_worker.schedule.totals import COST_PARTS, Totals
 
@@ -219,8 +219,8 @@ def _constraints(run: RunFigures) -> Iterator[Row]:
 
 
 def _starts_and_stops(run: RunFigures) -> Iterator[Row]:
-    for name, own in plant_instructions(run.result).items():
-        yield from (_row(run, each.period, name, each.action) for each in own)
+    for each in plant_instructions(run.run_input, run.result):
+        yield _row(run, each.period, each.entity, "start" if each.action == "start" else action_text(each))
 
 
 def _entity_costs(run: RunFigures) -> Iterator[Row]:

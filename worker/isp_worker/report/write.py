@@ -14,9 +14,15 @@ class NothingToCompare(IspError, ValueError):
 
 
 def write_report(
-    runs: Runs, path: Path, *, note: str | None = None, compare_with: Runs = (), discarded: Collection[str] = ()
+    runs: Runs,
+    path: Path,
+    *,
+    note: str | None = None,
+    compare_with: Runs = (),
+    discarded: Collection[str] = (),
+    drafts: Collection[str] = (),
 ) -> None:
-    """Writes the runs to a file. `note` is shown above all else, and `discarded` has the ids of runs taken back."""
+    """Writes the runs to a file. `note` is shown above all else. `discarded` and `drafts` have the ids of such runs."""
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise ValueError(f"a report's name must end in .html, .xlsx or .csv, not {path.name!r}")
@@ -25,7 +31,7 @@ def write_report(
     if compare_with and not {run[0].day for run in runs} & {run[0].day for run in compare_with}:
         days = f"{compare_with[0][0].day} against {runs[0][0].day}"
         raise NothingToCompare(f"a comparison needs a run of the same day, but has {days}")
-    reported = reported_runs(runs, compare_with, discarded)
+    reported = reported_runs(runs, compare_with, discarded, drafts)
     if suffix in (".xlsx", ".csv"):
         from isp_worker.report.spreadsheets import csv_bytes, workbook_bytes
         from isp_worker.report.tables import report_tables

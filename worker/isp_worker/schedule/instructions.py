@@ -1,77 +1,137 @@
-"""Lists a result's starts, stops and changes of mode, and how they differ from an earlier result's."""
+"""Finds a result's starts, stops and changes of mode, and words them and how they differ between two plans."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
-from isp_contracts.results import EntitySchedule, RunCompleted
+from msgspec.structs import asdict
+
+from isp_contracts.plans import Action, Instruction, PlanChange, PlanUpdated
+from isp_contracts.results import RunCompleted
+from isp_contracts.standing import EntityRegistered
 from isp_worker.day.clock_times import ClockTimes
-
-_STOPPED = ("off", "desync")
-
-
-class Instruction(NamedTuple):
-    period: int
-    # Such as "start" or "change to 2x1".
-    action: str
+from isp_worker.day.run_input import RunInput
+from isp_worker.schedule.declared import find_mode, technical_minimum
 
 
-def instructions(schedule: EntitySchedule, first_period: int) -> list[Instruction]:
-    """Returns an entity's starts, stops and changes of mode, each at the first period of its trajectory."""
-    initial = schedule.initial
-    status_before, mode_before = (initial.status, initial.mode) if initial else (schedule.status[0], schedule.mode[0])
+def committed_mode(registration: EntityRegistered, name: str | None) -> str | None:
+    """Returns the mode's name, or None if running in it takes no start.
+
+    A battery, or a hydro or RES plant that merely leaves 0 MW, goes on and off so often that it would bury the rest.
+    """
+    mode = find_mode(registration, name)
+    if mode is None or registration.category in ("thermal", "load"):
+        return name
+    has_trajectory = any(start.sync_minutes or start.soak for start in mode.starts)
+    return name if technical_minimum(mode) or (has_trajectory and registration.storage is None) else None
+
+
+def plant_instructions(
+    run_input: RunInput, result: RunCompleted, before: RunCompleted | None = None
+) -> list[Instruction]:
+    """Returns the starts, stops and changes of mode, each at the first period of its trajectory.
+
+    `before` is the result that the plan follows up to this one. Where this one already begins otherwise, as after a
+    reported trip, the plan has a start or a stop at that point too.
+    """
     found = []
-    for period, (status, mode) in enumerate(zip(schedule.status, schedule.mode, strict=True), first_period):
-        is_running = status not in _STOPPED
-        if is_running == (status_before in _STOPPED):
-            found.append(Instruction(period, "start" if is_running else "stop"))
-        elif is_running and mode != mode_before:
-            found.append(Instruction(period, f"change to {mode}"))
-        status_before, mode_before = status, mode
+    for name in sorted(result.entities.keys() & run_input.entities.keys()):
+        schedule, registration = result.entities[name], run_input.entities[name].registration
+        modes = [_running_in(registration, *state) for state in zip(schedule.status, schedule.mode, strict=True)]
+        previous = (
+            _running_in(registration, schedule.initial.status, schedule.initial.mode) if schedule.initial else modes[0]
+        )
+        if previous == modes[0] and before is not None and name in before.entities:
+            earlier, index = before.entities[name], result.first_period - before.first_period - 1
+            previous = _running_in(registration, earlier.status[index], earlier.mode[index])
+        for period, mode in enumerate(modes, result.first_period):
+            if mode != previous:
+                named = mode if len(registration.modes) > 1 else None
+                found.append(Instruction(entity=name, action=_action(previous, mode), period=period, mode=named))
+            previous = mode
     return found
 
 
-def plant_instructions(result: RunCompleted) -> dict[str, list[Instruction]]:
-    """Returns the instructions of all but batteries, which go on and off so often that they would bury the rest."""
-    plants = {name: schedule for name, schedule in result.entities.items() if schedule.stored_mwh is None}
-    return {name: instructions(schedule, result.first_period) for name, schedule in plants.items()}
+def changes_between(old: Sequence[Instruction], new: Sequence[Instruction]) -> list[PlanChange]:
+    """Returns the instructions that differ. One that is gone and the nearest new one of its kind count as moved."""
+    gone, added = set(old) - set(new), set(new) - set(old)
+    pairs = [(was, now) for was in gone for now in added if _kind(was) == _kind(now)]
+    changes = []
+    for was, now in sorted(
+        pairs, key=lambda pair: (abs(pair[1].period - pair[0].period), pair[0].period, pair[1].period)
+    ):
+        if was in gone and now in added:
+            changes.append(PlanChange(**asdict(now), change="moved", moved_from=was.period))
+            gone.remove(was)
+            added.remove(now)
+    changes += [PlanChange(**asdict(each), change="added") for each in added]
+    changes += [PlanChange(**asdict(each), change="cancelled") for each in gone]
+    return sorted(changes, key=lambda each: (each.period, each.entity, each.change))
 
 
-def instruction_lines(result: RunCompleted, clock: ClockTimes) -> list[str]:
-    found = plant_instructions(result)
-    return [f"{name}: {_worded(found[name], clock)}" for name in _largest_first(found, result) if found[name]]
+def action_text(instruction: Instruction) -> str:
+    """Returns words such as "start", "start (pump)" or "change to 2x1"."""
+    if instruction.action == "change_mode":
+        return f"change to {instruction.mode}"
+    return f"{instruction.action} ({instruction.mode})" if instruction.mode else instruction.action
 
 
-def changed_instruction_lines(before: RunCompleted, after: RunCompleted, clock: ClockTimes) -> list[str]:
-    """Returns a line per entity whose instructions differ, over the periods that both results cover."""
-    first = max(before.first_period, after.first_period)
-    all_old, all_new = plant_instructions(before), plant_instructions(after)
-    lines = []
-    for name in _largest_first(all_new | all_old, after, before):
-        old = [each for each in all_old.get(name, []) if each.period >= first]
-        new = [each for each in all_new.get(name, []) if each.period >= first]
-        parts = []
-        is_off = _is_off(after, name, first)
-        if is_off != _is_off(before, name, first) and all(each.period > first for each in old + new):
-            parts.append(f"already {'off' if is_off else 'running'} in {clock.period(first)}")
-        if added := [each for each in new if each not in old]:
-            parts.append(f"new {_worded(added, clock)}")
-        if cancelled := [each for each in old if each not in new]:
-            parts.append(f"cancelled {_worded(cancelled, clock)}")
-        if parts:
-            lines.append(f"{name}: {'; '.join(parts)}")
-    return lines
+def instruction_lines(plan: PlanUpdated, first_period: int = 1) -> list[str]:
+    """Returns a line for each entity that has instructions from that period on."""
+    clock, parts = ClockTimes(plan), defaultdict(list)
+    for each in _from(plan, first_period):
+        parts[each.entity].append(f"{action_text(each)} in {_when(clock, each.period)}")
+    return _lines(parts, ", ", plan)
 
 
-def _is_off(result: RunCompleted, name: str, period: int) -> bool:
-    return name not in result.entities or result.entities[name].status[period - result.first_period] == "off"
+def change_lines(before: PlanUpdated, after: PlanUpdated, first_period: int = 1) -> list[str]:
+    """Returns a line for each entity whose instructions differ from that period on."""
+    clock, parts = ClockTimes(after), defaultdict(list)
+    old, new = _from(before, first_period), _from(after, first_period)
+    if before.runs and after.runs:
+        # With another initial state, an entity can be off or running for hours with no instruction to show for it.
+        first = max(first_period, before.runs[0].first_period, after.runs[0].first_period)
+        explained = {each.entity for each in (*old, *new) if each.period == first}
+        for name in (before.entities.keys() & after.entities.keys()) - explained:
+            was, now = (plan.entities[name].status[first - 1] for plan in (before, after))
+            if after.entities[name].stored_mwh is None and (was == "off") != (now == "off") and was and now:
+                parts[name].append(f"already {'off' if now == 'off' else 'running'} in {clock.period(first)}")
+    for each in changes_between(old, new):
+        action, when = action_text(each), _when(clock, each.period)
+        if each.moved_from is not None:
+            parts[each.entity].append(f"{action} moved from {_when(clock, each.moved_from)} to {when}")
+        else:
+            parts[each.entity].append(f"{'new' if each.change == 'added' else 'cancelled'} {action} in {when}")
+    return _lines(parts, "; ", after, before)
 
 
-def _worded(found: list[Instruction], clock: ClockTimes) -> str:
-    return ", ".join(f"{each.action} in {clock.period(each.period).removeprefix('period ')}" for each in found)
+def _running_in(registration: EntityRegistered, status: str, mode: str | None) -> str | None:
+    return None if status in ("off", "desync") else committed_mode(registration, mode)
 
 
-def _largest_first(names: Iterable[str], *results: RunCompleted) -> list[str]:
+def _action(previous: str | None, mode: str | None) -> Action:
+    if previous is None:
+        return "start"
+    return "stop" if mode is None else "change_mode"
+
+
+def _kind(instruction: Instruction) -> object:
+    return instruction.entity, instruction.action, instruction.mode
+
+
+def _from(plan: PlanUpdated, first_period: int) -> list[Instruction]:
+    return [each for each in plan.instructions if each.period >= first_period]
+
+
+def _when(clock: ClockTimes, period: int) -> str:
+    return clock.period(period).removeprefix("period ")
+
+
+def _lines(parts: Mapping[str, Iterable[str]], separator: str, *plans: PlanUpdated) -> list[str]:
+    """Joins each entity's parts, with the largest entity first."""
+
     def largest_output(name: str) -> float:
-        return max(abs(mw) for result in results if name in result.entities for mw in result.entities[name].mw)
+        return max(abs(mw or 0.0) for plan in plans if name in plan.entities for mw in plan.entities[name].mw)
 
-    return sorted(names, key=largest_output, reverse=True)
+    return [
+        f"{name}: {separator.join(parts[name])}" for name in sorted(sorted(parts), key=largest_output, reverse=True)
+    ]

@@ -139,8 +139,8 @@ def totals_of(*stretches: tuple[RunTimeline, range]) -> Totals:
         deficit += _mwh(run.result, uncovered.deficit, periods)
         surplus += _mwh(run.result, uncovered.surplus, periods)
         limitation += _mwh(run.result, uncovered.limitation, periods)
-        for own in plant_instructions(run.result).values():
-            starts += sum(each.action == "start" and each.period in periods for each in own)
+        instructions = plant_instructions(run.run_input, run.result)
+        starts += sum(each.action == "start" and each.period in periods for each in instructions)
     return Totals(cost, deficit, surplus, limitation, starts)
 
 
@@ -161,9 +161,9 @@ def charged_and_discharged(schedule: EntitySchedule, hours: float) -> tuple[floa
     return sum(-mw for mw in schedule.mw if mw < 0) * hours, sum(mw for mw in schedule.mw if mw > 0) * hours
 
 
-def shortfall_totals(result: RunCompleted) -> str:
+def shortfall_totals(result: RunCompleted, last_period: int | None = None) -> str:
     """Returns a phrase such as "deficit 30 MWh, reserve short 5 MW·h", or "none"."""
-    totals = _uncovered_from(result, result.first_period)
+    totals = _uncovered_from(result, result.first_period, last_period)
     parts = [f"{name} {total} {_UNCOVERED_UNITS[name]}" for name, total in totals.items() if total != "0"]
     return ", ".join(filter(None, [*parts, missed_constraints(result)])) or "none"
 
@@ -184,7 +184,8 @@ def shortfall_changes(before: RunCompleted, after: RunCompleted) -> list[str]:
     return [f"{name.capitalize()}: {old[name]} → {new[name]} {_UNCOVERED_UNITS[name]}." for name in changed]
 
 
-def _uncovered_from(result: RunCompleted, first_period: int) -> dict[str, str]:
+def _uncovered_from(result: RunCompleted, first_period: int, last_period: int | None = None) -> dict[str, str]:
     skipped, hours = first_period - result.first_period, result.period_minutes / 60
-    totals = [figure(sum(mw[skipped:]) * hours) for mw in uncovered_mw(result)]
+    end = None if last_period is None else last_period - result.first_period + 1
+    totals = [figure(sum(mw[skipped:end]) * hours) for mw in uncovered_mw(result)]
     return dict(zip(_UNCOVERED_UNITS, totals, strict=True))

@@ -1,13 +1,16 @@
 """Writes the log that reproduces a day's runs in a replay."""
 
 import datetime as dt
+from collections.abc import Iterator
 
-from isp_contracts.catalogue import GATE_MISSED, RUN_ENDED_EARLY, TYPE_NAMES
+from isp_contracts.catalogue import GATE_MISSED, PLAN_ORDERED, RUN_ENDED_EARLY, TYPE_NAMES
 from isp_contracts.day_events import RunDiscarded
 from isp_contracts.encoding import encode_clock, encode_log_line, with_received_time
 from isp_contracts.results import RunCompleted
 from isp_worker.day.gates import gate_run_id
+from isp_worker.day.in_force import plan_steps
 from isp_worker.replay.early_ends import EarlyEnd
+from isp_worker.replay.playback import PlanOrder
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ONE_DAY, ServerView
@@ -36,16 +39,27 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
         if ending and max(run.sequence, run.discarded or 0) <= last:
             # It comes first, since a replay must know it before it solves the run.
             lines.append((0, ending))
-    for run in view.runs(day - ONE_DAY):
-        event = view.result_event(run.run_id)
-        if event and run.summary and run.summary.stage:
-            lines.append((run.sequence, event))
-            if run.discarded is not None:
-                discard = {"day": run.day, "run_id": run.run_id}
-                lines.append(
-                    (run.discarded, encode_log_line(TYPE_NAMES[RunDiscarded], f"discarded/{run.run_id}", discard))
-                )
-    return [line for sequence, line in sorted(lines) if sequence <= last]
+    published = [step for step, _ in view.plan_history(day)]
+    if published != [step for step in plan_steps(run.standing for run in view.runs(day)) if step in published]:
+        lines.append((0, encode_log_line(PLAN_ORDERED, f"ordered/{day}", PlanOrder(day=day, steps=published))))
+    # The sort keeps the order of the results that share a number.
+    lines = sorted([*sorted(lines), *_previous_day(view, day - ONE_DAY)], key=lambda line: line[0])
+    return [line for sequence, line in lines if sequence <= last]
+
+
+def _previous_day(view: ServerView, day: dt.date) -> Iterator[tuple[int, bytes]]:
+    """Yields each result where it came into force, and each discard."""
+    runs = [run.standing for run in view.runs(day)]
+    for place, run in enumerate(runs):
+        if run.entered is None:
+            continue
+        # A replay takes the last result for the latest, so those of later runs follow a draft that was approved late.
+        for each in (run, *(later for later in runs[place + 1 :] if later.is_in_force(run.entered))):
+            if event := view.result_event(each.run_id):
+                yield run.entered, event
+        if run.discarded is not None:
+            discard = {"day": day, "run_id": run.run_id}
+            yield run.discarded, encode_log_line(TYPE_NAMES[RunDiscarded], f"discarded/{run.run_id}", discard)
 
 
 def _unusual_ending(view: ServerView, run: RunRecord) -> bytes | None:

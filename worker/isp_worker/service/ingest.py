@@ -19,7 +19,7 @@ from isp_worker.day.fold import Fold, Outcome, seen_key
 from isp_worker.day.gates import gate_run_id
 from isp_worker.service.loss_watch import LossFindings, LossWatch
 from isp_worker.service.server_clock import ServerClock
-from isp_worker.store import keys
+from isp_worker.store import keys, upgrades
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Batch, Committer
 from isp_worker.store.effects import Effects
@@ -78,8 +78,8 @@ class Ingester:
             self._state, self._commit, self._waiting_since = CachedState(self._view.client), batch.commit, None
             self._in_charge = batch.writer in (None, self._name)
         findings = self._losses.examine(batch)
-        has_entries = bool(batch.entries) or not batch.drained
-        if not (has_entries or findings.is_news or batch.server.holds_outputs or Fold(self._state).is_due(batch.now)):
+        has_work = bool(batch.entries) or not batch.drained or upgrades.is_due(batch)
+        if not (has_work or findings.is_news or batch.server.holds_outputs or Fold(self._state).is_due(batch.now)):
             self._waiting_since = None
             return False
         if findings.losses or findings.unconfirmed:
@@ -92,6 +92,9 @@ class Ingester:
         elif batch.server.holds_outputs:
             # Nothing more is taken in until the replicas have caught up.
             return self._release()
+        if upgrades.is_due(batch):
+            upgrades.upgrade(self._view, self._committer)
+            return True
         self._commit_batch(batch, findings)
         return True
 
@@ -132,7 +135,7 @@ class BatchFold:
         self._view, self._state, self._batch, self._findings = view, state, batch, findings
         self._fold = Fold(state, fails_missed_gates=True, stored_events=view.stored_events)
         self._inboxes = InboxEntries(view.client, [position for position, _ in batch.entries])
-        self.effects = Effects(batch, view.providers)
+        self.effects = Effects(batch, view)
         self.events_handled = 0
 
     def writes(self, writer: str) -> Writes:
@@ -221,9 +224,9 @@ class BatchFold:
             effects.repeat(event, position)
         elif isinstance(outcome.receipt, EventAccepted):
             effects.accept(outcome.receipt, raw, outcome.day, clock, event.provider)
-            if outcome.discard is not None:
+            if outcome.decision is not None:
                 sender = RequestReference(source=outcome.receipt.event_source, id=outcome.receipt.event_id)
-                effects.discard(outcome.discard, sender, self._view.run(outcome.discard.run_id))
+                effects.decide(outcome.decision, sender)
         else:
             day = event.data.day if isinstance(event.data, DayEvent) else None
             effects.reject(

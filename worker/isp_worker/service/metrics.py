@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from isp_contracts.receipts import RejectionCode
 from isp_contracts.results import STAGES, FailureCode
+from isp_worker.operations.plan import current_days, read_plan
 from isp_worker.providers.inboxes import inbox_figures
 from isp_worker.service.settings import Settings
 from isp_worker.store.errors import ServiceError
@@ -28,6 +29,7 @@ class ServiceMetrics(Collector):
         with contextlib.suppress(redis.RedisError):
             if not self._view.is_replica():
                 metrics = [*self._present(), *self._alarms(), *self._totals(), *self._last_run(), *self._inboxes()]
+                metrics.append(self._plans())
         up = GaugeMetricFamily("isp_server_up", "1 if this worker can read the primary server.", bool(metrics))
         return [up, *metrics]
 
@@ -89,6 +91,13 @@ class ServiceMetrics(Collector):
             yield GaugeMetricFamily("isp_last_run_seconds", "Solve time of the last completed run.", last.seconds)
             yield GaugeMetricFamily("isp_last_run_gap", "Its relative gap.", last.gap)
             yield GaugeMetricFamily("isp_last_run_stage", "Its stage, from 0 (none) to 5 (balance_lifted).", stage)
+
+    def _plans(self) -> Metric:
+        outdated = GaugeMetricFamily("isp_plan_outdated", "Reasons why a day's plan is outdated.", labels=["day"])
+        for day in current_days(self._view):
+            plan = read_plan(self._view, day)
+            outdated.add_metric([str(day)], len(plan.outdated or ()) if plan else 0)
+        return outdated
 
     def _inboxes(self) -> Iterator[Metric]:
         waiting = GaugeMetricFamily("isp_inbox_waiting", "Entries in a provider's inbox.", labels=["provider"])

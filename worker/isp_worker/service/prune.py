@@ -96,7 +96,7 @@ class Pruner:
             for key in remembered:
                 state.delete(SEEN, key)
             writes.add_state(state.take_writes())
-            writes.add("DEL", keys.journal(day))
+            writes.add("DEL", keys.journal(day), keys.plan(day))
             for run in runs:
                 writes.add("HDEL", keys.run(run.run_id), "input")
             if self._committer.commit(batch, writes):
@@ -148,7 +148,7 @@ def _decoded(entry: JournalEntry) -> DecodedEvent:
 
 
 class _Subject(msgspec.Struct):
-    """What an output is about: a result's day, or a receipt's position."""
+    """What an output is about: a result's or a plan's day, or a receipt's position."""
 
     day: dt.date | None = None
     position: str = "0-0"
@@ -161,7 +161,11 @@ class _Output(msgspec.Struct):
 def _trim_streams(
     client: redis.Redis, arrived_before: dt.datetime, archived: Container[dt.date | None]
 ) -> dict[str, int]:
-    """Removes the events from before that time with their answers, and the oldest results of archived days."""
+    """Removes the events from before that time with their answers, and the results and plans of archived days."""
+
+    def first_of_a_kept_day(stream: str) -> EntryOrder:
+        return _first(client, stream, 10, lambda output: output.day not in archived)
+
     first_event = min((round(arrived_before.timestamp() * 1000), 0), _after(client.get(keys.CURSOR) or b"0-0"))
     keep_from = {
         keys.EVENTS: first_event,
@@ -169,11 +173,13 @@ def _trim_streams(
         keys.RECEIPTS: _first(
             client, keys.RECEIPTS, 1000, lambda receipt: entry_order(receipt.position) >= first_event
         ),
-        keys.RESULTS: _first(client, keys.RESULTS, 10, lambda result: result.day not in archived),
+        keys.RESULTS: first_of_a_kept_day(keys.RESULTS),
+        keys.PLANS: first_of_a_kept_day(keys.PLANS),
     }
     for streams in map(ProviderStreams.of, ServerView(client).providers()):
         _trim(client, streams.receipts, first_event)
-        _trim(client, streams.results, _first(client, streams.results, 10, lambda result: result.day not in archived))
+        for stream in (streams.results, streams.plans):
+            _trim(client, stream, first_of_a_kept_day(stream))
     return {stream: _trim(client, stream, entry) for stream, entry in keep_from.items()}
 
 

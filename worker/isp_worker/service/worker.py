@@ -17,18 +17,19 @@ import structlog
 
 from isp_worker.execution.solver_process import end_ready_solver, keep_solver_ready
 from isp_worker.providers.inboxes import Inboxes
+from isp_worker.providers.users import Node, Users
 from isp_worker.service import celery_app
 from isp_worker.service.celery_app import WakeUps
 from isp_worker.service.ingest import Ingester
 from isp_worker.service.logs import configure_logs
 from isp_worker.service.metrics import serve_metrics
+from isp_worker.service.reruns import Reruns
 from isp_worker.service.runner import Runner
 from isp_worker.service.server_clock import ServerClock
 from isp_worker.service.settings import Settings
 from isp_worker.service.submissions import Submissions
 from isp_worker.state_folder import state_directory
 from isp_worker.store import keys
-from isp_worker.store.commit import mark_format
 from isp_worker.store.connection import address, announced, connect, connection_options, explained, secrets
 from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.errors import FormatTooNew, ServiceError
@@ -36,6 +37,7 @@ from isp_worker.store.outbox import Outbox
 from isp_worker.store.records import Heartbeat
 from isp_worker.store.scripts import script
 from isp_worker.store.server_checks import check_stored_format, server_risks
+from isp_worker.store.upgrades import mark_format
 from isp_worker.store.view import ServerView
 
 log = structlog.get_logger(__name__)
@@ -46,6 +48,8 @@ _SWEEP_S = 0.5
 # How long a half-open connection or a frozen primary holds up a step. Every step can be repeated.
 _TIMEOUT_S = 3.0
 _HEARTBEAT_S = 2.0
+# A burst of changes is over once nothing has come for this long.
+_RERUN_PAUSE_S = 2.0
 _FORGET_WORKERS_MS = 600_000
 log = structlog.get_logger(__name__)
 
@@ -121,6 +125,7 @@ class Worker:
         self._routines = [self._ingest, sweep, heartbeat]
         self.also_repeat("inboxes", Inboxes(client, self._ingest.nudge).step, _POLL_S)
         self.also_repeat("submit", Submissions(client).step, 2 * _POLL_S)
+        self.also_repeat("reruns", Reruns(client).step, _RERUN_PAUSE_S)
         self.also_repeat("overdue runs", self._wake_ups.start_overdue_run, _SWEEP_S)
 
     def also_repeat(self, name: str, step: Callable[[], object], pause_s: float) -> None:
@@ -161,7 +166,10 @@ class Worker:
         if self._settings.replicas:
             # A role that may not wait must fail here, before older workers are stopped by the new format.
             self._client.wait(0, 1)
-        mark_format(self._client)
+        mark_format(ServerView(self._client))
+        # The role `worker` may not manage users. There, `isp provider sync` or a restart of the server does this.
+        with contextlib.suppress(redis.ResponseError):
+            Users([Node("primary", address(self._url), self._client)]).grant_plans()
         if (skew_s := self._client.hget(keys.META, "clock_skew_s")) is not None:
             self._clock.expect_skew(float(skew_s))
         asked_at = self._clock.steady()

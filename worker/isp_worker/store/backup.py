@@ -73,7 +73,7 @@ def snapshot_commands(client: redis.Redis) -> Iterator[Command]:
 
 
 def _stream(client: Any, key: bytes, last_id: bytes, added: int, groups: list[list[bytes]]) -> Iterator[Command]:
-    start, page = b"-", _RESULTS_PER_PAGE if key.startswith(keys.RESULTS.encode()) else _ENTRIES_PER_PAGE
+    start, page = b"-", _RESULTS_PER_PAGE if key.decode().startswith((keys.RESULTS, keys.PLANS)) else _ENTRIES_PER_PAGE
     while entries := client.xrange(key, start, last_id, count=page):
         for entry_id, fields in entries:
             yield "XADD", key, [entry_id, *(word for pair in fields.items() for word in pair)]
@@ -103,11 +103,11 @@ def _journal(client: Any, key: bytes, length: int) -> Iterator[Command]:
         yield "RPUSH", key, entries
 
 
-def _finished_run(client: Any, key: bytes, field_count: int) -> Command:
-    fields = client.hgetall(key)
-    if len(fields) < field_count:
+def _finished_run(client: Any, key: bytes, fields: list[bytes]) -> Command:
+    values = client.hmget(key, fields)
+    if None in values:
         raise ServiceError(_PRUNED)
-    return "HSET", key, [word for pair in fields.items() for word in pair]
+    return "HSET", key, [word for pair in zip(fields, values, strict=True) for word in pair]
 
 
 def restore_commands(client: redis.Redis, commands: Iterable[Command], *, replace: bool) -> None:

@@ -55,6 +55,7 @@ class Batch(msgspec.Struct, frozen=True, kw_only=True):
     writer: str | None
     sequence: int
     stored_format: int | None
+    upgrades_done: int
     now: dt.datetime
     # The last entry handled, and how many have been handled or found lost. None before format 2.
     cursor: str
@@ -98,6 +99,7 @@ class Committer:
             writer=meta[b"writer"].decode() if b"writer" in meta else None,
             sequence=int(meta.get(b"sequence", 0)),
             stored_format=int(meta[b"format"]) if b"format" in meta else None,
+            upgrades_done=int(meta.get(b"upgrades_done", 0)),
             now=moment(now),
             cursor=cursor.decode(),
             handled=int(meta[b"handled"]) if b"handled" in meta else None,
@@ -121,20 +123,8 @@ class Committer:
         writes.add("HSET", keys.META, "format", FORMAT_VERSION, "commit", name)
         is_change = writes.is_change or bool(writes.outputs.words)
         header: list[Word] = [after.commit, after.server.history, name, int(is_change), int(self._holds_outputs)]
-        arguments = [*header, len(writes.words), *writes.words, *writes.outputs.words]
-        reply = self._commit([*OUTBOX_KEYS, keys.REPEATS, *map(keys.run, writes.unfinished_runs)], arguments)
+        arguments = [*header, len(writes.words), *writes.words, *writes.outputs.words, *writes.plan_revisions.values()]
+        reply = self._commit([*OUTBOX_KEYS, keys.REPEATS, *map(keys.plan, writes.plan_revisions)], arguments)
         if not reply:
             return None
         return Committed(name, Change(reply[0], name) if is_change else None, bool(reply[1]))
-
-
-def mark_format(client: redis.Redis) -> None:
-    """Marks the state as this release's, so that older workers stop.
-
-    It is a commit, or one of theirs that is under way would put the old format back.
-    """
-    committer = Committer(client, when_full=True)
-    while True:
-        batch = committer.read(0)
-        if batch.stored_format == FORMAT_VERSION or committer.commit(batch, Writes()):
-            return

@@ -2,13 +2,12 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
 
 import msgspec
 
 from isp_contracts.catalogue import LOSS_NOTICED
 from isp_contracts.client import FIELD
-from isp_contracts.day_events import RunDiscarded
+from isp_contracts.day_events import RunApproved, RunDiscarded
 from isp_contracts.decoding import DecodedEvent
 from isp_contracts.encoding import encode_log_line, encode_output
 from isp_contracts.losses import LossNoticed
@@ -18,9 +17,12 @@ from isp_contracts.results import RequestReference, RunCancelled, RunEnd
 from isp_worker.day.fold import Trigger
 from isp_worker.store import keys
 from isp_worker.store.commit import Batch
+from isp_worker.store.plans import PlanUpdate
 from isp_worker.store.provider_results import recipients_of
 from isp_worker.store.records import JournalEntry, Rejection, RunRecord, RunTrigger, milliseconds, pack_input
 from isp_worker.store.results import UncertainRuns, add_result
+from isp_worker.store.upgrades import STEPS
+from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Writes
 
 _REJECTIONS_KEPT = 100
@@ -29,9 +31,10 @@ _REJECTIONS_KEPT = 100
 class Effects:
     """Collects a batch's receipts, journal entries, runs and counts as `Writes`."""
 
-    def __init__(self, batch: Batch, known_providers: Callable[[], Iterable[str]]) -> None:
+    def __init__(self, batch: Batch, view: ServerView) -> None:
         self._batch = batch
-        self._known_providers = known_providers
+        self._view = view
+        self._plans: dict[dt.date, PlanUpdate] = {}
         self._sequence = batch.sequence
         self._writes = Writes()
         self._uncertain_runs = batch.uncertain_runs
@@ -92,7 +95,8 @@ class Effects:
             time_limit_s=frozen.market.time_limit_s,
             triggered_at=trigger.at or self._batch.now,
             sequence=self._sequence,
-            recipients=recipients_of(trigger, self._known_providers()),
+            recipients=recipients_of(trigger, self._view.providers()),
+            needs_approval=frozen.market.approval == "manual",
         )
         stored = ("state", "waiting", "trigger", msgspec.json.encode(run), "input", pack_input(frozen))
         self._writes.add("HSET", keys.run(run.run_id), *stored)
@@ -103,15 +107,23 @@ class Effects:
         else:
             self._end(run, trigger.failure)
 
-    def discard(self, request: RunDiscarded, sender: RequestReference, stored: RunRecord | None) -> None:
-        """Marks a run as discarded, and cancels it if it has no result. `stored` is None if this batch triggered it."""
-        self._writes.add("HSET", keys.run(request.run_id), "discarded", self._sequence)
+    def decide(self, request: RunApproved | RunDiscarded, sender: RequestReference) -> None:
+        """Marks a run as approved or discarded by the event that was accepted last."""
+        if request.day not in self._plans:
+            self._plans[request.day] = PlanUpdate(self._view, request.day)
+        update, field = self._plans[request.day], "approved" if isinstance(request, RunApproved) else "discarded"
+        self._writes.add("HSET", keys.run(request.run_id), field, self._sequence)
+        update.note(request.run_id, **{field: self._sequence})
+        if isinstance(request, RunDiscarded):
+            self._cancel(request, sender, update.runs.get(request.run_id))
+
+    def _cancel(self, request: RunDiscarded, sender: RequestReference, stored: RunRecord | None) -> None:
+        """Cancels a discarded run if it has no result. `stored` is None if this batch triggered it."""
         run: RunTrigger | None = next((run for run in self.runs if run.run_id == request.run_id), None)
         if run is not None:
             self.runs.remove(run)
         elif stored is not None and stored.state in ("waiting", "leased"):
             run = stored
-            self._writes.unfinished_runs.append(run.run_id)
             # Without its token, the worker that holds the run ends its solver and cannot publish.
             self._writes.add("HDEL", keys.run(run.run_id), "token", "lease_until")
         else:
@@ -135,6 +147,12 @@ class Effects:
     def close(self, writer: str, cursor: str | None, handled: int | None = None) -> Writes:
         """Returns the writes. `cursor` is the last entry handled, and `handled` counts all entries, lost ones too."""
         writes, outputs = self._writes, self._writes.outputs
+        for plan_day, update in self._plans.items():
+            update.add_to(outputs, self._uncertain_runs, self._batch.now)
+            writes.plan_revisions[plan_day] = update.stored.revision
+        if not self._batch.sequence:
+            # The data begins here, in this release's format.
+            writes.add("HSET", keys.META, "upgrades_done", len(STEPS))
         for day, entries in self._journals.items():
             writes.add_many("RPUSH", keys.journal(day), entries)
         for counter, count in self._counts.items():

@@ -3,16 +3,17 @@
 import datetime as dt
 from collections.abc import Iterable
 
-from isp_contracts.catalogue import REPEATS_STREAM
+from isp_contracts.catalogue import PLANS_STREAM, REPEATS_STREAM
 from isp_contracts.client import CURSOR, EVENTS, RECEIPTS, RESULTS
 
 __all__ = ["CURSOR", "EVENTS", "RECEIPTS", "RESULTS"]
 
-REPEATS = REPEATS_STREAM
+REPEATS, PLANS = REPEATS_STREAM, PLANS_STREAM
 
 # Hash. Of the last commit: `format`, its name `commit`, its `writer`, the last `sequence` number given out, the
 # `position` of the last entry handled and how many were `handled`. Of the outbox: the number of `changes`, the last
 # one `released`, and the last `stamp`. Of the server: its `history`, its `clock_skew_s`, and `UncertainRuns`.
+# Of the data: how many `upgrades_done`.
 META = "isp:meta"
 # List: the outputs that wait for the replicas.
 OUTBOX = "isp:outbox"
@@ -65,6 +66,11 @@ def journal(day: dt.date | None) -> str:
 def provider(name: str) -> str:
     """Names the hash of what is left of a provider's rates, and of its totals."""
     return f"isp:provider:{name}"
+
+
+def plan(day: dt.date) -> str:
+    """Names the hash of a day's plan: the fields of `StoredPlan`, the revision `claimed`, and `rerun_after`."""
+    return f"isp:plan:{day}"
 
 
 def runs(day: dt.date) -> str:

@@ -11,16 +11,17 @@ from isp_contracts.results import RunResult
 from isp_worker.run_control import Progress
 from isp_worker.store import keys
 from isp_worker.store.outbox import OUTBOX_KEYS, AwaitingReplicas, Outbox
+from isp_worker.store.plans import PlanUpdate
 from isp_worker.store.records import RunTrigger, milliseconds
 from isp_worker.store.results import UncertainRuns, add_result
 from isp_worker.store.run_order import day_of_run
 from isp_worker.store.scripts import script
-from isp_worker.store.view import ONE_DAY
+from isp_worker.store.view import ONE_DAY, ServerView
 from isp_worker.store.writes import Commands, Word
 
 Renewal = Literal["lost", "held", "stop"]
 _RENEWALS: tuple[Renewal, ...] = ("lost", "held", "stop")
-_PUBLISHED, _IN_THE_OUTBOX = 1, 2
+_PUBLISHED, _IN_THE_OUTBOX, _PLAN_CHANGED = 1, 2, 3
 
 
 class Lease(msgspec.Struct, frozen=True):
@@ -69,17 +70,23 @@ class Leases:
         return bool(self._release([keys.run(lease.run.run_id)], [lease.token, failure]))
 
     def finish(self, lease: Lease, result: RunResult) -> bool:
-        """Publishes the result. Returns False, and publishes nothing, if the worker no longer holds the run.
+        """Publishes the result and its plan. Returns False, and publishes nothing, if the lease is lost.
 
         Raises `AwaitingReplicas` while it is not readable. Call it again then, since a failover may yet lose it.
         """
-        outputs, uncertain_runs = Commands(), UncertainRuns.read(self._client.hgetall(keys.META))
-        add_result(outputs, lease.run, result, uncertain_runs, dt.datetime.now(dt.UTC))
-        script_keys = [*OUTBOX_KEYS, keys.run(lease.run.run_id)]
-        arguments = [lease.token, int(self._outbox.replicas > 0), *outputs.words]
-        outcome = self._finish(script_keys, arguments)
-        if outcome == _IN_THE_OUTBOX and self._outbox.release():
-            outcome = self._finish(script_keys, arguments)
-        if outcome == _IN_THE_OUTBOX:
-            raise AwaitingReplicas("the result waits for the replicas")
-        return bool(outcome == _PUBLISHED)
+        outcome = self._publish(lease, result)
+        while outcome in (_IN_THE_OUTBOX, _PLAN_CHANGED):
+            if not self._outbox.release():
+                raise AwaitingReplicas("the result waits for the replicas")
+            outcome = self._publish(lease, result)
+        return outcome == _PUBLISHED
+
+    def _publish(self, lease: Lease, result: RunResult) -> int:
+        run, outputs, now = lease.run, Commands(), dt.datetime.now(dt.UTC)
+        uncertain_runs = UncertainRuns.read(self._client.hgetall(keys.META))
+        add_result(outputs, run, result, uncertain_runs, now)
+        update = PlanUpdate(ServerView(self._client), run.day)
+        update.note_result(result)
+        update.add_to(outputs, uncertain_runs, now)
+        arguments = [lease.token, int(self._outbox.replicas > 0), update.stored.revision, *outputs.words]
+        return int(self._finish([*OUTBOX_KEYS, keys.run(run.run_id), keys.plan(run.day)], arguments))

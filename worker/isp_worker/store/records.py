@@ -2,15 +2,18 @@
 
 import datetime as dt
 import zlib
-from typing import Literal
+from typing import Literal, cast
 
 import msgspec
 
+from isp_contracts.encoding import decode_output
+from isp_contracts.plans import PlanUpdated
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import EndedBy, FailureCode, RequestReference, RunCancelled, RunEnd, RunFailed, Stage
+from isp_worker.day.in_force import PlanStep, Standing
 from isp_worker.day.run_input import RunInput
 from isp_worker.run_control import Progress
-from isp_worker.store.provider_results import Recipients
+from isp_worker.store.provider_results import Holding, Recipients
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
@@ -51,6 +54,14 @@ class RunTrigger(Record, frozen=True, kw_only=True):
     # Its place among all accepted events and triggers.
     sequence: int
     recipients: Recipients | None = None
+    needs_approval: bool = False
+
+    @property
+    def holdings(self) -> dict[str, Holding]:
+        return self.recipients.holdings if self.recipients else {}
+
+    def entities_of(self, provider: str) -> list[str]:
+        return self.holdings[provider].entities if provider in self.holdings else []
 
 
 class RunSummary(Record, frozen=True, kw_only=True):
@@ -110,8 +121,34 @@ class RunRecord(RunTrigger, frozen=True, kw_only=True):
     last_failure: str | None
     finished_at: dt.datetime | None
     summary: RunSummary | None
-    # The sequence number of the event that discarded it. Runs triggered after that do not see its result.
+    # The sequence numbers of the events that approved and discarded it.
+    approved: int | None = None
     discarded: int | None = None
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(
+            run_id=self.run_id,
+            sequence=self.sequence,
+            approved=self.approved,
+            discarded=self.discarded,
+            needs_approval=self.needs_approval,
+            completed=self.summary is not None and self.summary.stage is not None,
+        )
+
+
+class StoredPlan(msgspec.Struct, frozen=True):
+    # Counts the day's results, approvals and discards since format 3, whether or not they changed the plan.
+    revision: int
+    # The step that made each version, and when that was published.
+    history: list[tuple[PlanStep, dt.datetime]]
+    # The latest version and the one before it, as they were published.
+    event: bytes | None
+    previous_event: bytes | None
+
+    def versions(self) -> list[PlanUpdated]:
+        """Returns those two, as far as they exist, the latest last."""
+        return [cast(PlanUpdated, decode_output(event)) for event in (self.previous_event, self.event) if event]
 
 
 class JournalEntry(msgspec.Struct, frozen=True):

@@ -10,7 +10,7 @@ from isp_contracts import limits
 from isp_contracts.client import FIELD
 from isp_contracts.encoding import encode_output
 from isp_contracts.providers import ProviderStreams
-from isp_contracts.results import RunEnd
+from isp_contracts.results import RunCompleted, RunEnd
 from isp_worker.store import keys
 from isp_worker.store.provider_results import provider_part
 from isp_worker.store.records import RunSummary, RunTrigger, milliseconds, moment
@@ -52,11 +52,9 @@ def add_result(
     """Adds every command by which a result becomes readable: in the stream, in the run's record and in the totals."""
     event, summary = encode_output(result, now, distinct=uncertain_runs.include(run)), RunSummary.of(result)
     outputs.add("XADD", keys.RESULTS, "*", FIELD, event)
-    if run.recipients is not None:
-        for provider in run.recipients.holdings:
-            part = provider_part(result, provider, run.recipients)
-            own_event = encode_output(part, now, distinct=uncertain_runs.include(run), provider=provider)
-            outputs.add("XADD", ProviderStreams.of(provider).results, "*", FIELD, own_event)
+    # The providers get a draft's parts when it enters the plan.
+    if not (run.needs_approval and isinstance(result, RunCompleted)):
+        add_provider_results(outputs, run, result, uncertain_runs, now)
     outputs.add("HSET", keys.run(run.run_id), "state", "done", "result", event, "summary", msgspec.json.encode(summary))
     outputs.add("HDEL", keys.run(run.run_id), "progress")
     outputs.add("ZREM", keys.OPEN_RUNS, run.run_id)
@@ -64,3 +62,13 @@ def add_result(
     if summary.seconds is not None:
         outputs.add("HINCRBYFLOAT", keys.COUNTERS, "solve_seconds", f"{summary.seconds:.3f}")
         outputs.add("SET", keys.LAST_RUN, msgspec.json.encode(summary))
+
+
+def add_provider_results(
+    outputs: Commands, run: RunTrigger, result: RunEnd, uncertain_runs: UncertainRuns, now: dt.datetime
+) -> None:
+    if run.recipients is not None:
+        for provider in run.recipients.holdings:
+            part = provider_part(result, provider, run.recipients)
+            event = encode_output(part, now, distinct=uncertain_runs.include(run), provider=provider)
+            outputs.add("XADD", ProviderStreams.of(provider).results, "*", FIELD, event)

@@ -16,6 +16,7 @@ from isp_contracts.providers import provider_of_user
 from isp_contracts.results import RunCompleted, RunResult
 from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold
+from isp_worker.day.in_force import PlanStep
 from isp_worker.day.journal import AcceptedEvent
 from isp_worker.day.run_input import RunInput
 from isp_worker.run_control import Progress
@@ -29,6 +30,7 @@ from isp_worker.store.records import (
     RunRecord,
     RunSummary,
     RunTrigger,
+    StoredPlan,
     moment,
     unpack_input,
 )
@@ -39,8 +41,9 @@ ONE_DAY = dt.timedelta(days=1)
 _LAST_POSSIBLE_ID = b"%d-%d" % (2**64 - 1, 2**64 - 1)
 _RUN_FIELDS = (
     *("trigger", "state", "worker", "started_at", "lease_until", "progress", "stop"),
-    *("failures", "takeovers", "last_failure", "finished_at", "summary", "discarded"),
+    *("failures", "takeovers", "last_failure", "finished_at", "summary", "approved", "discarded"),
 )
+_decode_history = msgspec.json.Decoder(list[tuple[PlanStep, dt.datetime]]).decode
 
 
 class ServerView:
@@ -109,19 +112,37 @@ class ServerView:
         result = None if event is None else decode_output(event)
         return result if isinstance(result, RunResult) else None
 
-    def run_input(self, run: RunTrigger) -> RunInput:
-        """Returns the frozen input, with the results that its earlier runs have by now."""
+    def frozen_input(self, run: RunTrigger) -> RunInput:
+        """Returns the input as it was frozen, without the earlier results."""
         if (stored := self._redis.hget(keys.run(run.run_id), "input")) is None:
             raise ServiceError(f"{run.day} has been pruned; its log and results are in the archive.")
-        return with_earlier_results(unpack_input(stored), self.earlier_results(run.day, run.sequence))
+        return unpack_input(stored)
+
+    def run_input(self, run: RunTrigger) -> RunInput:
+        """Returns the frozen input, with the results that its earlier runs have by now."""
+        return with_earlier_results(self.frozen_input(run), self.earlier_results(run.day, run.sequence))
+
+    def solved_run(self, run: RunTrigger) -> tuple[RunInput, RunCompleted]:
+        """Returns a completed run's frozen input and result."""
+        frozen, result = self.frozen_input(run), self.result(run.run_id)
+        if not isinstance(result, RunCompleted):
+            raise ServiceError(f"The server no longer has the result of {run.run_id}.")
+        return frozen, result
+
+    def runs_in_force(self, day: dt.date, at: float = math.inf) -> list[RunRecord]:
+        """Returns a day's runs that are in force, now or for a run triggered at that sequence number."""
+        return [run for run in self.runs(day) if run.standing.is_in_force(at)]
+
+    def stored_plan(self, day: dt.date) -> StoredPlan:
+        revision, history, *events = self._redis.hmget(keys.plan(day), "revision", "history", "event", "previous")
+        return StoredPlan(int(revision or 0), _decode_history(history or b"[]"), *events)
+
+    def plan_history(self, day: dt.date) -> list[tuple[PlanStep, dt.datetime]]:
+        return _decode_history(self._redis.hget(keys.plan(day), "history") or b"[]")
 
     def earlier_results(self, day: dt.date, sequence: float = math.inf) -> list[RunCompleted]:
         """Returns the results that a run of this day sees, if it is triggered at that sequence number."""
-        run_ids = [
-            run.run_id
-            for run in (*self.runs(day - ONE_DAY), *self.runs(day))
-            if run.sequence < sequence and (run.discarded is None or run.discarded > sequence)
-        ]
+        run_ids = [run.run_id for each in (day - ONE_DAY, day) for run in self.runs_in_force(each, sequence)]
         return [result for result in map(self.result, run_ids) if isinstance(result, RunCompleted)]
 
     def day_runs(self, day: dt.date) -> list[tuple[RunInput, RunResult | None]]:
@@ -136,6 +157,13 @@ class ServerView:
     def journal_events(self, day: dt.date) -> list[tuple[JournalEntry, AcceptedEvent]]:
         """Returns the accepted events of a day and of standing data, decoded, in the order of their arrival."""
         return _accepted_events([*self.journal(None), *self.journal(day)], [run.sequence for run in self.runs(day)])
+
+    def events_since(self, day: dt.date | None, since: dt.datetime) -> list[tuple[JournalEntry, AcceptedEvent]]:
+        """Returns the events of a day, or of standing data, that arrived then or later."""
+        last = self._redis.lindex(keys.journal(day), -1)
+        if last is None or JournalEntry.decode(last).clock < since:
+            return []
+        return _accepted_events((entry for entry in self.journal(day) if entry.clock >= since), [])
 
     def stored_events(self, day: dt.date) -> list[AcceptedEvent]:
         return [event for _, event in self.journal_events(day)]
@@ -203,6 +231,7 @@ def _record(stored: dict[str, Any], waits_for: dict[str, str | None]) -> RunReco
         last_failure=stored["last_failure"] and stored["last_failure"].decode(),
         finished_at=stored["finished_at"] and moment(stored["finished_at"]),
         summary=msgspec.json.decode(stored["summary"] or b"null", type=RunSummary | None),
+        approved=stored["approved"] and int(stored["approved"]),
         discarded=stored["discarded"] and int(stored["discarded"]),
     )
 

@@ -1,5 +1,6 @@
 """Gathers commands in Python, for a script to run in one atomic step."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
 
 from isp_worker.store import keys
@@ -33,8 +34,8 @@ class Writes(Commands):
         self.outputs = Commands()
         # Whether losing this commit would lose something, even if it has no outputs.
         self.is_change = False
-        # The ids of runs that must still have no result, or else nothing is written.
-        self.unfinished_runs: list[str] = []
+        # By day: the revision that its plan must still have, or else nothing is written. See `plans.py`.
+        self.plan_revisions: dict[dt.date, int] = {}
 
     def add_state(self, sections: Mapping[str, Mapping[str, bytes | None]]) -> None:
         for section, values in sections.items():

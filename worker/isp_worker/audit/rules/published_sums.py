@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from isp_contracts.results import Cost
 from isp_worker.audit.checks import Breach, Check, Outcome, Quantity
 from isp_worker.audit.registry import system_rule
-from isp_worker.schedule.run import RunTimeline
+from isp_worker.schedule.run import ConstraintSum, RunTimeline
 from isp_worker.schedule.timeline import ROUNDING_MW
 from isp_worker.schedule.totals import COST_PARTS, Charge, charges
 
@@ -19,15 +19,12 @@ def generic_constraint(run: RunTimeline) -> Iterator[Outcome]:
     for name in sorted(warned - run.run_input.constraints.keys()):
         yield Breach(None, f"a warning says that the constraint {name!r} is missed, but the run has none of that name")
     for name, sums in run.constraint_sums.items():
-        subject = Quantity(f"the sum of the constraint {name!r}", "")
-        for constraint, period, value, tolerance in sums.values():
+        for _, period, value, tolerance in sums.values():
             published = (run.result.constraints or {})[name][period - run.periods.start]
             assert published is not None
-            yield Check(period, subject, published, "==", "what its terms come to", value, tolerance)
-            if name not in warned and constraint.at_least is not None:
-                yield Check(period, subject, value, ">=", "its lower limit", constraint.at_least, tolerance)
-            if name not in warned and constraint.at_most is not None:
-                yield Check(period, subject, value, "<=", "its upper limit", constraint.at_most, tolerance)
+            yield Check(period, _sum_of(name), published, "==", "what its terms come to", value, tolerance)
+            if name not in warned:
+                yield from limits_on(name, sums[period])
         if name in warned and all(total.slack > total.tolerance for total in sums.values()):
             yield Breach(None, f"a warning says that the constraint {name!r} is missed, but it holds in every period")
 
@@ -71,3 +68,15 @@ def _parts(published: Cost, charged: list[Charge], whose: str) -> Iterator[Check
     parts = sum(getattr(published, part) for part in COST_PARTS) + (published.surplus or 0.0)
     subject = Quantity(f"the total cost{whose}", "EUR")
     yield Check(None, subject, published.total, "==", "the sum of its parts", parts, _TOLERANCE_EUR)
+
+
+def limits_on(name: str, total: ConstraintSum) -> Iterator[Check]:
+    constraint, period, value, tolerance = total
+    if constraint.at_least is not None:
+        yield Check(period, _sum_of(name), value, ">=", "its lower limit", constraint.at_least, tolerance)
+    if constraint.at_most is not None:
+        yield Check(period, _sum_of(name), value, "<=", "its upper limit", constraint.at_most, tolerance)
+
+
+def _sum_of(name: str) -> Quantity:
+    return Quantity(f"the sum of the constraint {name!r}", "")

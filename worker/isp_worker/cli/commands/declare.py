@@ -188,7 +188,7 @@ def what_if(
     if as_json:
         typer.echo(encode_output(result))
     else:
-        show(what_if_lines(run_input, result, trial.last_run))
+        show(what_if_lines(run_input, result, trial))
     say("This was a trial: nothing was sent or published.")
     raise typer.Exit(1 if isinstance(result, RunFailed) else 0)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from isp_contracts.receipts import EventAccepted, EventRejected
-from isp_contracts.results import RunCompleted, RunFailed
+from isp_contracts.results import RunCompleted, RunFailed, RunResult
 from isp_worker.cli.options import (
     CoresOption,
     EncodingOption,
@@ -37,6 +37,7 @@ def replay(
     mip_gap_eur: GapEurOption = None,
     time_limit: TimeLimitOption = None,
     stop_when_stalled: StalledOption = None,
+    plans: Annotated[bool, typer.Option("--plans", help="Then print every version of each day's plan.")] = False,
     cores: CoresOption = 2,
     encoding: EncodingOption = None,
 ) -> None:
@@ -56,8 +57,15 @@ def replay(
     overrides = overrides_from_options(mip_gap, mip_gap_eur, time_limit, stop_when_stalled)
     end = parse_until(until)
     playback = Playback(open_events(log, encoding), end)
-    all_well, any_run = True, False
-    for output in solve_playback(playback, lambda run_input: solve_here(run_input, cores), overrides):
+    all_well, any_run, solved = True, False, {}
+
+    def solve(run_input: "RunInput") -> RunResult:
+        result = solve_here(run_input, cores)
+        if plans and isinstance(result, RunCompleted):
+            solved[result.run_id] = run_input, result
+        return result
+
+    for output in solve_playback(playback, solve, overrides):
         if isinstance(output, EventAccepted):
             for line in narration.warning_lines(output, f"{display_name(log)}:{output.position}"):
                 say(line)
@@ -69,6 +77,8 @@ def replay(
         else:
             any_run = True
             say(narration.result_line(output))
+    for plan in playback.plans(solved):
+        typer.echo(encode_output(plan))
     remarks = narration.unseen_event_lines(playback.fold) if any_run else [narration.no_run_line(playback.fold)]
     for line in [*narration.missed_gate_lines(playback.fold), *remarks]:
         say(line)

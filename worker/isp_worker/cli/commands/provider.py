@@ -118,6 +118,8 @@ def sync() -> None:
     Example: isp provider sync
     """
     with _session() as (_, _, users):
+        if granted := users.grant_plans():
+            typer.echo(f"Gave {', '.join(granted)} access to the stream of plans.", err=True)
         differences = users.differences()
         for node, names in differences.items():
             users.copy_from_primary(node, names)

@@ -52,14 +52,18 @@ def explain(
     loaded = _load_runs(log, results, day, until, encoding)
     for entry in loaded.unreadable:
         say(f"Line {entry.position} of the results is left out: {entry.cause}")
-    in_force = [each for each in loaded.runs if each[1].run_id not in loaded.discarded]
-    choices = in_force if run is None and in_force else loaded.runs
+    not_discarded = [each for each in loaded.runs if each[1].run_id not in loaded.discarded]
+    choices = not_discarded if run is None and not_discarded else loaded.runs
     if not choices:
         usage_error("none of the runs has a result")
     run_input, result = choices[match_run([each.run_id for _, each in choices], run)]
     if result.run_id in loaded.discarded:
-        typer.echo("This run is discarded: later runs do not start from it.", err=True)
-    compared = [each for each in loaded.runs if each[1] is result or each[1].run_id not in loaded.discarded]
+        say("This run is discarded: later runs do not start from it.")
+    if result.run_id in loaded.drafts:
+        say("This run is a draft: it waits for approval.")
+    compared = [
+        each for each in loaded.runs if each[1] is result or each[1].run_id not in loaded.discarded | loaded.drafts
+    ]
     show((line, "plain") for line in answer((run_input, result), compared, entity, period))
     if isinstance(result, RunFailed):
         raise typer.Exit(1)
@@ -145,7 +149,9 @@ def report(
     loaded = _reportable(_load_runs(log, results, day, until, encoding))
     others = _reportable(_load_runs(*compare, None, until, encoding)).runs if compare else []
     try:
-        write_report(loaded.runs, output, note=note, compare_with=others, discarded=loaded.discarded)
+        write_report(
+            loaded.runs, output, note=note, compare_with=others, discarded=loaded.discarded, drafts=loaded.drafts
+        )
     except NothingToCompare as error:
         usage_error(f"--compare: {error}")
     except OSError as error:
@@ -195,11 +201,11 @@ def _from_server(day: str) -> "LoadedRuns":
 
     with server_session() as view:
         wanted = known_day(day, view)
-        pairs, discarded = view.day_runs(wanted), set(view.fold().discarded_runs(wanted))
+        pairs, standings = view.day_runs(wanted), {run.run_id: run.standing for run in view.runs(wanted)}
     if not pairs:
         usage_error(f"no run of {day} has been triggered yet")
     return LoadedRuns(
         runs=[(run_input, result) for run_input, result in pairs if result is not None],
         without_result=[run_input for run_input, result in pairs if result is None],
-        discarded=discarded,
+        standings=standings,
     )

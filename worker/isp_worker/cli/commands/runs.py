@@ -1,10 +1,10 @@
-"""Defines the commands that act on runs: `run`, `stop` and `discard`."""
+"""Defines the commands that act on runs: `run`, `stop`, `approve` and `discard`."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_contracts.day_events import RunDiscarded, RunRequested, StopRequested
+from isp_contracts.day_events import RunApproved, RunDiscarded, RunRequested, StopRequested
 from isp_worker.cli.options import (
     RUN_HELP,
     DayArgument,
@@ -120,13 +120,48 @@ def _run_to_stop(view: "ServerView", day: str | None, run: str | None) -> "RunRe
     return find_run(runs, run, wanted) if run else next((record for record in runs if record.state != "done"), None)
 
 
+def approve(
+    day: DayArgument,
+    run: Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)],
+    force: Annotated[bool, typer.Option("--force", help="Even if later inputs or runs have overtaken it.")] = False,
+    reason: ReasonOption = None,
+    operator: OperatorOption = None,
+) -> None:
+    """Approve a draft, so that it enters the plan and reaches the providers.
+
+    Only a market with manual approval has drafts. Exits 1 if the run is no draft, or has been overtaken.
+
+    Example: isp approve today last --reason "checked"
+    """
+    from isp_worker.cli.run_session import find_run
+    from isp_worker.operations.plan import why_overtaken
+
+    with server_session() as view:
+        wanted = known_day(day, view)
+        record = find_run(view.runs(wanted), run, wanted)
+        if record.discarded is not None:
+            decline(f"{record.run_id} is discarded, which is final.")
+        if not record.standing.completed:
+            decline(f"{record.run_id} has no schedule to approve; see isp results {wanted}.")
+        if not record.standing.is_draft:
+            decline(f"{record.run_id} is in force already.")
+        reasons = why_overtaken(view, record)
+        for text in reasons:
+            warn(text)
+        if reasons and not force:
+            decline(f"{record.run_id} has been overtaken. Ask for a new run, or approve this one with --force.")
+        event = event_from_options(RunApproved, day=wanted, run_id=record.run_id, reason=reason)
+        if send_event(view, event, new_event_id("approve"), operator).receipt is not None:
+            say(f"Approved {record.run_id}. To see the plan: isp plan {wanted}")
+
+
 def discard(
     day: DayArgument,
     run: Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)],
     reason: ReasonOption = None,
     operator: OperatorOption = None,
 ) -> None:
-    """Discard a run, so that later runs no longer start from it.
+    """Discard a run, so that it leaves the plan and later runs no longer start from it.
 
     A published result stays; a run that has none yet is cancelled. This cannot be undone.
 
@@ -146,5 +181,7 @@ def discard(
         summary = find_run(runs, record.run_id, wanted).summary
         fate = "It is cancelled." if summary and summary.cancelled else "Its result stays published."
         say(f"Discarded {record.run_id}: later runs do not start from it. {fate}")
-        if later := [each.run_id for each in runs if each.sequence > record.sequence and each.discarded is None]:
+        if record.standing.is_in_force():
+            say(f"The providers are told. To see the plan without it: isp plan {wanted}")
+        if later := [each.run_id for each in runs if each.sequence > record.sequence and each.standing.counts()]:
             warn(f"{listed(later)} came after it and still {'counts' if len(later) == 1 else 'count'}")

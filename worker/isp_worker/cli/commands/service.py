@@ -149,7 +149,7 @@ def demo(
         except OSError as error:
             usage_error(f"cannot write {error.filename or out}: {error.strerror}")
     files = " ".join(shlex.quote(str(out / name)) for name in (LOG, RESULTS))
-    show([Line(), *result_summary(*played.last, rest_in="the report")])
+    show([Line(), *result_summary(*played.last, played.earlier, rest_in="the report")])
     show([Line(), *run_table(played.runs, played.calendar), Line()])
     show([Line(scenario.data_note), Line(), Line(f"Open {out / REPORT} in a browser, or try:", "heading")])
     for command in (f"explain {files}", f"audit {files}", f"report {files} -o day.xlsx"):

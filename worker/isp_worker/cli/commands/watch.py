@@ -1,8 +1,7 @@
-"""Defines the commands that show a day on the server: `status`, `inputs`, `results` and `schedule`."""
+"""Defines the commands that show a day on the server: `status`, `inputs`, `results` and `log`."""
 
 import contextlib
 import datetime as dt
-import shutil
 import time
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,13 +11,13 @@ from rich.console import Console
 from rich.live import Live
 
 from isp_contracts.results import RunCompleted
-from isp_worker.cli.options import RUN_HELP, DayArgument, FromOption, ToOption, usage_error
+from isp_worker.cli.options import DAY_HELP, RUN_HELP, DayArgument
 from isp_worker.cli.server_session import known_day, parse_day, server_session
 from isp_worker.cli.terminal import clipped, decline, say, show, warn
 from isp_worker.replay.run_names import UnknownRun, match_run
+from isp_worker.store.errors import ServiceError
 
 if TYPE_CHECKING:
-    from isp_worker.store.records import RunRecord
     from isp_worker.store.view import ServerView
 
 _REFRESH_S = 1.0
@@ -151,7 +150,7 @@ def results(
 def _show_own_results(view: "ServerView", provider: str, day: dt.date, run: str | None, *, as_json: bool) -> None:
     """Ends the command with status 1 if the run that it names has no schedule, or no result yet."""
     from isp_worker.operations.provider_summary import own_run_table, own_summary
-    from isp_worker.providers.own_results import own_results
+    from isp_worker.providers.own_results import own_plans, own_results
 
     every = list(own_results(view.client, provider))[::-1]
     found = [each for each in every if each.end.day == day]
@@ -165,67 +164,53 @@ def _show_own_results(view: "ServerView", provider: str, day: dt.date, run: str 
             found = [found[match_run([end.run_id for _, end in found], run)]]
         except UnknownRun as error:
             decline(f"{provider} has no such result for {day} yet; {error}")
+    try:
+        plans = list(own_plans(view.client, provider, day))
+    except ServiceError as error:
+        plans = []
+        warn(f"discarded runs cannot be marked. {error}")
     if as_json:
-        for event, _ in found:
+        discarded = {plan.cause for plan in plans if plan.cause_kind == "discarded"}
+        for event, end in found:
             typer.echo(event)
+            if end.run_id in discarded:
+                warn(f"{end.run_id} is discarded")
     else:
-        show(own_run_table([end for _, end in found]) if run is None else own_summary(found[0].end))
+        show(own_run_table([end for _, end in found], plans) if run is None else own_summary(found[0].end, plans))
     if run is not None and not isinstance(found[0].end, RunCompleted):
         raise typer.Exit(1)
 
 
-def schedule(
-    day: DayArgument,
-    run: Annotated[
-        str | None, typer.Argument(metavar="[RUN]", help=f"{RUN_HELP} Default: the schedule in force.")
+def log(
+    day: Annotated[str | None, typer.Argument(metavar="[DAY]", help=f"{DAY_HELP} Default: every day.")] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHEN",
+            help="HH:MM, a span such as 8h, or a date and time. Default: 12h; with DAY, all.",
+        ),
     ] = None,
-    entities: Annotated[
-        list[str] | None, typer.Option("--entity", metavar="NAME", help="Only this entity; may be repeated.")
-    ] = None,
-    start: FromOption = None,
-    end: ToOption = None,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print only the table of MW, as CSV.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print each entry, also the routine ones, as a line of JSON.")
+    ] = False,
 ) -> None:
-    """Show a run's MW by entity and period, its starts and stops, and what changed since the run before.
+    """List what has happened, in order, with who and why: the note for the next shift.
 
-    Exits 1 if there is no schedule to show.
-
-    Example: isp schedule today --from 18:00 --to 22:00
+    Example: isp log --since 14:00
     """
-    from isp_worker.day.clock_times import ClockTimes
-    from isp_worker.day.naming import find_name, window
-    from isp_worker.operations.runs import result_before
-    from isp_worker.operations.schedule import ScheduleTable
+    from isp_worker.day.naming import moment_before
+    from isp_worker.operations.shift_log import log_lines, read_log
 
     with server_session() as view:
-        wanted = known_day(day, view)
-        record, calendar = _chosen_run(view, wanted, run), view.fold().calendar(wanted)
-        result = None if record is None else view.result(record.run_id)
-        if record is None or not isinstance(result, RunCompleted):
-            decline(f"{record.run_id if record else wanted} has no schedule; see isp results {wanted}.")
-        clock, asked = ClockTimes(calendar), window(calendar, start, end, view.now())
-        periods = range(max(asked.start, result.first_period), asked.stop)
-        if not periods:
-            usage_error(f"{result.run_id} begins with {clock.period(result.first_period)}; name an earlier run")
-        names = list(dict.fromkeys(find_name(result.entities, name) for name in entities or ()))
-        table = ScheduleTable(result, result_before(view, record), clock, periods, names or list(result.entities))
-    if record.discarded is not None:
-        warn("this run is discarded: later runs do not start from it")
-    if as_csv:
-        typer.echo(table.as_csv(), nl=False)
+        wanted, now = None if day is None else known_day(day, view), view.now()
+        zone = view.fold().calendar(wanted or now.date()).zone
+        start = (
+            dt.datetime.min.replace(tzinfo=dt.UTC) if wanted and not since else moment_before(since or "12h", now, zone)
+        )
+        happenings = read_log(view, start, wanted)
+    if not happenings:
+        say("Nothing has happened in that time.")
+    elif as_json:
+        typer.echo(b"\n".join(map(msgspec.json.encode, happenings)))
     else:
-        show(table.as_lines(shutil.get_terminal_size().columns))
-
-
-def _chosen_run(view: "ServerView", day: dt.date, run: str | None) -> "RunRecord | None":
-    from isp_worker.cli.run_session import find_run
-    from isp_worker.operations.runs import run_in_force
-
-    runs = view.runs(day)
-    if run is not None:
-        return find_run(runs, run, day)
-    if (record := run_in_force(runs)) is not None:
-        for later in runs[runs.index(record) + 1 :]:
-            if later.discarded is None:
-                warn(f"the later run {later.run_id} {'failed' if later.summary else 'has no result yet'}")
-    return record
+        show(log_lines(happenings, zone))

@@ -33,7 +33,8 @@ for i, key in ipairs(service_keys()) do
   elseif string.find(key, '^isp:journal:') then
     snapshot[i] = {key, 'journal', redis.call('LLEN', key)}
   elseif string.find(key, '^isp:run:') and redis.call('HGET', key, 'state') == 'done' then
-    snapshot[i] = {key, 'finished run', redis.call('HLEN', key)}
+    -- Its fields no longer change, but an approval or a discard adds one.
+    snapshot[i] = {key, 'finished run', redis.call('HKEYS', key)}
   else
     snapshot[i] = {key, kind, WHOLE[kind](key)}
   end
