@@ -39,6 +39,8 @@ class Cluster:
         self.acknowledged, self.emptied = set(), set()
         # The provider and position of each entry that an inbox acknowledged.
         self.in_inboxes = set()
+        self.reordered_days = 0
+        self._approval, self._gates = "automatic", []
         self.expected_gates, self.doomed_requests = set(), set()
         self._producer_random = random.Random(seed + 1)
         self._log_numbers = itertools.count()
@@ -113,6 +115,23 @@ class Cluster:
         self.expected_gates.update(f"{day}/{name}" for name in moments)
         return {f"{day}/{name}": moment for name, moment in moments.items()}
 
+    def new_run(self):
+        request = self.request()
+        return eventually(
+            lambda: next(
+                (run for day in self.days for run in self.view.runs(day) if run.request and run.request.id == request),
+                None,
+            ),
+            timeout=60,
+        )
+
+    def decide(self, run, decision):
+        self.send(decision(run.run_id, day=str(run.day)))
+
+    def switch_approval(self):
+        self._approval = "automatic" if self._approval == "manual" else "manual"
+        self._configure(self._gates)
+
     def _start_servers(self, stack):
         """Returns the URL for the test, and that for the workers."""
         self.server = stack.enter_context(EmbeddedServer(self.directory, program=os.environ.get("CHAOS_SERVER")))
@@ -120,7 +139,9 @@ class Cluster:
         return self.server.url, f"redis://127.0.0.1:{self.proxy.port}"
 
     def _configure(self, gates):
-        self.send(e.configure(gates=gates, timezone="UTC", day_starts_at="00:00", period_minutes=30, mip_gap=0))
+        self._gates = gates
+        market = {"timezone": "UTC", "day_starts_at": "00:00", "period_minutes": 30, "mip_gap": 0}
+        self.send(e.configure(gates=gates, approval=self._approval, **market))
 
     def _kill_workers(self):
         for worker in self.workers:

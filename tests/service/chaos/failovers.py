@@ -7,6 +7,7 @@ import contextlib
 import shutil
 import time
 
+from tests.service.chaos.faults import decisions_race_with_a_result
 from tests.support import events as e
 from tests.support.service import eventually
 
@@ -92,7 +93,13 @@ def across_a_gate(cluster):
     return list(gates)
 
 
-MOMENTS = (during_ingest, in_mid_solve, across_a_gate)
+def amid_decisions(cluster):
+    cluster.switch_approval()
+    decisions_race_with_a_result(cluster)
+    return []
+
+
+MOMENTS = (during_ingest, in_mid_solve, across_a_gate, amid_decisions)
 
 
 def fail_over(cluster, failure, moment):

@@ -7,6 +7,7 @@ import time
 
 from isp_worker.service.submissions import submitted_event
 from isp_worker.store import keys
+from tests.support import events as e
 from tests.support.service import JUNK_MESSAGES, eventually, is_alive
 
 TAKEOVER_S = 30
@@ -110,6 +111,29 @@ def result_reply_lost(cluster):
     assert cluster.proxy.reply_was_cut.wait(120)
 
 
+def plan_reply_lost(cluster):
+    run = cluster.new_run()
+    cluster.decide(run, e.approve)
+    eventually(lambda: cluster.view.run(run.run_id).state == "done", timeout=120)
+    cluster.proxy.cut_reply_to(b'"cause_kind":"discarded"')
+    cluster.decide(run, e.discard)
+    assert cluster.proxy.reply_was_cut.wait(120)
+
+
+def decisions_race_with_a_result(cluster):
+    """While a run nears its end, its day's latest runs are approved or discarded, itself among them."""
+    run = cluster.under_way()[0]
+    latest = [each for each in cluster.view.runs(run.day) if each.sequence <= run.sequence][-4:]
+    for each in cluster.random.sample(latest, len(latest)):
+        time.sleep(cluster.random.uniform(0, 0.4))
+        cluster.decide(each, cluster.random.choice([e.approve, e.approve, e.discard]))
+
+
+def approval_switched(cluster):
+    cluster.switch_approval()
+    cluster.request()
+
+
 def server_out_of_memory(cluster):
     if cluster.random.random() < 0.5:
         cluster.request()
@@ -189,6 +213,9 @@ FULL_SUITE = {
     commit_reply_lost: 22,
     submission_reply_lost: 12,
     result_reply_lost: 8,
+    plan_reply_lost: 6,
+    decisions_race_with_a_result: 24,
+    approval_switched: 6,
     server_out_of_memory: 14,
     scripts_flushed: 20,
     junk_on_the_queues: 20,

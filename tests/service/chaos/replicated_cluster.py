@@ -19,7 +19,7 @@ class ReplicatedCluster(Cluster):
     def __init__(self, *arguments):
         super().__init__(*arguments)
         # What the producers and the consumer have read, which no failover may take back.
-        self.acceptances_read, self.results_read = [], []
+        self.acceptances_read, self.results_read, self.plans_read = [], [], []
         self.times_sent_again = 0
         self.resume_seconds = []
 
@@ -62,6 +62,6 @@ class ReplicatedCluster(Cluster):
         with Client(self.servers.url("consumer")) as consumer:
             while not done.is_set():
                 with contextlib.suppress(redis.ConnectionError, redis.TimeoutError):
-                    after = self.results_read[-1][0] if self.results_read else "0-0"
-                    for entry in consumer.results(after, timeout=1):
-                        self.results_read.append(entry)
+                    for follow, read in ((consumer.results, self.results_read), (consumer.plans, self.plans_read)):
+                        for entry in follow(read[-1][0] if read else "0-0", timeout=0.1):
+                            read.append(entry)

@@ -22,14 +22,17 @@ def endure(directory, plan, *, workers=2, **variables):
         for fault in cluster.random.sample(plan, len(plan)):
             time.sleep(cluster.random.uniform(0, 0.3))
             fault(cluster)
-        events, runs = check_promise(cluster)
+        events, runs, plans = check_promise(cluster)
     counts = ", ".join(f"{count} {fault.__name__}" for fault, count in Counter(plan).items())
-    print(f"\nSeed {SEED}: {len(plan)} faults ({counts}); {events} events and {runs} runs, none lost and none doubled.")
+    print(f"\nSeed {SEED}: {len(plan)} faults ({counts}).")
+    print(f"{events} events, {runs} runs and {plans} versions of plans, none lost and none doubled.")
+    print(f"On {cluster.reordered_days} days a decision overtook a run.")
     print(f"Slowest takeover: {max(cluster.takeover_seconds):.1f} s.")
 
 
 def test_a_short_slice(tmp_path):
     plan = [faults.worker_killed, faults.worker_frozen, faults.server_killed_three_times, faults.commit_reply_lost]
+    plan.append(faults.decisions_race_with_a_result)
     endure(tmp_path, [*plan, faults.result_reply_lost, faults.scripts_flushed, faults.solver_crashes])
 
 

@@ -36,10 +36,10 @@ def endure(directory, plan, **variables):
                 eventually(lambda run_id=run_id: cluster.view.result_event(run_id), timeout=120)
         settle(cluster)
         check_nothing_read_is_taken_back(cluster)
-        events, runs = check_promise(cluster)
+        events, runs, plans = check_promise(cluster)
         assert health_problems(cluster.view, 10) == []
     slowest = max(cluster.resume_seconds)
-    print(f"\nSeed {SEED}: {len(plan)} failovers; {events} events and {runs} runs, none lost and none doubled.")
+    print(f"\nSeed {SEED}: {len(plan)} failovers; {events} events, {runs} runs, {plans} plans, none lost or doubled.")
     print(f"{cluster.times_sent_again} batches were sent again. Work resumed within {slowest:.1f} s of each promotion.")
     assert slowest <= RESUMES_WITHIN_S
 
@@ -53,7 +53,10 @@ def check_nothing_read_is_taken_back(cluster):
     published = list(Client(cluster.client).results(timeout=0))
     eventually(lambda: len(cluster.results_read) >= len(published))
     assert cluster.results_read == published, "a result that was read is replaced"
-    assert result_ids(cluster.client) == [result.run_id for _, result in published]
+    assert result_ids(cluster.client) == [end.run_id for _, end in Client(cluster.client).run_ends(timeout=0)]
+    plans = list(Client(cluster.client).plans(timeout=0))
+    eventually(lambda: len(cluster.plans_read) >= len(plans))
+    assert cluster.plans_read == plans, "a plan that was read is replaced"
 
 
 def test_the_promise_holds_through_every_failover(tmp_path):

@@ -1,11 +1,7 @@
-"""An upgrade under way: a worker of the first release, on that release's roles, meets one of this."""
+"""An upgrade under way: a worker of an earlier release, on that release's roles, meets one of this."""
 
-import io
 import string
-import subprocess
-import tarfile
 from collections import defaultdict
-from pathlib import Path
 
 import pytest
 
@@ -18,21 +14,15 @@ from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.health import health_problems
 from isp_worker.store.view import ServerView
 from tests.support import events as e
+from tests.support.releases import RELEASES, unpack
 from tests.support.service import eventually, isp, outputs, with_faults
-
-FIRST_RELEASE = "ccc80a4"
 
 pytestmark = pytest.mark.chaos
 
 
-@pytest.fixture
-def release(tmp_path):
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[3], capture_output=True)
-    if archive.returncode:
-        pytest.skip("this copy has no git history")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path / "release", filter="data")
-    return tmp_path / "release"
+@pytest.fixture(params=RELEASES.values())
+def release(request, tmp_path):
+    return unpack(request.param, tmp_path / "release")
 
 
 def test_the_old_worker_stops_and_says_so_and_its_run_is_finished_by_the_new(release, tmp_path):
@@ -50,16 +40,17 @@ def test_the_old_worker_stops_and_says_so_and_its_run_is_finished_by_the_new(rel
             view, events = ServerView(operator), e.small_day()
             assert all(producer.publish(events))
             # An event that it does not know is refused in a receipt, and can be sent again after the upgrade.
-            [refused] = producer.publish([battery := e.battery()])
+            [refused] = producer.publish([setting := e.configure(gates=[], outdated_mw=20)])
             assert refused.code == "invalid"
             eventually(lambda: view.open_runs()[0].state == "leased")
 
             with running_worker(url["worker"], tmp_path / "new.log", with_faults()):
                 assert old.wait(60) == 2
                 assert "Upgrade isp-worker; nothing was changed" in (tmp_path / "old.log").read_text()
-                accepted, repeat = producer.publish([battery, events[1]])
-                assert (accepted.event_id, hasattr(accepted, "code"), repeat) == (battery["id"], False, None)
+                accepted, repeat = producer.publish([setting, events[1]])
+                assert (accepted.event_id, hasattr(accepted, "code"), repeat) == (setting["id"], False, None)
                 [result] = eventually(lambda: outputs(operator, keys.RESULTS), timeout=60)
                 assert (type(result), health_problems(view, 10)) == (RunCompleted, [])
+                assert [plan.cause for plan in outputs(operator, keys.PLANS)] == [result.run_id]
             again = isp("worker", url=url["worker"], **old_settings)
             assert (again.returncode, "Upgrade isp-worker" in again.stderr) == (2, True)
