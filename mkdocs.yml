@@ -52,6 +52,7 @@ nav:
   - glossary.md
   - On shift:
       - operating.md
+      - plan.md
       - audit-and-explain.md
   - Studying a day:
       - importing.md
