@@ -18,6 +18,7 @@ lint: $(READY)
 
 generate: $(READY)
 	$(BIN)/python contracts/generate.py
+	$(BIN)/python docs/hooks/traceability.py
 
 docs: $(READY)
 	$(BIN)/mkdocs build --strict

@@ -3456,6 +3456,15 @@ components:
           - $ref: '#/components/schemas/Agc'
           - type: 'null'
           default: null
+        offline_mfrr_max_mw:
+          title: largest mFRR while off
+          description: Only where `min_mw` is above 0.
+          anyOf:
+          - type: number
+            minimum: 0
+            maximum: 1000000
+          - type: 'null'
+          default: null
       required:
       - min_mw
       - max_mw
@@ -3788,6 +3797,13 @@ components:
           type: number
           minimum: -1000000
           maximum: 1000000
+        minimum_quantity_mw:
+          title: minimum quantity
+          description: Of this step, nothing or at least so much is taken.
+          type: number
+          minimum: 0
+          maximum: 1000000
+          default: 0.0
       required:
       - to_mw
       - price

@@ -52,8 +52,14 @@ class Data(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     """Base of all input data: an unknown field is refused, because a typo must not pass."""
 
 
-class Step(Data, frozen=True, kw_only=True):
+class Step(Data, frozen=True, kw_only=True, omit_defaults=True):
     """One step of an offer."""
 
     to_mw: Annotated[Mw, described("level", headings="Έως MW")]
     price: Annotated[Price, described("price", unit="EUR/MWh or EUR/MW/h", headings="Τιμή προσφοράς")]
+    minimum_quantity_mw: Annotated[
+        UnsignedMw,
+        described(
+            "minimum quantity", "Of this step, nothing or at least so much is taken.", headings="Ελάχιστη ποσότητα"
+        ),
+    ] = 0.0

@@ -204,6 +204,8 @@ def _check_range(mode: Mode, category: str, field: str) -> None:
         for name, value in (("start_max_mw", mode.start_max_mw), ("stop_max_mw", mode.stop_max_mw)):
             if value is not None:
                 raise _invalid(f"{field}.{name}", "expected only in a mode whose min_mw is at least 0")
+    if mode.offline_mfrr_max_mw is not None and mode.min_mw <= 0:
+        raise _invalid(f"{field}.offline_mfrr_max_mw", "expected only in a mode whose min_mw is above 0")
     if mode.agc is not None:
         lowest = mode.min_mw if mode.agc.min_mw is None else mode.agc.min_mw
         highest = mode.max_mw if mode.agc.max_mw is None else mode.agc.max_mw

@@ -156,6 +156,12 @@ class Mode(Data, frozen=True, kw_only=True):
         dict[Product, UnsignedMw], described("registered maximum", column="{}_max_mw", headings="Μέγιστη {}")
     ] = msgspec.field(default_factory=dict)
     agc: Annotated[Agc | None, described("range under AGC", column="agc_{}")] = None
+    offline_mfrr_max_mw: Annotated[
+        UnsignedMw | None,
+        described(
+            "largest mFRR while off", "Only where `min_mw` is above 0.", headings="Μέγιστη χΕΑΣ εκτός λειτουργίας"
+        ),
+    ] = None
 
 
 class Transition(Data, frozen=True, kw_only=True):

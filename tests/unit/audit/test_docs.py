@@ -7,7 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+from docs.hooks import traceability
 from isp_worker.audit import CLAUSES
+from isp_worker.model.registry import entity_rule, period_rule
 from tests.support.solved import WORKED
 
 ROOT = Path(__file__).parents[3]
@@ -17,10 +19,10 @@ ARTICLE = {"offer quantities", "ties", "a", "b", "d", "e", "lifting a to d", "13
 }
 
 
-def table():
-    """Each row's clause, code, audit rules and replays."""
-    lines = [line for line in (ROOT / "docs/traceability.md").read_text().splitlines() if line.startswith("| ")]
-    for line in lines[1:]:
+def table(columns):
+    """The rows of the table with so many columns: each clause, with the names in each cell after the subject."""
+    lines = [line for line in traceability.PAGE.read_text().splitlines() if line.count("|") == columns + 1]
+    for line in lines[2:]:
         clauses, _, *lists = (cell.strip() for cell in line.split("|")[1:-1])
         for clause in clauses.split(", "):
             yield clause, *(re.findall("`(.+?)`", cell) for cell in lists)
@@ -32,27 +34,24 @@ def functions_in(path):
 
 
 def test_every_clause_has_code_and_a_replay():
-    assert {clause for clause, code, _, replays in table() if code and replays} == ARTICLE
+    assert {clause for clause, code, *_, replays in (*table(5), *table(4)) if code and replays} == ARTICLE
 
 
 def test_the_code_and_the_replays_that_it_names_exist():
-    named = [reference.split("::") for _, code, _, _ in table() for reference in code]
+    named = [reference.split("::") for _, code, _ in table(4) for reference in code]
     assert [(path, name) for path, name in named if name not in functions_in(ROOT / "worker/isp_worker" / path)] == []
-    assert [log for *_, replays in table() for log in replays if not (WORKED / f"{log}.expect.json").exists()] == []
+    assert [log for *_, replays in table(4) for log in replays if not (WORKED / f"{log}.expect.json").exists()] == []
 
 
-def test_each_audit_rule_stands_under_the_clauses_that_its_findings_cite():
-    cited = {
-        (rule, "a" if clause.startswith("a.") else clause)
-        for rule, clauses in CLAUSES.items()
-        for clause in clauses.removeprefix("13.2 ").split(", ")
-    }
-    assert {(rule, clause) for clause, _, rules, _ in table() for rule in rules} == cited
+def test_the_table_of_rules_is_current():
+    assert traceability.PAGE.read_text() == traceability.page(), "run make generate"
 
 
 def test_each_audit_rule_has_its_test():
     tests = set().union(*map(functions_in, Path(__file__).parent.glob("test_*.py")))
-    assert [rule for rule in CLAUSES if f"test_{rule}" not in tests] == []
+    # The audit must catch each of these when the model's rule is switched off, in tests/unit/model/test_registry.py.
+    by_switching_off = {rule.name for rule in (*entity_rule.rules, *period_rule.rules) if rule.fields}
+    assert [rule for rule in CLAUSES if f"test_{rule}" not in tests and rule not in by_switching_off] == []
 
 
 def test_the_example_prints_what_the_page_shows(tmp_path):

@@ -317,3 +317,25 @@ def test_cost(part, true):
 def test_cost_of_commitment():
     run = unit_beside_a_dear_one([300, 300], starts=[{"cost_eur": 700}], running_cost_eur_per_h=90)
     assert (None, None, 700, 790) in findings(run, "cost", {"cost_eur.commitment": 700})
+
+
+def test_minimum_energy_quantity():
+    assert findings("minimum-quantity-of-energy", "minimum_energy_quantity", {"entities.C.mw.0": 40}) == [
+        ("C", 47, 40, 60)
+    ]
+    off = {"entities.L.mw.0": 0, "entities.L.status.0": "off", "entities.L.mode.0": None}
+    assert findings("minimum-quantity-forbids-being-off", "minimum_energy_quantity", off) == [("L", 48, 0, -20)]
+
+
+def test_minimum_capacity_quantity():
+    changes = {"entities.C.capacity_mw.fcr_up.0": 20}
+    assert findings("minimum-quantity-of-capacity", "minimum_capacity_quantity", changes) == [("C", 47, 20, 30)]
+
+
+def test_offline_mfrr():
+    for award, limit in ((10, 20), (46, 45)):
+        changes = {"entities.P.capacity_mw.mfrr_up.0": award}
+        assert findings("offline-mfrr", "offline_mfrr", changes) == [("P", 47, award, limit)]
+    assert findings("offline-mfrr", "offline_mfrr", {"entities.P.capacity_mw.fcr_up.0": 5}) == [("P", 47, 5, 0)]
+    too_soon = {"entities.P.capacity_mw.mfrr_up.1": 40}
+    assert findings("offline-mfrr-waits-for-the-minimum-down-time", "offline_mfrr", too_soon) == [("P", 47, 30, 60)]

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from isp_worker.audit.checks import Breach, Check, Outcome, Quantity, is_broken
-from isp_worker.audit.registry import keeps_own_rules
+from isp_worker.audit.registry import broken_own_rules, keeps_own_rules
 from isp_worker.schedule.alternatives import Slot, simple_schedules, with_slot
 from isp_worker.schedule.run import RunTimeline, constraint_sum
 from isp_worker.schedule.timeline import EntityTimeline, allowance
@@ -37,7 +37,8 @@ def needless_extensions(run: RunTimeline) -> Iterator[tuple[str, Outcome]]:
         if not timeline.extended:
             continue
         used, within_offers = timeline.mwh_beyond_offers, _allowed_schedules(timeline)
-        if within_offers or used == 0:
+        # Within its offers' reach, it may still need the extension to be free of their minimum quantities.
+        if within_offers or (used == 0 and not broken_own_rules(replace(timeline, extended=False))):
             manner = within_offers[0][0] if within_offers else "its published schedule"
             yield name, Breach(None, f"its offers are extended, but it keeps every rule within them by {manner}")
             continue

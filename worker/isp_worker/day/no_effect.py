@@ -92,6 +92,11 @@ def _mode_faults(entity: EntityRegistered, mode: Mode) -> Iterator[str]:
         yield f"start_max_mw, {shown(mode.start_max_mw)}, is below {minimum}, so it can never start"
     if mode.stop_max_mw is not None and mode.stop_max_mw < mode.min_mw:
         yield f"stop_max_mw, {shown(mode.stop_max_mw)}, is below {minimum}, so only an outage can stop it"
+    if mode.offline_mfrr_max_mw:
+        most = min(mode.offline_mfrr_max_mw, mode.capacity_max_mw.get("mfrr_up", 0.0))
+        if most < mode.min_mw:
+            limits = "offline_mfrr_max_mw or capacity_max_mw.mfrr_up"
+            yield f"{limits}, {shown(most)}, is below {minimum}, so it can never hold mFRR while off"
     if not mode.starts and len(entity.modes) > 1 and all(move.to_mode != mode.name for move in entity.transitions):
         yield "starts is empty and no transition leads to it, so it can never be entered"
     if entity.max_run_minutes is not None and entity.max_run_minutes < mode.min_up_minutes:

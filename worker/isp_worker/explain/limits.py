@@ -153,7 +153,8 @@ def most_award(p: Period, product: Product, mode: Mode | None = None) -> float:
     modes = [mode] if mode else p.timeline.registration.modes
     # What it holds is possible, even under a rule that the estimate for a running mode does not know.
     held = p.awards[product] if p.award_mode in modes else 0.0
-    return max(held, *(_most_award_while_on(p, product, each) for each in modes))
+    while_off = [p.most_while_off(each) for each in modes if product == "mfrr_up"]
+    return max(held, *while_off, *(_most_award_while_on(p, product, each) for each in modes))
 
 
 def _most_award_while_on(p: Period, product: Product, mode: Mode) -> float:

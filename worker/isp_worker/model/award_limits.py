@@ -54,7 +54,8 @@ def possible_awards(
     """Returns each product that can be awarded, with its largest award.
 
     Tightening, given a `demand`: an award is capped at the room in the range, and just above the larger of its
-    requirement and the minimum award. More can be of use only at a negative price or to a generic constraint.
+    requirement and the minimum award, or the minimum quantity that this falls in. More can be of use only at a negative
+    price or to a generic constraint.
     """
     awards = []
     for (service, direction), product in PRODUCT_OF.items():
@@ -68,10 +69,23 @@ def possible_awards(
                 useful = max(demand.required[product], least_mw)
                 if service == "afrr" and demand.required[RAMP_REQUIREMENT[direction]] > 0:
                     useful = max(useful, COUNTS_FOR_RAMP_MW)
+                for stretch in ruled_out_awards(offer):
+                    if stretch.low < useful < stretch.high:
+                        useful = stretch.high
                 most = min(most, useful + _CAP_MARGIN_MW)
         if most > 0:
             awards.append(Award(product, offer, most))
     return tuple(awards)
+
+
+def ruled_out_awards(offer: OfferedCapacity) -> list[Span]:
+    """Returns the stretches of an award, their ends excepted, that would take less than a step's minimum quantity."""
+    starts = [0.0, *(step.to_mw for step in offer.steps)]
+    return [
+        Span(start, min(start + step.minimum_quantity_mw, step.to_mw))
+        for start, step in zip(starts, offer.steps, strict=False)
+        if step.minimum_quantity_mw
+    ]
 
 
 def room_for_awards(case: Case, direction: Direction) -> float:

@@ -24,9 +24,11 @@ class Role(IntEnum):
     DIRECTION = 7
     # A binary that hardly moves the cost. The search leaves it out at first, with the rows that hold it.
     DEFERRED = 8
+    # A binary within one period that rules out some outputs, so that an entity's own rules may need it.
+    OUTPUT_CHOICE = 9
 
 
-BINARY_ROLES = (Role.STATUS, Role.MOVE, Role.CHOICE, Role.DIRECTION, Role.DEFERRED)
+BINARY_ROLES = (Role.STATUS, Role.MOVE, Role.CHOICE, Role.DIRECTION, Role.DEFERRED, Role.OUTPUT_CHOICE)
 
 
 class RowRole(IntEnum):

@@ -71,7 +71,8 @@ def offered_capacity(
             most = min(most, ramp_rate(mode, direction) * market.mfrr_minutes)
         if service == "afrr":
             most = min(most, agc_ramp_rate(mode, direction) * market.afrr_minutes)
-        if most > 0:
+        # The ramp rate does not limit what is held while off.
+        if most > 0 or (product == "mfrr_up" and mode.offline_mfrr_max_mw):
             price = _activation_price(energy_offer, side_baseline, direction)
             offered[product] = OfferedCapacity(steps, most, market.activation_share.get(product, 0.0) * price)
     return offered

@@ -1,10 +1,11 @@
 """Turns an entity's energy offers for one period into one cost curve over its output (rules, energy offers)."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
+from isp_contracts.common import Step
 from isp_worker.day.run_input import EnergyOffer
 from isp_worker.problem.availability import MW_TOLERANCE, Span
 
@@ -13,6 +14,8 @@ class Segment(NamedTuple):
     low: float
     high: float
     price: float
+    # Whether it is a step's minimum quantity, which is taken whole or not at all.
+    indivisible: bool = False
 
     @property
     def width(self) -> float:
@@ -31,8 +34,13 @@ class EnergyCurve:
             return Span(self.baseline, self.baseline)
         return Span(self.segments[0].low, self.segments[-1].high)
 
+    @property
+    def ruled_out(self) -> list[Span]:
+        """The stretches of output, their ends excepted, that would take less than a step's minimum quantity."""
+        return [Span(s.low, s.high) for s in self.segments if s.indivisible and s.width > MW_TOLERANCE]
+
     def within(self, span: Span) -> list[Segment]:
-        pieces = (Segment(max(s.low, span.low), min(s.high, span.high), s.price) for s in self.segments)
+        pieces = (s._replace(low=max(s.low, span.low), high=min(s.high, span.high)) for s in self.segments)
         return [piece for piece in pieces if piece.width > MW_TOLERANCE]
 
     def cost_per_hour(self, mw: float) -> float:
@@ -62,23 +70,27 @@ def two_sided_curve(
 def _side(offer: EnergyOffer | None, span: Span, baseline: float, extended: bool) -> list[Segment]:
     if offer is None:
         return []
-    up_steps = [(step.to_mw, step.price) for step in offer.up]
-    down_steps = [(-step.to_mw, step.price) for step in offer.down]
-    if extended:
-        bottom, top = span
-        for steps in filter(None, (up_steps, down_steps)):
-            steps[-1] = (math.inf, steps[-1][1])
-    else:
+    bottom, top = span
+    if not extended:
         scheduled = span.cut(offer.schedule_mw)
         top = min(span.high, baseline + span.high - scheduled)
         bottom = max(span.low, baseline - (scheduled - span.low))
-    down = _climb(down_steps, -baseline, -bottom)
-    return [*(Segment(-s.high, -s.low, s.price) for s in reversed(list(down))), *_climb(up_steps, baseline, top)]
+    mirrored = list(_climb(offer.down, -1, -baseline, -bottom, extended))
+    down = [s._replace(low=-s.high, high=-s.low) for s in reversed(mirrored)]
+    return [*down, *_climb(offer.up, 1, baseline, top, extended)]
 
 
-def _climb(steps: list[tuple[float, float]], start: float, end: float) -> Iterator[Segment]:
-    for number, (level, price) in enumerate(steps):
-        same_price_follows = number + 1 < len(steps) and steps[number + 1][1] == price
-        if not same_price_follows and min(level, end) > start:
-            yield Segment(start, min(level, end), price)
-            start = min(level, end)
+def _climb(steps: Sequence[Step], sign: int, start: float, end: float, extended: bool) -> Iterator[Segment]:
+    """Yields the steps' parts from `start` to `end`. With a `sign` of -1, output is mirrored so that it rises."""
+    for step, following in zip_longest(steps, steps[1:]):
+        level = end if extended and following is None else min(sign * step.to_mw, end)
+        if step.minimum_quantity_mw and not extended and level > start:
+            least = min(start + step.minimum_quantity_mw, level)
+            yield Segment(start, least, step.price, indivisible=True)
+            start = least
+        goes_on = following is not None and following.price == step.price
+        if goes_on and (extended or not following.minimum_quantity_mw):
+            continue
+        if level > start:
+            yield Segment(start, level, step.price)
+            start = level

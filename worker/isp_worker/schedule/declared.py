@@ -1,7 +1,7 @@
 """Derives what an entity's declarations allow in one period: its ranges, floor, baseline and offers."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -98,6 +98,31 @@ def _reaching(steps: tuple[Step, ...], level: float, sign: int) -> tuple[Step, .
 def step_beyond(steps: Sequence[Step], mw: float, sign: int) -> Step | None:
     """Returns the step that holds the first MW above (sign 1) or below (sign -1) a level."""
     return next((step for step in steps if sign * step.to_mw > sign * mw), None)
+
+
+def area_under(steps: Sequence[Step], start: float, end: float, sign: int) -> float:
+    """Returns the area under the prices from `start` to `end`, for levels that rise (sign 1) or fall (sign -1)."""
+    area, reached = 0.0, sign * start
+    for step in steps:
+        level = min(sign * step.to_mw, sign * end)
+        if level > reached:
+            area += (level - reached) * step.price
+            reached = level
+    return area
+
+
+def minimum_stretches(steps: Sequence[Step], start: float, end: float, sign: int) -> Iterator[tuple[float, float]]:
+    """Yields where each step with a minimum quantity begins, and where that quantity is reached.
+
+    Only what lies from `start` to `end` is on offer. The levels rise (sign 1) or fall (sign -1).
+    """
+    reached = sign * start
+    for step in steps:
+        level = min(sign * step.to_mw, sign * end)
+        if level > reached:
+            if step.minimum_quantity_mw:
+                yield sign * reached, sign * min(reached + step.minimum_quantity_mw, level)
+            reached = level
 
 
 def is_pumping(registration: EntityRegistered, mode: Mode) -> bool:

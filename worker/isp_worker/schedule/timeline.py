@@ -4,6 +4,7 @@ A timeline needs an input and a schedule, but no result. So the schedule may be 
 against a later input. Its first values are those of the input's first period.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -17,10 +18,12 @@ from isp_worker.schedule.declared import (
     Declared,
     Range,
     Side,
+    area_under,
     cut_to_energy,
     declared_in,
     find_mode,
     is_pumping,
+    minimum_stretches,
     sides_in,
 )
 from isp_worker.schedule.initial import Origin, derive_initial
@@ -61,8 +64,6 @@ class Period:
         self.status = schedule.status[index]
         self.mode = find_mode(timeline.registration, schedule.mode[index])
         self.on_in = self.mode if self.status == "on" else None
-        # The mode under whose capacity offer and registered maxima its awards are held, checked, paid and explained.
-        self.award_mode = self.on_in
         self.mw = schedule.mw[index]
         self.awards = {product: schedule.capacity_mw[product][index] for product in PRODUCTS}
         self.upward = self.awarded(UPWARD)
@@ -74,6 +75,10 @@ class Period:
         self.sides = tuple(side.extended() for side in self.real_sides) if timeline.extended else self.real_sides
         self.before = before
         self.after = history.advance(before, schedule, index, timeline.run_input.period_minutes)
+        # The mode under whose capacity offer and registered maxima its awards are held, checked, paid and explained.
+        self.award_mode = self.on_in
+        if self.status == "off" and self.awards["mfrr_up"] > 0:
+            self.award_mode = self._offline_mode()
 
     @property
     def is_trip(self) -> bool:
@@ -99,6 +104,32 @@ class Period:
         own = entity.mode_capacity_offers.get(mode.name)
         offer = own[index] if own and any(own[index].values()) else entity.capacity_offer[index]
         return offer.get(product, ())
+
+    def most_while_off(self, mode: Mode) -> float:
+        """Returns the most upward mFRR that a mode can hold while the entity is off, once that is long enough."""
+        available, steps = self.range_of(mode), self.capacity_steps(mode, "mfrr_up")
+        if not mode.offline_mfrr_max_mw or available is None or not steps:
+            return 0.0
+        most = min(mode.offline_mfrr_max_mw, mode.capacity_max_mw.get("mfrr_up", 0.0), available.high, steps[-1].to_mw)
+        return most if most >= mode.min_mw else 0.0
+
+    def _offline_mode(self) -> Mode | None:
+        """Returns the cheapest mode that can hold its mFRR while off; failing that, one that can hold some."""
+        award, tolerance = self.awards["mfrr_up"], allowance(1)
+
+        def unfit_then_cost(mode: Mode) -> tuple[bool, float]:
+            steps = self.capacity_steps(mode, "mfrr_up")
+            ruled_out = [
+                (0.0, mode.min_mw),
+                *minimum_stretches(steps, 0, math.inf, 1),
+                (self.most_while_off(mode), math.inf),
+            ]
+            return any(low + tolerance < award < high - tolerance for low, high in ruled_out), area_under(
+                steps, 0, award, 1
+            )
+
+        able = [mode for mode in self.timeline.registration.modes if self.most_while_off(mode)]
+        return min(able, key=unfit_then_cost, default=None)
 
     def offered_output(self) -> Range:
         """Returns the lowest and highest output that the energy offers allow. An extension counts as far as used."""

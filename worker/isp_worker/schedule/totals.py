@@ -6,7 +6,7 @@ from typing import NamedTuple
 from isp_contracts.common import PRODUCTS, Product, Step
 from isp_contracts.results import EntitySchedule, RunCompleted
 from isp_worker.day.clock_times import listed
-from isp_worker.schedule.declared import Side, step_beyond
+from isp_worker.schedule.declared import Side, area_under, step_beyond
 from isp_worker.schedule.instructions import plant_instructions
 from isp_worker.schedule.run import RunTimeline
 from isp_worker.schedule.timeline import ROUNDING_MW, EntityTimeline, Period, sign_of
@@ -43,14 +43,19 @@ def _hourly_charges(p: Period) -> Iterator[tuple[str, float, float]]:
         if mw != side.baseline:
             sign = 1 if mw > side.baseline else -1
             steps = side.steps(sign)
-            yield "energy", sign * _area(steps, side.baseline, mw, sign), _rounding(steps, mw, sign)
+            yield "energy", sign * area_under(steps, side.baseline, mw, sign), _rounding(steps, mw, sign)
     if p.on_in and p.on_in.running_cost_eur_per_h:
         yield "commitment", p.on_in.running_cost_eur_per_h, 0.0
     for product, award in p.awards.items():
         if p.award_mode is None or award <= 0:
             continue
         steps = p.capacity_steps(p.award_mode, product)
-        yield "capacity", _area(steps, 0, award, 1), _rounding(steps, award, 1)
+        paid, doubt = area_under(steps, 0, award, 1), _rounding(steps, award, 1)
+        if p.status == "off":
+            # A result does not name the mode, and one that is not optimal may have used a dearer one.
+            able = filter(p.most_while_off, p.timeline.registration.modes)
+            doubt += max(area_under(p.capacity_steps(mode, product), 0, award, 1) for mode in able) - paid
+        yield "capacity", paid, doubt
         if share := p.timeline.run_input.market.activation_share.get(product):
             per_mw = share * activation_price(p.side_of(p.award_mode), product)
             yield "activation", award * per_mw, ROUNDING_MW * per_mw
@@ -63,17 +68,6 @@ def activation_price(side: Side, product: Product) -> float:
         return 0.0
     first = step_beyond(steps, side.baseline, sign) or steps[-1]
     return max(sign * first.price, 0.0)
-
-
-def _area(steps: Sequence[Step], start: float, end: float, sign: int) -> float:
-    """Returns the area under the prices from `start` to `end`, for levels that rise (sign 1) or fall (sign -1)."""
-    area, reached = 0.0, sign * start
-    for step in steps:
-        level = min(sign * step.to_mw, sign * end)
-        if level > reached:
-            area += (level - reached) * step.price
-            reached = level
-    return area
 
 
 def _rounding(steps: Sequence[Step], mw: float, sign: int) -> float:

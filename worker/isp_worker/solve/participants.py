@@ -63,6 +63,8 @@ class Participants:
                     f"{name}: its own rules leave no schedule within its energy offers, so their last steps are "
                     f"extended. It runs {part.facts.extension.least_mwh:.6g} MWh outside them, which is the least."
                 )
+                if any(curve.ruled_out for curve in self.problem.entities[name].curves):
+                    message += " Their minimum quantities no longer apply."
                 found.append(RunWarning(code="offer_extended", message=message, entity=name))
         return found
 

@@ -71,6 +71,10 @@ class Search:
         return self.model.matrix.with_role(Role.STATUS, Role.MOVE)
 
     @cached_property
+    def output_choices(self) -> Mask:
+        return self.model.matrix.with_role(Role.OUTPUT_CHOICE)
+
+    @cached_property
     def statuses(self) -> Mask:
         return self.model.matrix.with_role(Role.STATUS)
 

@@ -23,4 +23,4 @@ def solver_error(value: float) -> float:
 
 def published_gap_error(cost: float) -> float:
     """Returns how far exact quantities may raise a proven cost: they give back the margins under the levels' caps."""
-    return 0.25 + 1e-5 * abs(cost)
+    return 1.0 + 1e-5 * abs(cost)

@@ -7,6 +7,7 @@ from isp_contracts.standing import Mode
 from isp_worker.audit.checks import OUTPUT, OUTPUT_LESS_DOWNWARD, OUTPUT_PLUS_UPWARD, Check, Outcome, Quantity, award_of
 from isp_worker.audit.registry import schedule_rule
 from isp_worker.schedule.declared import agc_ramp_rate, agc_range_of, is_portfolio, largest_mw, ramp_rate
+from isp_worker.schedule.history import TOLERANCE_MINUTES
 from isp_worker.schedule.timeline import AFRR, DOWNWARD, MFRR, TOLERANCE_MW, UPWARD, EntityTimeline, Period, allowance
 from isp_worker.schedule.wording import SERVICE_NAMES
 
@@ -113,6 +114,30 @@ def minimum_award(timeline: EntityTimeline) -> Iterator[Outcome]:
             if both > 2 * TOLERANCE_MW:
                 subject = Quantity(f"{service} up plus down", plus=(up, down))
                 yield Check(p.number, subject, both, ">=", "the minimum award", least, allowance(2))
+
+
+@schedule_rule("13.2 c.x")
+def offline_mfrr(timeline: EntityTimeline) -> Iterator[Outcome]:
+    for p in timeline.periods:
+        mode, award = p.award_mode, p.awards["mfrr_up"]
+        if p.status != "off" or mode is None or award <= TOLERANCE_MW:
+            continue
+        yield Check(p.number, award_of("mfrr_up"), award, ">=", "its technical minimum", mode.min_mw)
+        yield Check(
+            p.number, award_of("mfrr_up"), award, "<=", "the most that it can hold while off", p.most_while_off(mode)
+        )
+        for product, other in p.awards.items():
+            if other and product != "mfrr_up":
+                yield Check(p.number, award_of(product), other, "<=", "what an entity holds unless it is on", 0)
+        time_off, min_down = (
+            Quantity("its time off", "minutes", of_statuses=True),
+            timeline.registration.min_down_minutes,
+        )
+        if min_down:
+            spent = p.before.minutes if p.before.status == "off" else 0.0
+            yield Check(
+                p.number, time_off, min(spent, 2 * min_down), ">=", "its minimum down time", min_down, TOLERANCE_MINUTES
+            )
 
 
 def _on_with_awards(timeline: EntityTimeline) -> Iterator[tuple[Period, Mode]]:

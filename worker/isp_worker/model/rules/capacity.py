@@ -56,7 +56,7 @@ def capacity_offer(running: Running) -> None:
 
 @period_rule(
     "c.x",
-    worked_logs=["capacity-shares-headroom-and-footroom"],
+    worked_logs=["capacity-shares-headroom-and-footroom", "start-and-stop-limits"],
     fields=["start_max_mw", "stop_max_mw"],
     needs_whole_run=False,
     tells_idle_from_off=True,

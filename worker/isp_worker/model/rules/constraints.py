@@ -9,6 +9,7 @@ from isp_worker.model.network import Commitment
 from isp_worker.model.registry import entity_rule, system_rule
 from isp_worker.model.roles import Role, RowRole, Tag
 from isp_worker.model.rules.energy import fixed_levels
+from isp_worker.model.rules.offline_mfrr import largest_while_off
 from isp_worker.model.sums import CERTAIN_MISS, CONSTRAINT_MISS, ON, OUTPUT
 from isp_worker.problem.availability import Span, technical_minimum
 from isp_worker.problem.constraints import held_value, largest_sum, miss_weight, range_while_on, row_scale, term_value
@@ -65,7 +66,10 @@ def _reach_by_status(commitment: Commitment, constraint: Constraint) -> Iterator
     """Yields a period, the binaries of some statuses in it, and the range of the constraint's sum in those."""
     for (t, mw), binaries in fixed_levels(commitment).items():
         value = sum(term_value(term, None, mw, {}) for term in constraint.terms)
-        yield t, binaries, Span(value, value)
+        # At 0 MW it may be off, and hold mFRR.
+        most = max(largest_while_off(mode, t) for mode in commitment.entity.modes.values()) if mw == 0 else 0.0
+        with_award = sum(term_value(term, None, mw, {"mfrr_up": most}) for term in constraint.terms)
+        yield t, binaries, Span(min(value, with_award), max(value, with_award))
     for (mode, t), on in commitment.states.items():
         if mode is not None:
             yield t, [on], range_while_on(constraint, commitment.entity, mode, t)

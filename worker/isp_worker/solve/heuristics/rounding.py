@@ -1,7 +1,7 @@
 """Makes a solution from a guess at the statuses: each entity takes its nearest path, and the rest follows."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,25 +55,42 @@ def nearest_commitment(search: Search, guess: Floats, names: Collection[str] | N
     """Returns the guess with the columns of these entities, or all, replaced by schedules that keep their own rules."""
     distance = search.distance_from(guess).coefficients
 
-    def nearest(placed: tuple[EntityModel, slice]) -> Floats:
-        matrix, place = placed[0].matrix, placed[1]
+    def nearest(part: EntityModel, place: slice) -> Floats:
         rounded = np.where(search.commitment[place], np.round(guess[place]), guess[place])
-        own_rules = Program.of(matrix, Linear(distance[place])).without(search.deferred[place])
-        if not (np.abs(rounded - guess[place]) > FEASIBILITY).any() and own_rules.admits(rounded):
+        is_whole = np.abs(np.round(guess[place]) - guess[place]) <= FEASIBILITY
+        own_rules = Program.of(part.matrix, Linear(distance[place])).without(search.deferred[place])
+        if is_whole[search.commitment[place] | search.output_choices[place]].all() and own_rules.admits(rounded):
             return rounded
-        objective = Linear(distance[place]).plus(tuning.CHANGES_PER_MISS, matrix.sum(CERTAIN_MISS))
-        solved = solve_mostly_integral(search.pool, without_capacity(matrix).minimising(objective))
-        return required(search.pool, solved, f"rounding the commitment of {placed[0].facts.name}")
+        objective = Linear(distance[place]).plus(tuning.CHANGES_PER_MISS, part.matrix.sum(CERTAIN_MISS))
+        solved = solve_mostly_integral(search.pool, without_capacity(part.matrix).minimising(objective))
+        return required(search.pool, solved, f"rounding the commitment of {part.facts.name}")
 
-    chosen = [
-        (part, place)
-        for part, place in search.model.placed_parts()
-        if (names is None or part.facts.name in names) and search.commitment[place].any()
-    ]
-    rounded = guess.copy()
-    for (_, place), values in zip(chosen, search.pool.map(nearest, chosen), strict=True):
-        rounded[place] = values
-    return rounded
+    chosen = search.commitment if names is None else search.commitment & search.model.matrix.of_entity(*names)
+    return _entity_by_entity(search, guess, chosen, nearest)
+
+
+def _nearest_output_choices(search: Search, values: Floats) -> Floats:
+    """Returns an LP's values with each entity's output choices made whole, as near as its own rules allow."""
+    choices = search.output_choices
+    distance = np.where(choices, 1 - 2 * values, 0.0)
+
+    def nearest(part: EntityModel, place: slice) -> Floats:
+        program = without_capacity(part.matrix).fixing(search.commitment[place], values[place])
+        solved = solve_mostly_integral(search.pool, program.minimising(Linear(distance[place])))
+        return required(search.pool, solved, f"rounding the output of {part.facts.name}")
+
+    return _entity_by_entity(search, values, choices & (np.abs(values - np.round(values)) > FEASIBILITY), nearest)
+
+
+def _entity_by_entity(
+    search: Search, values: Floats, chosen: Mask, solve_entity: Callable[[EntityModel, slice], Floats]
+) -> Floats:
+    """Returns the values with new ones for each entity that has a chosen column."""
+    parts = [(part, place) for part, place in search.model.placed_parts() if chosen[place].any()]
+    changed = values.copy()
+    for (_, place), own in zip(parts, search.pool.map(lambda placed: solve_entity(*placed), parts), strict=True):
+        changed[place] = own
+    return changed
 
 
 def dispatch(search: Search, committed: Floats, *, rough: bool = False) -> Floats | None:
@@ -83,6 +100,10 @@ def dispatch(search: Search, committed: Floats, *, rough: bool = False) -> Float
     """
     program = search.reduced.fixing(search.commitment, committed)
     spread = search.pool.do(lambda: solve(search.pool, program.continuous(), {})).values
+    if spread is not None and search.output_choices.any():
+        # One period cannot make these choices alone, as ramps and stored energy hold its output.
+        narrowed = program.fixing(search.output_choices, np.round(_nearest_output_choices(search, spread)))
+        spread = search.pool.do(lambda: solve(search.pool, narrowed.continuous(), {})).values
     if spread is None:
         return None
 
