@@ -254,3 +254,14 @@ def test_by_default_no_run_is_asked_for(desk, client):
         *fleet(), *day_data(today), e.request(from_period=22, day=str(today)), e.availability("A", day=str(today))
     )
     assert (watch(desk, [Reruns(client)]), bool(desk.outdated(today))) == (0, True)
+
+
+def test_any_own_rule_that_the_plan_has_come_to_break_is_a_broken_limit(desk):
+    peaker = e.mode(20, 50, capacity_max_mw={"mfrr_up": 50}, offline_mfrr_max_mw=45)
+    reserve = [e.register("P", modes=[peaker]), e.capacity_offer("P", offered=[(50, 1)])]
+    plan_evening(desk, *reserve, e.requirements(required={"mfrr_up": 40}))
+    assert desk.outdated() == []
+    desk.send(e.availability("P", 30, from_period=47))
+    assert desk.outdated() == [("breaks_limit", "P", 47)]
+    desk.send(e.availability("P", 50), fleet(max_run_minutes=60)[0])
+    assert desk.outdated() == [("breaks_limit", "A", 47)]

@@ -19,7 +19,16 @@ from isp_contracts.plans import PlanEntity, PlanUpdated
 from isp_contracts.results import EntitySchedule, RunCompleted
 from isp_contracts.standing import EntityRegistered
 from isp_worker.audit.checks import Check, Outcome, is_broken
-from isp_worker.audit.rules import baseline, capacity, commitment, energy, published_sums, system
+from isp_worker.audit.registry import schedule_rule
+from isp_worker.audit.rules import (
+    baseline,
+    commitment,
+    energy,
+    minimum_quantity,
+    published_sums,
+    ramps,
+    system,
+)
 from isp_worker.day.run_input import RunInput, StatusReport
 from isp_worker.schedule.history import State
 from isp_worker.schedule.initial import Origin, state_of
@@ -38,12 +47,12 @@ Code = Literal[
     "run_failed",
 ]
 
-# The audit's rules for the limits of an entity. Those for offers and ramps are left out: a new offer or a lifted cap
-# changes what a run would choose, but leaves the plan possible.
-_LIMITS = (
-    *(baseline.availability, commitment.output_range, baseline.mandatory_output),
-    *(capacity.capacity_offer, capacity.headroom, capacity.footroom),
-    *(energy.stored_energy_limit, energy.storage_range),
+# A plan is held to all of an entity's own rules but these. A new offer changes what a run would choose, but leaves the
+# plan possible. The others allow a trip only while its outage stands, and a lifted cap leaves the plan possible too.
+_NOT_CHECKED = (
+    *(energy.energy_offer, energy.energy_quantity, minimum_quantity.minimum_energy_quantity),
+    *(ramps.ramp_up, ramps.ramp_down, ramps.stop_limit),
+    *(commitment.moves, commitment.trajectory, commitment.minimum_up_time),
 )
 # The fields of an entity's input that stay as the run saw them. Any other may be a limit.
 _NOT_LIMITS = (
@@ -251,7 +260,9 @@ class PieceCheck:
 
 def _own_limits(run: _PublishedRun, name: str) -> list[Outcome]:
     timeline = run.timeline(name)
-    rules = (baseline.held,) if timeline.held_by else _LIMITS
+    rules = (
+        [baseline.held] if timeline.held_by else [rule for rule in schedule_rule.clauses if rule not in _NOT_CHECKED]
+    )
     return [outcome for rule in rules for outcome in rule(timeline)]
 
 
