@@ -4,8 +4,9 @@ import re
 from urllib.parse import quote
 
 import pytest
+from starlette.requests import Request
 
-from isp_worker.console.serving import TOKEN_VARIABLE, token_for
+from isp_worker.console.serving import TOKEN_VARIABLE, intercept, token_for
 from isp_worker.store.errors import ServiceError
 from tests.support import events as e
 from tests.support.console import TOKEN, fetch, fetch_json, running_console, send, send_and_solve
@@ -69,6 +70,19 @@ def test_with_a_token_nothing_is_shown_without_it(server, monkeypatch):
         cookie = signed_in.headers["set-cookie"].partition(";")[0]
         assert "horse" not in cookie
         assert [fetch(address, "/state", Cookie=each).status for each in (cookie, cookie + "0")] == [200, 401]
+        assert 'name="day" type="hidden" value="&lt;today"' in fetch(address, "/?day=<today&token=wrong").text
+
+
+def test_the_cookie_is_secure_behind_a_tls_proxy_on_any_host():
+    def cookie(**headers):
+        raw = [(name.replace("_", "-").encode(), value.encode()) for name, value in headers.items()]
+        query = f"token={quote(TOKEN)}".encode()
+        scope = {"type": "http", "path": "/", "query_string": query, "headers": raw, "client": ("192.0.2.1", 1)}
+        return intercept(Request(scope), TOKEN).headers["set-cookie"]
+
+    assert "Secure" in cookie(x_forwarded_proto="https")
+    assert "Secure" in cookie(forwarded='for=192.0.2.2;proto="https"')
+    assert "Secure" not in cookie(x_forwarded_proto="http") + cookie()
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "localhost.invalid"])

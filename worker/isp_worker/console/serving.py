@@ -1,18 +1,15 @@
 """Opens the console's port, decides which requests it answers, and serves its page and panels from a thread."""
 
 import contextlib
-import errno
 import hashlib
 import hmac
+import html
 import ipaddress
 import os
-import socket
-import threading
 from collections.abc import Callable, Iterator
 
 import msgspec
 import redis
-import uvicorn
 from starlette.applications import Starlette
 from starlette.middleware import Middleware
 from starlette.middleware.base import BaseHTTPMiddleware, RequestResponseEndpoint
@@ -23,13 +20,13 @@ from starlette.routing import Route
 
 from isp_worker.console.panels import CHOICES, LatestSchedules, Panels
 from isp_worker.report.page import asset, plotly_script
+from isp_worker.service.web_server import Port
 from isp_worker.store.connection import connect, explained
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.view import ServerView
 
 # A server that is silent for this long is shown as lost.
 _TIMEOUT_S = 3.0
-_STOP_S = 5
 _PACKAGE = "isp_worker.console"
 _HEADERS = {
     # Plotly sets styles inline. No script is inline, so none that a name might smuggle in could run.
@@ -50,40 +47,14 @@ class Console:
 
     def __init__(self, host: str, port: int) -> None:
         self.token = token_for(host)
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        try:
-            self._socket = socket.create_server((host, port), family=family)
-        except (OSError, TypeError) as error:
-            taken = getattr(error, "errno", None) == errno.EADDRINUSE
-            cause = "the port is in use. Choose another, or 0 for any that is free" if taken else error
-            raise ServiceError(f"The console cannot listen on {host!r}, port {port}: {cause}.") from None
-        name = f"[{host}]" if ":" in host else host
-        if host in ("", "0.0.0.0", "::"):
-            name = socket.gethostname()
-        self.address = f"http://{name}:{self._socket.getsockname()[1]}/"
+        self._port = Port("console", host, port)
+        self.address = self._port.address
 
     @contextlib.contextmanager
     def serving(self, url: str) -> Iterator[None]:
         """Serves the page for the server at `url` until the block ends, and then closes the port."""
-        with self._socket, connect(url, _TIMEOUT_S) as client:
-            # An access log would hold the token.
-            config = uvicorn.Config(
-                console_app(client, url, self.token),
-                log_config=None,
-                access_log=False,
-                server_header=False,
-                lifespan="off",
-                ws="none",
-                timeout_graceful_shutdown=_STOP_S,
-            )
-            server = uvicorn.Server(config)
-            thread = threading.Thread(target=server.run, args=([self._socket],), name="console", daemon=True)
-            thread.start()
-            try:
-                yield
-            finally:
-                server.should_exit = True
-                thread.join(2 * _STOP_S)
+        with connect(url, _TIMEOUT_S) as client, self._port.serving(console_app(client, url, self.token)):
+            yield
 
 
 def console_app(client: redis.Redis, url: str, token: str | None) -> Starlette:
@@ -169,12 +140,18 @@ def intercept(request: Request, token: str | None) -> Response | None:
     if given is not None:
         # A plus that was typed into the address arrives as a space.
         if not (_same(given.strip(), token) or _same(given.replace(" ", "+"), token)):
-            return _sign_in_page("That is not the token.")
+            return _sign_in_page(request, "That is not the token.")
         response = RedirectResponse(f"./?{request.url.remove_query_params('token').query}".rstrip("?"), 303)
-        response.set_cookie(cookie, proof, _COOKIE_S, httponly=True, secure=request.url.scheme == "https")
+        response.set_cookie(cookie, proof, _COOKIE_S, httponly=True, secure=_came_over_tls(request))
         return response
     bearer = request.headers.get("authorization", "").removeprefix("Bearer ")
-    return None if _same(request.cookies.get(cookie, ""), proof) or _same(bearer, token) else _sign_in_page("")
+    return None if _same(request.cookies.get(cookie, ""), proof) or _same(bearer, token) else _sign_in_page(request)
+
+
+def _came_over_tls(request: Request) -> bool:
+    """Believes any proxy that says so, since a false claim only keeps the claimant's own cookie from plain HTTP."""
+    said = request.headers.get("x-forwarded-proto") or request.headers.get("forwarded", "").partition("proto=")[2]
+    return said.strip('" ').lower().startswith("https")
 
 
 def _host_name(request: Request) -> str:
@@ -196,6 +173,8 @@ def _bytes(text: str) -> bytes:
     return text.encode(errors="surrogatepass")
 
 
-def _sign_in_page(fault: str) -> Response:
-    page = asset("sign-in.html", "isp_worker.console").replace("<!-- fault -->", fault)
+def _sign_in_page(request: Request, fault: str = "") -> Response:
+    day = request.query_params.get("day")
+    kept = f'<input name="day" type="hidden" value="{html.escape(day)}">' if day else ""
+    page = asset("sign-in.html", _PACKAGE).replace("<!-- fault -->", fault).replace("<!-- day -->", kept)
     return HTMLResponse(page, 401, {"WWW-Authenticate": "Bearer"})

@@ -1,0 +1,119 @@
+"""Opens a port and serves a web application on it from a thread, with limits on what clients can hold open."""
+
+import asyncio
+import contextlib
+import errno
+import socket
+import threading
+from collections.abc import Iterator
+
+import uvicorn
+from starlette.types import ASGIApp
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from isp_worker.store.errors import ServiceError
+
+# With the backlog, well below the 1,024 open files that a process usually gets.
+MOST_CONNECTIONS = 256
+_BACKLOG = 128
+# How long a client may take to send a whole request, or leave an answer unread.
+CLIENT_TIMEOUT_S = 60.0
+_STOP_S = 5
+
+
+class Port:
+    """An open port. Open it first, so that a fault in the options shows before anything else starts."""
+
+    def __init__(self, name: str, host: str, port: int) -> None:
+        self._name = name
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            self._socket = socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+        except (OSError, TypeError, ValueError) as error:
+            taken = getattr(error, "errno", None) == errno.EADDRINUSE
+            cause = "the port is in use. Choose another, or 0 for any that is free" if taken else error
+            raise ServiceError(f"The {name} cannot listen on {host!r}, port {port}: {cause}.") from None
+        shown = f"[{host}]" if ":" in host else host
+        if host in ("", "0.0.0.0", "::"):
+            shown = socket.gethostname()
+        self.address = f"http://{shown}:{self._socket.getsockname()[1]}/"
+
+    @contextlib.contextmanager
+    def serving(self, app: ASGIApp) -> Iterator[None]:
+        """Serves the application until the block ends, and then closes the port."""
+        config = uvicorn.Config(
+            app,
+            http=_LimitedConnection,
+            backlog=_BACKLOG,
+            # A request gets 503 if its connection is one too many, and no other could be dropped.
+            limit_concurrency=MOST_CONNECTIONS + 1,
+            log_config=None,
+            # An address may hold a token.
+            access_log=False,
+            server_header=False,
+            lifespan="off",
+            ws="none",
+            timeout_graceful_shutdown=_STOP_S,
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([self._socket],), name=self._name, daemon=True)
+        with self._socket:
+            thread.start()
+            try:
+                yield
+            finally:
+                server.should_exit = True
+                thread.join(2 * _STOP_S)
+
+
+class _LimitedConnection(H11Protocol):
+    """Drops a client that keeps the server waiting: after the timeout, or sooner to make room for a new one.
+
+    uvicorn alone times only the silence after an answer. An answer that streams for hours is no wait.
+    """
+
+    # Runs while it is the client's turn to send or to read.
+    _timer: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        waiting = {each: each._timer for each in self.connections if isinstance(each, type(self)) and each._timer}
+        if len(self.connections) > MOST_CONNECTIONS and waiting:
+            min(waiting, key=lambda each: waiting[each].when())._drop()
+        self._set_timer(running=True)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        self._set_timer(running=False)
+
+    def handle_events(self) -> None:
+        super().handle_events()
+        self._review()
+
+    def on_response_complete(self) -> None:
+        self._set_timer(running=True)
+        super().on_response_complete()
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._review()
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        self._review()
+
+    def _review(self) -> None:
+        is_answering = self.cycle is not None and not (self.cycle.more_body or self.cycle.response_complete)
+        self._set_timer(running=not is_answering or self.flow.write_paused)
+
+    def _set_timer(self, *, running: bool) -> None:
+        if running and self._timer is None:
+            self._timer = self.loop.call_later(CLIENT_TIMEOUT_S, self._drop)
+        elif not running and self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+
+    def _drop(self) -> None:
+        # At once, since several connections can arrive before `connection_lost` is called.
+        self.connections.discard(self)
+        self.transport.abort()
