@@ -1,4 +1,4 @@
-# Read by start.sh and start-sentinel.sh, which set $here and $template.
+# Read by start.sh and start-sentinel.sh, which set $here, $template, $users and $provider_rules.
 # It enters the folder for the data, and writes the file $users there: the roles, and the providers that it had.
 umask 077
 
@@ -18,8 +18,12 @@ roles=$(awk '{
     print
 }' "$here/$template") || exit 2
 
+mkdir -p "${ISP_REDIS_DIR:-.}"
 cd "${ISP_REDIS_DIR:-.}"
-users=$PWD/isp-users.acl
+users=$PWD/$users
+# In the last release, a sentinel kept its users under the server's file name.
+earlier=$users
+[ -e "$earlier" ] || earlier=isp-users.acl
 sha256=sha256sum
 command -v sha256sum >/dev/null || sha256='shasum -a 256'
 {
@@ -32,10 +36,13 @@ command -v sha256sum >/dev/null || sha256='shasum -a 256'
     done <<ROLES
 $roles
 ROLES
-    # A provider that was added before there were plans gets access to its stream of them.
-    [ ! -e "$users" ] || awk '/^user isp\.provider\./ {
-        if (/~isp:results:/ && !/~isp:plans:/) $0 = $0 " (+xread +xrange +xrevrange +xlen %R~isp:plans:" substr($2, 14) ")"
-        print
-    }' "$users"
+    # A provider keeps its state and passwords, and gets this release's permissions.
+    [ ! -e "$earlier" ] || awk -v template="$provider_rules" '/^user isp\.provider\./ {
+        login = $1 " " $2 " " $3
+        for (i = 4; i <= NF; i++) if ($i ~ /^[#>]/) login = login " " $i
+        rules = template
+        gsub(/NAME/, substr($2, 14), rules)
+        print login " resetchannels -@all +hello +ping " rules
+    }' "$earlier"
 } >"$users.new"
 mv "$users.new" "$users"

@@ -53,7 +53,8 @@ class Market:
         template = string.Template(ACL_TEMPLATE.read_text())
         passwords = {name: name.split("_")[1].lower() for name in template.get_identifiers()}
         (directory / "users.acl").write_text(template.substitute(passwords))
-        self.server = EmbeddedServer(directory, program=program, options=["--aclfile", str(directory / "users.acl")])
+        options = ["--aclfile", str(directory / "users.acl"), "--databases", "1"]
+        self.server = EmbeddedServer(directory, program=program, options=options)
         self._stack = contextlib.ExitStack()
         self._urls = {}
 

@@ -175,10 +175,10 @@ def test_a_providers_user_touches_only_its_three_streams(market_on_each_server):
 @pytest.mark.parametrize(
     ("role", "refused"),
     [
-        ("producer", ["SELECT 1", "XADD isp:inbox:acme * event x", "XRANGE isp:receipts:acme - +", "LPUSH celeryx x"]),
+        ("producer", ["XADD isp:inbox:acme * event x", "XRANGE isp:receipts:acme - +", "LPUSH celeryx x"]),
         (
             "consumer",
-            ["SELECT 1", "XLEN isp:results:acme", "XCLAIM isp:results g c 0 1-1", "XAUTOCLAIM isp:results g c 0 0"],
+            ["XLEN isp:results:acme", "XCLAIM isp:results g c 0 1-1", "XAUTOCLAIM isp:results g c 0 0"],
         ),
         ("operator", ["XADD isp:inbox:acme * event x", "HSET isp:senders 1-1 acme", "ACL SETUSER x"]),
         ("admin", ["XADD isp:inbox:acme * event x", "XRANGE isp:events - +", "XRANGE isp:results:acme - +"]),
@@ -187,6 +187,8 @@ def test_a_providers_user_touches_only_its_three_streams(market_on_each_server):
 def test_the_other_roles_are_narrow(market, role, refused):
     client = market.connect(role)
     client.execute_command("SELECT", 0)
+    with pytest.raises(redis.ResponseError, match="out of range"):
+        client.execute_command("SELECT", 1)
     for words in refused:
         with pytest.raises(redis.exceptions.NoPermissionError):
             client.execute_command(*words.split())
