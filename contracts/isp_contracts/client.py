@@ -85,7 +85,7 @@ class Client:
     def __init__(self, server: str | redis.Redis) -> None:
         """Connects to `server`: a URL, or a connection that does not decode its responses."""
         self._owned = isinstance(server, str)
-        self._redis = _connect(server) if isinstance(server, str) else server
+        self._redis = connect(server) if isinstance(server, str) else server
         self.provider = provider_of_user(self._redis.get_connection_kwargs().get("username"))
         streams = (EVENTS, RECEIPTS, RESULTS) if self.provider is None else ProviderStreams.of(self.provider)
         self._events, self._receipts, self._results = streams
@@ -179,7 +179,8 @@ class Client:
         return str(last[0][0].decode()) if last else "0-0"
 
 
-def _connect(url: str) -> redis.Redis:
+def connect(url: str) -> redis.Redis:
+    """Returns a connection of redis-py for any URL that `Client` takes, such as for a consumer group."""
     try:
         if is_sentinel_url(url):
             parsed = parse_sentinel_url(url)

@@ -1,10 +1,15 @@
 """`isp backup` and `isp restore`."""
 
+import re
+
 import pytest
 
 from isp_worker.store import keys
+from isp_worker.store.backup import snapshot_commands
 from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
+from isp_worker.store.errors import ServiceError
+from isp_worker.store.view import ServerView
 from tests.support import events as e
 from tests.support.service import append, ingest, isp_here, outputs, result_ids, solve_open_runs
 
@@ -60,3 +65,28 @@ def test_a_backup_is_restored_into_the_folder_of_isp_up(backup, tmp_path):
     assert isp_here("", "restore", backup, "--data", tmp_path / "up").exit_code == 0
     with EmbeddedServer(tmp_path / "up") as up, connect(up.url) as restored:
         assert restored.xlen(keys.EVENTS) == 7
+
+
+def test_a_restore_says_beforehand_what_memory_it_needs_and_that_is_enough(server, client, tmp_path):
+    padded = [e.forecast() | {"padding": "x" * size} for size in range(100, 200_000, 5000)]
+    append(client, [e.configure(gates=[]), *padded, *(e.forecast() for _ in range(1000))])
+    ingest(client)
+    assert isp_here(server.url, "backup", tmp_path / "backup.isp").exit_code == 0
+    client.config_set("maxmemory", round(ServerView(client).memory().used_bytes / 0.6))
+    refused = isp_here(server.url, "restore", tmp_path / "backup.isp", "--replace")
+    assert (refused.exit_code, client.keys("isp:restoring:*")) == (2, [])
+    client.config_set("maxmemory", re.search(r"maxmemory\s+to\s+(\d+m)", refused.stderr)[1])
+    assert isp_here(server.url, "restore", tmp_path / "backup.isp", "--replace").exit_code == 0
+
+
+@pytest.mark.parametrize("command", ["restore", "prune"])
+def test_a_backup_fails_if_the_data_is_rewritten_while_it_is_read(server, client, backup, tmp_path, command):
+    ingest(client)
+    solve_open_runs(client)
+    assert isp_here(server.url, "backup", backup).exit_code == 0
+    commands = snapshot_commands(client)
+    next(commands)
+    arguments = {"restore": [backup, "--replace"], "prune": ["--archive", tmp_path / "archive"]}
+    assert isp_here(server.url, command, *arguments[command]).exit_code == 0
+    with pytest.raises(ServiceError, match="during the backup"):
+        list(commands)

@@ -52,7 +52,7 @@ def test_the_redis_cli_producer_gets_its_receipt(example_server, tmp_path):
 
 
 def test_the_consumer_resumes_with_the_result_that_a_crash_interrupted(example_server):
-    def crash_on_a_failure(result):
+    def crash_on_a_failure(_event_id, result):
         if hasattr(result, "code"):
             raise SystemExit
 
@@ -64,6 +64,7 @@ def test_the_consumer_resumes_with_the_result_that_a_crash_interrupted(example_s
             client.xadd("isp:results", {"event": event})
         with pytest.raises(SystemExit):
             runpy.run_path(str(EXAMPLES / "consumer.py"))["consume"](client, crash_on_a_failure, once=True)
+        completed = completed.replace('","source"', '#solved-again","source"', 1)
         client.xadd("isp:results", {"event": completed})
     handled = [line.split()[0] for line in run(example_server, *command).splitlines()]
     assert handled == [json.loads(event)["id"] for event in (failed, completed)]

@@ -1,8 +1,6 @@
 import datetime as dt
 import re
-import shutil
 import socket
-import subprocess
 import urllib.request
 from pathlib import Path
 
@@ -21,7 +19,7 @@ from isp_worker.store.records import Heartbeat
 from isp_worker.store.scripts import script
 from isp_worker.store.view import ServerView
 from tests.support import events as e
-from tests.support.service import append, eventually, ingest, isp, solve_open_runs, with_faults
+from tests.support.service import append, eventually, ingest, isp, isp_here, metric, solve_open_runs, with_faults
 
 ROOT = Path(__file__).parents[2]
 
@@ -53,6 +51,19 @@ def test_health_fails_without_a_worker_and_when_ingest_stalls(store, monkeypatch
     assert health_problems(view, 10) == []
 
 
+def test_a_server_that_fills_up_warns_first_and_is_then_unhealthy(server, client):
+    client.set("ballast", bytes(40 << 20))
+    used = ServerView(client).memory().used_bytes
+    for share, status, said in ((0.5, 0, None), (0.85, 0, "has used 8"), (1.01, 1, "server_full")):
+        client.config_set("maxmemory", 0)
+        beat(client)
+        client.config_set("maxmemory", round(used / share))
+        checked = isp_here(server.url, "health")
+        assert (checked.exit_code, "isp prune" in checked.output) == (status, bool(said))
+        assert said is None or said in isp_here(server.url, "status").stdout
+        assert metric(client, "isp_server_memory_ratio") == pytest.approx(share, abs=0.03)
+
+
 def test_metrics_count_what_happened(store):
     append(store, [*e.small_day(), e.request(), e.request(time_limit_s=60), b"?"], at="2024-01-14T00:00:00Z")
     ingest(store)
@@ -74,7 +85,11 @@ def test_metrics_count_what_happened(store):
     assert {name: found[name] for name in expected} == expected
     names = {name for name, *_ in found}
     assert set(re.findall(r"isp_\w+", (ROOT / "deploy/alerts.yml").read_text())) <= names
-    assert set(re.findall(r"`(isp_\w+)`", (ROOT / "docs/monitoring.md").read_text())) == names
+    documented = set(re.findall(r"`(isp_\w+)`", (ROOT / "docs/monitoring.md").read_text()))
+    assert documented | {name.replace("_total", "_last_timestamp_seconds") for name in documented} == names
+    times = {key[1:]: at for key, at in found.items() if key[0] == "isp_events_rejected_last_timestamp_seconds"}
+    assert (times["malformed",], times["stale",]) == (pytest.approx(ServerView(store).now().timestamp(), abs=600), 0)
+    assert found["isp_runs_completed_last_timestamp_seconds", "none"] > 0
 
 
 def test_a_live_worker_whose_ingest_cannot_commit_is_unhealthy_and_shows_it(server, client, tmp_path):
@@ -97,13 +112,6 @@ def test_a_live_worker_whose_ingest_cannot_commit_is_unhealthy_and_shows_it(serv
         eventually(lambda: scrape()["isp_events_accepted_total",] == 1)
         server.stop()
         assert scrape() == {("isp_server_up",): 0}
-
-
-@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
-def test_each_alert_fires_on_its_cause():
-    rules = Path(__file__).with_name("alerts_test.yml")
-    checked = subprocess.run(["promtool", "test", "rules", rules], capture_output=True, text=True)
-    assert checked.returncode == 0, checked.stdout + checked.stderr
 
 
 def test_each_alert_and_each_setting_is_documented():

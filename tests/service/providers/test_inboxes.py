@@ -2,6 +2,7 @@
 
 import datetime as dt
 import itertools
+import math
 
 import pytest
 
@@ -91,7 +92,7 @@ def test_a_flood_waits_its_turn_and_keeps_to_its_rate(market):
     moved = [sender.position for sender in senders if sender.provider == "acme"]
     assert moved == positions[: len(moved)]
     assert 25 <= len(moved) <= 25 + providers.MAX_PER_SECOND * seconds
-    assert inbox_figures(market.worker)["acme"] == (5000 - len(moved), len(moved), 0)
+    assert inbox_figures(market.worker)["acme"] == (5000 - len(moved), len(moved), 0, 0)
 
     for _ in range(30):
         ingest(market.worker)
@@ -188,3 +189,22 @@ def test_pruning_forgets_a_providers_events_receipts_and_results(market, tmp_pat
     assert (market.worker.xlen(ACME.receipts), market.worker.xlen(ACME.results)) == (0, 0)
     assert market.codes("acme", offer) == ["too_late"]
     assert not [key for key in market.worker.hkeys(keys.state("seen")) if b"acme" in key]
+
+
+@pytest.mark.parametrize(("fields", "counted"), [(1, 1), (512, 2)])
+def test_an_entry_counts_even_if_its_fields_are_empty(market, fields, counted):
+    acme = market.connect("acme")
+    for _ in range(100):
+        acme.execute_command("XADD", ACME.inbox, "*", *["", ""] * fields)
+    Inboxes(market.worker).step()
+    moved = inbox_figures(market.worker)["acme"].moved
+    assert moved == math.ceil(25 / counted)
+    assert float(market.worker.hget(keys.provider("acme"), "day")) == providers.MAX_PER_DAY - moved * counted
+
+
+def test_an_offer_that_waits_for_a_worker_is_shown_and_said_to_be_at_risk(market):
+    sent = market.isp("acme", "publish", "-", "--timeout", 0, stdin=e.encoded(e.energy_offer()))
+    assert (sent.exit_code, "may become late" in " ".join(sent.stderr.split())) == (2, True)
+    assert "(1 from acme) wait for a worker" in " ".join(market.isp("operator", "status").stdout.split())
+    work(market.worker)
+    assert "may become late" not in " ".join(market.isp("operator", "status").stdout.split())

@@ -68,17 +68,18 @@ class InboxFigures(NamedTuple):
     waiting: int
     moved: int
     refused: int
+    last_refused_ms: int = 0
 
 
 def inbox_figures(client: Any) -> dict[str, InboxFigures]:
     names = ServerView(client).providers()
     with client.pipeline(transaction=False) as pipeline:
         for name in names:
-            pipeline.xlen(ProviderStreams.of(name).inbox).hmget(keys.provider(name), "moved", "refused")
+            pipeline.xlen(ProviderStreams.of(name).inbox).hmget(keys.provider(name), "moved", "refused", "last_refused")
         replies = pipeline.execute()
     return {
-        name: InboxFigures(waiting, int(moved or 0), int(refused or 0))
-        for name, waiting, (moved, refused) in zip(names, replies[::2], replies[1::2], strict=True)
+        name: InboxFigures(waiting, *(int(figure or 0) for figure in account))
+        for name, waiting, account in zip(names, replies[::2], replies[1::2], strict=True)
     }
 
 

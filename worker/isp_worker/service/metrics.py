@@ -15,9 +15,24 @@ from isp_contracts.results import STAGES, FailureCode
 from isp_worker.operations.plan import current_days, read_plan
 from isp_worker.providers.inboxes import inbox_figures
 from isp_worker.service.settings import Settings
+from isp_worker.store import keys
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.health import clock_step_s
 from isp_worker.store.view import ServerView
+
+# By the values of the labels: a total, and when it last rose, in milliseconds.
+_Figures = dict[tuple[str, ...], tuple[float, float]]
+# Each metric's name, its meaning, its counter on the server, and its label with that label's values.
+_TOTALS: tuple[tuple[str, str, str, str, tuple[str, ...]], ...] = (
+    ("isp_events_accepted", "Events accepted.", "accepted", "", ()),
+    ("isp_events_repeated", "Repeats ignored.", "repeated", "", ()),
+    ("isp_events_unconfirmed", "Events that a failover lost before their receipt.", "lost_unconfirmed", "", ()),
+    ("isp_runs_cancelled", "Runs discarded before they had a result.", "cancelled", "", ()),
+    ("isp_gates_missed", "Gates that passed with no event for their day.", "gates_missed", "", ()),
+    ("isp_events_rejected", "Events rejected.", "rejected", "code", get_args(RejectionCode)),
+    ("isp_runs_completed", "Runs completed.", "completed", "stage", STAGES),
+    ("isp_runs_failed", "Runs failed.", "failed", "code", get_args(FailureCode)),
+)
 
 
 class ServiceMetrics(Collector):
@@ -55,6 +70,7 @@ class ServiceMetrics(Collector):
         until_gate = (gate.at - now).total_seconds() if gate else math.inf
         for name, meaning, value in (
             ("isp_events_lost", "Events lost and not acknowledged; at least 1.", max(loss.count, 1) if loss else 0),
+            ("isp_server_memory_ratio", "The share of maxmemory in use; 0 without a limit.", view.memory().share),
             ("isp_replicas_lacking", "Replicas short of ISP_REPLICAS.", lacking),
             ("isp_clock_step_seconds", "How far the server's clock has stepped ahead.", clock_step_s(workers)),
             ("isp_gate_without_data_seconds", "Time to the next gate whose day has no event.", until_gate),
@@ -62,25 +78,13 @@ class ServiceMetrics(Collector):
             yield GaugeMetricFamily(name, meaning, value)
 
     def _totals(self) -> Iterator[Metric]:
-        counts = self._view.counters()
-        for name, meaning, counter in (
-            ("isp_events_accepted", "Events accepted.", "accepted"),
-            ("isp_events_repeated", "Repeats ignored.", "repeated"),
-            ("isp_events_unconfirmed", "Events that a failover lost before their receipt.", "lost_unconfirmed"),
-            ("isp_runs_cancelled", "Runs discarded before they had a result.", "cancelled"),
-            ("isp_gates_missed", "Gates that passed with no event for their day.", "gates_missed"),
-        ):
-            yield CounterMetricFamily(name, meaning, counts.get(counter, 0))
-        for name, meaning, counter, label, values in (
-            ("isp_events_rejected", "Events rejected.", "rejected", "code", get_args(RejectionCode)),
-            ("isp_runs_completed", "Runs completed.", "completed", "stage", STAGES),
-            ("isp_runs_failed", "Runs failed.", "failed", "code", get_args(FailureCode)),
-        ):
+        counts, last_counted = self._view.counters(), self._view.counters(keys.LAST_COUNTED)
+        for name, meaning, counter, label, values in _TOTALS:
             # Every label is there from the start, or its first increase would go unseen.
-            family = CounterMetricFamily(name, meaning, labels=[label])
-            for value in values:
-                family.add_metric([value], counts.get(f"{counter}:{value}", 0))
-            yield family
+            fields: dict[tuple[str, ...], str] = {(value,): f"{counter}:{value}" for value in values}
+            fields = fields or {(): counter}
+            figures = {labels: (counts.get(field, 0), last_counted.get(field, 0)) for labels, field in fields.items()}
+            yield from _total_and_time(name, meaning, label, figures)
         completed = round(sum(counts.get(f"completed:{stage}", 0) for stage in STAGES))
         yield SummaryMetricFamily("isp_solve_seconds", "Time to solve.", completed, counts.get("solve_seconds", 0))
 
@@ -101,11 +105,22 @@ class ServiceMetrics(Collector):
 
     def _inboxes(self) -> Iterator[Metric]:
         waiting = GaugeMetricFamily("isp_inbox_waiting", "Entries in a provider's inbox.", labels=["provider"])
-        refused = CounterMetricFamily("isp_inbox_refused", "Its entries refused for a limit.", labels=["provider"])
+        refusals: _Figures = {}
         for provider, figures in inbox_figures(self._view.client).items():
             waiting.add_metric([provider], figures.waiting)
-            refused.add_metric([provider], figures.refused)
-        yield from (waiting, refused)
+            refusals[provider,] = figures.refused, figures.last_refused_ms
+        yield waiting
+        yield from _total_and_time("isp_inbox_refused", "Its entries refused for a limit.", "provider", refusals)
+
+
+def _total_and_time(name: str, meaning: str, label: str, figures: _Figures) -> tuple[Metric, Metric]:
+    labels = [label] if label else []
+    total = CounterMetricFamily(name, meaning, labels=labels)
+    last = GaugeMetricFamily(f"{name}_last_timestamp_seconds", f"When {name}_total last rose, or 0.", labels=labels)
+    for values, (count, at_ms) in figures.items():
+        total.add_metric(values, count)
+        last.add_metric(values, at_ms / 1000)
+    return total, last
 
 
 def serve_metrics(client: redis.Redis, settings: Settings) -> None:

@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 import os
+import uuid
 from collections.abc import Callable, Container, Iterator
 from pathlib import Path
 from typing import Any
@@ -97,6 +98,7 @@ class Pruner:
                 state.delete(SEEN, key)
             writes.add_state(state.take_writes())
             writes.add("DEL", keys.journal(day), keys.plan(day))
+            writes.add("HSET", keys.META, "rewritten", uuid.uuid4().hex)
             for run in runs:
                 writes.add("HDEL", keys.run(run.run_id), "input")
             if self._committer.commit(batch, writes):

@@ -6,9 +6,11 @@ beside the server's data, and then swaps the two in one step.
 
 import contextlib
 import gzip
+import math
 import os
 import shutil
 import tempfile
+import uuid
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -34,10 +36,12 @@ _WORDS_PER_COMMAND = 1000
 _ENTRIES_PER_PAGE = 200
 _RESULTS_PER_PAGE = 5
 _FILLED_BY = {b"string": "SET", b"hash": "HSET", b"list": "RPUSH", b"set": "SADD", b"zset": "ZADD"}
-_PRUNED = "The server was pruned or restored during the backup. Run it again."
+_PRUNED = "The server was pruned, restored or replaced during the backup. Run it again."
 _PREFIX = b"isp:restoring:"
 _COMMANDS = {"SET", "HSET", "RPUSH", "SADD", "ZADD", "XADD", "XSETID", "XGROUP CREATE"}
 _BYTES_PER_STEP = 4 << 20
+# A server's allocator rounds each size up by as much as a quarter.
+_MEMORY_PER_BYTE, _MEMORY_PER_WORD = 1.25, 32
 _IN_USE = (
     "The server already holds events, and nothing was restored. To discard them and all else on it, pass --replace; "
     "isp backup can save them first."
@@ -53,6 +57,9 @@ def snapshot_commands(client: redis.Redis) -> Iterator[Command]:
 
     One script reads all that changes. Streams and journals, which only grow, and finished runs are read afterwards.
     """
+    # A prune or a restore changes what is read afterwards, and so does a failover.
+    watched = ["rewritten", "history"] if client.hexists(keys.META, "history") else ["rewritten"]
+    lineage = client.hmget(keys.META, watched)
     snapshot = script(client, "snapshot", reads_only=True, needs=["service_keys"])()
     if not any(key == keys.EVENTS.encode() for key, _, _ in snapshot):
         raise ServiceError("The server holds no events, so there is nothing to back up.")
@@ -70,6 +77,8 @@ def snapshot_commands(client: redis.Redis) -> Iterator[Command]:
                 content[::2], content[1::2] = content[1::2], content[::2]
             for start in range(0, len(content), _WORDS_PER_COMMAND):
                 yield _FILLED_BY[kind], key, content[start : start + _WORDS_PER_COMMAND]
+    if client.hmget(keys.META, watched) != lineage:
+        raise ServiceError(_PRUNED)
 
 
 def _stream(client: Any, key: bytes, last_id: bytes, added: int, groups: list[list[bytes]]) -> Iterator[Command]:
@@ -110,6 +119,23 @@ def _finished_run(client: Any, key: bytes, fields: list[bytes]) -> Command:
     return "HSET", key, [word for pair in zip(fields, values, strict=True) for word in pair]
 
 
+def check_room(client: redis.Redis, commands: Iterable[Command]) -> None:
+    """Refuses a backup that would not fit beside the server's data, which stays until the backup is loaded whole."""
+    _discard_loaded(client)
+    memory = ServerView(client).memory()
+    if not memory.limit_bytes:
+        return
+    words = (word for _, _, arguments in commands for word in arguments)
+    needed = sum(len(word) * _MEMORY_PER_BYTE + _MEMORY_PER_WORD for word in words) + 2 * _BYTES_PER_STEP
+    if memory.used_bytes + needed > memory.limit_bytes:
+        enough_mb = math.ceil((memory.used_bytes + needed) / 1e6)
+        raise ServiceError(
+            f"The backup needs up to {needed / 1e6:,.0f} MB beside the {memory.used_bytes / 1e6:,.0f} MB in use, which "
+            f"stay until it is loaded. Nothing was restored. Raise maxmemory to {enough_mb}m, "
+            "free some with isp prune, or restore into an empty server."
+        )
+
+
 def restore_commands(client: redis.Redis, commands: Iterable[Command], *, replace: bool) -> None:
     """Replaces the server's data by a backup's, also while workers run. If it fails, nothing has changed."""
     if not replace and client.exists(keys.EVENTS):
@@ -121,7 +147,8 @@ def restore_commands(client: redis.Redis, commands: Iterable[Command], *, replac
         check_format(client.hget(meta, "format"))
         now = ServerView(client).now()
         # Whatever was solved after the backup will be solved again.
-        client.execute_command("HSET", meta, *UncertainRuns(now, now).fields())  # type: ignore[no-untyped-call]
+        fields = [*UncertainRuns(now, now).fields(), "rewritten", uuid.uuid4().hex]
+        client.execute_command("HSET", meta, *fields)  # type: ignore[no-untyped-call]
         client.hdel(meta, "history", "writer", "clock_skew_s")
         if not script(client, "swap_in", when_full=True, needs=["service_keys"])([], [int(replace), _PREFIX, *names]):
             raise ServiceError(_IN_USE)

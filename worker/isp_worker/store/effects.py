@@ -157,6 +157,7 @@ class Effects:
             writes.add_many("RPUSH", keys.journal(day), entries)
         for counter, count in self._counts.items():
             writes.add("HINCRBY", keys.COUNTERS, counter, count)
+            writes.add("HSET", keys.LAST_COUNTED, counter, milliseconds(self._batch.now))
         if self.rejections:
             outputs.add("LPUSH", keys.REJECTIONS, *map(msgspec.json.encode, self.rejections[-_REJECTIONS_KEPT:]))
             outputs.add("LTRIM", keys.REJECTIONS, 0, _REJECTIONS_KEPT - 1)

@@ -13,7 +13,7 @@ REPEATS, PLANS = REPEATS_STREAM, PLANS_STREAM
 # Hash. Of the last commit: `format`, its name `commit`, its `writer`, the last `sequence` number given out, the
 # `position` of the last entry handled and how many were `handled`. Of the outbox: the number of `changes`, the last
 # one `released`, and the last `stamp`. Of the server: its `history`, its `clock_skew_s`, and `UncertainRuns`.
-# Of the data: how many `upgrades_done`.
+# Of the data: how many `upgrades_done`, and the name of the last prune or restore that has `rewritten` it.
 META = "isp:meta"
 # List: the outputs that wait for the replicas.
 OUTBOX = "isp:outbox"
@@ -21,6 +21,8 @@ OUTBOX = "isp:outbox"
 CHANGES = "isp:changes"
 # Hash of totals, for the metrics.
 COUNTERS = "isp:counters"
+# Hash, by the same names: when each total last rose, in milliseconds.
+LAST_COUNTED = "isp:last_counted"
 # List, newest first.
 REJECTIONS = "isp:rejections"
 # Hash of heartbeats by worker.

@@ -59,6 +59,7 @@ def add_result(
     outputs.add("HDEL", keys.run(run.run_id), "progress")
     outputs.add("ZREM", keys.OPEN_RUNS, run.run_id)
     outputs.add("HINCRBY", keys.COUNTERS, summary.outcome, 1)
+    outputs.add("HSET", keys.LAST_COUNTED, summary.outcome, milliseconds(now))
     if summary.seconds is not None:
         outputs.add("HINCRBYFLOAT", keys.COUNTERS, "solve_seconds", f"{summary.seconds:.3f}")
         outputs.add("SET", keys.LAST_RUN, msgspec.json.encode(summary))

@@ -33,7 +33,7 @@ def server_risks(client: redis.Redis, replicas: int = 0) -> list[str]:
         raise ServiceError(f"The server is Redis {info['redis_version']}; version 7 or later is needed.")
     if info.get("cluster_enabled"):
         raise ServiceError("The server is part of a Redis Cluster; a single primary is needed.")
-    risks = list(_failover_risks(client, replicas))
+    risks = list(_failover_risks(client, replicas, info))
     if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
         risks.append(f"maxmemory-policy is {policy}, so the server may evict state: set it to noeviction")
     if not info.get("aof_enabled"):
@@ -49,10 +49,13 @@ def server_risks(client: redis.Redis, replicas: int = 0) -> list[str]:
     return risks
 
 
-def _failover_risks(client: redis.Redis, replicas: int) -> Iterator[str]:
+def _failover_risks(client: redis.Redis, replicas: int, info: dict[str, Any]) -> Iterator[str]:
     pool = client.connection_pool
     if not isinstance(pool, PrimaryPool):
         return
+    # Valkey calls itself Redis 7.2, but does not have this fault.
+    if "valkey_version" not in info and str(info.get("redis_version")).startswith(("7.0.", "7.2.")):
+        yield "before Redis 7.4, sentinels cannot demote an old primary whose memory is full: upgrade the servers"
     if not replicas:
         yield "ISP_REPLICAS is 0, so a failover can lose accepted events and published results: set it to 1"
     elif len(pool.sentinel_manager.replica_priorities()) > 1:

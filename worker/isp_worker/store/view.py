@@ -4,7 +4,7 @@ import bisect
 import datetime as dt
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import redis
@@ -46,6 +46,16 @@ _RUN_FIELDS = (
 _decode_history = msgspec.json.Decoder(list[tuple[PlanStep, dt.datetime]]).decode
 
 
+class Memory(NamedTuple):
+    used_bytes: int
+    # The server's `maxmemory`, or 0 if it has none.
+    limit_bytes: int
+
+    @property
+    def share(self) -> float:
+        return self.used_bytes / self.limit_bytes if self.limit_bytes else 0.0
+
+
 class ServerView:
     """Answers questions about the stored days, runs and workers."""
 
@@ -61,11 +71,18 @@ class ServerView:
         return moment(seconds * 1000 + microseconds // 1000)
 
     def is_replica(self) -> bool:
-        """Returns whether the server is a replica; False also where INFO is not allowed."""
+        return self._info("replication").get("role") == "slave"
+
+    def memory(self) -> Memory:
+        info = self._info("memory")
+        return Memory(info.get("used_memory", 0) - info.get("mem_not_counted_for_evict", 0), info.get("maxmemory", 0))
+
+    def _info(self, section: str) -> dict[str, Any]:
+        """Returns a section of INFO; nothing where that is not allowed."""
         try:
-            return bool(self._redis.info("replication").get("role") == "slave")
+            return dict(self._redis.info(section))
         except redis.ResponseError:
-            return False
+            return {}
 
     def fold(self) -> Fold:
         """Returns the days' state for reading. It keeps what it has read, so take a new one to see changes."""
@@ -205,8 +222,8 @@ class ServerView:
         gate_at = self.fold().next_gate_at()
         return max(0.0, event_lag, (now - gate_at).total_seconds() if gate_at else 0.0)
 
-    def counters(self) -> dict[str, float]:
-        return {name.decode(): float(value) for name, value in self._redis.hgetall(keys.COUNTERS).items()}
+    def counters(self, key: str = keys.COUNTERS) -> dict[str, float]:
+        return {name.decode(): float(value) for name, value in self._redis.hgetall(key).items()}
 
     def last_completed(self) -> RunSummary | None:
         return msgspec.json.decode(self._redis.get(keys.LAST_RUN) or b"null", type=RunSummary | None)

@@ -51,10 +51,10 @@ def publish(
         except EventsLost as error:
             receipts, lost = error.receipts, set(error.lost)
         except TimeoutError as error:
-            usage_error(
-                f"{len(entries)} appended, but {error}. They will be handled once `isp worker` runs, unless the server "
-                "loses them first. See `isp health`, then send them again for their receipts, which is safe."
-            )
+            advice = "They wait for `isp worker`, unless the server loses them first. See `isp health`"
+            if client.provider is not None:
+                advice = "They count only once a worker takes them, so an offer may become late. Call the operator"
+            usage_error(f"{len(entries)} appended, but {error}. {advice}, then send them again for their receipts.")
     for index, ((file, entry), receipt) in enumerate(zip(entries, receipts, strict=True)):
         if index in lost:
             typer.echo(f"{file}:{entry.position}: lost before a worker handled it", err=True)

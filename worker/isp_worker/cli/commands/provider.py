@@ -76,10 +76,11 @@ def list_all(as_json: Annotated[bool, typer.Option("--json", help="Print one JSO
             typer.echo(f"{'provider':{width}}  user  entities  waiting    moved  refused")
         for name in names:
             inbox, own, has_user = figures.get(name, InboxFigures(0, 0, 0)), entities.get(name, []), name in with_user
+            entries = {"waiting": inbox.waiting, "moved": inbox.moved, "refused": inbox.refused}
             if as_json:
-                typer.echo(msgspec.json.encode({"provider": name, "user": has_user, "entities": own} | inbox._asdict()))
+                typer.echo(msgspec.json.encode({"provider": name, "user": has_user, "entities": own} | entries))
             else:
-                counts = "".join(f"{count:9,}" for count in (len(own), *inbox))
+                counts = "".join(f"{count:9,}" for count in (len(own), *entries.values()))
                 typer.echo(f"{name:{width}}  {'yes' if has_user else 'none':5}{counts}")
         for node, differing in users.differences().items():
             users.problems.append(f"{node} differs for {', '.join(differing)}. Run isp provider sync.")

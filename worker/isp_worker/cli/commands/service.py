@@ -13,7 +13,7 @@ import typer
 
 from isp_worker.cli.options import ConcurrencyOption, usage_error
 from isp_worker.cli.server_session import server_session
-from isp_worker.cli.terminal import progress_line, say, show
+from isp_worker.cli.terminal import progress_line, say, show, warn
 
 if TYPE_CHECKING:
     from isp_worker.console.serving import Console
@@ -77,10 +77,13 @@ def health(
 
     Example: isp health --local
     """
-    from isp_worker.store.health import health_problems
+    from isp_worker.store.health import health_problems, read_alarms
 
     with server_session() as view:
         problems = health_problems(view, stalled_after, socket.gethostname() if local else None)
+        for alarm in read_alarms(view, view.workers()):
+            if alarm.code == "server_filling":
+                warn(alarm.message)
     typer.echo(f"unhealthy: {'; '.join(problems)}" if problems else "healthy")
     raise typer.Exit(1 if problems else 0)
 

@@ -112,12 +112,13 @@ def restore(
 
     Example: isp restore monday.isp
     """
-    from isp_worker.store.backup import read_backup, restore_commands
+    from isp_worker.store.backup import check_room, read_backup, restore_commands
     from isp_worker.store.embedded import EmbeddedServer
 
     with contextlib.ExitStack() as stack:
         url = None if data is None else stack.enter_context(EmbeddedServer(data)).url
         view = stack.enter_context(server_session(url=url))
+        check_room(view.client, read_backup(file))
         restore_commands(view.client, read_backup(file), replace=replace)
         typer.echo(f"Restored {_contents(view)}.", err=True)
     typer.echo("Have the producers send again what came after the backup, then ask for a run.", err=True)

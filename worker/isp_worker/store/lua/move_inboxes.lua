@@ -27,12 +27,17 @@ local function reopen(inbox)
   end
 end
 
+local function count_refusal(account, entries)
+  redis.call('HINCRBY', account, 'refused', entries)
+  redis.call('HSET', account, 'last_refused', string.format('%d', now))
+end
+
 local function refuse_all(provider, inbox, account, cause)
   -- If the log takes no entry, this fails before any is dropped.
   local logged = redis.call('XADD', events, '*', 'event', '', 'provider', provider)
   local count = redis.call('XTRIM', inbox, 'MAXLEN', 0)
   redis.call('HSET', senders, logged, table.concat({provider, last_id(inbox), cause, count}, ' '))
-  redis.call('HINCRBY', account, 'refused', count)
+  count_refusal(account, count)
   redis.call('HSET', account, 'refused_at', string.format('%d', now))
   appended = appended + 1
 end
@@ -67,9 +72,10 @@ local function take_turn(provider, inbox, account, waiting)
     local event, size = '', 0
     for i = 1, #fields, 2 do
       if fields[i] == 'event' then event = fields[i + 1] end
-      size = size + #fields[i] + #fields[i + 1]
+      -- A field takes time to read even if it is empty, and every entry has one.
+      size = size + math.max(#fields[i] + #fields[i + 1], 16)
     end
-    if #event >= limit.cut_to then redis.call('HINCRBY', account, 'refused', 1) end
+    if #event >= limit.cut_to then count_refusal(account, 1) end
     if #event > limit.whole_bytes then event, size = string.sub(event, 1, limit.cut_to), limit.cut_to end
     logged = append(provider, position, event)
     redis.call('XTRIM', inbox, 'MAXLEN', waiting - moved - 1)
