@@ -39,6 +39,8 @@ channels:
         $ref: '#/components/messages/isp.corridor.updated'
       isp.availability.declared:
         $ref: '#/components/messages/isp.availability.declared'
+      isp.outage.declared:
+        $ref: '#/components/messages/isp.outage.declared'
       isp.mandatory_output.declared:
         $ref: '#/components/messages/isp.mandatory_output.declared'
       isp.fixed_schedule.declared:
@@ -106,6 +108,8 @@ channels:
         $ref: '#/components/messages/isp.energy_limit.declared'
       isp.stored_energy_limit.declared:
         $ref: '#/components/messages/isp.stored_energy_limit.declared'
+      isp.outage.declared:
+        $ref: '#/components/messages/isp.outage.declared'
   providerReceipts:
     address: isp:receipts:{provider}
     description: The answers to its inbox, in order.
@@ -922,6 +926,78 @@ components:
             day: '2024-01-15'
             entity: GAS
             available_mw: 380
+    isp.outage.declared:
+      name: isp.outage.declared
+      summary: A cap on every period that it touches, on any day, so it has no `day`. No availability lifts it.
+      payload:
+        title: isp.outage.declared
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.outage.declared
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when it arrived. Streams ignore it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, whose inbox it came from. Streams ignore it.
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/OutageDeclared'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: boiler-1
+          source: plant
+          type: isp.outage.declared
+          time: '2024-01-15T21:56:00Z'
+          data:
+            outage: boiler
+            entity: GAS
+            starts_at: '2024-01-17T06:00:00+02:00'
+            ends_at: '2024-01-19T18:00:00+02:00'
+            reason: inspection
     isp.mandatory_output.declared:
       name: isp.mandatory_output.declared
       summary: Mandatory hydro, or any must-run. 0 means none.
@@ -1638,7 +1714,7 @@ components:
             reason: it used the stuck meter
     isp.event.withdrawn:
       name: isp.event.withdrawn
-      summary: The day goes on as if that declaration, or withdrawal, had never come.
+      summary: The day goes on as if that declaration, or withdrawal, had never come; for an outage, every day does.
       payload:
         title: isp.event.withdrawn
         description: A CloudEvent in the JSON format. Other attributes are allowed.
@@ -4233,6 +4309,58 @@ components:
       - entity
       - available_mw
       additionalProperties: false
+    OutageDeclared:
+      title: OutageDeclared
+      description: A cap on every period that it touches, on any day, so it has no `day`. No availability lifts it.
+      type: object
+      properties:
+        outage:
+          title: name
+          description: It replaces its sender's namesake.
+          type: string
+          maxLength: 200
+          minLength: 1
+        entity:
+          type: string
+          maxLength: 200
+          minLength: 1
+        mode:
+          description: 'Default: every mode that is not pumping.'
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          default: null
+        starts_at:
+          type: string
+          format: date-time
+        ends_at:
+          description: 'Default: until replaced.'
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          default: null
+        available_mw:
+          description: '`null` cancels the outage.'
+          anyOf:
+          - type: number
+            minimum: 0
+            maximum: 1000000
+          - type: 'null'
+          default: 0.0
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
+      required:
+      - outage
+      - entity
+      - starts_at
+      additionalProperties: false
     MandatoryOutputDeclared:
       title: MandatoryOutputDeclared
       description: Mandatory hydro, or any must-run. 0 means none.
@@ -4820,7 +4948,7 @@ components:
       additionalProperties: false
     EventWithdrawn:
       title: EventWithdrawn
-      description: The day goes on as if that declaration, or withdrawal, had never come.
+      description: The day goes on as if that declaration, or withdrawal, had never come; for an outage, every day does.
       type: object
       properties:
         day:

@@ -29,6 +29,7 @@ INPUT_TYPES: dict[str, type[Data]] = {
     "isp.requirements.updated": day.RequirementsUpdated,
     "isp.corridor.updated": day.CorridorUpdated,
     "isp.availability.declared": day.AvailabilityDeclared,
+    "isp.outage.declared": day.OutageDeclared,
     "isp.mandatory_output.declared": day.MandatoryOutputDeclared,
     "isp.fixed_schedule.declared": day.FixedScheduleDeclared,
     "isp.energy_limit.declared": day.EnergyLimitDeclared,
@@ -47,6 +48,7 @@ PROVIDER_INPUT_TYPES: dict[str, type[Data]] = {
     for name in (
         *("isp.energy_offer.submitted", "isp.capacity_offer.submitted", "isp.availability.declared"),
         *("isp.status.reported", "isp.energy_limit.declared", "isp.stored_energy_limit.declared"),
+        "isp.outage.declared",
     )
 }
 RUN_COMPLETED = "isp.run.completed"

@@ -31,6 +31,8 @@ def check_consistency(data: Data) -> None:
             _check_requirements(data)
         case day.CorridorUpdated() if data.from_zone == data.to_zone:
             raise _invalid("to", f"expected a zone other than `from`, got {shown(data.to_zone)} for both")
+        case day.OutageDeclared():
+            _check_outage(data)
         case day.EnergyLimitDeclared():
             _check_energy_limit(data)
         case day.StoredEnergyLimitDeclared():
@@ -115,6 +117,15 @@ def _check_requirements(update: day.RequirementsUpdated) -> None:
             if update.zone != SYSTEM and requirement not in PRODUCTS:
                 message = f'expected a ramp requirement only for zone "{SYSTEM}", got one for {shown(update.zone)}'
                 raise _invalid(f"{field}.{requirement}", message)
+
+
+def _check_outage(outage: day.OutageDeclared) -> None:
+    _check_text(outage.outage, "outage")
+    for field, moment in (("starts_at", outage.starts_at), ("ends_at", outage.ends_at)):
+        if moment is not None and not limits.FIRST_DAY <= moment.date() <= limits.LAST_DAY:
+            raise _invalid(field, f"expected a time from {limits.FIRST_DAY} to {limits.LAST_DAY}, got {moment}")
+    if outage.ends_at is not None and outage.ends_at <= outage.starts_at:
+        raise _invalid("ends_at", f"expected a time after the start, {outage.starts_at}, got {outage.ends_at}")
 
 
 def _check_energy_limit(limit: day.EnergyLimitDeclared) -> None:

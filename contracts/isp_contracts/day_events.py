@@ -29,8 +29,10 @@ from isp_contracts.common import (
     Share,
     Step,
     TimeLimit,
+    UnsignedMw,
     UnsignedSeries,
 )
+from isp_contracts.envelope import Timestamp
 from isp_contracts.fields import described, means, measured_in
 
 Identifier = Annotated[str, Meta(min_length=1, max_length=limits.MAX_ATTRIBUTE_LENGTH)]
@@ -147,6 +149,18 @@ class AvailabilityDeclared(SeriesDeclaration, frozen=True, kw_only=True):
     reason: Annotated[Reason | None, described("reason", headings="Αιτία, Αιτιολογία, Λόγος")] = None
 
 
+class OutageDeclared(Data, frozen=True, kw_only=True):
+    """A cap on every period that it touches, on any day, so it has no `day`. No availability lifts it."""
+
+    outage: Annotated[Name, described("name", "It replaces its sender's namesake.")]
+    entity: Name
+    mode: Annotated[Name | None, means("Default: every mode that is not pumping.")] = None
+    starts_at: Timestamp
+    ends_at: Annotated[Timestamp | None, means("Default: until replaced.")] = None
+    available_mw: Annotated[UnsignedMw | None, means("`null` cancels the outage.")] = 0.0
+    reason: Reason | None = None
+
+
 class MandatoryOutputDeclared(SeriesDeclaration, frozen=True, kw_only=True):
     """Mandatory hydro, or any must-run. 0 means none."""
 
@@ -246,7 +260,7 @@ class StopRequested(DayEvent, frozen=True, kw_only=True):
 
 
 class EventWithdrawn(DayEvent, frozen=True, kw_only=True):
-    """The day goes on as if that declaration, or withdrawal, had never come."""
+    """The day goes on as if that declaration, or withdrawal, had never come; for an outage, every day does."""
 
     event_id: Identifier
     event_source: Annotated[Identifier | None, means("If the id is ambiguous.")] = None

@@ -13,6 +13,7 @@ import msgspec
 from msgspec import inspect
 
 from isp_contracts.day_events import Steps
+from isp_contracts.envelope import Timestamp
 from isp_contracts.fields import options_of
 from isp_contracts.refusal import Refusal, one_of, printable, shown
 
@@ -67,7 +68,7 @@ def _has_shape(value: object, kind: inspect.Type) -> bool:
             return type(value) is int
         case inspect.BoolType():
             return isinstance(value, bool)
-        case inspect.StrType() | inspect.DateType():
+        case inspect.StrType() | inspect.DateType() | inspect.DateTimeType():
             return isinstance(value, str)
         case inspect.LiteralType():
             return type(value) in (int, str)
@@ -82,9 +83,9 @@ def _has_value(value: Any, kind: inspect.Type) -> bool:
         return bool(above and (kind.le is None or value <= kind.le))
     if isinstance(kind, inspect.StrType):
         return kind.pattern is None or re.search(kind.pattern, value) is not None
-    if isinstance(kind, inspect.DateType):
+    if isinstance(kind, inspect.DateType | inspect.DateTimeType):
         try:
-            msgspec.convert(value, dt.date)
+            msgspec.convert(value, dt.date if isinstance(kind, inspect.DateType) else Timestamp)
         except msgspec.ValidationError:
             return False
     return True
@@ -139,6 +140,8 @@ def _description(kind: inspect.Type) -> str:
             return "true or false"
         case inspect.DateType():
             return "a date as YYYY-MM-DD"
+        case inspect.DateTimeType():
+            return "a time with its offset, such as 2024-01-15T18:30:00+02:00"
         case inspect.StrType():
             return "a string" if kind.pattern is None else "a local time as HH:MM or HH:MM:SS"
         case inspect.LiteralType():

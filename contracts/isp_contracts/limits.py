@@ -20,6 +20,8 @@ MAX_ENTITIES = 10_000
 MAX_ENERGY_LIMITS_PER_DAY = 10_000
 MAX_CONSTRAINTS_PER_DAY = 1000
 MAX_TERMS = 1000
+# Of one sender, on one date.
+MAX_OUTAGES = 1000
 
 # The market's own rule, so an eleventh step is `invalid`.
 MAX_STEPS = 10

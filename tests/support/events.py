@@ -74,6 +74,11 @@ def availability(entity="A", available_mw=0, **fields):
     return day_event("isp.availability.declared", entity=entity, available_mw=available_mw, **fields)
 
 
+def outage(entity="A", starts_at="2024-01-15T23:00:00+02:00", outage="trip", **fields):
+    """By default it begins with period 45, and has no end."""
+    return event("isp.outage.declared", outage=outage, entity=entity, starts_at=starts_at, **fields)
+
+
 def mandatory(entity="A", min_mw=10, **fields):
     return day_event("isp.mandatory_output.declared", entity=entity, min_mw=min_mw, **fields)
 

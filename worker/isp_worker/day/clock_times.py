@@ -1,5 +1,6 @@
 """Names periods with their local clock times, as every message does."""
 
+import datetime as dt
 from collections.abc import Iterable, Sequence
 from zoneinfo import ZoneInfo
 
@@ -39,7 +40,7 @@ class ClockTimes:
 
     def __init__(self, day: Calendar | RunInput | PlanUpdated) -> None:
         calendar = day if isinstance(day, Calendar) else calendar_of(day)
-        self.period_count = calendar.period_count
+        self.calendar, self.period_count = calendar, calendar.period_count
         starts = [calendar.local_start(period) for period in range(1, calendar.period_count + 2)]
         # The hour that comes twice when the clocks go back needs its zone's name.
         self._times = [
@@ -49,6 +50,9 @@ class ClockTimes:
 
     def start(self, number: int) -> str:
         return self._times[number - 1]
+
+    def moment(self, at: dt.datetime) -> str:
+        return f"{at.astimezone(self.calendar.zone):%Y-%m-%d %H:%M %Z}"
 
     def period(self, number: int) -> str:
         return f"period {number} ({self.start(number)})"

@@ -12,7 +12,7 @@ from isp_contracts.receipts import EventAccepted, EventWarning, Receipt
 from isp_contracts.refusal import Refusal
 from isp_contracts.results import RequestReference
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
-from isp_worker.day import gates, losses, no_effect, permissions, records
+from isp_worker.day import gates, losses, no_effect, outages, permissions, records
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.freeze import freeze
@@ -57,6 +57,8 @@ class Outcome(msgspec.Struct, kw_only=True):
     decision: RunApproved | RunDiscarded | None = None
     # The day of an accepted event; None for standing data.
     day: dt.date | None = None
+    # The key of the outage that an accepted event is about. Such an event has no day.
+    outage: str | None = None
 
 
 def seen_key(event: DecodedEvent) -> str | None:
@@ -217,7 +219,12 @@ class Fold:
             permissions.admit(draft, event.data, event.provider, self.clock())
         warnings: list[EventWarning] = []
         runs_before = 0
-        if isinstance(event.data, DayEvent):
+        accepted = AcceptedEvent(sender.source, sender.id, event.data, 0, event.provider)
+        if (taken := outages.take_event(draft, accepted, self.clock(), self.journal.of_day)) is not None:
+            outcome.outage, has_effect = taken
+            if not has_effect:
+                warnings = [no_effect.without_effect("it takes back an outage, or an event, that is not in force")]
+        elif isinstance(event.data, DayEvent):
             runs_before = records.DayRecords(draft, event.data.day).get(records.RUN_COUNT) or 0
             warnings = self._enter_day(draft, event.data, sender, event.provider, outcome)
         elif isinstance(event.data, EntityRegistered):
@@ -232,7 +239,8 @@ class Fold:
             self._configure(draft, cast(MarketConfigured, event.data))
         draft.put(SEEN, key, f"{event.content_hash} {outcome.day or ''}".encode())
         draft.commit()
-        self.journal.append(AcceptedEvent(sender.source, sender.id, event.data, runs_before, event.provider))
+        if outcome.outage is None:
+            self.journal.append(accepted._replace(runs_before=runs_before))
         outcome.receipt = EventAccepted(
             event_id=sender.id, event_source=sender.source, position=position, warnings=tuple(warnings)
         )

@@ -6,18 +6,21 @@ here and listed, so that a frozen input names only entities, modes and zones tha
 
 import datetime as dt
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeVar, cast
 
 from isp_contracts.common import SYSTEM, ForecastKind
+from isp_contracts.day_events import OutageDeclared
 from isp_contracts.refusal import shown
 from isp_contracts.results import RunWarning
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
+from isp_worker.day.calendar import Calendar
 from isp_worker.day.constraints import freeze_constraints
 from isp_worker.day.corrections import find_corrections
 from isp_worker.day.in_force import runs_that_count
 from isp_worker.day.losses import loss_warnings
+from isp_worker.day.outages import OutageEvent, outages_on, periods_of
 from isp_worker.day.run_input import (
     CapacityOffer,
     EnergyLimit,
@@ -42,7 +45,7 @@ def default_seed(run_id: str) -> int:
 def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: int) -> RunInput:
     terms = day_terms(state, day)
     stored = records.DaySnapshot(state, day)
-    freezer = _Freezer(stored, terms.calendar.period_count)
+    freezer = _Freezer(stored, terms.calendar, outages_on(state, terms.calendar).values())
     entities = {}
     for registration, zone in entities_on(state, terms):
         if zone is None:
@@ -88,9 +91,12 @@ def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: 
 
 
 class _Freezer:
-    def __init__(self, stored: records.DaySnapshot, period_count: int) -> None:
-        self._stored = stored
-        self._count = period_count
+    def __init__(self, stored: records.DaySnapshot, calendar: Calendar, outages: Iterable[OutageEvent]) -> None:
+        self._stored, self._calendar, self._count = stored, calendar, calendar.period_count
+        self._outages: dict[str, list[tuple[str | None, OutageDeclared]]] = {}
+        for event in outages:
+            assert event.declared is not None
+            self._outages.setdefault(event.declared.entity, []).append((event.provider, event.declared))
         counting = set(runs_that_count(stored))
         numbered = enumerate(stored.get(records.RUN_IDS) or (), 1)
         self._previous_run = max((number for number, run_id in numbered if run_id in counting), default=0)
@@ -111,6 +117,7 @@ class _Freezer:
             mode: _capacity_offer(offers) for mode, offers in self._known(entity, offered, "capacity offer").items()
         }
         available = self._known(entity, stored.under(records.AVAILABILITY, name), "availability")
+        outages = self._cap_by_outages(entity, available)
         fixed = stored.get(records.FIXED_SCHEDULES, name)
         stored_energy_limit = stored.get(records.STORED_ENERGY_LIMITS, name)
         if stored_energy_limit is not None and entity.storage is None:
@@ -131,6 +138,7 @@ class _Freezer:
             fixed_schedule_reason=fixed.reason if fixed else None,
             reports=self._reports(entity),
             stored_energy_limit=stored_energy_limit,
+            outages=tuple(outages),
         )
 
     def energy_limits(self, entities: dict[str, EntityInput]) -> dict[str, EnergyLimit]:
@@ -149,6 +157,21 @@ class _Freezer:
             if kept:
                 limits[declaration] = EnergyLimit(entities=tuple(kept), max_mwh=limit.max_mwh)
         return limits
+
+    def _cap_by_outages(
+        self, entity: EntityRegistered, available: dict[str, list[float | None]]
+    ) -> list[OutageDeclared]:
+        """Lowers the availability of each mode to the entity's outages, and returns those that hold."""
+        holding = []
+        for provider, outage in self._outages.get(entity.entity, ()):
+            if provider not in (None, entity.provider):
+                self.leave_out(entity, "has another provider now, so the former one's outage is left out")
+            elif self._has_mode(entity, outage.mode or records.NO_MODE, "outage"):
+                holding.append(outage)
+                caps = available.setdefault(outage.mode or records.NO_MODE, [None] * self._count)
+                for period in periods_of(outage, self._calendar):
+                    caps[period - 1] = min(mw for mw in (caps[period - 1], outage.available_mw) if mw is not None)
+        return holding
 
     def _known(self, entity: EntityRegistered, by_mode: dict[str, T], what: str) -> dict[str, T]:
         return {mode: value for mode, value in by_mode.items() if self._has_mode(entity, mode, what)}

@@ -14,6 +14,7 @@ from isp_contracts.day_events import (
     DayEvent,
     Declaration,
     EventWithdrawn,
+    OutageDeclared,
     RunApproved,
     RunDiscarded,
     RunRequested,
@@ -81,7 +82,7 @@ class Journal:
 def find_event(events: Sequence[AcceptedEvent], wanted: str, source: str | None, provider: str | None) -> AcceptedEvent:
     """Returns the event with this id, or else the only one of the day whose id begins so."""
     events = [event for event in events if source in (None, event.source) and provider in (None, event.provider)]
-    of_day = [event for event in events if isinstance(event.data, DayEvent)]
+    of_day = [event for event in events if isinstance(event.data, DayEvent | OutageDeclared)]
     found = (
         [event for event in of_day if event.id == wanted]
         or [event for event in events if event.id == wanted]
@@ -113,7 +114,7 @@ def named_by(withdrawal: EventWithdrawn, events: Sequence[AcceptedEvent]) -> lis
         and withdrawal.event_source in (None, event.source)
         and withdrawal.event_provider in (None, event.provider)
     ]
-    places = [place for place in places if isinstance(events[place].data, DayEvent)] or places
+    places = [place for place in places if isinstance(events[place].data, DayEvent | OutageDeclared)] or places
     return [place for place in places if events[place].provider is None] or places
 
 

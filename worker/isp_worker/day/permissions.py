@@ -5,13 +5,13 @@ import datetime as dt
 from isp_contracts import providers
 from isp_contracts.catalogue import PROVIDER_INPUT_TYPES
 from isp_contracts.common import Data
-from isp_contracts.day_events import DayEvent, EnergyLimitDeclared
+from isp_contracts.day_events import DayEvent, EnergyLimitDeclared, OutageDeclared
 from isp_contracts.decoding import DecodedEvent
 from isp_contracts.receipts import EventWarning
 from isp_contracts.refusal import Refusal, one_of
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
-from isp_worker.day.standing_data import provider_on
+from isp_worker.day.standing_data import day_of_outage, provider_on
 from isp_worker.day.state import DAYS, NEW_DAYS, State
 
 
@@ -26,6 +26,12 @@ def forbidden_type(event: DecodedEvent) -> Refusal | None:
 
 def admit(state: State, data: Data, provider: str, clock: dt.datetime | None) -> None:
     """Raises a `Refusal` unless all that the event concerns is this provider's."""
+    if isinstance(data, OutageDeclared):
+        # A cancellation can reach only its sender's own outage.
+        day = day_of_outage(state, data, clock)
+        if data.available_mw is not None and provider_on(state, data.entity, day) != provider:
+            raise Refusal("forbidden", "data.entity", f"expected an entity that is registered to {provider} for {day}")
+        return
     if not isinstance(data, DayEvent):
         raise Refusal("forbidden", "type", "expected an event of a day")
     if isinstance(data, EnergyLimitDeclared):

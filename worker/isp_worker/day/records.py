@@ -110,6 +110,7 @@ DISCARDED_RUNS = Table("discarded_runs", list[str])
 UNAPPROVED_RUNS = Table("unapproved_runs", list[str])
 RUNS_BEFORE_WITHDRAWAL = Table("runs_before_withdrawal", int)  # at the latest withdrawal
 ASSUMPTIONS = Table("assumptions", Assumptions)  # run id
+OUTAGES_SEEN = Table("outages_seen", list[str])  # the keys of those that capped a run
 REVISIONS = Table("revision", int)  # table, subject
 
 

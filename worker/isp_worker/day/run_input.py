@@ -9,7 +9,7 @@ import datetime as dt
 import msgspec
 
 from isp_contracts.common import ForecastKind, Product, Requirement, Step
-from isp_contracts.day_events import Term
+from isp_contracts.day_events import OutageDeclared, Term
 from isp_contracts.results import RequestReference, RunCompleted, RunWarning
 from isp_contracts.standing import EntityRegistered, MarketConfigured
 from isp_worker.day.digest import digest
@@ -71,6 +71,8 @@ class EntityInput(Frozen, frozen=True, kw_only=True):
     # The latest report for each period, in period order.
     reports: list[StatusReport]
     stored_energy_limit: StoredEnergyLimit | None = None
+    # Those that touch the day. The availabilities above are already capped by them.
+    outages: tuple[OutageDeclared, ...] = ()
 
 
 class Forecast(Frozen, frozen=True, kw_only=True):

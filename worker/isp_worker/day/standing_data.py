@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import msgspec
 
 from isp_contracts import limits
+from isp_contracts.day_events import OutageDeclared
 from isp_contracts.refusal import Refusal, nearest, one_of, shown
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
-from isp_worker.day.calendar import Calendar, local_moment
+from isp_worker.day.calendar import Calendar, dispatch_day_at, local_moment
 from isp_worker.day.records import check_revision
 from isp_worker.day.state import ENTITIES, MARKET, State
 
@@ -93,6 +94,14 @@ def _day_terms(stored: bytes | None, day: dt.date) -> DayTerms:
 
 def day_terms(state: State, day: dt.date) -> DayTerms:
     return _day_terms(state.get(MARKET, _CONFIGURATIONS), day)
+
+
+def day_of_outage(state: State, outage: OutageDeclared, clock: dt.datetime | None) -> dt.date:
+    """Returns the day whose registrations an outage must fit: its first, or the present one while it lasts."""
+    moment = outage.starts_at
+    if clock is not None and moment < clock and (outage.ends_at is None or clock < outage.ends_at):
+        moment = clock
+    return dispatch_day_at(day_terms(state, moment.date()).market, moment)
 
 
 def gate_day_offsets(state: State) -> set[int]:

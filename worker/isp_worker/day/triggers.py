@@ -9,11 +9,14 @@ from isp_contracts.common import AD_HOC
 from isp_contracts.day_events import RunApproved, RunDiscarded, RunRequested, StopRequested
 from isp_contracts.refusal import Refusal, one_of, shown
 from isp_contracts.results import RequestReference, RunFailed
+from isp_worker.day import records
+from isp_worker.day.clock_times import calendar_of
 from isp_worker.day.corrections import assumptions_of
 from isp_worker.day.freeze import freeze
 from isp_worker.day.gates import DueGate, MissedGate, gate_run_id
 from isp_worker.day.in_force import runs_that_count
 from isp_worker.day.open_day import OpenDay
+from isp_worker.day.outages import outages_on
 from isp_worker.day.records import ASSUMPTIONS, DISCARDED_RUNS, RUN_COUNT, RUN_IDS, UNAPPROVED_RUNS, DayRecords
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.standing_data import last_provider
@@ -132,6 +135,8 @@ def _record(state: State, run_input: RunInput, at: dt.datetime | None) -> Trigge
     earlier = (*runs_that_count(previous_day), *runs_that_count(own_day))
     if run_input.market.approval == "manual":
         own_day.put(UNAPPROVED_RUNS, [*(own_day.get(UNAPPROVED_RUNS) or ()), run_input.run_id])
+    if outages := outages_on(state, calendar_of(run_input)):
+        own_day.put(records.OUTAGES_SEEN, sorted({*outages, *(own_day.get(records.OUTAGES_SEEN) or ())}))
     own_day.put(RUN_IDS, [*own, run_input.run_id])
     own_day.put(RUN_COUNT, len(own) + 1)
     own_day.put(ASSUMPTIONS, assumptions_of(run_input), run_input.run_id)

@@ -13,7 +13,7 @@ from isp_worker.schedule.declared import agc_range_of, is_portfolio
 from isp_worker.schedule.run import RunTimeline
 from isp_worker.schedule.timeline import AFRR, UPWARD, Period
 from isp_worker.schedule.totals import cost_by_part
-from isp_worker.schedule.wording import NOTICEABLE, between, figure, money, reserve_name
+from isp_worker.schedule.wording import NOTICEABLE, between, figure, money, outage_text, reserve_name
 
 _NO_LIMIT_FOUND = "no limit of this period alone holds it: the cause lies in reserves or in other periods"
 _SOURCES = {"report": "from its status report", "earlier_run": "from an earlier run", "baseline": "assumed"}
@@ -26,6 +26,8 @@ def explain_entity(run: RunTimeline, name: str) -> list[str]:
     began = initial.status if initial.status == "off" else f"{initial.status} at {figure(initial.mw)} MW"
     kind = f"{timeline.registration.category}, zone {timeline.entity.zone}"
     lines = [f"{name} ({kind}). Initial state: {began}, {_SOURCES[source]}."]
+    for outage in timeline.entity.outages:
+        lines.append(f"Outage {outage.outage}: {outage_text(outage, run.clock)}. {outage.reason or ''}".rstrip())
     if timeline.held_by:
         lines.append(why_held(run, timeline))
     for (status, is_available), group in groupby(timeline.periods, lambda p: (_status(p), bool(p.declared.ranges))):

@@ -7,9 +7,12 @@ from isp_contracts import day_events as events
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.common import PRODUCTS, SYSTEM, Data, Step
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
+from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import ClockTimes, listed
+from isp_worker.day.outages import periods_of
+from isp_worker.day.permissions import limit_name
 from isp_worker.replay.run_names import short_name
-from isp_worker.schedule.wording import between, figure, limits_text, money
+from isp_worker.schedule.wording import between, figure, limits_text, money, outage_text
 
 
 class Setting(NamedTuple):
@@ -32,8 +35,9 @@ _DECISIONS = {
 }
 
 
-def settings_of(data: Data, period_count: int, only_zone: str = "") -> Iterator[Setting]:
-    """Yields what a declaration sets; nothing for any other event."""
+def settings_of(data: Data, calendar: Calendar, only_zone: str = "", provider: str | None = None) -> Iterator[Setting]:
+    """Yields what a declaration sets on a day; nothing for any other event."""
+    period_count = calendar.period_count
     if isinstance(data, events.SeriesDeclaration):
         yield from _series_settings(data, period_count, only_zone)
     elif isinstance(data, events.EnergyOfferSubmitted | events.CapacityOfferSubmitted):
@@ -49,6 +53,10 @@ def settings_of(data: Data, period_count: int, only_zone: str = "") -> Iterator[
         yield Setting(data.entity, name, offers, entities=(data.entity,))
     elif isinstance(data, events.StatusReported):
         yield Setting(data.entity, "status report", {data.period: data}, entities=(data.entity,))
+    elif isinstance(data, events.OutageDeclared):
+        capped = range(0) if data.available_mw is None else periods_of(data, calendar)
+        outage = {period: data if period in capped else None for period in range(1, period_count + 1)}
+        yield Setting(limit_name(data.outage, provider), "outage", outage, entities=(data.entity,))
     elif isinstance(data, events.EnergyLimitDeclared):
         limit = None if data.max_mwh is None else data
         yield Setting(data.declaration, "energy limit", {WHOLE_DAY: limit}, entities=data.entities)
@@ -83,10 +91,12 @@ def event_text(data: Data, clock: ClockTimes) -> str:
         return f"{_DECISIONS[type(data)]} {short_name(data.run_id) if data.run_id else 'the run under way'}"
     if isinstance(data, EntityRegistered | MarketConfigured):
         return f"{getattr(data, 'entity', 'the market')}: {value_text([data])}"
+    if isinstance(data, events.OutageDeclared):
+        return outage_text(data, clock)
     if isinstance(data, EntityDeregistered):
         return f"{data.entity} is deregistered from {data.effective_from}"
     parts = []
-    for setting in settings_of(data, clock.period_count):
+    for setting in settings_of(data, clock.calendar):
         values = {period: value for period, value in setting.values.items() if value is not None}
         where = f" in {clock.periods(values)}" if values and WHOLE_DAY not in values else ""
         what = value_text(list(values.values()), setting.unit) if values else "none"
@@ -108,6 +118,9 @@ def value_text(values: Sequence[Any], unit: str = "") -> str:
             stored = "" if first.stored_mwh is None else f", {figure(first.stored_mwh)} MWh stored"
             output = f" at {figure(first.mw)} MW" if first.status == "on" else ""
             return f"{_of_mode(first.status, first.mode)}{output} for {figure(first.minutes)} min{stored}"
+        case events.OutageDeclared():
+            end = ", with no end" if first.ends_at is None else ""
+            return f"{_of_mode(first.entity, first.mode)} at most {figure(first.available_mw or 0)} MW{end}"
         case events.EnergyLimitDeclared():
             return f"{listed(first.entities)} at most {figure(first.max_mwh or 0)} MWh"
         case events.ConstraintDeclared():

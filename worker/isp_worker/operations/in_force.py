@@ -10,12 +10,13 @@ import msgspec
 
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.standing import EntityRegistered, MarketConfigured
-from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.clock_times import ClockTimes, calendar_of
 from isp_worker.day.journal import AcceptedEvent, withdrawn_places
 from isp_worker.day.run_input import RunInput
 from isp_worker.operations.event_wording import WHOLE_DAY, Setting, event_text, latest_settings, settings_of, value_text
 from isp_worker.operations.inputs import Missing, inputs_of, period_to_come
 from isp_worker.operations.lines import Line, headed, indented, warning_texts
+from isp_worker.store.outages import events_with_outages
 from isp_worker.store.records import JournalEntry
 from isp_worker.store.view import ServerView
 
@@ -75,7 +76,7 @@ class _Attributes(msgspec.Struct):
 
 def read_in_force(view: ServerView, day: dt.date, entity: str | None = None) -> InForce:
     """Reads all that is in force, or only what concerns one entity."""
-    journal, preview = view.journal_events(day), view.fold().preview(day)
+    journal, preview = events_with_outages(view, day), view.fold().preview(day)
     events, clock = [event for _, event in journal], ClockTimes(preview)
     withdrawn = withdrawn_places(events)
     settings = [list(_settings(event, preview)) for event in events]
@@ -115,7 +116,7 @@ def _settings(event: AcceptedEvent, preview: RunInput) -> Iterator[Setting]:
         if preview.market == data:
             yield Setting("market", "configuration", {WHOLE_DAY: data})
     else:
-        yield from settings_of(data, preview.period_count, preview.market.zones[0])
+        yield from settings_of(data, calendar_of(preview), preview.market.zones[0], event.provider)
 
 
 def _item(setting: Setting, values: dict[int, Any], origin: Origin) -> Item:

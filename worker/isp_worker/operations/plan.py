@@ -18,6 +18,7 @@ from isp_worker.operations.event_wording import WHOLE_DAY, event_text, latest_se
 from isp_worker.plan.outdated import Outdated, PieceCheck
 from isp_worker.plan.versions import SolvedRun, plan_with
 from isp_worker.replay.run_names import short_name
+from isp_worker.store.outages import events_with_outages
 from isp_worker.store.plans import PlanUpdate
 from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ServerView
@@ -141,14 +142,17 @@ class PlanCheck:
 
     @cached_property
     def _journal(self) -> list[tuple[int, AcceptedEvent]]:
-        entries = self._view.journal_events(self._plan.day)
+        entries = events_with_outages(self._view, self._plan.day)
         return [(entry.sequence, event) for entry, event in entries if entry.sequence < self._at]
 
     def _withdrawn_inputs(self, run: RunRecord, periods: range) -> Iterator[Outdated]:
         """Yields the withdrawn events that gave the run a value for these periods, or else its corrected trips."""
-        relied_on = (
-            self._withdrawn_since(run, periods) if run.run_id in self._fold.runs_before_withdrawal(run.day) else {}
+        seen, now = (
+            {outage for entity in each.entities.values() for outage in entity.outages}
+            for each in (self._solved(run.run_id)[0], self._now)
         )
+        may_have_any = seen - now or run.run_id in self._fold.runs_before_withdrawal(run.day)
+        relied_on = self._withdrawn_since(run, periods) if may_have_any else {}
         entities = set()
         for event, first in relied_on.values():
             entities.add(entity := getattr(event.data, "entity", None))
@@ -168,7 +172,7 @@ class PlanCheck:
             (place, setting)
             for place, event in enumerate(seen)
             if place not in withdrawn_before
-            for setting in settings_of(event.data, self._plan.period_count, self._now.market.zones[0])
+            for setting in settings_of(event.data, self._calendar, self._now.market.zones[0], event.provider)
         ]
         found = {}
         for place, _, values in latest_settings(settings):

@@ -13,6 +13,7 @@ from isp_worker.operations.event_wording import event_text
 from isp_worker.operations.in_force import origin_of
 from isp_worker.operations.lines import Line
 from isp_worker.replay.run_names import short_name
+from isp_worker.store.outages import outage_events_since
 from isp_worker.store.view import ServerView
 
 # More than a few of these in a row share a line, unless they give a reason.
@@ -42,7 +43,8 @@ def read_log(view: ServerView, since: dt.datetime, only_day: dt.date | None = No
     days = fold.known_days() if only_day is None else [only_day]
     for day in (None, *days):
         clock = ClockTimes(fold.calendar(day or view.now().date()))
-        for entry, event in view.events_since(day, since):
+        of_outages = outage_events_since(view, since) if day is None else []
+        for entry, event in [*view.events_since(day, since), *of_outages]:
             origin, text = origin_of(entry, event), event_text(event.data, clock)
             found.append(Happening(origin.at, origin.type, day, text, origin.sender, origin.reason, origin.id))
     for day in days:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from isp_contracts.common import SYSTEM
+from isp_contracts.day_events import OutageDeclared
 from isp_worker.day.clock_times import ClockTimes, listed
 
 # A smaller amount of MW, MWh or EUR is shown as none.
@@ -95,6 +96,15 @@ def area_name(area: str) -> str:
 def limits_text(at_least: float | None, at_most: float | None) -> str:
     limits = {"at least": at_least, "at most": at_most}
     return listed([f"{words} {figure(limit)}" for words, limit in limits.items() if limit is not None])
+
+
+def outage_text(outage: OutageDeclared, clock: ClockTimes) -> str:
+    subject = outage.entity if outage.mode is None else f"{outage.entity} in the mode {outage.mode}"
+    if outage.available_mw is None:
+        return f"the outage {outage.outage} of {subject} is cancelled"
+    state = f"has {figure(outage.available_mw)} MW available" if outage.available_mw else "is out"
+    end = clock.moment(outage.ends_at) if outage.ends_at else "further notice"
+    return f"{subject} {state} from {clock.moment(outage.starts_at)} until {end}"
 
 
 def escaped(line: str) -> str:

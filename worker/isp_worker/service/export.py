@@ -12,6 +12,7 @@ from isp_worker.day.in_force import plan_steps
 from isp_worker.replay.early_ends import EarlyEnd
 from isp_worker.replay.playback import PlanOrder
 from isp_worker.store.errors import ServiceError
+from isp_worker.store.outages import outage_journal
 from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ONE_DAY, ServerView
 
@@ -27,7 +28,7 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
     last = view.last_sequence()
     lines = [
         (entry.sequence, with_received_time(entry.raw, entry.clock, entry.provider))
-        for entry in (*view.journal(None), *view.journal(day))
+        for entry in (*view.journal(None), *view.journal(day), *outage_journal(view, day))
     ]
     missed = {gate_run_id(gate.day, gate.name): gate for gate in view.fold().missed_gates() if gate.failed}
     for run in view.runs(day):

@@ -223,7 +223,7 @@ class BatchFold:
         if outcome.receipt is None:
             effects.repeat(event, position)
         elif isinstance(outcome.receipt, EventAccepted):
-            effects.accept(outcome.receipt, raw, outcome.day, clock, event.provider)
+            effects.accept(outcome.receipt, raw, outcome.day or outcome.outage, clock, event.provider)
             if outcome.decision is not None:
                 sender = RequestReference(source=outcome.receipt.event_source, id=outcome.receipt.event_id)
                 effects.decide(outcome.decision, sender)

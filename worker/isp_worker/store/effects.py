@@ -38,17 +38,18 @@ class Effects:
         self._sequence = batch.sequence
         self._writes = Writes()
         self._uncertain_runs = batch.uncertain_runs
-        self._journals: defaultdict[dt.date | None, list[bytes]] = defaultdict(list)
+        self._journals: defaultdict[dt.date | str | None, list[bytes]] = defaultdict(list)
         self._counts: Counter[str] = Counter()
-        self.acceptances: list[tuple[EventAccepted, dt.date | None]] = []
+        self.acceptances: list[tuple[EventAccepted, dt.date | str | None]] = []
         self.rejections: list[Rejection] = []
         # Those that are to be solved.
         self.runs: list[RunTrigger] = []
         self.cancelled: list[RunTrigger] = []
 
     def accept(
-        self, receipt: EventAccepted, raw: bytes, day: dt.date | None, clock: dt.datetime, provider: str | None
+        self, receipt: EventAccepted, raw: bytes, day: dt.date | str | None, clock: dt.datetime, provider: str | None
     ) -> None:
+        """Journals an event under its day, or the key of its outage, or else as standing data."""
         self._sequence += 1
         self._journals[day].append(JournalEntry(self._sequence, clock, raw, provider).encode())
         self._send(receipt, provider)

@@ -60,8 +60,8 @@ def state(section: str) -> str:
     return f"isp:state:{section}"
 
 
-def journal(day: dt.date | None) -> str:
-    """Names the list of the accepted events of a day, or of standing data, from which a day is exported."""
+def journal(day: dt.date | str | None) -> str:
+    """Names the list of the accepted events of a day, an outage or standing data, from which a day is exported."""
     return f"isp:journal:{day or 'standing'}"
 
 

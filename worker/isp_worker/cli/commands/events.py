@@ -141,11 +141,12 @@ def withdraw(
     from isp_worker.day.journal import find_event
     from isp_worker.day.naming import UnknownName
     from isp_worker.operations.event_wording import event_text
+    from isp_worker.store.outages import events_with_outages
 
     with server_session() as view:
         wanted, is_behind = known_day(day, view), view.ingest_lag_s() > 0
         try:
-            target = find_event(view.stored_events(wanted), event_id, source, provider)
+            target = find_event([event for _, event in events_with_outages(view, wanted)], event_id, source, provider)
         except UnknownName:
             # It may be among the events that no worker has handled yet.
             if not is_behind:
