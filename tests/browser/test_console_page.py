@@ -52,7 +52,7 @@ def page(browser):
     assert {url.split("/")[2] for url in requests} == {page.url.split("/")[2]}
     assert [text for text in complaints if not text.startswith("Failed to load resource")] == []
     assert page.evaluate("window.hacked") is None
-    assert page.locator("body img, body script, main a").count() == 0
+    assert page.locator("body img, body script, main a:not([href^='?day='])").count() == 0
     page.close()
 
 
@@ -60,9 +60,10 @@ def test_it_follows_a_day_by_itself_with_names_as_text(page, server, client, scr
     *before, trip, rerun = day_events()
     with running_console(server.url) as address:
         page.goto(address)
-        expect(page.locator("#schedule")).to_contain_text("No schedule yet")
+        expect(page.locator(".plan").first).to_contain_text("No plan")
         send_and_solve(client, before)
-        expect(page.locator("#schedule")).to_contain_text("275,625 EUR")
+        expect(page.locator("#runs")).to_contain_text("275,625 EUR")
+        expect(page.locator(".grid")).to_contain_text(SCRIPT)
         expect(page.locator("#runs")).to_contain_text("failed: input_missing")
         expect(page.locator(".legendtext").first).to_have_text("<b>water</b>")
 
@@ -72,22 +73,26 @@ def test_it_follows_a_day_by_itself_with_names_as_text(page, server, client, scr
         leases.renew(lease, Progress(stage="none", step="improving", seconds=1, cost_eur=50_000, bound_eur=45_000))
         expect(page.locator("#active .card strong")).to_have_text(["50,000", "45,000", "10.00%"])
         expect(page.locator("#active")).to_contain_text(SCRIPT)
+        expect(page.locator("#actions")).to_contain_text(f"the plan is outdated {FORMULA} breaks a limit")
+        expect(page.locator(".grid .flagged th")).to_have_text(FORMULA)
         expect(page.locator("#rejections")).to_contain_text("<i>me</i>")
         expect(page.locator("#rejections")).to_contain_text("<img src=x>")
         screenshot(page, "console-under-way")
 
         leases.release(lease)
         send_and_solve(client, [])
-        expect(page.locator("#changed")).to_contain_text(f"Deficit in {LINK}")
-        expect(page.locator("#changed .changes")).to_contain_text(FORMULA)
-        expect(page.locator("#active")).to_contain_text("No run is under way")
-        expect(page.locator(".legendtext", has_text="Deficit")).to_have_count(1)
+        expect(page.locator("#actions")).to_contain_text(f"Deficit in {LINK}")
+        expect(page.locator("#active")).to_be_empty()
+        expect(page.locator(".grid tr", has_text="Deficit").locator("td")).to_have_text(["0"] * 20 + ["10"] * 5)
         screenshot(page, "console-wall")
 
         page.set_viewport_size({"width": 360, "height": 740})
-        expect(page.locator("figure .main-svg").first).to_have_attribute("width", "320")
+        expect(page.locator("figure .main-svg").first).to_have_attribute("width", "336")
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         screenshot(page, "console-phone")
+        page.locator("#rejections").scroll_into_view_if_needed()
+        expect(page.locator("#headlines")).to_contain_text("No worker is alive")
+        expect(page.locator("#headlines")).to_be_in_viewport()
 
 
 def test_it_counts_down_to_the_next_gate_and_says_what_that_lacks(page, server, client):
@@ -97,8 +102,8 @@ def test_it_counts_down_to_the_next_gate_and_says_what_that_lacks(page, server, 
     send(client, [market, e.register(SCRIPT), e.schedule(SCRIPT, day=str(day))])
     with running_console(server.url) as address:
         page.goto(address)
-        expect(page.locator("#gate .large")).to_contain_text("ISP1 in 4")
-        expect(page.locator("#gate .large")).not_to_have_text(page.locator("#gate .large").inner_text())
+        expect(page.locator("#gate h2")).to_contain_text("ISP1 in 4")
+        expect(page.locator("#gate h2")).not_to_have_text(page.locator("#gate h2").inner_text())
         expect(page.locator("#lacks")).to_contain_text("no load forecast")
         expect(page.locator("#lacks")).to_contain_text(SCRIPT)
         send(client, [e.forecast(day=str(day))])
@@ -138,16 +143,18 @@ def test_it_says_what_it_has_lost_and_recovers(page, server, client, screenshot)
 def test_the_token_is_asked_for_once_and_leaves_the_address(page, server, monkeypatch):
     monkeypatch.setenv(TOKEN_VARIABLE, TOKEN)
     with running_console(server.url) as address:
-        page.goto(address)
+        page.goto(f"{address}?day=tomorrow")
         page.get_by_label("Token").fill("wrong")
         page.get_by_role("button").click()
         expect(page.get_by_role("alert")).to_have_text("That is not the token.")
         page.get_by_label("Token").fill(TOKEN)
         page.get_by_role("button").click()
-        expect(page.locator("#health")).to_contain_text("No worker is alive")
-        assert page.url == address
+        expect(page.locator("#actions")).to_contain_text("No worker is alive")
+        assert page.url == f"{address}?day=tomorrow"
         page.get_by_role("link", name="today").click()
-        expect(page.locator("#schedule")).to_contain_text("No schedule yet")
+        expect(page.locator(".plan")).to_contain_text("Today")
+        page.get_by_label("Another day").fill("2025-01-15")
+        expect(page.locator(".plan")).to_contain_text("2025-01-15")
 
 
 def test_isp_up_starts_it_on_request_and_a_run_shows_without_a_reload(page, tmp_path, monkeypatch):
@@ -157,10 +164,10 @@ def test_isp_up_starts_it_on_request_and_a_run_shows_without_a_reload(page, tmp_
     with subprocess.Popen([*ISP, "up", "--console-port", "0"], stdout=subprocess.PIPE, text=True) as up:
         try:
             page.goto(re.fullmatch(r"The console is at (http://127\.0\.0\.1:\d+/)\n", up.stdout.readline())[1])
-            expect(page.locator("#health")).to_contain_text("Healthy")
+            expect(page.locator("#actions")).to_contain_text("Nothing needs action")
             published = isp("publish", e.write_log(tmp_path / "day.jsonl", e.small_day()))
             assert published.returncode == 0, published.stderr
-            expect(page.locator("#schedule")).to_contain_text("3,000 EUR")
+            expect(page.locator(".grid tbody tr")).to_have_text("A6060")
         finally:
             up.send_signal(signal.SIGTERM)
         assert up.wait(60) == 0

@@ -3,9 +3,10 @@
 import re
 
 import pytest
+from playwright.sync_api import expect
 
-from isp_worker.report.write import write_report
 from tests.support import events as e
+from tests.support.report_formats import write_report
 from tests.support.reported_day import FORMULA, LINK, SCRIPT, solved_day
 from tests.support.solved import solve_events
 
@@ -32,24 +33,47 @@ def page(browser, tmp_path):
 
 
 def wait_until_drawn(page):
-    page.wait_for_function("() => shownFigures().every((figure) => figure.querySelector('.main-svg'))")
+    page.wait_for_function("() => shownFigures().every((figure) => figure.querySelector('.main-svg, .grid'))")
 
 
 def chart_texts(page, selector):
     return page.locator(f"article:visible {selector}").all_text_contents()
 
 
-def test_the_last_run_is_shown_with_names_as_text(page):
-    assert page.locator("article:visible h2").inner_text().startswith("Ad hoc run 3")
+def pick(page, run):
+    page.get_by_role("link", name=f"Ad hoc run {run}").click()
+    page.wait_for_selector(f"#run-{run}:visible")
+    wait_until_drawn(page)
+
+
+def test_it_opens_on_the_plan_and_back_returns_there(page):
+    assert page.locator("article:visible h2").inner_text().startswith("The plan")
+    page.get_by_role("button", name="All 25 periods").click()
+    assert page.locator(".grid tr", has_text=FORMULA).locator("td").all_text_contents() == ["40"] * 20 + ["30"] * 5
+    pick(page, 2)
+    page.go_back()
+    page.wait_for_selector("article.plan:visible")
+
+
+@pytest.mark.parametrize(("span", "labels"), [((5.2, 7.8), ["05:00", "06:00", "07:00"]), ((6.1, 6.3), ["05:00–06:00"])])
+def test_a_zoomed_axis_has_labels(page, span, labels):
+    plot = page.locator("article:visible .plot").first
+    whole = plot.locator(".xtick text").all_text_contents()
+    plot.evaluate("(plot, span) => Plotly.relayout(plot, {'xaxis.range': span}).then(() => null)", list(span))
+    expect(plot.locator(".xtick text")).to_have_text(labels)
+    plot.locator(".nsewdrag").dblclick(force=True)
+    expect(plot.locator(".xtick text")).to_have_text(whole)
+
+
+def test_a_run_is_shown_with_names_as_text(page):
+    pick(page, 3)
     assert page.locator("header .note").first.inner_text() == SCRIPT
     assert {"<b>water</b>", "Deficit"} <= set(chart_texts(page, ".legendtext"))
     assert any(text.startswith("<script>window.hacked=1") for text in chart_texts(page, ".ytick text"))
 
 
 def test_another_run_has_local_times_across_the_clock_change(page):
-    page.get_by_role("link", name="Ad hoc run 2").click()
-    page.wait_for_selector("#run-2:visible")
-    wait_until_drawn(page)
+    pick(page, 2)
     assert LINK in chart_texts(page, ".legendtext")
     chart = page.locator("#run-2 figure").first
     assert chart.locator(".xtick text").all_text_contents()[:4] == ["01:00", "03:00EEST", "04:00", "06:00"]
@@ -61,6 +85,7 @@ def test_another_run_has_local_times_across_the_clock_change(page):
 
 
 def test_any_entity_can_be_picked(page):
+    pick(page, 3)
     view = page.locator("article:visible .entity")
     assert view.locator("figcaption").first.inner_text() == f"Output of {SCRIPT}"
     view.locator("select").select_option(label=FORMULA)
@@ -70,6 +95,7 @@ def test_any_entity_can_be_picked(page):
 
 
 def test_a_narrow_window_needs_no_scrolling_sideways_and_still_prints_at_full_width(page):
+    pick(page, 3)
     page.set_viewport_size({"width": 420, "height": 800})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 420")
     page.evaluate("""() => addEventListener("beforeprint", () => {
@@ -109,4 +135,8 @@ def test_on_a_phone_nothing_is_cut_off_even_with_the_longest_names(browser, tmp_
     widths = page.locator("article:visible .nsewdrag").evaluate_all("(all) => all.map((plot) => plot.getBBox().width)")
     assert len(widths) == page.locator("article:visible figure").count()
     assert min(widths) > 120
+    page.get_by_role("link", name="The plan of 2024-01-15").click()
+    page.wait_for_selector(".grid:visible")
+    assert page.evaluate("document.documentElement.scrollWidth") == 320
+    assert page.locator(".scroll, .card").evaluate_all(overflowing) == []
     page.close()

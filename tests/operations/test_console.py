@@ -1,5 +1,6 @@
 """What the console answers, and to whom. tests/browser has the page itself."""
 
+import datetime as dt
 import re
 from urllib.parse import quote
 
@@ -9,9 +10,10 @@ from starlette.requests import Request
 from isp_worker.console.serving import TOKEN_VARIABLE, intercept, token_for
 from isp_worker.store.errors import ServiceError
 from tests.support import events as e
-from tests.support.console import TOKEN, fetch, fetch_json, running_console, send, send_and_solve
+from tests.support.console import TOKEN, Wall, fetch, fetch_json, running_console
+from tests.support.plans import Desk, day_data, fleet
 
-PATHS = ("/", "/state", "/schedule", "/console.js")
+PATHS = ("/", "/state", "/charts", "/lacks", "/console.js")
 
 
 @pytest.fixture(autouse=True)
@@ -20,28 +22,82 @@ def _no_token_and_no_reuse(monkeypatch):
     monkeypatch.setattr("isp_worker.console.panels._REUSE_S", 0)
 
 
-def text_of(panels):
-    return " ".join(re.sub("<[^>]*>", " ", " ".join(panels.values())).split())
+@pytest.fixture
+def desk(client):
+    return Desk(client)
 
 
-def test_it_follows_a_day_and_goes_back_when_a_run_is_discarded(server, client):
+@pytest.fixture
+def wall(server):
     with running_console(server.url) as address:
-        assert "No schedule yet" in text_of(fetch_json(address, "/schedule")["panels"])
-        send(client, e.small_day()[:3])
-        assert "no load forecast" in text_of(fetch_json(address, "/state")["panels"])
-        (first,) = send_and_solve(client, e.small_day()[3:])
-        assert "no load forecast" not in text_of(fetch_json(address, "/state")["panels"])
-        (second,) = send_and_solve(client, [e.availability(available_mw=10), e.request(from_period=47)])
-        state, schedule = fetch_json(address, "/state"), fetch_json(address, "/schedule")
-        assert "Its cost leaves out a deficit of 50 MWh" in text_of(state["panels"])
-        assert "No worker is alive" in text_of(state["panels"])
-        assert state["schedule"] == schedule["key"]
-        assert f"Schedule of {second}" in text_of(schedule["panels"])
-        assert "Deficit (MWh) 0 50 +50" in text_of(schedule["panels"])
-        assert "No schedule yet" in text_of(fetch_json(address, "/schedule?day=today")["panels"])
-        send(client, [e.day_event("isp.run.discarded", run_id=second)])
-        assert fetch_json(address, "/state")["schedule"] != schedule["key"]
-        assert f"Schedule of {first}" in text_of(fetch_json(address, "/schedule")["panels"])
+        yield Wall(address)
+
+
+def test_a_deficit_in_force_today_stays_on_the_wall_when_tomorrow_is_run(desk, wall):
+    today = desk.day_under_way(20)
+    tomorrow = today + dt.timedelta(days=1)
+    assert "no load forecast" in wall.lacks()
+    desk.send(*fleet(), *day_data(today, load=300))
+    assert "no load forecast" not in wall.lacks()
+    assert "Today has no plan" in wall.text("actions")
+    desk.send(e.forecast(500, day=str(today), to_period=19), e.request(day=str(today), from_period=19))
+    assert "Deficit" not in wall.text("actions"), "that deficit is past"
+    desk.send(e.availability("A", day=str(today), from_period=23), e.request(day=str(today), from_period=21))
+    desk.send(*day_data(tomorrow), e.request(day=str(tomorrow), from_period=23))
+    for day in ("", "tomorrow"):
+        assert re.search(
+            r"Today: the plan falls short Deficit in GR, up to 100 MW, .* \(200 MWh\)", wall.text("actions", day)
+        )
+    assert wall.mw(today)["A"] == [200, 200, 200, 200, 0, 0]
+    assert wall.mw(today)["Deficit"] == [100, 0, 0, 0, 100, 100]
+    assert wall.mw(tomorrow) == {"A": [100, 100]}
+    assert [plan["day"] for plan in wall.state()["plans"]] == [str(today), str(tomorrow)]
+
+
+def test_after_a_discard_it_says_what_isp_plan_says(desk, wall, isp):
+    desk.send(e.configure(gates=[], period_minutes=60), *fleet(), *day_data(), e.request(from_period=21))
+    second = desk.send(e.forecast(300, from_period=23), e.request(from_period=22))
+    desk.send(e.forecast(300, from_period=24), e.forecast(100, to_period=23), e.request(from_period=22))
+    changed = "B: start moved from 23 (23:00) to 24 (00:00)"
+    assert changed in wall.text("instructions")
+    assert changed in isp("plan", e.DAY).stdout
+    before = wall.state()["plans"][0]["key"]
+    desk.send(e.discard(second))
+    assert "Changed since version 3: none" in isp("plan", e.DAY).stdout
+    assert "version 4: no change" in wall.text("instructions")
+    assert wall.state()["plans"][0]["key"] != before
+
+
+def test_an_outdated_plan_says_so_with_its_cause(desk, wall):
+    outage = e.availability("A", id="trip")
+    desk.send(e.configure(gates=[]), *fleet(), *day_data(), outage, e.request(from_period=47))
+    assert "outdated" not in wall.text("actions")
+    desk.send(e.withdraw("trip"))
+    assert "the plan is outdated It relied on trip, which has been withdrawn" in wall.text("actions")
+    [plan] = wall.state()["plans"]
+    assert ("Outdated" in plan["html"], plan["flagged"]) == (True, ["A"])
+
+
+def test_any_day_has_its_rows_and_its_failure_until_a_run_succeeds(desk, wall):
+    today = desk.day_under_way(20)
+    desk.send(*fleet(), *day_data(today), e.request(day=str(today)))
+    desk.send(e.request(from_period=23))
+    assert f"{e.DAY}: a run failed" in wall.text("actions")
+    assert re.search(f"{e.DAY} ad_hoc-\\w+: ✕ failed: input_missing", wall.text("runs"))
+    desk.send(*day_data(), e.request(from_period=24))
+    assert "failed" not in wall.text("actions")
+    assert wall.mw(e.DATE) == {"A": [100]}
+    assert [wall.state(day)["plans"][0]["day"] for day in ("", "latest")] == [str(today), e.DAY]
+
+
+def test_a_draft_asks_for_approval_and_is_not_shown_as_the_plan(desk, wall):
+    draft = desk.send(e.configure(gates=[], approval="manual"), *fleet(), *day_data(), e.request(from_period=47))
+    assert f"isp approve {draft.replace('/', ' ')}" in wall.text("actions")
+    assert "No plan" in wall.state()["plans"][0]["html"]
+    desk.send(e.approve(draft))
+    assert "draft" not in wall.text("actions")
+    desk.send(e.discard(draft))
+    assert (wall.state()["plans"][0]["key"], fetch_json(wall.address, "/charts")) == ("", {})
 
 
 def test_it_only_reads_and_only_as_localhost_and_says_when_the_server_is_gone(server, client):
@@ -51,7 +107,7 @@ def test_it_only_reads_and_only_as_localhost_and_says_when_the_server_is_gone(se
         assert {fetch(address, path, "POST").status for path in PATHS} == {405}
         assert {fetch(address, path, Host="other.invalid").status for path in PATHS} == {403}
         assert {fetch(address, "/", Host=host).status for host in ("localhost:1", "[::1]:1")} == {200}
-        assert "latest, today, tomorrow" in fetch_json(address, "/state?day=tody")["error"]
+        assert all("YYYY-MM-DD" in fetch_json(address, f"/state?day={day}")["error"] for day in ("tody", "9999-12-31"))
         server.stop()
         assert "cannot be reached" in fetch_json(address, "/state")["error"]
         server.start()

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -53,7 +54,10 @@ def test_a_day_is_played_and_the_suggested_commands_work(tmp_path):
     assert demo.returncode == 0, errors
     # The gate saw only the first forecast.
     table = " ".join(output.split())
-    assert all(part in table for part in ("G 47 (00:00) none 3,000", "balance_lifted 5,000", "Energy deficit"))
+    assert all(
+        part in table for part in ("G 47 (00:00) none 3,000", "balance_lifted 5,000", "Shortfall: deficit 20 MWh")
+    )
+    assert re.search("The plan, version 2.* A 100\\* 100\\* .*The plan is up to date. Open", table)
     assert "modelled" in output
     assert "modelled" in (tmp_path / "out/report.html").read_text("utf-8")
     log = [json.loads(line) for line in (tmp_path / "out/log.jsonl").read_text().splitlines()]

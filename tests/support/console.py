@@ -1,8 +1,10 @@
 """A console on a free loopback port, and runs that are solved in this process."""
 
 import contextlib
+import html
 import http.client
 import json
+import re
 from urllib.parse import urlsplit
 
 from isp_worker.console.serving import Console
@@ -34,6 +36,27 @@ def fetch(address, path, method="GET", **headers):
 
 def fetch_json(address, path):
     return json.loads(fetch(address, path).text)
+
+
+class Wall:
+    """What a console's page is given to show."""
+
+    def __init__(self, address):
+        self.address = address
+
+    def state(self, day=""):
+        return fetch_json(self.address, f"/state?day={day}")
+
+    def text(self, panel, day=""):
+        return " ".join(html.unescape(re.sub("<[^>]*>", " ", self.state(day)["panels"][panel])).split())
+
+    def lacks(self):
+        return fetch_json(self.address, "/lacks")
+
+    def mw(self, day):
+        """The rows of a day's table, from the plan's first period on."""
+        grid, _ = fetch_json(self.address, f"/charts?day={day}")[self.state(day)["plans"][0]["key"]]["charts"]
+        return {row["name"]: row["values"] for row in grid["rows"]}
 
 
 def send(client, events):

@@ -8,8 +8,27 @@ import re
 
 import openpyxl
 
-from isp_worker.report.write import write_report
+from isp_contracts.encoding import encode_output
+from isp_worker.day.in_force import Standing
+from isp_worker.replay.pairing import LoadedRuns, pair_results
+from isp_worker.report import write
+from tests.support import events as e
 from tests.support.reported_day import FORMULA
+
+
+def loaded(log, runs):
+    """The runs as `isp report` reads them from a log and its results."""
+    results = e.log_entries(encode_output(result) for _, result in runs)
+    return pair_results(e.log_entries(log), results, None, later_gates=True)
+
+
+def write_report(runs, path, **options):
+    """`runs` is what `loaded` gives, or a list of inputs with their results, none of them discarded or a draft."""
+    if not isinstance(runs, LoadedRuns):
+        ids = [run_input.run_id for run_input, _ in runs]
+        standings = {run_id: Standing(run_id=run_id, sequence=n, completed=True) for n, run_id in enumerate(ids)}
+        runs = LoadedRuns(list(runs), standings=standings)
+    write.write_report(runs, path, **options)
 
 
 def page(tmp_path, runs, **options):

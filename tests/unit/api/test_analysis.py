@@ -102,7 +102,7 @@ def test_a_question_about_nothing_names_what_there_is(replay, question, hint):
 def test_a_report_is_written_and_compared(replay, tmp_path):
     isp_worker.write_report(replay, str(tmp_path / "day.xlsx"), compare_with=replay)
     changes = list(openpyxl.load_workbook(tmp_path / "day.xlsx")["changes"].values)
-    assert {row[-1] for row in changes[1:]} == {0}
+    assert {row[changes[0].index("change")] for row in changes[1:]} == {0}
 
 
 def test_only_a_replay_that_knows_its_log_is_analysed(replay):

@@ -7,10 +7,9 @@ import openpyxl
 import pytest
 
 from isp_contracts.encoding import encode_output
-from isp_worker.report.write import write_report
 from tests.support import events
 from tests.support.analyst import isp
-from tests.support.report_formats import page, sheets
+from tests.support.report_formats import page, sheets, write_report
 from tests.support.reported_day import FORMULA, LINK, SCRIPT, solved_day
 from tests.support.solved import as_from_elsewhere, edited, solve_events, worked
 
@@ -28,7 +27,7 @@ def test_the_outcome_of_each_run(tmp_path):
     assert "mFRR up short 5 MW 20:00–01:00" in text
     assert "The stage went from none to balance_lifted" in text
     assert f"Asked for because: {SCRIPT}" in text
-    assert f"{FORMULA} 200 150 −50 5 5 0 25 0 −25" in text
+    assert f"{FORMULA} 200 150 −50 5 5 0 mFRR up −25" in text
 
 
 def test_the_hour_that_comes_twice_is_told_apart(tmp_path):
@@ -41,10 +40,11 @@ def test_in_every_balance_chart_the_bars_add_up_to_the_imbalance(tmp_path):
     runs = [*solved_day()[1], *worked("surplus-is-a-last-resort"), *worked("pumped-storage-never-does-both")]
     _, charts = page(tmp_path, runs)
     balances = [chart["series"] for chart in charts if any(s["name"] == "Imbalance" for s in chart.get("series", ()))]
-    assert len(balances) == 2 * 3 + 2
-    for *bars, imbalance in balances:
-        covered = [sum(filter(None, values)) for values in zip(*(bar["values"] for bar in bars), strict=True)]
-        assert (covered or [0] * len(imbalance["values"])) == pytest.approx(imbalance["values"], abs=0.02)
+    # Two runs with two zones, two with one, and the plans of two days.
+    assert len(balances) == 2 * 3 + 2 + 2
+    for series in balances:
+        signed = [[(value or 0) * (1 if one["kind"] == "bar" else -1) for value in one["values"]] for one in series]
+        assert max(abs(sum(values)) for values in zip(*signed, strict=True)) <= 0.02
 
 
 def test_the_commitment_chart_shows_each_status_of_a_start(tmp_path):
@@ -122,7 +122,7 @@ def test_a_changed_offer_shows_against_the_other_replay(tmp_path):
     old, new = (files(tmp_path, name, log, solve_events(log)) for name, log in (("old", before), ("new", after)))
     assert isp("report", *new, "--compare", *old, "-o", tmp_path / "out" / "r.xlsx").exit_code == 0
     book = openpyxl.load_workbook(tmp_path / "out" / "r.xlsx")
-    assert [row[-3:] for row in book["changes"].values if row[3] == "cost_total_eur"] == [(3000, 2700, -300)]
+    assert [row[5:8] for row in book["changes"].values if row[3] == "cost_total_eur"] == [(3000, 2700, -300)]
     assert re.search(r"A energy offer.*50 EUR/MWh.*45 EUR/MWh", str(list(book["messages"].values)))
 
 

@@ -26,7 +26,7 @@ def trip():
 def test_a_run_that_looks_cheaper_is_shown_with_its_deficit(tmp_path):
     text, charts = page(tmp_path, trip()[:2])
     assert "1,000 EUR energy 1,000 ✕ leaves out a deficit of 100 MWh" in text
-    assert "this run has 100 MWh more deficit, which no cost counts" in text
+    assert "this one has 100 MWh more deficit, which no cost counts" in text
     assert "Deficit (MWh) 0 100 +100 Energy cost (EUR) 6,000.00 1,000.00 −5,000.00" in text
     change = next(chart for chart in charts if chart["title"] == "Change in output")
     assert {series["name"]: series["values"] for series in change["series"]} == {"A": [-50, -50], "Deficit": [50, 50]}
@@ -49,13 +49,6 @@ def test_several_days_open_with_a_summary_in_which_each_period_counts_once(tmp_p
     assert next(iter(tables)) == "days"
     assert [row["cost_total_eur"] for row in tables["days"]] == [7000, 1000, None]
     assert "By day" not in page(tmp_path, trip()[:2])[0]
-
-
-def test_a_discarded_run_is_marked_and_not_counted(tmp_path):
-    discarded = {trip()[1][0].run_id}
-    assert "This run was discarded" in page(tmp_path, trip(), discarded=discarded)[0]
-    day = sheets(tmp_path, trip(), discarded=discarded)["days"][0]
-    assert (day["relaxation_stage"], day["cost_total_eur"], day["deficit_mwh"]) == ("none", 12000, 0)
 
 
 @pytest.mark.parametrize("run", [0, 1])

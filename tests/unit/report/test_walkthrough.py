@@ -1,7 +1,7 @@
 """The docs' way from the templates to the report of a changed offer."""
 
-from isp_worker.report.write import write_report
 from tests.support.analyst import imported, isp
+from tests.support.report_formats import write_report
 from tests.support.solved import solve_events
 
 

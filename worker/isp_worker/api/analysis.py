@@ -11,7 +11,7 @@ from isp_worker.audit import audit_result
 from isp_worker.explain.answer import answer
 from isp_worker.replay.pairing import LoadedRuns
 from isp_worker.report import write
-from isp_worker.report.runs import reported_runs
+from isp_worker.report.runs import reported_days
 from isp_worker.report.tables import data_frames, report_tables
 from isp_worker.schedule.wording import escaped
 
@@ -22,12 +22,13 @@ if TYPE_CHECKING:
 def to_dataframes(replay: Replay) -> "dict[str, DataFrame]":
     """Returns the tables of a report's workbook as tidy pandas DataFrames, by the names of its sheets.
 
+    `plan` and `plan_costs` hold what is in force; most others have rows for every run, also a discarded one.
     Every table is there, even with no row. `day` is a date, and `starts_at` a time in the market's zone. Raises
     `ImportError` if pandas is not installed.
     """
     loaded = _runs(replay)
     zones = {run_input.market.timezone for run_input, _ in loaded.runs}
-    tables = report_tables(reported_runs(loaded.runs, discarded=loaded.discarded, drafts=loaded.drafts), None)
+    tables = report_tables(reported_days(loaded), None)
     return data_frames(tables, zones.pop() if len(zones) == 1 else "UTC")
 
 
@@ -65,15 +66,13 @@ def write_report(
 ) -> None:
     """Writes the runs as `isp report` does: a page, a workbook or a CSV file, as `path` ends in .html, .xlsx or .csv.
 
-    `note` stands at the top. `compare_with` is another replay of the same day, against which each run is compared.
+    `note` stands at the top. `compare_with` is another replay of the same day, whose plan and like runs are compared.
     Raises `ValueError` for another ending, a replay with no run, or a comparison with no day in common.
     """
-    loaded, others = _runs(replay), () if compare_with is None else _runs(compare_with).runs
-    if compare_with is not None and not others:
+    others = None if compare_with is None else _runs(compare_with)
+    if others is not None and not others.runs:
         raise ValueError("compare_with has no run")
-    write.write_report(
-        loaded.runs, Path(path), note=note, compare_with=others, discarded=loaded.discarded, drafts=loaded.drafts
-    )
+    write.write_report(_runs(replay), Path(path), note=note, compare_with=others)
 
 
 def _runs(replay: Replay) -> LoadedRuns:

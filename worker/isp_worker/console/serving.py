@@ -1,6 +1,7 @@
 """Opens the console's port, decides which requests it answers, and serves its page and panels from a thread."""
 
 import contextlib
+import datetime as dt
 import hashlib
 import hmac
 import html
@@ -18,7 +19,8 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
-from isp_worker.console.panels import CHOICES, LatestSchedules, Panels
+from isp_contracts import limits
+from isp_worker.console.panels import Panels
 from isp_worker.report.page import asset, plotly_script
 from isp_worker.service.web_server import Port
 from isp_worker.store.connection import connect, explained
@@ -67,18 +69,17 @@ def console_app(client: redis.Redis, url: str, token: str | None) -> Starlette:
     }
     # A page that was loaded before an upgrade sees this change, and loads itself again.
     build = hashlib.sha256(b"".join(content for _, content in files.values())).hexdigest()[:12]
-    view = ServerView(client)
-    panels, schedules = Panels(view), LatestSchedules(view)
+    panels = Panels(ServerView(client))
 
     def file(request: Request) -> Response:
         media_type, content = files[request.scope["path"]]
         return Response(content, media_type=media_type)
 
-    def from_server(read: Callable[[str], object]) -> Callable[[Request], Response]:
+    def from_server(read: Callable[[str | dt.date], object]) -> Callable[[Request], Response]:
         def endpoint(request: Request) -> Response:
-            choice = request.query_params.get("day", "latest")
-            if choice not in CHOICES:
-                return _json({"error": f"In the address, day must be one of: {', '.join(CHOICES)}."}, 400)
+            choice = _choice(request.query_params.get("day", ""))
+            if choice is None:
+                return _json({"error": "In the address, day must be today, tomorrow, latest or YYYY-MM-DD."}, 400)
             try:
                 with explained(url):
                     return _json(read(choice))
@@ -86,9 +87,6 @@ def console_app(client: redis.Redis, url: str, token: str | None) -> Starlette:
                 return _json({"error": str(error)}, 503)
 
         return endpoint
-
-    def state(choice: str) -> object:
-        return {**msgspec.structs.asdict(panels.read()), "schedule": schedules.key(choice), "build": build}
 
     async def guard(request: Request, call_next: RequestResponseEndpoint) -> Response:
         response = intercept(request, token) or await call_next(request)
@@ -98,11 +96,21 @@ def console_app(client: redis.Redis, url: str, token: str | None) -> Starlette:
     return Starlette(
         routes=[
             *(Route(path, file) for path in files),
-            Route("/state", from_server(state)),
-            Route("/schedule", from_server(schedules.read)),
+            Route("/state", from_server(lambda choice: panels.read(choice) | {"build": build})),
+            Route("/lacks", from_server(lambda _: panels.lacks())),
+            Route("/charts", from_server(panels.charts)),
         ],
         middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard), Middleware(GZipMiddleware, compresslevel=1)],
     )
+
+
+def _choice(text: str) -> str | dt.date | None:
+    """Reads which day a page asks for. Returns None if that is no day."""
+    try:
+        day = dt.date.fromisoformat(text)
+    except ValueError:
+        return text if text in ("", "latest", "today", "tomorrow") else None
+    return day if limits.FIRST_DAY <= day <= limits.LAST_DAY else None
 
 
 def _json(content: object, status: int = 200) -> Response:

@@ -12,12 +12,12 @@ from pathlib import Path
 
 from isp_contracts.client import EVENTS, FIELD, Client, Sent
 from isp_contracts.receipts import EventRejected
-from isp_contracts.results import RunResult
-from isp_worker.day.calendar import Calendar
-from isp_worker.day.run_input import RunInput
-from isp_worker.operations.plan import runs_of_plan
-from isp_worker.operations.runs import RunStatus, progress_text, run_statuses
-from isp_worker.plan.versions import SolvedRun
+from isp_worker.operations.lines import Line
+from isp_worker.operations.plan import latest_versions, read_plan, runs_of_plan
+from isp_worker.operations.runs import RunStatus, progress_text, run_statuses, run_table
+from isp_worker.operations.schedule import ScheduleTable, outdated_lines
+from isp_worker.reading.log import read_log
+from isp_worker.replay.pairing import pair_results
 from isp_worker.replay.run_names import short_name
 from isp_worker.report.write import write_report
 from isp_worker.schedule.wording import counted
@@ -36,6 +36,8 @@ LOG, RESULTS, REPORT, WORKER_LOG = "log.jsonl", "results.jsonl", "report.html", 
 _CONFIGURATION = {"mip_gap_eur": GAP_EUR, "stop_when_stalled": True}
 _POLL_S = 0.2
 _RECEIPTS_S = 30
+# Of the plan, as much as fits a screen.
+_PLANTS_SHOWN, _PERIODS_SHOWN, _WIDTH = 8, 10, 80
 
 Say = Callable[[str], None]
 
@@ -69,11 +71,8 @@ def greek_day() -> Scenario:
 class Played:
     """What the demo shows at its end."""
 
-    runs: list[RunStatus]
-    calendar: Calendar
-    last: tuple[RunInput, RunResult]
-    # The runs that made the plan before the last.
-    earlier: list[SolvedRun]
+    lines: list[Line]
+    has_failed: bool
 
 
 def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable[[], None] = lambda: None) -> Played:
@@ -101,11 +100,26 @@ def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable
         update("writing the report")
         _write_lines(out / LOG, export_day(view, day))
         _write_lines(out / RESULTS, filter(None, (view.result_event(run.run_id) for run in runs)))
-        pairs = [(run_input, result) for run_input, result in view.day_runs(day) if result is not None]
-        calendar, earlier = view.fold().calendar(day), runs_of_plan(view, day, view.runs(day)[-1].sequence)
+        plan = read_plan(view, day)
+        lines = [*run_table(runs, view.fold().calendar(day)), Line()]
+        if plan:
+            lines += [*_plan_lines(view, day), *outdated_lines(plan.outdated, day)]
     may_end()
-    write_report(pairs, out / REPORT, note=scenario.data_note)
-    return Played(runs, calendar, pairs[-1], earlier)
+    loaded = pair_results(read_log(out / LOG), read_log(out / RESULTS), None, later_gates=True)
+    outdated = [reason.message for reason in plan.outdated or ()] if plan else None
+    write_report(loaded, out / REPORT, note=scenario.data_note, outdated=outdated)
+    return Played(lines, any(run.state == "failed" for run in runs))
+
+
+def _plan_lines(view: ServerView, day: dt.date) -> list[Line]:
+    """Shows the plan as `isp plan` does: the largest plants, from just before the last run begins."""
+    *earlier, plan = latest_versions(view, day)
+    first = max(plan.runs[-1].first_period - 2, plan.runs[0].first_period)
+    periods = range(first, plan.period_count + 1)[:_PERIODS_SHOWN]
+    largest = sorted(plan.entities, key=lambda name: -max(mw or 0 for mw in plan.entities[name].mw))[:_PLANTS_SHOWN]
+    results = {result.run_id: result for _, result in runs_of_plan(view, day)}
+    table = ScheduleTable(plan, next(iter(earlier), None), f"version {plan.version - 1}", periods, largest, results)
+    return table.as_lines(f"The plan, version {plan.version}: its largest plants", _WIDTH, first)
 
 
 def _send_events(view: ServerView, scenario: Scenario, may_end: Callable[[], None]) -> dt.date:

@@ -11,7 +11,7 @@ from isp_worker.day.run_input import CapacityOffer, Constraint, EntityInput, For
 from isp_worker.day.triggers import REQUESTED_SETTINGS
 from isp_worker.schedule.run import RunTimeline, unit_of
 from isp_worker.schedule.timeline import Period
-from isp_worker.schedule.totals import cost_by_part, shortfall_changes, surplus_cost_in
+from isp_worker.schedule.totals import bounded_cost, cost_by_part, range_text, shortfall_changes, surplus_cost_in
 from isp_worker.schedule.wording import NOTICEABLE, between, figure, limits_text, money, peak_periods, reserve_name
 
 # A line, after the weight by which it ranks.
@@ -87,7 +87,9 @@ def _cost(before: RunTimeline, after: RunTimeline, periods: range) -> str:
     ranked = sorted(moved.items(), key=lambda item: -abs(item[1]))
     most = [f"{name} {'+' if eur > 0 else ''}{money(eur)}" for name, eur in ranked if abs(eur) > NOTICEABLE]
     line = f"Cost of {after.clock.periods(periods)}: {money(sum(old.values()))} → {money(sum(new.values()))} EUR"
-    return f"{line}; most of all {listed(most[:_MOST_CHANGES])}." if most else f"{line}."
+    line += f"; most of all {listed(most[:_MOST_CHANGES])}." if most else "."
+    difference = bounded_cost(sum(new.values()), after.result).minus(bounded_cost(sum(old.values()), before.result))
+    return f"{line} {range_text(difference)}".rstrip()
 
 
 def _changed_statuses(clock: ClockTimes, name: str, pairs: list[tuple[Period, Period]]) -> Iterator[_Change]:
@@ -282,7 +284,16 @@ def _fields(subject: str, old: msgspec.Struct, new: msgspec.Struct) -> Iterator[
     if old != new:
         for path, was, now in _differences("", msgspec.to_builtins(old), msgspec.to_builtins(new)):
             if path not in ("revision", "effective_from"):
-                yield f"{subject} {path}: {msgspec.json.encode(was).decode()} → {msgspec.json.encode(now).decode()}."
+                yield f"{subject} {path}: {_plain(was)} → {_plain(now)}."
+
+
+def _plain(value: Any) -> str:
+    """Words a setting without JSON's brackets and quotes. In a list, a gate or a mode goes by its name."""
+    if isinstance(value, dict):
+        return str(value.get("name") or ", ".join(f"{key} {_plain(item)}" for key, item in value.items()) or "none")
+    if isinstance(value, list | tuple):
+        return "; ".join(map(_plain, value)) or "none"
+    return "none" if value is None else msgspec.json.encode(value).decode().strip('"')
 
 
 def _differences(path: str, old: Any, new: Any) -> Iterator[tuple[str, Any, Any]]:

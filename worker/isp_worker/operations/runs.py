@@ -13,6 +13,7 @@ from isp_worker.operations.lines import Line, duration, period_at
 from isp_worker.replay.narration import meaningful_bound
 from isp_worker.replay.run_names import short_name
 from isp_worker.schedule.wording import counted, figure
+from isp_worker.store import keys
 from isp_worker.store.records import Heartbeat, RunRecord
 from isp_worker.store.view import ServerView
 
@@ -57,6 +58,16 @@ def run_statuses(view: ServerView, records: Sequence[RunRecord]) -> list[RunStat
     now, workers = view.now(), view.workers()
     under_way = [run.run_id for run in view.open_runs() if run.state == "leased"]
     return [_status(record, now, workers, under_way) for record in records]
+
+
+def days_by_last_run(view: ServerView) -> list[dt.date]:
+    """Returns the days that have a run, ending with that of the run that was triggered last."""
+    days = view.fold().known_days()
+    with view.client.pipeline(transaction=False) as pipeline:
+        for day in days:
+            pipeline.zrange(keys.runs(day), -1, -1, withscores=True)
+        sequences = {day: last[0][1] for day, last in zip(days, pipeline.execute(), strict=True) if last}
+    return sorted(sequences, key=lambda day: sequences[day])
 
 
 def with_stop_rule(view: ServerView, request: RunRequested) -> RunRequested:

@@ -31,7 +31,9 @@ SURPLUS = Style(VERMILION, "x")
 CHARGING = Style(GREEN)
 STATUS_STYLES: dict[str, Style] = {
     "on": Style(BLUE),
+    "idle": Style("#b9d7ea"),
     "charging": CHARGING,
+    "consuming": Style(GREEN, "\\"),
     "sync": Style(YELLOW, "."),
     "soak": Style(ORANGE),
     "transition": Style(PURPLE, "x"),
@@ -114,7 +116,24 @@ class SpanChart(msgspec.Struct, frozen=True, tag="spans"):
     groups: list[SpanGroup]
 
 
-Chart = SeriesChart | SpanChart
+class GridRow(msgspec.Struct, frozen=True):
+    """A value for each period. A state colours its cell; the rows of one group are added up under its name."""
+
+    name: str
+    group: str
+    values: list[float | None]
+    states: list[str]
+
+
+class GridChart(msgspec.Struct, frozen=True, tag="grid"):
+    """A table over time, of which the page shows as many periods as fit."""
+
+    title: str
+    axis: TimeAxis
+    rows: list[GridRow]
+
+
+Chart = SeriesChart | SpanChart | GridChart
 
 
 class TextTable(NamedTuple):

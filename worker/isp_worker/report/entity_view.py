@@ -34,7 +34,7 @@ def _view(run: RunFigures, name: str) -> EntityView:
     timeline = run.entities[name]
     found = [_output(run, timeline)]
     if timeline.registration.storage:
-        found.append(_stored_energy(run, [timeline], f"Energy stored in {name}"))
+        found.append(stored_energy(run, [timeline], f"Energy stored in {name}"))
     awards = []
     for product in PRODUCTS:
         service, mw = product.split("_")[0], timeline.schedule.capacity_mw[product]
@@ -126,14 +126,14 @@ def storage_section(run: RunFigures) -> Section:
         bars("Charging", charts.CHARGING, run.total([min(p.mw, 0) for p in own] for own in periods)),
         line("Baseline", Style(charts.BLACK), run.total([p.declared.baseline for p in own] for own in periods)),
     ]
-    found = [series_chart(run, "Output", "MW", output, 235), _stored_energy(run, run.batteries, "Stored energy")]
+    found = [series_chart(run, "Output", "MW", output, 235), stored_energy(run, run.batteries, "Stored energy")]
     headings = ("Battery", "Usable range", "At the start", "Lowest", "Highest", "At the end", "Charged", "Discharged")
     table = TextTable(headings, rows, range(1, len(headings)))
     caption = "The charts add up all batteries, with charging below zero. The table is in MWh."
     return Section("Storage", caption, found if run.batteries else [], two_columns=True, table=table)
 
 
-def _stored_energy(run: RunFigures, fleet: list[EntityTimeline], title: str) -> SeriesChart:
+def stored_energy(run: RunFigures, fleet: list[EntityTimeline], title: str) -> SeriesChart:
     """Returns the batteries' joint energy against their usable range. One battery alone also shows its limits."""
     storages, count = [each.registration.storage for each in fleet if each.registration.storage], len(run.periods)
     series = [

@@ -69,6 +69,12 @@ class RunFigures(RunTimeline):
     def constraint_prices(self, name: str) -> list[float | None]:
         return [self.constraint_price(name, period) for period in self.periods]
 
+    def constraint_unit(self, name: str) -> str:
+        terms = self.run_input.constraints[name].terms
+        if not any(term.on for term in terms):
+            return "MW"
+        return "" if any(term.mw or term.award_coefficients() for term in terms) else "units on"
+
 
 def fuel_of(timeline: EntityTimeline) -> str:
     """Returns an entity's fuel, or its category if it has none."""
@@ -76,10 +82,14 @@ def fuel_of(timeline: EntityTimeline) -> str:
 
 
 def state_in(p: Period) -> str:
-    """Returns the status, but `unavailable` where an entity must be off and `charging` where a battery charges."""
+    """Returns the status, but `unavailable` where an entity must be off, and what one that is on does."""
     if p.status == "off" and not p.declared.ranges:
         return "unavailable"
-    return "charging" if p.timeline.registration.storage and p.mw < -NOTICEABLE else p.status
+    if p.status != "on" or p.mw >= NOTICEABLE:
+        return p.status
+    if p.mw > -NOTICEABLE:
+        return "idle"
+    return "charging" if p.timeline.registration.storage else "consuming"
 
 
 def declared_stored_limits(timeline: EntityTimeline) -> tuple[Sequence[float | None], Sequence[float | None]]:

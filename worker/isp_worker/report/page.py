@@ -4,6 +4,7 @@ import base64
 import functools
 import gzip
 import importlib.metadata
+from collections.abc import Sequence
 from importlib.resources import files
 
 import jinja2
@@ -15,9 +16,10 @@ from isp_worker.report.charts import Chart, SeriesChart, fuel_styles
 from isp_worker.report.comparison import day_charts
 from isp_worker.report.entity_view import busiest_entity, entity_views
 from isp_worker.report.figures import fuel_of
-from isp_worker.report.runs import ReportedRun, day_summaries
-from isp_worker.report.sections import system_sections
-from isp_worker.schedule.wording import counted, page_amount, page_number
+from isp_worker.report.runs import ReportedDay, ReportedRun
+from isp_worker.report.sections import plan_sections, reserve_holders, system_sections
+from isp_worker.schedule.totals import range_text
+from isp_worker.schedule.wording import counted, exact, page_amount, page_number, reserve_name
 
 STAGE_MEANINGS: dict[Stage, str] = {
     "none": "no rule was relaxed",
@@ -36,22 +38,25 @@ ENDINGS = {
 }
 
 
-def render_page(runs: list[ReportedRun], *, note: str | None, changes_first: bool) -> str:
-    """Returns the page. With `changes_first`, what changed in each run stands above its charts."""
+def render_page(
+    days: list[ReportedDay], *, note: str | None, left_out: list[str], outdated: Sequence[str] | None
+) -> str:
     charts: list[Chart] = []
+    runs = [run for day in days for run in day.runs]
     schedules = [run.schedule for run in runs if run.schedule]
     fuels = fuel_styles(fuel_of(timeline) for schedule in schedules for timeline in schedule.entities.values())
-    days = day_summaries(runs)
     environment = template_environment(charts)
     environment.globals.update(sections=functools.partial(system_sections, fuels=fuels), busiest_entity=busiest_entity)
+    environment.globals.update(plan_sections=functools.partial(plan_sections, fuels=fuels), holders=reserve_holders)
     entities = [entity_views(run.schedule) if run.schedule else [] for run in runs]
     return environment.get_template("page.html.j2").render(
         runs=runs,
-        anchors={run.result.run_id: f"run-{place}" for place, run in enumerate(runs, 1)},
+        anchors={run: f"run-{place}" for place, run in enumerate(runs, 1)},
         days=days,
         day_charts={summary.day: _day_charts(summary.runs) for summary in days},
         note=note,
-        changes_first=changes_first,
+        left_out=left_out,
+        outdated=outdated,
         version=importlib.metadata.version("isp-worker"),
         style=asset("page.css"),
         script="\n".join(map(asset, ("charts.js", "page.js"))),
@@ -91,6 +96,7 @@ def template_environment(charts: list[Chart], *other_packages: str) -> jinja2.En
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(number=page_number, amount=page_amount, signed=_signed, counted=counted)
+    environment.filters.update(exact=exact, reserve_name=reserve_name, range_text=range_text)
     environment.globals.update(add_chart=add_chart, grouped_warnings=_grouped_warnings, uncounted=_uncounted)
     environment.globals.update(STAGE_MEANINGS=STAGE_MEANINGS, ENDINGS=ENDINGS)
     return environment

@@ -1,69 +1,61 @@
-"""Prepares the runs of a report: names each, audits it again, pairs it with another, and sums up each day."""
+"""Prepares the days and runs of a report: names each run, audits it again, and pairs it with another."""
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
-from isp_contracts.results import STAGES, Finding, RunCompleted, RunResult, Stage
+from msgspec.structs import replace
+
+from isp_contracts.results import Finding, RunCompleted, RunFailed, RunResult
 from isp_worker.audit import audit_result, shape_findings
-from isp_worker.day.in_force import pieces
+from isp_worker.day.in_force import Standing
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain import input_changes
 from isp_worker.explain.stage import describe_shortfall, explain_stage_fully
-from isp_worker.plan.versions import lay_out
-from isp_worker.report.comparison import Comparison, have_same_periods
-from isp_worker.report.figures import Clock, RunFigures, name_with_area
+from isp_worker.replay.pairing import LoadedRuns
+from isp_worker.report.comparison import Comparison, first_shared_periods, have_same_periods
+from isp_worker.report.figures import Clock, RunFigures
+from isp_worker.report.plans import PlanFigures
 from isp_worker.schedule.initial import with_initial_states
-from isp_worker.schedule.instructions import instruction_lines
-from isp_worker.schedule.totals import Totals, totals_of
-
-Runs = Sequence[tuple[RunInput, RunResult]]
-
-
-class ShortfallRow(NamedTuple):
-    """One deficit, surplus or limitation, over all the periods that have it."""
-
-    what: str
-    peak: float
-    unit: str
-    hours: str
-    # Only for energy: a reserve that is short delivers none.
-    mwh: float | None
-    # Limitation within `max_limitation`, which needs no relaxation.
-    permitted: bool
-    sentence: str
 
 
 class Changes(NamedTuple):
-    """How a run differs from the one named in `against`."""
+    """How a run or a plan differs from the one that `against` names."""
 
     against: str
-    before: RunResult
-    inputs: list[str]
-    # None unless both runs have a schedule, over periods of the same length.
-    comparison: Comparison | None
+    # The ids of its runs.
+    against_ids: str = ""
+    # Why nothing was compared, or why the comparison cannot be trusted.
+    remarks: tuple[str, ...] = ()
+    inputs: list[str] | None = None
+    comparison: Comparison | None = None
 
 
-@dataclass
+@dataclass(eq=False)
 class ReportedRun:
     """A run with what the report says about it. Each part is worked out when it is first asked for."""
 
     input: RunInput
-    result: RunResult
+    # None if the results lack it, or it cannot be read.
+    result: RunResult | None
     label: str
-    # An operator took it back, so later runs do not start from it.
-    discarded: bool = False
-    draft: bool = False
-    # The run that it is compared with, and the words that name that run.
-    compared_with: "tuple[ReportedRun, str] | None" = None
+    standing: Standing
+    changes: Changes | None = None
+
+    @property
+    def run_id(self) -> str:
+        return (self.result or self.input).run_id
+
+    @property
+    def discarded(self) -> bool:
+        return self.standing.discarded is not None
 
     @property
     def is_in_force(self) -> bool:
-        return self.schedule is not None and not (self.discarded or self.draft)
+        return self.schedule is not None and self.standing.is_in_force()
 
     @cached_property
     def covers(self) -> str:
@@ -79,119 +71,125 @@ class ReportedRun:
         return RunFigures(self.input, with_initial_states(self.input, self.result))
 
     @cached_property
+    def plan(self) -> PlanFigures | None:
+        """The plan that it makes alone."""
+        return PlanFigures([self.schedule]) if self.schedule else None
+
+    @cached_property
     def findings(self) -> list[Finding]:
         """Those of a fresh audit or, for a failed run, those that it published."""
         if isinstance(self.result, RunCompleted):
             return audit_result(self.input, self.result)
-        return self.result.findings or []
+        return (self.result and self.result.findings) or []
 
     @cached_property
-    def totals(self) -> Totals | None:
-        return totals_of((self.schedule, self.schedule.periods)) if self.schedule else None
-
-    @cached_property
-    def shortfalls(self) -> list[ShortfallRow]:
-        """The gravest first."""
-        if self.schedule is None:
-            return []
-        rows = []
-        for short in self.schedule.shortfalls:
-            if short.reserve:
-                what, mwh = f"{name_with_area(short.reserve)} short", None
-            else:
-                what = f"{'Deficit' if short.sign > 0 else 'Surplus'} in {short.area}"
-                mwh = sum(short.amounts.values()) * self.schedule.hours
-            hours, sentence = self.schedule.clock.spans(short.amounts), describe_shortfall(self.schedule, short)
-            peak, permitted = max(short.amounts.values()), not short.beyond_permitted
-            rows.append(ShortfallRow(what, peak, short.unit, hours, mwh, permitted, sentence))
-        return rows
+    def shortfall_sentences(self) -> list[str]:
+        return [describe_shortfall(self.schedule, short) for short in self.schedule.shortfalls] if self.schedule else []
 
     @cached_property
     def causes(self) -> list[str]:
         """The explanation of `isp explain`, less the lines that the table of shortfalls says already."""
-        if self.schedule is None or (not self.shortfalls and self.schedule.result.relaxation_stage == "none"):
+        if self.plan is None or (not self.plan.shortfalls() and self.plan.stage == "none"):
             return []
-        in_table = {row.sentence for row in self.shortfalls}
-        return [line for line in explain_stage_fully(self.schedule) if line not in in_table]
-
-    @cached_property
-    def starts_and_stops(self) -> list[str]:
-        return instruction_lines(lay_out(self.input, [(self.input, self.schedule.result)])) if self.schedule else []
-
-    @cached_property
-    def changes(self) -> Changes | None:
-        if self.compared_with is None:
-            return None
-        before, against = self.compared_with
-        comparison = None
-        if before.schedule and self.schedule and have_same_periods(before.input, self.input):
-            comparison = Comparison(before.schedule, self.schedule)
-        return Changes(against, before.result, input_changes(before.input, self.input), comparison)
+        return [line for line in explain_stage_fully(self.plan.last) if line not in self.shortfall_sentences]
 
 
-def reported_runs(
-    runs: Runs, compare_with: Runs = (), discarded: Collection[str] = (), drafts: Collection[str] = ()
-) -> list[ReportedRun]:
-    """Returns the runs in order of day, then of trigger.
+class ReportedDay:
+    """One day's runs, and the plan that they leave."""
 
-    Each is compared with the run of the same name in `compare_with`, or else with the last one before it that has a
-    schedule and whose id is in neither `discarded` nor `drafts`.
-    """
-    reported, others = _labelled(runs, discarded, drafts), _labelled(compare_with, (), ())
-    for index, run in enumerate(reported):
-        if same_day := [other for other in others if other.input.day == run.input.day]:
-            other = next((other for other in same_day if other.label == run.label), same_day[-1])
-            run.compared_with = other, f"the compared log ({other.label})"
-        elif earlier := [other for other in reported[:index] if other.input.day == run.input.day]:
-            usable = (other for other in reversed(earlier) if other.is_in_force)
-            other = next(usable, earlier[-1])
-            run.compared_with = other, f"{other.label} (discarded)" if other.discarded else other.label
-    return reported
+    def __init__(self, day: dt.date, runs: list[ReportedRun]) -> None:
+        self.day, self.runs = day, runs
+        counted = [run for run in runs if run.is_in_force]
+        alike = [run for run in counted if have_same_periods(run.input, counted[-1].input)]
+        self.plan = PlanFigures([run.schedule for run in alike if run.schedule]) if alike else None
+        self.parts = self.plan.parts if self.plan else []
+        # The runs that give those parts, in the same order.
+        self.in_force = [run for run in alike if run.schedule in dict(self.parts)]
+        self.failed_runs = sum(run.result is not None and run.schedule is None for run in runs)
+        self.changes: Changes | None = None
 
 
-def _labelled(runs: Runs, discarded: Collection[str], drafts: Collection[str]) -> list[ReportedRun]:
+def reported_days(loaded: LoadedRuns, compare_with: LoadedRuns | None = None) -> list[ReportedDay]:
+    """Returns the days in order. Each run is compared with its like in `compare_with`, or with the run before it."""
+    days, others = _days(loaded), {day.day: day for day in _days(compare_with or LoadedRuns())}
+    for day in days:
+        if compare_with is not None:
+            _compare_days(others.get(day.day) or ReportedDay(day.day, []), day)
+            continue
+        for index, run in enumerate(day.runs):
+            earlier = [other for other in day.runs[:index] if other.result and other.standing.counts()]
+            if run.result and earlier:
+                other = next((other for other in reversed(earlier) if other.is_in_force), earlier[-1])
+                run.changes = _changes(other.label, [other], other.plan, run.input, run.plan)
+    return days
+
+
+def _days(loaded: LoadedRuns) -> list[ReportedDay]:
     """Names each run by its gate, and numbers a day's runs of the same kind."""
+    runs: list[tuple[RunInput, RunResult | None]] = [*loaded.runs, *((each, None) for each in loaded.without_result)]
+    runs.sort(key=lambda run: (run[0].day, loaded.standings[run[0].run_id].sequence))
     labelled, seen = [], Counter[object]()
     counts = Counter((run_input.day, run_input.kind) for run_input, _ in runs)
-    for run_input, result in sorted(runs, key=lambda run: run[0].day):
+    for run_input, result in runs:
         key = (run_input.day, run_input.kind)
         seen[key] += 1
         label = "Ad hoc run" if run_input.request else run_input.kind
         if counts[key] > 1:
             label += f" {seen[key]}"
-        labelled.append(
-            ReportedRun(run_input, result, label, run_input.run_id in discarded, run_input.run_id in drafts)
-        )
-    return labelled
+        labelled.append(ReportedRun(run_input, result, label, loaded.standings[run_input.run_id]))
+    return [ReportedDay(day, list(own)) for day, own in groupby(labelled, lambda run: run.input.day)]
 
 
-class DaySummary(NamedTuple):
-    """One day's runs, and the figures of the schedule that they leave in force."""
-
-    day: dt.date
-    runs: list[ReportedRun]
-    # Those of which some periods are still in force, the last first.
-    in_force: list[ReportedRun]
-    # The highest stage among those. It and the totals are None if no run has a schedule.
-    stage: Stage | None
-    totals: Totals | None
-
-    @property
-    def failed_runs(self) -> int:
-        return sum(run.schedule is None for run in self.runs)
-
-
-def day_summaries(runs: list[ReportedRun]) -> list[DaySummary]:
-    """Sums up each day. Each period counts once, as the last run that covers it scheduled it."""
-    return [_summary(day, list(own)) for day, own in groupby(runs, lambda run: run.input.day)]
+def _compare_days(other: ReportedDay, day: ReportedDay) -> None:
+    if day.plan and other.plan:
+        latest = replace(day.plan.last.run_input, first_period=day.plan.periods.start)
+        day.changes = _changes("the compared log's plan", other.in_force, other.plan, latest, day.plan)
+    else:
+        lacking = "The compared log" if day.plan else "This log"
+        day.changes = Changes("the compared log", remarks=(f"{lacking} has no plan of this day: nothing is compared.",))
+    for run in day.runs:
+        if like := _like(run, day.runs, other.runs):
+            run.changes = _changes(f"the compared log ({like.label})", [like], like.plan, run.input, run.plan)
+        else:
+            why = "This run is discarded" if run.discarded else "The compared log has no like run that is not discarded"
+            run.changes = Changes("the compared log", remarks=(f"{why}, so it is not compared.",))
 
 
-def _summary(day: dt.date, runs: list[ReportedRun]) -> DaySummary:
-    counted = [run for run in runs if run.is_in_force]
-    by_id = {run.input.run_id: run for run in counted if have_same_periods(run.input, counted[-1].input)}
-    first_periods = [(run_id, run.input.first_period) for run_id, run in by_id.items()]
-    shares = pieces(first_periods, counted[-1].input.period_count if counted else 0)[::-1]
-    in_force = [by_id[piece.run_id] for piece in shares]
-    stretches = [(run.schedule, piece.periods) for run, piece in zip(in_force, shares, strict=True) if run.schedule]
-    stage = max((schedule.result.relaxation_stage for schedule, _ in stretches), key=STAGES.index, default=None)
-    return DaySummary(day, runs, in_force, stage, totals_of(*stretches) if stretches else None)
+def _like(run: ReportedRun, own: list[ReportedRun], others: list[ReportedRun]) -> ReportedRun | None:
+    """Returns the other log's run of the same gate or request, unless either is discarded.
+
+    Two imports give one request different ids. So requests also pair if no others ask for the same period and reason.
+    """
+
+    def asked_alike(runs: list[ReportedRun]) -> list[ReportedRun]:
+        left = [each for each in runs if each.input.request and each.input.run_id not in shared and not each.discarded]
+        asked = run.input.first_period, run.input.reason
+        return [each for each in left if (each.input.first_period, each.input.reason) == asked]
+
+    shared = {each.input.run_id for each in own} & {each.input.run_id for each in others}
+    found = [each for each in others if each.input.run_id == run.input.run_id]
+    if asked_alike(own) == [run]:
+        found = asked_alike(others)
+    return found[0] if len(found) == 1 and not (run.discarded or found[0].discarded) else None
+
+
+def _changes(
+    against: str, runs: list[ReportedRun], before: PlanFigures | None, run_input: RunInput, after: PlanFigures | None
+) -> Changes:
+    """Compares an input and its plan with the earlier `runs`, which make the plan `before`."""
+    remarks, comparison, last = [], None, runs[-1]
+    if isinstance(last.result, RunFailed):
+        remarks.append(f"That run failed with {last.result.code}, so there is no schedule to compare.")
+    elif last.result is None:
+        remarks.append("That run has no result, so there is no schedule to compare.")
+    elif faulty := [run for run in runs if run.findings]:
+        finding = faulty[0].findings[0].message
+        remarks.append(f"The other side fails its audit, so do not rely on this comparison: {finding}")
+    if before and after:
+        if first_periods := first_shared_periods(before, after):
+            comparison = Comparison(before, after, *first_periods)
+        if not have_same_periods(last.input, run_input):
+            compared = "only totals are" if comparison else "nothing is"
+            remarks.append(f"The two have different periods, so {compared} compared.")
+    inputs = input_changes(replace(last.input, first_period=runs[0].input.first_period), run_input)
+    return Changes(against, ", ".join(run.run_id for run in runs), tuple(remarks), inputs, comparison)

@@ -1,18 +1,22 @@
-"""Draws a whole run: balance, output, commitment, reserves, flows, prices, energy limits and generic constraints."""
+"""Draws a plan or a whole run: balance, output, commitment, reserves, flows, prices, limits and constraints."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from itertools import groupby
 
-from isp_contracts.common import SYSTEM
+from msgspec.structs import replace
+
+from isp_contracts.common import PRODUCTS, SYSTEM
 from isp_worker.day.clock_times import listed
 from isp_worker.day.run_input import Constraint
 from isp_worker.explain.constraints import kept_on_by
 from isp_worker.report import charts
 from isp_worker.report.charts import Chart, Section, Span, SpanChart, SpanGroup, Style, bars, line, series_chart
-from isp_worker.report.entity_view import storage_section
+from isp_worker.report.entity_view import storage_section, stored_energy
 from isp_worker.report.figures import RunFigures, fuel_of, name_with_area, state_in
+from isp_worker.report.plans import PlanFigures
 from isp_worker.schedule.run import RAMP_PRODUCTS, Reserve, provided, unit_of
 from isp_worker.schedule.timeline import DOWNWARD, UPWARD, EntityTimeline
+from isp_worker.schedule.totals import uncovered_mw
 from isp_worker.schedule.wording import is_zero, page_amount, reserve_name
 
 # More lines could not be told apart.
@@ -23,7 +27,11 @@ ROWS_PER_CHART = 60
 MOST_CONSTRAINTS = 24
 _MOST_TERMS = 8
 
-_BALANCE = "Imbalance and the energy that covers it"
+_BALANCE = (
+    "Imbalance and the energy that covers it",
+    "Balancing energy by fuel. Above zero the system is short and energy is upward. Bars add up to the line.",
+)
+_OUTPUT = ("Output", "The entities' output by fuel. Charging, pumping and consumption are below zero, and hatched.")
 
 
 def system_sections(run: RunFigures, fuels: dict[str, Style]) -> list[Section]:
@@ -35,16 +43,8 @@ def system_sections(run: RunFigures, fuels: dict[str, Style]) -> list[Section]:
     idle = [name for name, timeline in run.entities.items() if _is_idle(timeline)]
     named = ", ".join(idle) if len(idle) <= 30 else f"{len(idle)} entities"
     sections = [
-        Section(
-            _BALANCE,
-            "Balancing energy by fuel. Above zero the system is short and energy is upward. Bars add up to the line.",
-            [_balance(run, area, fuels, title, 320) for area, title in areas.items()],
-        ),
-        Section(
-            "Output",
-            "The entities' output by fuel. Charging, pumping and consumption are below zero.",
-            _output(run, fuels, "", 300),
-        ),
+        Section(*_BALANCE, [_balance(run, area, fuels, title) for area, title in areas.items()]),
+        Section(*_OUTPUT, _unless_empty(output_by_fuel(run, fuels))),
         Section(
             "Commitment",
             "A blank is off. Where an entity has several modes, the bar names the one that it is in."
@@ -72,20 +72,68 @@ def system_sections(run: RunFigures, fuels: dict[str, Style]) -> list[Section]:
     return [section for section in sections if section.charts]
 
 
-def overview_sections(run: RunFigures) -> list[Section]:
-    """Returns the few charts that fit one screen: balance, output, the thermal units' commitment and storage."""
-    fuels = charts.fuel_styles(map(fuel_of, run.entities.values()))
-    thermal = [timeline for timeline in run.entities.values() if timeline.registration.category == "thermal"]
-    overview = [_balance(run, SYSTEM, fuels, _BALANCE, 260), *_output(run, fuels, "Output", 260)]
+def plan_sections(plan: PlanFigures, fuels: dict[str, Style]) -> list[Section]:
+    stored = joined_chart(plan, lambda run: stored_energy(run, run.batteries, ""))
     sections = [
-        Section("", "", overview, two_columns=True),
-        Section("Commitment of the thermal units", "", _commitment(run, thermal)),
-        storage_section(run),
+        Section(*_OUTPUT, _unless_empty(joined_chart(plan, lambda run: output_by_fuel(run, fuels)))),
+        Section("MW by plant", "A plant that stays at 0 MW is left out.", [plant_grid(plan)]),
+        Section(*_BALANCE, [joined_chart(plan, lambda run: _balance(run, SYSTEM, fuels, ""))]),
+        Section("Stored energy", "All batteries together.", [stored] if plan.last.batteries else []),
     ]
     return [section for section in sections if section.charts]
 
 
-def _balance(run: RunFigures, area: str, fuels: dict[str, Style], title: str, height: int) -> Chart:
+def joined_chart(plan: PlanFigures, draw: Callable[[RunFigures], charts.SeriesChart]) -> charts.SeriesChart:
+    """Draws each run of a plan, and keeps of its series the periods that it gives."""
+    drawn, series = [draw(run) for run, _ in plan.parts], []
+    for chart, (run, periods) in zip(drawn, plan.parts, strict=True):
+        before, after = periods.start - plan.periods.start, run.periods.stop - periods.stop
+        for one in chart.series:
+            kept = one.values[: len(one.values) - after]
+            series.append(replace(one, values=[*[None] * before, *kept, *[None] * after]))
+    return replace(drawn[0], series=series)
+
+
+def plant_grid(plan: PlanFigures) -> charts.GridChart:
+    """Lists each plant's MW, by fuel with the thermal units first, then the stored energy and what is uncovered."""
+    rows = []
+    for name, periods in sorted(plan.entities.items(), key=lambda item: (_place(item[1][-1].timeline), item[0])):
+        if not is_zero(p.mw for p in periods):
+            states = dict.fromkeys(plan.periods, "") | {p.number: state_in(p) for p in periods}
+            mw = plan.layout.entities[name].mw[plan.periods.start - 1 :]
+            rows.append(charts.GridRow(name, fuel_of(periods[-1].timeline), mw, list(states.values())))
+    totals = [
+        ("Stored, MWh", "", plan.joined(lambda run: run.total(each.stored_levels for each in run.batteries))),
+        ("Deficit", "short", plan.joined(lambda run: uncovered_mw(run.result).deficit)),
+        ("Surplus", "surplus", plan.joined(lambda run: uncovered_mw(run.result).surplus)),
+    ]
+    for name, state, values in totals:
+        if not is_zero(values):
+            rows.append(charts.GridRow(name, "", list(values), [state] * len(values)))
+    return charts.GridChart("", charts.time_axis(plan.first), rows)
+
+
+def reserve_holders(plan: PlanFigures) -> charts.TextTable:
+    """Lists for each product who holds it, the largest holder first."""
+    rows: list[tuple[str, ...]] = []
+    for product in PRODUCTS:
+        held = {name: sum(p.awards[product] for p in own) * plan.hours for name, own in plan.entities.items()}
+        holders = sorted((name for name in held if not is_zero([held[name]])), key=lambda name: -held[name])
+        if holders:
+            named = " · ".join(f"{name}\N{NO-BREAK SPACE}{page_amount(held[name])}" for name in holders)
+            rows.append((reserve_name(product), page_amount(sum(held.values())), named))
+    return charts.TextTable(("Product", "In all", "Holders"), rows, range(1, 2))
+
+
+def _place(timeline: EntityTimeline) -> tuple[bool, bool, str]:
+    return timeline.registration.category != "thermal", timeline.registration.storage is not None, fuel_of(timeline)
+
+
+def _unless_empty(chart: charts.SeriesChart) -> list[Chart]:
+    return [chart] if chart.series else []
+
+
+def _balance(run: RunFigures, area: str, fuels: dict[str, Style], title: str) -> charts.SeriesChart:
     """Draws the imbalance of a zone or the system, with bars that add up to it."""
     result, zones = run.result, run.zones_in(area)
     up, down = run.balancing_energy(area)
@@ -96,15 +144,15 @@ def _balance(run: RunFigures, area: str, fuels: dict[str, Style], title: str, he
         bars("Surplus", charts.SURPLUS, run.total(result.surplus_mw[zone] for zone in zones), -1),
         line("Imbalance", Style(charts.BLACK), run.total(result.imbalance_mw[zone] for zone in zones)),
     ]
-    return series_chart(run, title, "MW", series, height)
+    return series_chart(run, title, "MW", series, 320)
 
 
-def _output(run: RunFigures, fuels: dict[str, Style], title: str, height: int) -> list[Chart]:
-    """Draws the output by fuel, if there is any. What one entity takes is not netted against what another gives."""
+def output_by_fuel(run: RunFigures, fuels: dict[str, Style], height: int = 300) -> charts.SeriesChart:
+    """Draws the output by fuel. What one entity takes is not netted against what another gives."""
     given, taken = run.by_fuel(SYSTEM, lambda p: max(p.mw, 0)), run.by_fuel(SYSTEM, lambda p: min(p.mw, 0))
-    series = [bars(fuel, fuels[fuel], side[fuel]) for fuel in given for side in (given, taken)]
-    chart = series_chart(run, title, "MW", series, height)
-    return [chart] if chart.series else []
+    series = [bars(fuel, fuels[fuel], mw) for fuel, mw in given.items()]
+    series += [bars(fuel, Style(fuels[fuel].colour, "|"), mw) for fuel, mw in taken.items()]
+    return series_chart(run, "", "MW", series, height)
 
 
 def _is_idle(timeline: EntityTimeline) -> bool:
@@ -114,7 +162,7 @@ def _is_idle(timeline: EntityTimeline) -> bool:
 def _commitment(run: RunFigures, timelines: list[EntityTimeline]) -> list[Chart]:
     """Draws a row of statuses for each of these entities that is not off throughout, thermal units first."""
     rows = [timeline for timeline in timelines if not _is_idle(timeline)]
-    rows.sort(key=lambda timeline: (timeline.registration.category != "thermal", fuel_of(timeline)))
+    rows.sort(key=_place)
     return [_statuses(run, rows[start : start + ROWS_PER_CHART]) for start in range(0, len(rows), ROWS_PER_CHART)]
 
 
@@ -255,7 +303,4 @@ def _constraint_chart(run: RunFigures, name: str) -> Chart:
         line("At least", Style(charts.BLACK), [constraint.at_least if total else None for total in sums]),
         line("At most", Style(charts.BLACK, "dash"), [constraint.at_most if total else None for total in sums]),
     ]
-    unit = "MW"
-    if any(term.on for term in constraint.terms):
-        unit = "" if any(term.mw or term.award_coefficients() for term in constraint.terms) else "units on"
-    return series_chart(run, name, unit, series, 190)
+    return series_chart(run, name, run.constraint_unit(name), series, 190)

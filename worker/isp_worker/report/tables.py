@@ -1,17 +1,19 @@
 """Lists the report's figures as tidy tables: one row per observation, with the unit in each column's name."""
 
 import datetime as dt
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.results import Cost, RunCompleted
 from isp_worker.day.clock_times import calendar_of
+from isp_worker.report.comparison import Pair
 from isp_worker.report.figures import RunFigures, declared_stored_limits, fuel_of
-from isp_worker.report.runs import DaySummary, ReportedRun, day_summaries
+from isp_worker.report.runs import Changes, ReportedDay, ReportedRun
 from isp_worker.schedule.instructions import action_text, plant_instructions
 from isp_worker.schedule.run import provided, unit_of
-from isp_worker.schedule.totals import COST_PARTS, Totals
+from isp_worker.schedule.totals import COST_PARTS, Totals, cost_by_part
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -29,7 +31,7 @@ _OUTCOME = ("outcome", "relaxation_stage", "audit_findings", *_COSTS, "solver_st
 _TEXT_COLUMNS = {
     *("run_id", "kind", "reason", "timezone", "outcome", "relaxation_stage", "solver_status", "note", "runs_in_force"),
     *("code", "message", "local_time", "zone", "to_zone", "fuel", "entity", "entities", "status", "mode", "action"),
-    *("requirement", "unit", "declaration", "constraint", "figure", "against"),
+    *("requirement", "unit", "declaration", "constraint", "figure", "against", "outdated"),
 }
 _WHOLE_NUMBER_COLUMNS = {"period", "first_period", "period_minutes", "audit_findings", "runs", "failed_runs", "starts"}
 
@@ -44,14 +46,17 @@ class Table(NamedTuple):
     rows: Iterable[Row]
 
 
-def report_tables(runs: list[ReportedRun], note: str | None) -> list[Table]:
+def report_tables(days: list[ReportedDay], note: str | None, outdated: Sequence[str] | None = None) -> list[Table]:
     """Returns every table, also those with no row. Over several days, the summary by day comes first."""
 
     def of_runs(rows: Callable[[ReportedRun], Iterable[Row]]) -> Iterator[Row]:
-        return ((run.result.run_id, run.result.day, *row) for run in runs for row in rows(run))
+        return ((run.run_id, day.day, *row) for day in days for run in day.runs for row in rows(run))
 
     def of_schedules(rows: Callable[[RunFigures], Iterable[Row]]) -> Iterator[Row]:
         return of_runs(lambda run: rows(run.schedule) if run.schedule else ())
+
+    def of_days(rows: Callable[[ReportedDay], Iterable[Row]]) -> Iterator[Row]:
+        return ((day.day, *row) for day in days for row in rows(day))
 
     entity = ("status", "mode", "mw", "baseline_mw", "market_schedule_mw", "available_mw", "energy_up_mw")
     entity_values = (*entity, "energy_down_mw", *(f"{product}_mw" for product in PRODUCTS))
@@ -59,13 +64,12 @@ def report_tables(runs: list[ReportedRun], note: str | None) -> list[Table]:
     reserve = ("unit", "required", "provided", "limitation", "max_limitation", "price_eur_per_unit_h")
     flow = ("mw", "scheduled_mw", "max_mw", "max_reverse_mw")
     limit = ("entities", "max_mwh", "before_run_mwh", "in_run_mwh")
-    change = ("against", "before", "after", "change")
+    change = ("against", "before", "after", "change", "change_min", "change_max", "may_be_zero")
     stored = ("mw", "stored_mwh", "min_mwh", "max_mwh", "declared_min_mwh", "declared_max_mwh")
     constraint = ("sum", "at_least", "at_most", "missed_by", "price_eur_per_unit_h")
     run_values = (*_ASKED, *_OUTCOME, "note", "cost_surplus_eur", *_TOTALS, "discarded")
     day_values = ("runs", "failed_runs", "runs_in_force", "first_period", "relaxation_stage", "cost_total_eur")
-    days = day_summaries(runs)
-    by_day = Table("days", ("day",), (*day_values, *_TOTALS), map(_day, days))
+    by_day = Table("days", ("day",), (*day_values, *_TOTALS, "outdated"), of_days(lambda day: [_day(day, outdated)]))
     tables = [
         Table("runs", RUN, run_values, of_runs(lambda run: [_run(run, note)])),
         Table("messages", (*RUN, "kind", "code", "entity", "period"), ("message",), of_runs(_messages)),
@@ -75,13 +79,19 @@ def report_tables(runs: list[ReportedRun], note: str | None) -> list[Table]:
         Table("reserves", (*PERIOD, "zone", "requirement"), reserve, of_schedules(_reserves)),
         Table("flows", (*PERIOD, "zone", "to_zone"), flow, of_schedules(_flows)),
         Table("energy_limits", (*RUN, "declaration"), limit, of_schedules(_energy_limits)),
-        Table("changes", (*RUN, "entity", "figure"), change, of_runs(_changes)),
+        Table("changes", (*RUN, "entity", "figure"), change, of_runs(lambda run: _changes(run.changes))),
         Table("storage", (*PERIOD, "entity"), stored, of_schedules(_storage)),
         Table("constraints", (*PERIOD, "constraint"), constraint, of_schedules(_constraints)),
         Table("starts_and_stops", (*PERIOD, "entity"), ("action",), of_schedules(_starts_and_stops)),
         Table("entity_costs", (*RUN, "entity"), _COSTS, of_schedules(_entity_costs)),
     ]
-    return [by_day, *tables] if len(days) > 1 else [*tables, by_day]
+    # These came later, and a program may read the sheets by their place.
+    of_plans = [
+        Table("plan", (*PERIOD, "entity", "zone", "fuel"), (*entity_values, "stored_mwh"), _plan(days)),
+        Table("plan_costs", ("day", "entity"), _COSTS, of_days(_plan_costs)),
+        Table("plan_changes", ("day", "entity", "figure"), change, of_days(lambda day: _changes(day.changes))),
+    ]
+    return [by_day, *tables, *of_plans] if len(days) > 1 else [*tables, by_day, *of_plans]
 
 
 def data_frames(tables: list[Table], timezone: str) -> "dict[str, DataFrame]":
@@ -103,6 +113,8 @@ def data_frames(tables: list[Table], timezone: str) -> "dict[str, DataFrame]":
                 frame[name] = frame[name].astype("string")
             elif name in _WHOLE_NUMBER_COLUMNS:
                 frame[name] = frame[name].astype("Int64")
+            elif name == "may_be_zero":
+                frame[name] = frame[name].astype("boolean")
             else:
                 frame[name] = frame[name].astype(bool if name == "discarded" else float)
         frames[table.name] = frame
@@ -117,8 +129,8 @@ def _run(run: ReportedRun, note: str | None) -> Row:
         row += ["completed", result.relaxation_stage, len(run.findings), *_costs(result.cost_eur)]
         row += [solver.status, solver.gap, solver.bound_eur, solver.seconds, note, result.cost_eur.surplus]
     else:
-        row += [result.code, *[None] * (len(_OUTCOME) - 1), note, None]
-    return [*row, *_totals(run.totals), run.discarded]
+        row += [result.code if result else "no_result", *[None] * (len(_OUTCOME) - 1), note, None]
+    return [*row, *_totals(run.plan.totals if run.plan else None), run.discarded]
 
 
 def _costs(cost: Cost) -> Row:
@@ -129,24 +141,44 @@ def _totals(totals: Totals | None) -> Row:
     return [None if totals is None else round(getattr(totals, name), 6) for name in _TOTALS]
 
 
-def _day(summary: DaySummary) -> Row:
-    in_force = ", ".join(run.result.run_id for run in reversed(summary.in_force)) or None
-    first = summary.in_force[-1].input.first_period if summary.in_force else None
-    cost = round(summary.totals.cost_eur["total"], 2) if summary.totals else None
-    counts = len(summary.runs), summary.failed_runs
-    return [summary.day, *counts, in_force, first, summary.stage, cost, *_totals(summary.totals)]
+def _day(day: ReportedDay, outdated: Sequence[str] | None) -> Row:
+    row: list[Cell] = [len(day.runs), day.failed_runs]
+    if day.plan is None:
+        return [*row, None, None, None, None, *_totals(None), None]
+    row += [", ".join(run.run_id for run in day.in_force), day.plan.periods.start, day.plan.stage]
+    reasons = None if outdated is None else "; ".join(outdated) or "no"
+    return [*row, round(day.plan.totals.cost_eur["total"], 2), *_totals(day.plan.totals), reasons]
+
+
+def _plan(days: list[ReportedDay]) -> Iterator[Row]:
+    for day in days:
+        for run, periods in day.parts:
+            for name, timeline in run.entities.items():
+                stored: Sequence[Cell] = timeline.schedule.stored_mwh or [None] * len(periods)
+                rows = zip(periods, _entity(run, name), stored, strict=False)
+                yield from ((run.result.run_id, day.day, *row, mwh) for _, row, mwh in rows)
+
+
+def _plan_costs(day: ReportedDay) -> Iterator[Row]:
+    costs: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for run, periods in day.parts:
+        for name, timeline in run.entities.items():
+            costs[name].update(cost_by_part([timeline], periods))
+    for name, by_part in costs.items():
+        yield name, *(round(eur, 2) + 0.0 for eur in (by_part.total(), *(by_part[part] for part in COST_PARTS)))
 
 
 def _messages(run: ReportedRun) -> Iterator[Row]:
     if isinstance(run.result, RunCompleted):
-        yield from (("shortfall", None, None, None, short.sentence) for short in run.shortfalls)
+        yield from (("shortfall", None, None, None, text) for text in run.shortfall_sentences)
         yield from (("explanation", None, None, None, text.strip()) for text in run.causes)
         yield from (("warning", warning.code, warning.entity, None, warning.message) for warning in run.result.warnings)
-    else:
+    elif run.result:
         yield "failure", run.result.code, None, None, run.result.message
     yield from (("finding", finding.rule, finding.entity, finding.period, finding.message) for finding in run.findings)
     if run.changes:
-        yield from (("input_changed", None, None, None, text) for text in run.changes.inputs)
+        yield from (("comparison", None, None, None, text) for text in run.changes.remarks)
+        yield from (("input_changed", None, None, None, text) for text in run.changes.inputs or ())
         changed = run.changes.comparison.starts_and_stops if run.changes.comparison else []
         yield from (("start_or_stop_changed", None, None, None, text) for text in changed)
 
@@ -175,12 +207,16 @@ def _fuels(run: RunFigures) -> Iterator[Row]:
 
 
 def _entities(run: RunFigures) -> Iterator[Row]:
-    for name, timeline in run.entities.items():
-        subject = name, timeline.entity.zone, fuel_of(timeline)
-        for p in timeline.periods:
-            declared = p.declared.baseline, p.market_schedule_mw, p.declared.span.high
-            energy = timeline.schedule.energy_up_mw[p.index], timeline.schedule.energy_down_mw[p.index]
-            yield _row(run, p.number, *subject, p.status, p.after.mode, p.mw, *declared, *energy, *p.awards.values())
+    return (row for name in run.entities for row in _entity(run, name))
+
+
+def _entity(run: RunFigures, name: str) -> Iterator[Row]:
+    timeline = run.entities[name]
+    subject = name, timeline.entity.zone, fuel_of(timeline)
+    for p in timeline.periods:
+        declared = p.declared.baseline, p.market_schedule_mw, p.declared.span.high
+        energy = timeline.schedule.energy_up_mw[p.index], timeline.schedule.energy_down_mw[p.index]
+        yield _row(run, p.number, *subject, p.status, p.after.mode, p.mw, *declared, *energy, *p.awards.values())
 
 
 def _reserves(run: RunFigures) -> Iterator[Row]:
@@ -227,15 +263,19 @@ def _entity_costs(run: RunFigures) -> Iterator[Row]:
     return ((name, *_costs(each.cost_eur)) for name, each in run.result.entities.items() if each.cost_eur)
 
 
-def _changes(run: ReportedRun) -> Iterator[Row]:
-    if run.changes is None or run.changes.comparison is None:
+def _changes(changes: Changes | None) -> Iterator[Row]:
+    if changes is None or changes.comparison is None:
         return
-    comparison = run.changes.comparison
+    comparison = changes.comparison
     figures = [("", f"cost_{part}_eur", pair) for part, pair in comparison.costs.items()]
     figures += [("", name, getattr(comparison, name)) for name in ("deficit_mwh", "surplus_mwh", "limitation_mw_h")]
     for change in comparison.entities:
-        named = {"output_mwh": change.output_mwh, "hours_on": change.hours_on, "awards_mw_h": change.awards}
+        all_awards = Pair(*map(sum, zip(*change.awards.values(), strict=True)))
+        named = {"output_mwh": change.output_mwh, "hours_on": change.hours_on, "awards_mw_h": all_awards}
+        named |= {f"{product}_mw_h": pair for product, pair in change.changed_awards.items()}
         figures += [(change.entity, figure, pair) for figure, pair in named.items()]
+    difference = comparison.difference
+    allowed = round(difference.min_eur, 2), round(difference.max_eur, 2), difference.may_be_zero
     for entity, figure, pair in figures:
-        rounded = (round(value, 6) for value in (pair.before, pair.after, pair.change))
-        yield entity or None, figure, run.changes.before.run_id, *rounded
+        rounded = (round(value, 2 if figure.endswith("_eur") else 6) for value in (*pair, pair.change))
+        yield entity or None, figure, changes.against_ids, *rounded, *(allowed if figure == _COSTS[0] else [None] * 3)

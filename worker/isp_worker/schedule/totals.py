@@ -10,7 +10,7 @@ from isp_worker.schedule.declared import Side, area_under, step_beyond
 from isp_worker.schedule.instructions import plant_instructions
 from isp_worker.schedule.run import RunTimeline
 from isp_worker.schedule.timeline import ROUNDING_MW, EntityTimeline, Period, sign_of
-from isp_worker.schedule.wording import figure
+from isp_worker.schedule.wording import NOTICEABLE, figure
 
 # The parts of an entity's cost. A run's cost may also have a surplus part.
 COST_PARTS = ("energy", "capacity", "activation", "commitment")
@@ -148,6 +148,45 @@ def _cost(run: RunTimeline, periods: range) -> dict[str, float]:
 
 def _mwh(result: RunCompleted, mw: list[float], periods: range) -> float:
     return sum(mw[period - result.first_period] for period in periods) * result.period_minutes / 60
+
+
+class CostDifference(NamedTuple):
+    """A cost less another, with the least and the most by which their optima can differ."""
+
+    eur: float
+    min_eur: float
+    max_eur: float
+
+    @property
+    def may_be_zero(self) -> bool:
+        return self.min_eur < NOTICEABLE and self.max_eur > -NOTICEABLE
+
+
+class BoundedCost(NamedTuple):
+    """A schedule's cost, and the bound below which the solver has proven that no schedule lies."""
+
+    eur: float
+    bound_eur: float
+
+    def minus(self, other: "BoundedCost") -> CostDifference:
+        # Rounding can put a bound above its cost.
+        least, others_least = min(self.bound_eur, self.eur), min(other.bound_eur, other.eur)
+        return CostDifference(self.eur - other.eur, least - other.eur, self.eur - others_least)
+
+
+def bounded_cost(eur: float, *results: RunCompleted) -> BoundedCost:
+    """Bounds the cost of some or all periods of these results. A result's whole gap may lie in those periods."""
+    return BoundedCost(eur, eur - sum(result.cost_eur.total - result.solver.bound_eur for result in results))
+
+
+def range_text(difference: CostDifference) -> str:
+    """Words what the bounds allow, or returns nothing if both costs are optimal to the euro."""
+    if difference.max_eur - difference.min_eur < 1:
+        return ""
+    allowed = (
+        f"The bounds put the true difference between {difference.min_eur:+,.0f} and {difference.max_eur:+,.0f} EUR"
+    )
+    return f"{allowed}, so it cannot be told from zero." if difference.may_be_zero else f"{allowed}."
 
 
 def charged_and_discharged(schedule: EntitySchedule, hours: float) -> tuple[float, float]:

@@ -137,21 +137,25 @@ def report(
     until: UntilOption = None,
     encoding: EncodingOption = None,
 ) -> None:
-    """Write the runs as one HTML page with charts that works offline, or as tidy tables.
+    """Write the plan and the runs as one HTML page with charts that works offline, or as tidy tables.
 
     Example: isp report day.jsonl results.jsonl -o report.html
     """
+    from isp_worker.operations.plan import read_plan
     from isp_worker.report.write import SUFFIXES, NothingToCompare, write_report
     from isp_worker.schedule.wording import counted
 
     if output.suffix.lower() not in SUFFIXES:
         usage_error(f"-o expects a name that ends in .html, .xlsx or .csv; got {str(output)!r}")
     loaded = _reportable(_load_runs(log, results, day, until, encoding))
-    others = _reportable(_load_runs(*compare, None, until, encoding)).runs if compare else []
+    others = _reportable(_load_runs(*compare, None, until, encoding)) if compare else None
+    outdated = None
+    if day is not None:
+        with server_session() as view:
+            plan = read_plan(view, loaded.runs[0][0].day)
+        outdated = [reason.message for reason in plan.outdated or ()] if plan else None
     try:
-        write_report(
-            loaded.runs, output, note=note, compare_with=others, discarded=loaded.discarded, drafts=loaded.drafts
-        )
+        write_report(loaded, output, note=note, compare_with=others, outdated=outdated)
     except NothingToCompare as error:
         usage_error(f"--compare: {error}")
     except OSError as error:

@@ -96,7 +96,7 @@ def console(
 ) -> None:
     """Serve a live, read-only page for the control room, until SIGTERM or Ctrl-C.
 
-    It shows the next gate and what it lacks, the runs, the latest schedule and what changed, rejections and health.
+    It shows what needs action, today's and tomorrow's plans, the next gate, the runs and rejections.
 
     Example: isp console --port 8470
     """
@@ -138,8 +138,6 @@ def demo(
     """
     from isp_worker.demo.play import LOG, REPORT, RESULTS, greek_day, play
     from isp_worker.operations.lines import Line
-    from isp_worker.operations.runs import run_table
-    from isp_worker.operations.summary import result_summary
     from isp_worker.store.embedded import server_program
 
     scenario = greek_day()
@@ -152,12 +150,11 @@ def demo(
         except OSError as error:
             usage_error(f"cannot write {error.filename or out}: {error.strerror}")
     files = " ".join(shlex.quote(str(out / name)) for name in (LOG, RESULTS))
-    show([Line(), *result_summary(*played.last, played.earlier, rest_in="the report")])
-    show([Line(), *run_table(played.runs, played.calendar), Line()])
-    show([Line(scenario.data_note), Line(), Line(f"Open {out / REPORT} in a browser, or try:", "heading")])
+    show([Line(), Line(scenario.data_note), Line(), *played.lines])
+    show([Line(), Line(f"Open {out / REPORT} in a browser for the whole plan, or try:", "heading")])
     for command in (f"explain {files}", f"audit {files}", f"report {files} -o day.xlsx"):
         typer.echo(f"  isp {command}")
-    raise typer.Exit(1 if any(run.state == "failed" for run in played.runs) else 0)
+    raise typer.Exit(1 if played.has_failed else 0)
 
 
 class _Signalled(BaseException):

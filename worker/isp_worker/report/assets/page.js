@@ -1,9 +1,10 @@
-// Shows the run that the address names, and draws only what is shown.
+// Shows the plan or run that the address names, and draws only what is shown.
 
 const PRINT_WIDTH = 1040;
 const articles = [...document.querySelectorAll("article")];
 const chartOf = new WeakMap();
-let chosen = articles.at(-1);
+const opening = articles.findLast((article) => article.matches(".plan")) ?? articles.at(-1);
+let chosen = opening;
 let report;
 let printing = false;
 
@@ -13,8 +14,6 @@ function unpacked(id) {
   for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
 }
-
-const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
 
 function showEntity(article) {
   const section = article.querySelector(".entity");
@@ -58,7 +57,7 @@ function drawForPrint() {
 
 function showRuns() {
   const wanted = location.hash.slice(1);
-  chosen = articles.find((article) => article.id === wanted) ?? chosen;
+  chosen = articles.find((article) => article.id === wanted) ?? (wanted ? chosen : opening);
   for (const article of articles) article.hidden = wanted !== "all" && article !== chosen;
   for (const day of document.querySelectorAll("#comparison section")) day.hidden = !["all", "comparison"].includes(wanted) && day.dataset.day !== chosen.dataset.day;
   for (const row of document.querySelectorAll("#days [data-run]")) row.classList.toggle("shown", wanted !== "all" && row.dataset.day === chosen.dataset.day);
