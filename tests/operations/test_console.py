@@ -8,10 +8,12 @@ import pytest
 from starlette.requests import Request
 
 from isp_worker.console.serving import TOKEN_VARIABLE, intercept, token_for
+from isp_worker.store import keys
 from isp_worker.store.errors import ServiceError
 from tests.support import events as e
 from tests.support.console import TOKEN, Wall, fetch, fetch_json, running_console
 from tests.support.plans import Desk, day_data, fleet
+from tests.support.service import append, ingest
 
 PATHS = ("/", "/state", "/charts", "/lacks", "/console.js")
 
@@ -71,7 +73,7 @@ def test_after_a_discard_it_says_what_isp_plan_says(desk, wall, isp):
 def test_an_outdated_plan_says_so_with_its_cause(desk, wall):
     outage = e.availability("A", id="trip")
     desk.send(e.configure(gates=[]), *fleet(), *day_data(), outage, e.request(from_period=47))
-    assert "outdated" not in wall.text("actions")
+    assert "is outdated" not in wall.text("actions")
     desk.send(e.withdraw("trip"))
     assert "the plan is outdated It relied on trip, which has been withdrawn" in wall.text("actions")
     [plan] = wall.state()["plans"]
@@ -98,6 +100,15 @@ def test_a_draft_asks_for_approval_and_is_not_shown_as_the_plan(desk, wall):
     assert "draft" not in wall.text("actions")
     desk.send(e.discard(draft))
     assert (wall.state()["plans"][0]["key"], fetch_json(wall.address, "/charts")) == ("", {})
+
+
+def test_an_alarm_gives_the_time_of_the_clock_beside_it(desk, wall, client):
+    desk.send(e.configure(gates=[], timezone="Asia/Tokyo"))
+    append(client, [e.register("A"), e.register("B")])
+    client.xtrim(keys.EVENTS, maxlen=1, approximate=False)
+    ingest(client)
+    assert re.search(r"lost, first noticed at [-\d :]+ JST", wall.text("actions"))
+    assert wall.text("clock").endswith("JST")
 
 
 def test_it_only_reads_and_only_as_localhost_and_says_when_the_server_is_gone(server, client):

@@ -29,9 +29,13 @@ class OpenLoss(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def text(self) -> str:
+        """In UTC, since it is part of a run's input."""
+        return self.text_in(dt.UTC)
+
+    def text_in(self, zone: dt.tzinfo) -> str:
         counted = {0: "events were", 1: "at least 1 event was"}.get(self.count, f"at least {self.count:,} events were")
         causes = "; ".join(_CAUSES[cause] for cause in self.causes)
-        return f"{counted} lost, first noticed at {self.since:%Y-%m-%d %H:%M:%S} UTC: {causes}"
+        return f"{counted} lost, first noticed at {self.since.astimezone(zone):%Y-%m-%d %H:%M:%S %Z}: {causes}"
 
 
 def open_loss(state: State) -> OpenLoss | None:

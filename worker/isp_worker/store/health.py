@@ -37,7 +37,8 @@ def read_alarms(view: ServerView, workers: Sequence[Heartbeat]) -> list[Alarm]:
     if view.is_replica():
         alarms.append(Alarm("not_primary", "the server is a replica: name the primary, or its sentinels"))
     if (loss := view.fold().open_loss()) is not None:
-        alarms.append(Alarm("events_lost", f"{loss.text}. Have the events sent again, then run isp acknowledge"))
+        text = loss.text_in(view.fold().calendar(loss.since.date()).zone)
+        alarms.append(Alarm("events_lost", f"{text}. Have the events sent again, then run isp acknowledge"))
     if lacking := [worker for worker in workers if worker.replicas_in_step < worker.replicas]:
         counts = f"{lacking[0].replicas_in_step} of the {lacking[0].replicas} that ISP_REPLICAS asks for"
         alarms.append(Alarm("replicas_lacking", f"too few replicas, {counts}: receipts and results wait"))
