@@ -56,6 +56,7 @@ nav:
       - audit-and-explain.md
   - Studying a day:
       - importing.md
+      - fleets.md
       - reports.md
       - python.md
   - Running the service:

@@ -1,5 +1,6 @@
 """Defines what every importer returns, which is drafts of events, and the errors with which an import ends."""
 
+import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -79,9 +80,22 @@ class Imported:
         except Fault as fault:
             self.faults.append(str(fault))
 
-    def request_runs(self) -> None:
-        """Adds a request for a run of each day that has data but no request."""
-        days = {draft.fields["day"] for draft in self.drafts if "day" in draft.fields}
+    def days(self) -> set[dt.date]:
+        """Returns the days that have data."""
+        return {draft.fields["day"] for draft in self.drafts if "day" in draft.fields}
+
+    def of(self, kind: type[Data], day: dt.date) -> list[Draft]:
+        """Returns a day's drafts of one kind."""
+        return [draft for draft in self.drafts if draft.kind is kind and draft.fields["day"] == day]
+
+    def take(self, *kinds: type[Data]) -> list[Draft]:
+        """Removes the drafts of these kinds, and returns them."""
+        taken = [draft for draft in self.drafts if draft.kind in kinds]
+        self.drafts = [draft for draft in self.drafts if draft.kind not in kinds]
+        return taken
+
+    def request_runs(self, days: set[dt.date]) -> None:
+        """Adds a request for a run of each of these days that has none."""
         requested = {draft.fields["day"] for draft in self.drafts if draft.kind is RunRequested}
         self.drafts += [Draft(RunRequested, {"day": day}, "--run") for day in sorted(days - requested)]
 
@@ -102,8 +116,7 @@ def series(values: Sequence[float]) -> float | list[float]:
 def configure_period_length(imported: Imported, minutes: int | None) -> None:
     """Adds a market with that period length and the events' zones, if some day would otherwise have another length."""
     markets = [draft.fields for draft in imported.drafts if draft.kind is MarketConfigured]
-    days = {draft.fields["day"] for draft in imported.drafts if "day" in draft.fields}
-    days = {day for day in days if not any(market.get("effective_from", day) <= day for market in markets)}
+    days = {day for day in imported.days() if not any(market.get("effective_from", day) <= day for market in markets)}
     if minutes is None or all(Calendar.of(MarketConfigured(), day).period_minutes == minutes for day in days):
         return
     named = {draft.fields.get(field, SYSTEM) for draft in imported.drafts for field in ("zone", "from", "to")}

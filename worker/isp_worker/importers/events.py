@@ -46,7 +46,7 @@ def make_events(imported: Imported, *, source: str, revision: int | None = None)
     """Returns all the events, or raises `ImportFailed` with every fault."""
     if not (0 < len(source) <= MAX_ATTRIBUTE_LENGTH and source.isprintable()):
         raise BadOption(f"--source expects a name of 1 to {MAX_ATTRIBUTE_LENGTH} printable characters")
-    contents = _by_content_hash(imported, revision)
+    contents = checked_in_order(imported, revision)
     if imported.faults or not (contents or imported.kept):
         raise ImportFailed(_once(imported.faults) or ["the files hold no data"], _once(imported.warnings))
     needs_ids = any(draft.attributes is None for draft, _ in contents.values())
@@ -79,8 +79,8 @@ def checked(draft: Draft, revision: int | None = None) -> Data:
     return event.data
 
 
-def _by_content_hash(imported: Imported, revision: int | None) -> dict[str, tuple[Draft, Data]]:
-    """Returns each distinct event's data: standing data first, then day by day, whatever the order of the files."""
+def checked_in_order(imported: Imported, revision: int | None = None) -> dict[str, tuple[Draft, Data]]:
+    """Returns each distinct event's draft and data by its hash: standing data first, then day by day."""
     kinds = list(INPUT_TYPES.values())
 
     def order(draft: Draft) -> tuple[float, bool, dt.date, int]:

@@ -31,6 +31,14 @@ PeriodMinutesOption = Annotated[
 NoMarketOption = Annotated[
     bool, typer.Option("--no-market", help="With --period-minutes: the market is configured already, so leave it be.")
 ]
+FleetOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Add a modelled fleet with its Market Schedules and offers, and a run of each day:"
+        " greece-2021, greece-2026 or an edited copy.",
+    ),
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -49,6 +57,7 @@ def table(
     files: Annotated[list[Path], typer.Argument(metavar="FILE", help="CSV or xlsx files, or folders of them.")],
     day: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The day of rows that name none.")] = None,
     run: RunOption = False,
+    fleet: FleetOption = None,
     revision: RevisionOption = None,
     period_minutes: PeriodMinutesOption = None,
     no_market: NoMarketOption = False,
@@ -84,6 +93,7 @@ def table(
             dates=dates,
             encoding=encoding,
             ignore_columns=ignore_column or (),
+            fleet=fleet,
             source=source,
         )
     )
@@ -95,18 +105,25 @@ def templates(
     target: Annotated[
         Path, typer.Argument(metavar="DIR", help="A folder for CSV files, or a name that ends in .xlsx.")
     ],
+    fleet: Annotated[
+        Literal["greece-2021", "greece-2026"] | None, typer.Option(help="Write this modelled fleet instead, to edit.")
+    ] = None,
 ) -> None:
     """Write a template of each table. Together they are a small modelled day that asks for a run.
 
     Example: isp import templates day
     """
-    from isp_worker.importers.table.examples import write_templates
+    from isp_worker.importers.fleet.tables import SHIPPED
+    from isp_worker.importers.table.examples import TEMPLATES, write_templates
 
     try:
-        written = write_templates(target)
+        written = write_templates(target, SHIPPED[fleet] if fleet else TEMPLATES)
     except OSError as error:
         usage_error(f"{error.filename or target}: {error.strerror}")
-    say(f"Wrote {', '.join(map(str, written))}. Next: isp import table {target} > day.jsonl")
+    advice = f"Next: isp import table {target} > day.jsonl"
+    if fleet:
+        advice = f"The names are real, and every figure is modelled. Next: isp import admie FILE --fleet {target}"
+    say(f"Wrote {', '.join(map(str, written))}. {advice}")
 
 
 def columns() -> None:
@@ -122,6 +139,7 @@ def columns() -> None:
 def admie(
     files: Files,
     run: RunOption = False,
+    fleet: FleetOption = None,
     rename: Annotated[list[str] | None, typer.Option(metavar="UNIT=ENTITY", help="A unit's registered name.")] = None,
     skip: Annotated[list[str] | None, typer.Option(metavar="PATTERN", help="Leave out units, as in 'KARDIA*'.")] = None,
     zone: Annotated[str | None, typer.Option(metavar="NAME", help="The forecasts' zone, if there are several.")] = None,
@@ -132,7 +150,7 @@ def admie(
 ) -> None:
     """Print ADMIE's ISP requirements, unit availabilities and generic constraints as events.
 
-    Example: isp import admie 20211111_ISP1Requirements_01.xlsx 20211111_ISP1UnitAvailabilities_02.xlsx > admie.jsonl
+    Example: isp import admie 20211111_ISP1*.xlsx --fleet greece-2021 > day.jsonl
     """
     from isp_worker.importers.admie.cells import Choices
     from isp_worker.importers.admie.importer import import_admie
@@ -144,7 +162,8 @@ def admie(
         if not (unit and entity):
             usage_error(f"--rename expects UNIT=ENTITY, got {pair!r}")
         renames[unit] = entity
-    choices = Choices(int(period_minutes) if period_minutes else None, zone, renames, skip or (), not no_market, run)
+    minutes = int(period_minutes) if period_minutes else None
+    choices = Choices(minutes, zone, renames, skip or (), not no_market, run, fleet)
     _print(lambda: make_events(import_admie(files, choices), source=source, revision=revision))
 
 

@@ -87,6 +87,7 @@ class Choices:
     skips: Sequence[str] = ()
     configure_market: bool = True
     run: bool = False
+    fleet: str | None = None
 
     def calendar(self, day: dt.date) -> Calendar:
         """Returns the periods for which the events are made."""
@@ -134,7 +135,8 @@ class Units:
         notes, warnings = self._imported.notes, self._imported.warnings
         if skipped := sorted(filter(self.is_skipped, self._entities)):
             notes.append(f"Left out by --skip: {', '.join(map(printable, skipped))}")
-        if needed := [printable(name) for name in sorted(self._entities.difference(skipped))]:
+        needed = [printable(name) for name in sorted(self._entities.difference(skipped))]
+        if needed and self._choices.fleet is None:
             notes.append(f"These entities must be registered first (or left out with --skip): {', '.join(needed)}")
         for unit in sorted(self._choices.renames.keys() - self._labels):
             warnings.append(f"--rename: the workbooks have no unit {shown(unit)}{suggestion(unit, self._labels)}")

@@ -6,12 +6,16 @@ from pathlib import Path
 
 from isp_contracts import day_events
 from isp_contracts.refusal import shown
+from isp_contracts.standing import MarketConfigured
 from isp_worker.importers.admie.cells import Cells, Choices, Units
 from isp_worker.importers.admie.constraints import constraint_drafts, is_constraints, read_floors, results_day
 from isp_worker.importers.admie.requirements import MAX_UNIT_MW, is_requirements, requirement_drafts
 from isp_worker.importers.drafts import Draft, Fault, Imported, configure_period_length
 from isp_worker.importers.events import digest
+from isp_worker.importers.fleet.completion import complete_days
+from isp_worker.importers.fleet.tables import fleet_folder
 from isp_worker.importers.spelling.text import as_text, filled_texts, folded
+from isp_worker.importers.table.importer import read_fleet
 from isp_worker.reading.text import display_name, read_bytes
 from isp_worker.reading.workbook import read_workbook
 
@@ -19,6 +23,11 @@ from isp_worker.reading.workbook import read_workbook
 def import_admie(paths: list[Path], choices: Choices) -> Imported:
     """Reads the workbooks. Of two for the same periods, the later one in the list wins."""
     imported = Imported()
+    if choices.fleet is not None:
+        imported = read_fleet(fleet_folder(choices.fleet, choices.configure_market), choices.period_minutes)
+        markets = [draft.fields for draft in imported.drafts if draft.kind is MarketConfigured]
+        if markets and "period_minutes" in markets[-1]:
+            choices = replace(choices, period_minutes=markets[-1]["period_minutes"])
     units = Units(choices, imported)
     for path in paths:
         with imported.collecting_faults():
@@ -33,26 +42,29 @@ def import_admie(paths: list[Path], choices: Choices) -> Imported:
     imported.drafts.sort(key=lambda draft: draft.fields.get("from_period", 1))
     if not imported.faults:
         units.report()
-    if any(draft.kind is day_events.ForecastUpdated for draft in imported.drafts):
+    if choices.fleet is None and any(draft.kind is day_events.ForecastUpdated for draft in imported.drafts):
         imported.notes.append(
-            "The workbooks hold no Market Schedules, scheduled load or offers. Until those are sent, for instance"
-            " with `isp import table`, the whole load counts as imbalance."
+            "The workbooks hold no Market Schedules, scheduled load or offers. Until those are sent with"
+            " `isp import table`, or modelled with --fleet, the whole load counts as imbalance."
         )
     if choices.configure_market:
         configure_period_length(imported, choices.period_minutes)
+    if choices.run or choices.fleet is not None:
+        _request_part_days(imported)
+    if choices.fleet is not None:
+        complete_days(imported)
     if choices.run:
-        _request_runs(imported)
+        imported.request_runs(imported.days())
     return imported
 
 
-def _request_runs(imported: Imported) -> None:
-    """Asks for a run of each day. A day of which only a part has a forecast is run from that part's start."""
+def _request_part_days(imported: Imported) -> None:
+    """Asks for a run of each day of which only a part has a forecast, from that part's start."""
     forecasts = [draft.fields for draft in imported.drafts if draft.kind is day_events.ForecastUpdated]
     for day in sorted({fields["day"] for fields in forecasts}):
         first = min(fields.get("from_period", 1) for fields in forecasts if fields["day"] == day)
         if first > 1:
             imported.drafts.append(Draft(day_events.RunRequested, {"day": day, "from_period": first}, "--run"))
-    imported.request_runs()
 
 
 def _sheets(path: Path, choices: Choices, units: Units, imported: Imported) -> Iterator[tuple[Cells, list[Draft]]]:

@@ -1,9 +1,8 @@
-"""Writes the templates: one small modelled day, as CSV files or as the sheets of one workbook."""
+"""Copies shipped tables, the templates or a fleet, as CSV files or as the sheets of one workbook."""
 
 import csv
 import datetime as dt
 import re
-from importlib.resources import files
 from pathlib import Path
 
 from openpyxl import Workbook
@@ -12,10 +11,11 @@ from openpyxl.utils import get_column_letter
 
 from isp_worker.importers.table.layouts import LAYOUTS
 
+TEMPLATES = Path(__file__).with_name("templates")
 
-def write_templates(target: Path) -> list[Path]:
-    """Writes the templates and returns their paths. Raises `FileExistsError` rather than overwrite a file."""
-    folder = files("isp_worker.importers.table") / "templates"
+
+def write_templates(target: Path, folder: Path = TEMPLATES) -> list[Path]:
+    """Copies a folder's tables and returns their paths. Raises `FileExistsError` rather than overwrite a file."""
     sources = {name: folder / f"{name}.csv" for name in LAYOUTS}
     texts = {name: source.read_text("utf-8") for name, source in sources.items() if source.is_file()}
     is_workbook = target.suffix.lower() == ".xlsx"

@@ -20,6 +20,8 @@ from isp_contracts.refusal import shown
 from isp_worker.day.clock_times import listed
 from isp_worker.importers.drafts import EVENT_NUMBER, BadOption, Fault, Fields, Imported, configure_period_length
 from isp_worker.importers.events import ImportResult, make_events
+from isp_worker.importers.fleet.completion import complete_days
+from isp_worker.importers.fleet.tables import FleetAssumptions, SoldVolume, UnitCosts, fleet_folder
 from isp_worker.importers.spelling.numbers import DecimalMark
 from isp_worker.importers.spelling.text import folded
 from isp_worker.importers.spelling.times import DateOrder, as_zone
@@ -42,6 +44,7 @@ from isp_worker.importers.table.sources import ORDER_FILE, frame_grid, is_frame,
 from isp_worker.importers.table.windows import WINDOW_COLUMNS, Days
 from isp_worker.reading.log import read_log
 
+_FLEET = "--fleet"
 # Whether these may be empty depends on other cells or rows.
 _CHECKED_LATER = {"offers": ("to_mw", "price"), "entities": ("category",), "constraints": ("entity",)}
 
@@ -67,14 +70,15 @@ def import_tables(
     dates: DateOrder | None = None,
     encoding: str | None = None,
     ignore_columns: list[str] | tuple[str, ...] = (),
+    fleet: str | os.PathLike[str] | None = None,
     source: str = "import/table",
 ) -> ImportResult:
     """Turns tables into events, as `isp import table` does with the options of the same names.
 
     `tables` is a path to a file or folder, a DataFrame, a list of those, or a dict of them by table name, such as
     `{"offers": frame}`. `configure_market=False` is `--no-market`, and `ignore_columns` lists what `--ignore-column`
-    would. Raises `ImportFailed` for faults in the content, `UnreadableFile` for a file that cannot be read, and
-    `BadOption`, a `ValueError`, for a wrong argument.
+    would. `fleet` is a shipped fleet's name or a folder. Raises `ImportFailed` for faults in the content,
+    `UnreadableFile` for a file that cannot be read, and `BadOption`, a `ValueError`, for a wrong argument.
     """
     _check_choice("decimal", decimal, get_args(DecimalMark))
     _check_choice("dates", dates, get_args(DateOrder))
@@ -84,19 +88,40 @@ def import_tables(
         raise BadOption(f"--timezone expects {ZONE_CHOICES}; got {shown(timezone)}")
     given = Conventions(decimal, dates, _day(day), zone, frozenset(map(folded, ignore_columns)))
     imported, order = Imported(), dict[int, OrderLine]()
-    rows: Tables = {name: [] for name in LAYOUTS}
-    for grids in _grids(tables, encoding, order, imported):
-        with imported.collecting_faults():
-            _read_file(grids, given, rows, imported)
-    if order and (revision is not None or period_minutes):
-        raise BadOption(f"--revision and --period-minutes make new events; remove {ORDER_FILE}, which keeps the old")
+    named = _named(tables) if fleet is None else [(_FLEET, fleet_folder(fleet, configure_market)), *_named(tables)]
+    rows = _read(_grids(named, encoding, order, imported), given, imported)
+    if order and (revision is not None or period_minutes or fleet):
+        options = "--revision, --period-minutes and --fleet"
+        raise BadOption(f"{options} make new events; remove {ORDER_FILE}, which keeps the old")
     _add_drafts(rows, period_minutes, imported)
     if configure_market:
         configure_period_length(imported, period_minutes)
+    if fleet is not None:
+        complete_days(imported)
+    elif imported.take(UnitCosts, FleetAssumptions, SoldVolume):
+        imported.warnings.append("unit_costs, fleet_assumptions and sold_volumes are left out: only --fleet uses them")
     if run:
-        imported.request_runs()
+        imported.request_runs(imported.days())
     _restore_order(imported, order)
     return make_events(imported, source=source, revision=revision)
+
+
+def read_fleet(folder: Path, period_minutes: int | None) -> Imported:
+    """Returns the drafts of a fleet's tables, for an import of other files to add to."""
+    imported = Imported()
+    rows = _read(_grids([(_FLEET, folder)], None, {}, imported), Conventions(), imported)
+    _add_drafts(rows, period_minutes, imported)
+    return imported
+
+
+def _read(files: Iterable[list[Grid]], given: Conventions, imported: Imported) -> Tables:
+    rows: Tables = {name: [] for name in LAYOUTS}
+    for grids in files:
+        # An option such as --decimal says how the user's tables are written, and a fleet's need not be written so.
+        is_fleet = any(grid.titles[0] == _FLEET for grid in grids)
+        with imported.collecting_faults():
+            _read_file(grids, Conventions(ignored=given.ignored) if is_fleet else given, rows, imported)
+    return rows
 
 
 def _check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
@@ -114,11 +139,11 @@ def _day(day: dt.date | str | None) -> dt.date | None:
 
 
 def _grids(
-    tables: object, encoding: str | None, order: dict[int, OrderLine], imported: Imported
+    named: list[tuple[str, object]], encoding: str | None, order: dict[int, OrderLine], imported: Imported
 ) -> Iterator[list[Grid]]:
     """Yields the grids of each DataFrame or file. A file that is given twice, also by its folder, counts once."""
     seen = set()
-    for name, table in _named(tables):
+    for name, table in named:
         if is_frame(table):
             yield [frame_grid(table, name)]
             continue

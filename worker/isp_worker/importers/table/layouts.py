@@ -11,6 +11,7 @@ from isp_contracts.catalogue import INPUT_TYPES, TYPE_NAMES
 from isp_contracts.common import PRODUCTS, Data, Requirement, Step
 from isp_contracts.fields import Field, fields_of, part_of
 from isp_worker.importers.drafts import EVENT_NUMBER
+from isp_worker.importers.fleet.tables import FleetAssumptions, SoldVolume, UnitCosts
 from isp_worker.importers.spelling.numbers import unit_spellings
 from isp_worker.importers.table.vocabulary import HEADINGS, QUANTITY_HEADINGS, VALUES
 
@@ -206,6 +207,10 @@ _LAYOUTS = [
         without=("from_period",),
         others=[Column("from_period", "period"), Column("from_time", "time"), _ZONE],
     ),
+    # These three become no events: they are for the rule that `--fleet` applies.
+    Layout("unit_costs", UnitCosts, ("heat_rate",)),
+    Layout("fleet_assumptions", FleetAssumptions, ("gas_eur_per_mwh",)),
+    Layout("sold_volumes", SoldVolume, ("sold_mw",), value="sold_mw"),
 ]
 # Any other type has a table with a row for each event, known only by its name: `run_discarded` for `isp.run.discarded`.
 _OTHER_TYPES = sorted(INPUT_TYPES.keys() - {"isp.energy_offer.submitted", *(TYPE_NAMES.get(t.kind) for t in _LAYOUTS)})
