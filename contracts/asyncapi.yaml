@@ -1361,7 +1361,7 @@ components:
             reason: voltage support in the south
     isp.status.reported:
       name: isp.status.reported
-      summary: An entity's state at a period's start.
+      summary: An entity's state at a period's start. With `stored_mwh`, `status` and `minutes` may be left out.
       payload:
         title: isp.status.reported
         description: A CloudEvent in the JSON format. Other attributes are allowed.
@@ -4232,7 +4232,14 @@ components:
               minimum: -1000000
               maximum: 1000000
             maxItems: 1000
-          default: 0.0
+          - type: 'null'
+          default: null
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
       required:
       - day
       - from
@@ -4729,7 +4736,7 @@ components:
       additionalProperties: false
     StatusReported:
       title: StatusReported
-      description: An entity's state at a period's start.
+      description: An entity's state at a period's start. With `stored_mwh`, `status` and `minutes` may be left out.
       type: object
       properties:
         day:
@@ -4755,17 +4762,31 @@ components:
           minimum: 1
           maximum: 1000
           default: 1
+        at:
+          title: time
+          description: 'In place of `period`: any time in the day.'
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          default: null
         status:
           title: status
-          enum:
-          - 'off'
-          - 'on'
+          anyOf:
+          - enum:
+            - 'off'
+            - 'on'
+          - type: 'null'
+          default: null
         minutes:
           title: duration
-          description: In that status.
-          type: number
-          minimum: 0
-          maximum: 1000000000
+          description: 'In that status. Default: one period.'
+          anyOf:
+          - type: number
+            minimum: 0
+            maximum: 1000000000
+          - type: 'null'
+          default: null
         mode:
           description: 'Default: the first.'
           anyOf:
@@ -4806,11 +4827,15 @@ components:
             maximum: 1000000000
           - type: 'null'
           default: null
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
       required:
       - day
       - entity
-      - status
-      - minutes
       additionalProperties: false
     RunRequested:
       title: RunRequested
@@ -5431,6 +5456,10 @@ components:
           - type: number
           - type: 'null'
           default: null
+        start_failed:
+          description: It stays off for one period.
+          type: boolean
+          default: false
       required:
       - source
       - status

@@ -72,6 +72,7 @@ CLOCK_ADVANCED = "isp.clock.advanced"
 GATE_MISSED = "isp.gate.missed"
 LOSS_NOTICED = "isp.loss.noticed"
 PLAN_ORDERED = "isp.plan.ordered"
+REPORTS_CARRIED = "isp.reports.carried"
 RUN_ENDED_EARLY = "isp.run.ended_early"
 
 TYPE_NAMES: dict[type, str] = {kind: name for name, kind in (*INPUT_TYPES.items(), *OUTPUT_TYPES.items())}

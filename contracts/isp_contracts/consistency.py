@@ -33,6 +33,8 @@ def check_consistency(data: Data) -> None:
             raise _invalid("to", f"expected a zone other than `from`, got {shown(data.to_zone)} for both")
         case day.OutageDeclared():
             _check_outage(data)
+        case day.StatusReported():
+            _check_report(data)
         case day.EnergyLimitDeclared():
             _check_energy_limit(data)
         case day.StoredEnergyLimitDeclared():
@@ -126,6 +128,15 @@ def _check_outage(outage: day.OutageDeclared) -> None:
             raise _invalid(field, f"expected a time from {limits.FIRST_DAY} to {limits.LAST_DAY}, got {moment}")
     if outage.ends_at is not None and outage.ends_at <= outage.starts_at:
         raise _invalid("ends_at", f"expected a time after the start, {outage.starts_at}, got {outage.ends_at}")
+
+
+def _check_report(report: day.StatusReported) -> None:
+    if report.status is None and report.stored_mwh is None:
+        raise _invalid("status", "missing field: expected status, stored_mwh or both")
+    if report.status is not None and report.minutes is None and report.stored_mwh is None:
+        raise _invalid("minutes", "missing field: expected how long it has been in that status")
+    if report.at is not None and report.period != 1:
+        raise _invalid("at", "expected either period or at")
 
 
 def _check_energy_limit(limit: day.EnergyLimitDeclared) -> None:

@@ -137,7 +137,8 @@ class CorridorUpdated(SeriesDeclaration, frozen=True, kw_only=True):
     to_zone: Annotated[Name, described("receiving zone", headings="Προς ζώνη")] = msgspec.field(name="to")
     max_mw: UnsignedSeries
     max_reverse_mw: Annotated[UnsignedSeries, described("reverse limit", headings="Μέγιστη αντίστροφη ισχύς")]
-    scheduled_mw: Series = 0.0
+    scheduled_mw: Series | None = None
+    reason: Reason | None = None
 
 
 class AvailabilityDeclared(SeriesDeclaration, frozen=True, kw_only=True):
@@ -227,17 +228,21 @@ class ConstraintDeclared(Declaration, frozen=True, kw_only=True):
 
 
 class StatusReported(Declaration, frozen=True, kw_only=True):
-    """An entity's state at a period's start."""
+    """An entity's state at a period's start. With `stored_mwh`, `status` and `minutes` may be left out."""
 
     entity: Name
     period: Period = 1
-    status: Annotated[Literal["on", "off"], described("status", headings="Κατάσταση")]
-    minutes: Annotated[Minutes, described("duration", "In that status.")]
+    at: Annotated[
+        Timestamp | None, described("time", "In place of `period`: any time in the day.", headings="Χρόνος μέτρησης")
+    ] = None
+    status: Annotated[Literal["on", "off"] | None, described("status", headings="Κατάσταση")] = None
+    minutes: Annotated[Minutes | None, described("duration", "In that status. Default: one period.")] = None
     mode: Annotated[Name | None, means("Default: the first.")] = None
     mw: Annotated[Mw, described("output", headings="Ισχύς, Παραγωγή")] = 0.0
     energy_mwh: Annotated[Mwh | None, described("injection", "So far today.", headings="Ενέργεια")] = None
     activations: Annotated[Activations | None, described("starts", "So far today.", headings="Ενεργοποιήσεις")] = None
     stored_mwh: Annotated[Mwh | None, described("stored energy", headings=_STORED_HEADINGS)] = None
+    reason: Reason | None = None
 
 
 class RunRequested(DayEvent, frozen=True, kw_only=True):

@@ -51,6 +51,7 @@ class InitialState(Output, frozen=True, kw_only=True):
     from_mode: Annotated[str | None, means("In a transition.")] = None
     off_minutes: Annotated[float | None, means("Time off before a start under way. `null`: long.")] = None
     stored_mwh: float | None = None
+    start_failed: Annotated[bool, means("It stays off for one period.")] = False
 
 
 class EntitySchedule(Output, frozen=True, kw_only=True):

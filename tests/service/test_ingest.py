@@ -21,6 +21,11 @@ def codes(client):
     return [getattr(receipt, "code", "accepted") for receipt in outputs(client, keys.RECEIPTS)]
 
 
+def frozen_inputs(store):
+    view = ServerView(store)
+    return [view.frozen_input(run) for run in view.runs(DAY)]
+
+
 def load_seen(run_input):
     return run_input.forecasts["GR"]["load"].forecast_mw[0]
 
@@ -63,7 +68,7 @@ def test_each_kind_of_bad_event_is_rejected_and_changes_nothing(store):
     assert {*bad, "forbidden"} == set(get_args(RejectionCode))
     assert codes(store) == ["accepted"] * 4 + list(bad) + ["accepted"]
     assert all(receipt.path and "expected" in receipt.message for receipt in outputs(store, keys.RECEIPTS)[4:-1])
-    assert [run_input for run_input, _ in ServerView(store).day_runs(DAY)] == e.run_inputs([*good, last])
+    assert frozen_inputs(store) == e.run_inputs([*good, last])
 
 
 def test_a_huge_entry_is_cut_on_the_server(store):
@@ -155,7 +160,7 @@ def test_state_is_the_same_over_many_batches_with_no_cache(store, monkeypatch):
     append(store, events)
     ingest(store)
     assert all(isinstance(receipt, EventAccepted) for receipt in outputs(store, keys.RECEIPTS))
-    assert [run_input for run_input, _ in ServerView(store).day_runs(DAY)] == e.run_inputs(events)
+    assert frozen_inputs(store) == e.run_inputs(events)
 
 
 def test_gates_go_by_entry_ids_however_late_the_worker(store):

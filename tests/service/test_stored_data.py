@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.state import FORMAT_VERSION
 from isp_worker.service.export import export_day
 from isp_worker.service.launch import running_worker
@@ -46,7 +47,7 @@ def test_a_stored_day_is_opened_and_carried_on(client, version):
     assert [(run.kind, len(run.earlier)) for run in inputs] == [("ISP1", 0), ("ad_hoc", 1), ("ISP2", 2), ("ISP3", 3)]
     # Folding the journal afresh gives what the stored inputs and the stored state gave.
     for stored, fresh in zip(inputs, e.run_inputs(export_day(view, DAY)), strict=True):
-        assert msgspec.structs.replace(stored, earlier=()) == fresh
+        assert msgspec.structs.replace(stored, earlier=()) == with_earlier_results(fresh, ())
     assert [plan.cause for plan in outputs(client, keys.PLANS)] == [run.run_id for run in inputs]
 
 

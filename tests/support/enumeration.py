@@ -7,6 +7,7 @@ some optimum lies on the grid.
 
 import random
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from isp_contracts.common import PRODUCTS
@@ -157,7 +158,7 @@ def outcome_of(timeline):
 
 
 def _schedules(run_input, extended):
-    unscheduled = entity_timeline(run_input, "X", None, extended=extended)
+    unscheduled = entity_timeline(run_input, "X", SimpleNamespace(initial=None), extended=extended)
     timelines, plans = [], [[]]
     for period in range(run_input.first_period, run_input.period_count + 1):
         # A schedule that keeps the rules also keeps them when it is cut short, so only those need extending.

@@ -108,6 +108,10 @@ def status(entity="A", status="on", minutes=600, **fields):
     return day_event("isp.status.reported", entity=entity, status=status, minutes=minutes, **fields)
 
 
+def stored(stored_mwh, entity="S", **fields):
+    return day_event("isp.status.reported", entity=entity, stored_mwh=stored_mwh, **fields)
+
+
 def request(**fields):
     return day_event("isp.run.requested", **fields)
 

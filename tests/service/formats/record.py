@@ -30,12 +30,14 @@ DAY_AHEAD = [
     e.availability(available_mw=90),
     e.availability(available_mw=0, id="mistake"),
     e.withdraw("mistake"),
+    e.outage(available_mw=80),
     e.mandatory(),
     e.energy_limit(),
     e.stored_energy_limit(min_mwh=10),
     e.constraint(at_least=20),
     e.status(),
     e.status("S", mw=0, stored_mwh=50),
+    e.stored(45, at="2024-01-16T00:40:00+02:00"),
 ]
 
 with tempfile.TemporaryDirectory() as folder, EmbeddedServer(Path(folder)) as server, connect(server.url) as client:

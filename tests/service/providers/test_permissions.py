@@ -59,6 +59,15 @@ def test_a_provider_sends_seven_types_for_its_own_entities_and_nothing_else(mark
     assert state_of(market.worker) == before
 
 
+def test_a_providers_outage_and_availability_leave_the_operators_outage_in_force(market):
+    assert market.codes("producer", e.forecast(), e.outage()) == ["accepted"] * 2
+    own = e.outage(starts_at="2024-01-15T22:00:00+02:00", available_mw=40, id="own")
+    assert market.codes("acme", own, e.availability(available_mw=90)) == ["accepted"] * 2
+    assert market.view.fold().preview(DAY).entities["A"].available_mw[41:46] == [90, 40, 40, 0, 0]
+    assert market.codes("producer", withdrawal("own")) == ["accepted"]
+    assert market.view.fold().preview(DAY).entities["A"].available_mw[41:46] == [90, 90, 90, 0, 0]
+
+
 def test_a_refusal_does_not_tell_whether_an_entity_exists(market):
     retired = e.event("isp.entity.deregistered", entity="RETIRED", effective_from="2020-01-01")
     standing = e.register("NOBODYS"), e.register("LATER", effective_from="2030-01-01"), e.register("RETIRED"), retired
@@ -132,7 +141,7 @@ def test_the_sender_comes_from_the_inbox_and_survives_an_export(market):
     lines = export_day(market.view, DAY)
     assert [json.loads(line).get("receivedfrom") for line in lines[-3:]] == ["acme", None, None]
     (replayed,) = e.run_inputs(lines)
-    assert replayed == market.view.run_input(market.view.runs(DAY)[0])
+    assert replayed == market.view.frozen_input(market.view.runs(DAY)[0])
     assert list(replayed.energy_limits) == ["acme/fuel", "fuel"]
     assert len(outputs(market.worker, ProviderStreams.of("acme").receipts)) == 1
     assert not market.worker.exists(keys.SENDERS)

@@ -20,6 +20,7 @@ UntilOption = Annotated[
     typer.Option("--until", metavar="TIME", help="Move the clock on after the last event, as in the replay."),
 ]
 RequiredDayOption = Annotated[str, typer.Option("--day", metavar="DAY", help=DAY_HELP)]
+EntityArgument = Annotated[str, typer.Argument(metavar="ENTITY", help="The plant, battery or portfolio.")]
 ReasonOption = Annotated[str | None, typer.Option("--reason", metavar="TEXT", help="Why; it is kept in the log.")]
 OperatorOption = Annotated[
     str | None,

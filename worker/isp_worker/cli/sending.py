@@ -23,7 +23,14 @@ SOURCE = "isp-cli"
 _RECEIPT_S = 10
 _RECEIPT_WITHOUT_WORKER_S = 0.5
 # The fields whose option is not their name with dashes.
-_OPTIONS = {"available_mw": "mw", "time_limit_s": "time-limit", "constraint": "name"}
+_OPTIONS = {
+    "available_mw": "mw",
+    "time_limit_s": "time-limit",
+    "constraint": "name",
+    "ends_at": "until",
+    "max_mw": "mw",
+    "max_reverse_mw": "mw",
+}
 
 
 class Delivery(NamedTuple):

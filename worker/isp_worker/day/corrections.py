@@ -16,6 +16,7 @@ from isp_worker.day import records
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.in_force import runs_that_count
 from isp_worker.day.records import Assumptions
+from isp_worker.day.reports import drawn_mwh, with_reports_moved
 from isp_worker.day.run_input import Correction, EntityInput, RunInput, StatusReport
 
 # An entity and a period, with "report" and the mode reported (None for off), or "outage" and the unavailable mode.
@@ -76,17 +77,21 @@ def with_earlier_results(frozen: RunInput, results: Iterable[RunCompleted]) -> R
         mistaken |= names
         warnings += [_warning(frozen, correction, name) for name in sorted(names)]
     entities = {name: _with_report_carried(frozen, name, period) for name, period in mistaken.items()}
-    return replace(
+    attached = replace(
         frozen,
         entities=frozen.entities | entities,
         earlier=tuple(result for result in earlier if result.entities or result.run_id not in corrections),
         left_out=(*frozen.left_out, *warnings),
         corrections=(),
     )
+    return with_reports_moved(attached)
 
 
 def _assumptions(entities: Mapping[str, EntityInput], first_period: int, *, is_ad_hoc: bool) -> Assumptions:
-    reported = {name: {report.period: report.mode for report in entity.reports} for name, entity in entities.items()}
+    reported = {
+        name: {report.period: report.mode for report in entity.reports if report.gives_start}
+        for name, entity in entities.items()
+    }
     unavailable = {name: _unavailable_periods(entity) for name, entity in entities.items()}
     return Assumptions(
         first_period=first_period,
@@ -154,8 +159,8 @@ def _misplaced(correction: Correction, result: RunCompleted, first_period: int) 
 def _with_report_carried(frozen: RunInput, name: str, period: int) -> EntityInput:
     """Moves a corrected report on to the run's first period, since no run has taken it from there."""
     entity = frozen.entities[name]
-    so_far = [report for report in entity.reports if report.period <= frozen.first_period]
-    if not so_far or so_far[-1].period != period:
+    so_far = [report for report in entity.reports if report.position <= (frozen.first_period, 0)]
+    if not so_far or so_far[-1] is not entity.report_at(period):
         return entity
     report = so_far[-1]
     minutes = (frozen.first_period - period) * frozen.period_minutes
@@ -165,16 +170,15 @@ def _with_report_carried(frozen: RunInput, name: str, period: int) -> EntityInpu
         period=frozen.first_period,
         minutes=report.minutes + minutes,
         energy_mwh=None if report.energy_mwh is None else report.energy_mwh + injected,
-        stored_mwh=_stored_after(entity.registration.storage, report, minutes / 60),
+        stored_mwh=_stored_after(entity.registration.storage, report, minutes),
     )
     return replace(entity, reports=[carried if other is report else other for other in entity.reports])
 
 
-def _stored_after(storage: Storage | None, report: StatusReport, hours: float) -> float | None:
+def _stored_after(storage: Storage | None, report: StatusReport, minutes: float) -> float | None:
     if storage is None or report.stored_mwh is None:
         return None
-    mw = report.mw if report.on else 0.0
-    drawn = hours * (mw / storage.discharge_efficiency if mw > 0 else mw * storage.charge_efficiency)
+    drawn = drawn_mwh(storage, report.mw if report.on else 0.0, minutes)
     return min(max(report.stored_mwh - drawn, storage.min_mwh), storage.max_mwh)
 
 

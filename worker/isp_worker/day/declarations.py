@@ -1,6 +1,6 @@
 """Stores a day's schedules, forecasts, requirements and declarations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from isp_contracts import day_events as events
@@ -9,12 +9,16 @@ from isp_contracts.common import SYSTEM
 from isp_contracts.refusal import Refusal, shown
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
+from isp_worker.day.calendar import Calendar
+from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.constraints import declare_constraint
 from isp_worker.day.offers import submit_capacity_offer, submit_energy_offer
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.permissions import limit_name
 from isp_worker.day.run_input import Corridor, EnergyLimit, Forecast, StoredEnergyLimit
 from isp_worker.day.standing_data import takes_energy_limit
+
+_RAISED_CAPS_KEPT = 100
 
 
 def update_market_schedule(day: OpenDay, event: events.MarketScheduleUpdated) -> None:
@@ -59,10 +63,10 @@ def update_corridor(day: OpenDay, event: events.CorridorUpdated) -> None:
         message = f"expected this corridor from {shown(end)} to {shown(start)}, as it was first named for {day.day}"
         raise Refusal("invalid", "data.from", message)
     earlier = day.records.get(records.CORRIDORS, start, end)
-    series = {
-        field: day.overlay(getattr(earlier, field, None), 0.0, getattr(event, field), event, field)
-        for field in ("max_mw", "max_reverse_mw", "scheduled_mw")
-    }
+    series = {}
+    for field in ("max_mw", "max_reverse_mw", "scheduled_mw"):
+        kept, sent = getattr(earlier, field, [0.0] * day.period_count), getattr(event, field)
+        series[field] = kept if sent is None else day.overlay(kept, 0.0, sent, event, field)
     day.records.take_revision(records.CORRIDORS, event.revision, start, end)
     day.records.put(records.CORRIDORS, Corridor(from_zone=start, to_zone=end, **series), start, end)
 
@@ -73,6 +77,40 @@ def declare_availability(day: OpenDay, event: events.AvailabilityDeclared) -> No
     available = day.overlay(earlier, None, event.available_mw, event, "available_mw")
     day.records.take_revision(records.AVAILABILITY, event.revision, *subject)
     day.records.put(records.AVAILABILITY, available, *subject)
+    caps = day.records.get(records.CAPS, *subject) or records.Caps([], [])
+    first, last = day.window(event)
+    if earlier is not None and earlier != available:
+        by_periods = {
+            tuple(cap.periods): cap for cap in (*caps.raised, *_raised_caps(day, event, earlier, available, caps))
+        }
+        caps.raised = list(by_periods.values())[-_RAISED_CAPS_KEPT:]
+    still_set = (each for each in caps.set_by if each[0] < first or each[1] > last)
+    caps.set_by = [(first, last, day.event_id, day.provider), *still_set]
+    day.records.put(records.CAPS, caps, *subject)
+
+
+def _raised_caps(
+    day: OpenDay,
+    event: events.AvailabilityDeclared,
+    old: list[float | None],
+    new: list[float | None],
+    caps: records.Caps,
+) -> Iterator[records.RaisedCap]:
+    """Yields what an availability raises of each earlier event's cap. One that left the whole range was no cap."""
+    size = max(
+        max(-mode.min_mw, mode.max_mw) for mode in day.entity(event.entity).modes if event.mode in (None, mode.name)
+    )
+    by_event: dict[str, dict[int, float]] = {}
+    for period, (was, now) in enumerate(zip(old, new, strict=True), 1):
+        if was is not None and now is not None and was < min(now, size):
+            cap_id, sender = next((each[2:] for each in caps.set_by if each[0] <= period <= each[1]), ("", None))
+            may_know = cap_id and (day.provider is None or sender in (None, day.provider))
+            by_event.setdefault(f"the event {shown(cap_id)}" if may_know else "an earlier event", {})[period] = was
+    for origin, raised in by_event.items():
+        where = ClockTimes(day.terms.calendar).periods(raised)
+        cap = f"the cap of {min(raised.values()):g} MW that {origin} set for {where}"
+        message = f"{event.entity}: the availability {shown(day.event_id)} raises {cap}"
+        yield records.RaisedCap(list(raised), max(raised.values()), message)
 
 
 def declare_mandatory_output(day: OpenDay, event: events.MandatoryOutputDeclared) -> None:
@@ -134,18 +172,47 @@ def report_status(day: OpenDay, event: events.StatusReported) -> None:
     if event.stored_mwh is not None:
         _require_storage(entity, "stored_mwh")
     reports = day.records.get(records.REPORTS, event.entity) or {}
-    reports[day.period(event.period, "period")] = records.Report(
-        on=event.status == "on",
-        minutes=event.minutes,
+    period, seconds = report_position(event, day.terms.calendar)
+    day.period(period, "period")
+    # A report corrects the one for the same time. One without a status leaves the reported status as it is.
+    has_status = event.status is not None
+    key = str(period) if has_status and not seconds else f"{period} {seconds} {has_status}"
+    reports.pop(key, None)
+    reports[key] = records.Report(
+        on=event.status == "on" if has_status else None,
+        minutes=day.terms.calendar.period_minutes if event.minutes is None else event.minutes,
         mode=event.mode,
         mw=event.mw,
         energy_mwh=event.energy_mwh,
         activations=event.activations,
         runs_before=day.records.get(records.RUN_COUNT) or 0,
         stored_mwh=event.stored_mwh,
+        seconds=seconds,
     )
+    _drop_overtaken(reports, period)
     day.records.take_revision(records.REPORTS, event.revision, event.entity)
     day.records.put(records.REPORTS, reports, event.entity)
+
+
+def report_position(event: events.StatusReported, calendar: Calendar) -> tuple[int, float]:
+    """Returns the period that a report is for, and the seconds since its start."""
+    if event.at is None:
+        return event.period, 0.0
+    if not calendar.starts_at <= event.at < calendar.ends_at:
+        start, end = map(ClockTimes(calendar).moment, (calendar.starts_at, calendar.ends_at))
+        raise Refusal("invalid", "data.at", f"expected a time in {calendar.day}, from {start} to before {end}")
+    period = calendar.period_at(event.at)
+    return period, (event.at - calendar.period_start(period)).total_seconds()
+
+
+def _drop_overtaken(reports: dict[str, records.Report], period: int) -> None:
+    """Keeps, of the reports within a period, the latest of each field, since a meter may report every few seconds."""
+    within = [key for key in reports if key.startswith(f"{period} ") and reports[key].seconds]
+    within.sort(key=lambda key: reports[key].seconds)
+    fields = ("on", "stored_mwh", "energy_mwh", "activations")
+    latest = {field: key for key in within for field in fields if getattr(reports[key], field) is not None}
+    for key in set(within) - set(latest.values()):
+        del reports[key]
 
 
 # Each may write before it refuses: the fold keeps an event's writes back until it is accepted.

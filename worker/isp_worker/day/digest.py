@@ -30,8 +30,9 @@ _HASHED_EVEN_IF_UNSET = {
     "Storage": "min_mwh charge_efficiency discharge_efficiency",
     "Term": "mode mw on fcr_up fcr_down afrr_up afrr_down mfrr_up mfrr_down",
 }
-# An earlier result repeats these for its reader; a later run does not use them.
-_NEVER_HASHED = {"EntitySchedule": "baseline_mw cost_eur"}
+# An earlier result repeats these for its reader; a later run does not use them. Nor does a run use what
+# earlier ones were told, but only what is worked out from that.
+_NEVER_HASHED = {"EntitySchedule": "baseline_mw cost_eur", "RunInput": "told day_before"}
 
 
 def digest(content: object) -> str:

@@ -10,16 +10,16 @@ from isp_contracts.decoding import DecodedEvent, decode_event
 from isp_contracts.losses import LossAcknowledged, LossNoticed
 from isp_contracts.receipts import EventAccepted, EventWarning, Receipt
 from isp_contracts.refusal import Refusal
-from isp_contracts.results import RequestReference
+from isp_contracts.results import RequestReference, RunWarning
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day import gates, losses, no_effect, outages, permissions, records
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.freeze import freeze
 from isp_worker.day.gates import MissedGate
-from isp_worker.day.journal import AcceptedEvent, Journal, StoredEvents, withdraw_event
+from isp_worker.day.journal import AcceptedEvent, Journal, StoredEvents, fold_corridors_again, withdraw_event
 from isp_worker.day.open_day import OpenDay
-from isp_worker.day.run_input import RunInput
+from isp_worker.day.run_input import Corridor, DayBefore, RunInput
 from isp_worker.day.standing_data import (
     DayTerms,
     day_terms,
@@ -179,6 +179,20 @@ class Fold:
         """Returns what a run triggered now would see. Nothing is written."""
         return freeze(self._state, day, run_id=f"{day}/preview", kind="preview", first_period=first_period)
 
+    def raised_caps(self, preview: RunInput) -> list[RunWarning]:
+        return list(no_effect.raised_cap_warnings(self._state, preview))
+
+    def corridors_as_released(self, day: dt.date) -> list[Corridor]:
+        """Returns a day's corridors as formats 1 and 2 folded them, for reading the results of those releases."""
+        draft = Draft(self._state)
+        fold_corridors_again(draft, day, self.journal.of_day(day), unsent_mw=0.0)
+        return freeze(draft, day, run_id="", kind="", first_period=1).corridors
+
+    def note_day_before(self, day: dt.date, run_id: str, reports: DayBefore | None) -> None:
+        """Gives a run that is still to be triggered the reports of a day that the log lacks."""
+        if reports is not None:
+            records.DayRecords(self._state, day).put(records.DAY_BEFORE, reports, run_id)
+
     def forget_day(self, day: dt.date) -> None:
         """Removes a day's data and gates. Its events stay remembered in `SEEN`."""
         section = day_section(day)
@@ -250,7 +264,7 @@ class Fold:
         self, draft: Draft, data: DayEvent, sender: RequestReference, provider: str | None, outcome: Outcome
     ) -> list[EventWarning]:
         """Applies an event of a day, and returns the warnings for its receipt."""
-        day = OpenDay(draft, data.day, self.clock(), provider)
+        day = OpenDay(draft, data.day, self.clock(), provider, sender.id)
         warnings = []
         if isinstance(data, StopRequested):
             check_stop_request(day, data)
@@ -274,7 +288,7 @@ class Fold:
                 warnings = [no_effect.without_effect("that event was withdrawn before")]
         else:
             HANDLERS[type(data)](day, data)
-            warnings = no_effect.declaration_warnings(OpenDay(self._state, data.day, day.clock, provider), data)
+            warnings = no_effect.declaration_warnings(OpenDay(self._state, data.day, day.clock, provider), day, data)
         # These bring no data, so they do not arm the gates of a day that has none.
         brings_data = not isinstance(data, StopRequested | RunApproved | RunDiscarded)
         if brings_data and draft.get(DAYS, data.day.isoformat()) is None:

@@ -15,24 +15,27 @@ from isp_contracts.refusal import shown
 from isp_contracts.results import RunWarning
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
-from isp_worker.day.calendar import Calendar
+from isp_worker.day.calendar import ONE_DAY, Calendar
 from isp_worker.day.constraints import freeze_constraints
 from isp_worker.day.corrections import find_corrections
 from isp_worker.day.in_force import runs_that_count
 from isp_worker.day.losses import loss_warnings
 from isp_worker.day.outages import OutageEvent, outages_on, periods_of
+from isp_worker.day.reports import latest_readings
 from isp_worker.day.run_input import (
     CapacityOffer,
+    DayBefore,
     EnergyLimit,
     EnergyOffer,
     EntityInput,
     Forecast,
+    Readings,
     Requirements,
     RunInput,
     StatusReport,
 )
 from isp_worker.day.standing_data import day_terms, deregistered_on, entities_on, has_pumping_mode, takes_energy_limit
-from isp_worker.day.state import State
+from isp_worker.day.state import DAYS, State
 
 T = TypeVar("T")
 
@@ -87,6 +90,8 @@ def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: 
         left_out=(*loss_warnings(state), *freezer.left_out),
         constraints=constraints,
         corrections=find_corrections(stored, entities, first_period),
+        told=_told(stored),
+        day_before=stored.get(records.DAY_BEFORE, run_id) or _day_before(state, day, entities),
     )
 
 
@@ -195,21 +200,50 @@ class _Freezer:
         ]
 
     def _reports(self, entity: EntityRegistered) -> list[StatusReport]:
+        reports = _reports(entity, self._stored.get(records.REPORTS, entity.entity), self._previous_run)
         return [
-            StatusReport(
-                period=period,
-                on=report.on,
-                minutes=report.minutes,
-                mode=(report.mode or entity.modes[0].name) if report.on else None,
-                mw=report.mw,
-                energy_mwh=report.energy_mwh,
-                activations=report.activations,
-                since_previous_run=report.runs_before >= self._previous_run,
-                stored_mwh=report.stored_mwh if entity.storage else None,
-            )
-            for period, report in sorted((self._stored.get(records.REPORTS, entity.entity) or {}).items())
-            if not report.on or self._has_mode(entity, report.mode or records.NO_MODE, f"report for period {period}")
+            report
+            for report in reports
+            if self._has_mode(entity, report.mode or records.NO_MODE, f"report for period {report.period}")
         ]
+
+
+def _reports(
+    entity: EntityRegistered, stored: dict[str, records.Report] | None, previous_run: int
+) -> list[StatusReport]:
+    reports = (
+        StatusReport(
+            period=int(key.partition(" ")[0]),
+            seconds=report.seconds,
+            on=report.on,
+            minutes=report.minutes,
+            mode=(report.mode or entity.modes[0].name) if report.on else None,
+            mw=report.mw,
+            energy_mwh=report.energy_mwh,
+            activations=report.activations,
+            since_previous_run=report.runs_before >= previous_run,
+            stored_mwh=report.stored_mwh if entity.storage else None,
+        )
+        for key, report in (stored or {}).items()
+    )
+    return sorted(reports, key=lambda report: report.position)
+
+
+def _day_before(state: State, day: dt.date, entities: dict[str, EntityInput]) -> DayBefore | None:
+    before = day - ONE_DAY
+    if state.get(DAYS, before.isoformat()) is None:
+        return None
+    stored, calendar, latest = records.DayRecords(state, before), day_terms(state, before).calendar, {}
+    for name, entity in entities.items():
+        modes = {None, *(mode.name for mode in entity.registration.modes)}
+        reports = _reports(entity.registration, stored.get(records.REPORTS, name), 0)
+        if readings := latest_readings((each for each in reports if each.mode in modes), calendar, calendar.ends_at):
+            latest[name] = readings
+    return DayBefore(starts_at=calendar.starts_at, latest=latest, told=_told(stored))
+
+
+def _told(stored: records.DayRecords | records.DaySnapshot) -> dict[str, Readings]:
+    return {run_id: stored.get(records.TOLD, run_id) or {} for run_id in runs_that_count(stored)}
 
 
 def _capacity_offer(offers: records.CapacityOffers) -> list[CapacityOffer]:

@@ -9,8 +9,11 @@ import datetime as dt
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from isp_contracts.common import Data
 from isp_contracts.day_events import (
+    CorridorUpdated,
     DayEvent,
     Declaration,
     EventWithdrawn,
@@ -23,7 +26,7 @@ from isp_contracts.day_events import (
 from isp_contracts.refusal import Refusal, nearest, one_of, shown
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day.clock_times import listed
-from isp_worker.day.declarations import HANDLERS
+from isp_worker.day.declarations import HANDLERS, update_corridor
 from isp_worker.day.naming import UnknownName
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.records import RUN_COUNT, RUNS_BEFORE_WITHDRAWAL, DayRecords
@@ -149,6 +152,15 @@ def withdraw_event(state: State, events: Sequence[AcceptedEvent], withdrawal: Ev
     return before != after
 
 
+def fold_corridors_again(state: State, day: dt.date, events: Sequence[AcceptedEvent], unsent_mw: float | None) -> None:
+    """Applies a day's corridor updates over the state once more, with this in place of a schedule that was not sent."""
+    withdrawn = withdrawn_places(events)
+    for place, event in enumerate(events):
+        if isinstance(event.data, CorridorUpdated) and place not in withdrawn:
+            scheduled_mw = unsent_mw if event.data.scheduled_mw is None else event.data.scheduled_mw
+            update_corridor(OpenDay(state, day, None), replace(event.data, scheduled_mw=scheduled_mw, revision=None))
+
+
 def _check_target(events: Sequence[AcceptedEvent], withdrawal: EventWithdrawn) -> None:
     named, event_id = [events[place] for place in named_by(withdrawal, events)], shown(withdrawal.event_id)
     if not named:
@@ -202,6 +214,6 @@ def _apply(state: State, event: AcceptedEvent) -> None:
             deregister_entity(state, data)
         case DayEvent():
             # With no clock, an offer that came in time is not refused as late.
-            day = OpenDay(state, data.day, None, event.provider)
+            day = OpenDay(state, data.day, None, event.provider, event.id)
             day.records.put(RUN_COUNT, event.runs_before)
             HANDLERS[type(data)](day, data)

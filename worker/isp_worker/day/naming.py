@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Collection
 
+from isp_contracts import limits
 from isp_contracts.errors import IspError
 from isp_contracts.refusal import one_of, shown
 from isp_worker.day.calendar import ONE_DAY, Calendar
@@ -73,6 +74,28 @@ def window(calendar: Calendar, start: str | None, end: str | None, now: dt.datet
             f"{clock.start(calendar.period_count + 1)}; what comes after belongs to the next day"
         )
     return range(first, last + 1)
+
+
+def moment_in(calendar: Calendar, text: str, now: dt.datetime, *, is_end: bool = False) -> dt.datetime:
+    """Reads `now`, a period's number, a local time of the day, or a time with its date."""
+    if text.strip().lower() == _NOW:
+        return now
+    if (number := _number(calendar, text)) is not None:
+        return calendar.period_start(number + 1 if is_end else number)
+    if "-" not in text:
+        period = period_under_way(calendar, text)
+        minutes = (_minute_of_day(calendar, text) - _edge(calendar, period)) % _DAY_MINUTES
+        return calendar.period_start(period) + dt.timedelta(minutes=minutes)
+    try:
+        moment = dt.datetime.fromisoformat(text.strip().upper())
+        moment = moment if moment.tzinfo else moment.replace(tzinfo=calendar.zone)
+        if not limits.FIRST_DAY <= moment.date() <= limits.LAST_DAY:
+            raise ValueError
+    except ValueError:
+        raise UnknownName(f"expected a time such as 18:30 or 2024-01-15T18:30; got {shown(text)}") from None
+    if moment.replace(fold=1).utcoffset() != moment.utcoffset():
+        raise UnknownName(f"the clocks change at {text}; give its offset too, such as +02:00")
+    return moment.astimezone(dt.UTC)
 
 
 def moment_before(text: str, now: dt.datetime, zone: dt.tzinfo) -> dt.datetime:

@@ -1,4 +1,4 @@
-"""Finds input that is valid but can have no effect.
+"""Finds input that is valid but can have no effect, or is unlikely to be meant.
 
 An event's receipt says what can be seen when it arrives. `no_effect_warnings` makes the same checks on a run's whole
 input, for the result and `isp status`, since a later event can bring such a fault about or mend it.
@@ -23,7 +23,10 @@ from isp_worker.day.standing_data import deregistration_after
 from isp_worker.day.state import State
 
 NO_EFFECT = "input_without_effect"
+CAP_RAISED = "cap_raised"
 CONFLICT = "characteristics_conflict"
+_INJECTION_SIGN = {"load": -1, "losses": -1, "res": 1, "net_import": 1}
+_UNBALANCED_MW = 1
 _NO_MAXIMUM = "it has no registered maximum (capacity_max_mw) for that"
 
 
@@ -48,6 +51,25 @@ def no_effect_warnings(run_input: RunInput) -> Iterator[RunWarning]:
         limited = [name for name, series in sent.max_limitation.items() if any(series[start:])]
         for text in _limitations_alone(zone, [name for name in limited if name not in sent.required]):
             yield RunWarning(code=NO_EFFECT, message=text)
+    yield from _unbalanced_zones(run_input)
+
+
+def _unbalanced_zones(run_input: RunInput) -> Iterator[RunWarning]:
+    """A published flow is the scheduled one plus the run's change. It is physical only if the schedules balance."""
+    if not run_input.corridors:
+        return
+    for zone in run_input.market.zones:
+        parts = [(1, entity.market_schedule_mw) for entity in run_input.entities.values() if entity.zone == zone]
+        parts += [(_INJECTION_SIGN[kind], sent.scheduled_mw) for kind, sent in run_input.forecasts[zone].items()]
+        parts += [
+            ((line.to_zone == zone) - (line.from_zone == zone), line.scheduled_mw) for line in run_input.corridors
+        ]
+        periods = range(run_input.first_period, run_input.period_count + 1)
+        excess = {period: abs(sum(sign * mw[period - 1] for sign, mw in parts)) for period in periods}
+        if beyond := [period for period in periods if excess[period] > _UNBALANCED_MW]:
+            amount = f"by up to {max(excess.values()):,.0f} MW in {ClockTimes(run_input).periods(beyond)}"
+            message = f"the schedules and scheduled flows of {zone} do not balance, {amount}"
+            yield RunWarning(code="schedules_unbalanced", message=f"{message}, so published flows are not physical")
 
 
 def registration_faults(entity: EntityRegistered) -> list[str]:
@@ -78,12 +100,34 @@ def past_period_warnings(calendar: Calendar, now: dt.datetime | None, first: int
     return [EventWarning(code="run_starts_in_past", message=message)]
 
 
-def declaration_warnings(before: OpenDay, event: events.DayEvent) -> list[EventWarning]:
+def declaration_warnings(before: OpenDay, after: OpenDay, event: events.DayEvent) -> list[EventWarning]:
     """Returns the warnings for an accepted declaration's receipt. `before` is the day without it."""
     name = getattr(event, "entity", None)
     if name is None:
         return [without_effect(text) for text in _system_faults(before, event)]
-    return [without_effect(f"{name}: {text}") for text in _entity_faults(before, event, before.entity(name))]
+    entity = before.entity(name)
+    warnings = [without_effect(f"{name}: {text}") for text in _entity_faults(before, event, entity)]
+    if isinstance(event, events.AvailabilityDeclared):
+        was, now = (each.records.get(records.CAPS, name, event.mode or records.NO_MODE) for each in (before, after))
+        raised = [cap for cap in now.raised if cap not in was.raised] if was and now else []
+        warnings += [EventWarning(code=CAP_RAISED, message=cap.message) for cap in raised]
+    if isinstance(event, events.StatusReported) and event.stored_mwh is not None and entity.storage:
+        taken = min(max(event.stored_mwh, entity.storage.min_mwh), entity.storage.max_mwh)
+        if taken != event.stored_mwh:
+            message = f"{name}: {event.stored_mwh:g} MWh is outside its usable range, which a run cuts to {taken:g} MWh"
+            warnings.append(EventWarning(code="stored_energy_cut", message=message))
+    return warnings
+
+
+def raised_cap_warnings(state: State, run_input: RunInput) -> Iterator[RunWarning]:
+    """Yields each cap that an availability has raised for a run's periods, unless they are capped as low again."""
+    stored = records.DayRecords(state, run_input.day)
+    for name, entity in run_input.entities.items():
+        for mode, available in ((records.NO_MODE, entity.available_mw), *entity.mode_available_mw.items()):
+            caps = stored.get(records.CAPS, name, mode)
+            for cap in caps.raised if caps else ():
+                if any(n >= run_input.first_period and (available[n - 1] or 0) > cap.mw for n in cap.periods):
+                    yield RunWarning(code=CAP_RAISED, message=cap.message, entity=name)
 
 
 def _mode_faults(entity: EntityRegistered, mode: Mode) -> Iterator[str]:
@@ -142,6 +186,8 @@ def _entity_faults(before: OpenDay, event: events.DayEvent, entity: EntityRegist
             yield "it has no fixed schedule to withdraw"
         case events.StatusReported(status="off") if event.mw:
             yield f"it is reported off, so its mw, {shown(event.mw)}, is not used"
+        case events.StatusReported(status=None) if event.mw or event.minutes or event.mode:
+            yield "the report has no status, so its mw, mode and minutes are not used"
 
 
 def _system_faults(before: OpenDay, event: events.DayEvent) -> Iterator[str]:

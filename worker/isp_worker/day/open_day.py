@@ -16,12 +16,14 @@ T = TypeVar("T")
 
 
 class OpenDay:
-    def __init__(self, state: State, day: dt.date, clock: dt.datetime | None, provider: str | None = None) -> None:
+    def __init__(
+        self, state: State, day: dt.date, clock: dt.datetime | None, provider: str | None = None, event_id: str = ""
+    ) -> None:
         self.state = state
         self.day = day
         self.clock = clock
         # The provider whose inbox the event came from.
-        self.provider = provider
+        self.provider, self.event_id = provider, event_id
         self.terms = day_terms(state, day)
         self.records = DayRecords(state, day, provider)
         self.period_count = self.terms.calendar.period_count

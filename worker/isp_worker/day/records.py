@@ -8,7 +8,16 @@ import msgspec
 
 from isp_contracts.common import Requirement, Step
 from isp_contracts.refusal import Refusal
-from isp_worker.day.run_input import CapacityOffer, Constraint, Corridor, EnergyLimit, Forecast, StoredEnergyLimit
+from isp_worker.day.run_input import (
+    CapacityOffer,
+    Constraint,
+    Corridor,
+    DayBefore,
+    EnergyLimit,
+    Forecast,
+    Readings,
+    StoredEnergyLimit,
+)
 from isp_worker.day.state import State, day_section
 
 T = TypeVar("T")
@@ -51,7 +60,7 @@ class FixedSchedule(msgspec.Struct):
 
 
 class Report(msgspec.Struct):
-    on: bool
+    on: bool | None
     minutes: float
     mode: str | None
     mw: float
@@ -60,6 +69,22 @@ class Report(msgspec.Struct):
     # How many runs of the day had been triggered when it came.
     runs_before: int
     stored_mwh: float | None = None
+    seconds: float = 0.0
+
+
+class RaisedCap(msgspec.Struct):
+    periods: list[int]
+    # The highest of the earlier caps.
+    mw: float
+    message: str
+
+
+class Caps(msgspec.Struct):
+    """Where an entity's availability comes from."""
+
+    # The first and last period, id and provider of each declaration that still holds in part, the latest first.
+    set_by: list[tuple[int, int, str, str | None]]
+    raised: list[RaisedCap]
 
 
 class Assumptions(msgspec.Struct):
@@ -94,7 +119,8 @@ CAPACITY_OFFERS = Table("capacity_offer", CapacityOffers)  # entity, mode
 AVAILABILITY = Table("availability", list[float | None])  # entity, mode
 MANDATORY_OUTPUT = Table("mandatory", list[float])  # entity
 FIXED_SCHEDULES = Table("fixed", FixedSchedule)  # entity
-REPORTS = Table("reports", dict[int, Report])  # entity
+# In the order of their arrival. Each key is the period, and then whatever else tells a report from its correction.
+REPORTS = Table("reports", dict[str, Report])  # entity
 FORECASTS = Table("forecast", Forecast)  # zone, kind
 REQUIRED = Table("required", dict[Requirement, list[float]])  # zone
 MAX_LIMITATION = Table("max_limitation", dict[Requirement, list[float]])  # zone
@@ -110,6 +136,10 @@ DISCARDED_RUNS = Table("discarded_runs", list[str])
 UNAPPROVED_RUNS = Table("unapproved_runs", list[str])
 RUNS_BEFORE_WITHDRAWAL = Table("runs_before_withdrawal", int)  # at the latest withdrawal
 ASSUMPTIONS = Table("assumptions", Assumptions)  # run id
+TOLD = Table("told", Readings)  # run id
+# Only in the replay of an export, which lacks the day before.
+DAY_BEFORE = Table("day_before", DayBefore)  # run id
+CAPS = Table("caps", Caps)  # entity, mode
 OUTAGES_SEEN = Table("outages_seen", list[str])  # the keys of those that capped a run
 REVISIONS = Table("revision", int)  # table, subject
 

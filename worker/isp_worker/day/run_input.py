@@ -5,11 +5,13 @@ of their keys, so that the order in which events arrived leaves no trace.
 """
 
 import datetime as dt
+from typing import Any
 
 import msgspec
 
 from isp_contracts.common import ForecastKind, Product, Requirement, Step
 from isp_contracts.day_events import OutageDeclared, Term
+from isp_contracts.envelope import Timestamp
 from isp_contracts.results import RequestReference, RunCompleted, RunWarning
 from isp_contracts.standing import EntityRegistered, MarketConfigured
 from isp_worker.day.digest import digest
@@ -34,7 +36,7 @@ CapacityOffer = dict[Product, tuple[Step, ...]]
 
 class StatusReport(Frozen, frozen=True, kw_only=True):
     period: int
-    on: bool
+    on: bool | None  # None if it gives only figures
     minutes: float
     mode: str | None  # None when off
     mw: float
@@ -43,6 +45,38 @@ class StatusReport(Frozen, frozen=True, kw_only=True):
     # True unless a run of this day was triggered between the report and this run.
     since_previous_run: bool
     stored_mwh: float | None = None
+    # Since the period's start.
+    seconds: float = 0.0
+
+    @property
+    def position(self) -> tuple[int, float]:
+        return self.period, self.seconds
+
+    @property
+    def gives_start(self) -> bool:
+        """Whether it gives the whole state at its period's start."""
+        return self.on is not None and not self.seconds
+
+
+class Reading(Frozen, frozen=True, array_like=True):
+    """What a report says of one field. Of the status, that is its minutes, with the mode (None for off) and output."""
+
+    at: Timestamp
+    value: float
+    mode: str | None = None
+    mw: float = 0.0
+
+
+Readings = dict[str, dict[str, Reading]]
+"""The latest reading by entity and field."""
+
+
+class DayBefore(Frozen, frozen=True, kw_only=True):
+    """The previous day's reports: those in force, and by its id what each of that day's runs was told."""
+
+    starts_at: Timestamp
+    latest: Readings
+    told: dict[str, Readings]
 
 
 class StoredEnergyLimit(Frozen, frozen=True, kw_only=True):
@@ -68,11 +102,17 @@ class EntityInput(Frozen, frozen=True, kw_only=True):
     mandatory_mw: list[float]
     fixed_schedule_mw: list[float] | None
     fixed_schedule_reason: str | None
-    # The latest report for each period, in period order.
+    # In the order of the times that they are for.
     reports: list[StatusReport]
     stored_energy_limit: StoredEnergyLimit | None = None
     # Those that touch the day. The availabilities above are already capped by them.
     outages: tuple[OutageDeclared, ...] = ()
+    # The fields of its initial state that `reports.with_reports_moved` has worked out. They replace any other source.
+    moved: dict[str, Any] = {}
+
+    def report_at(self, period: int) -> StatusReport | None:
+        """Returns the report of its status at a period's start."""
+        return next((each for each in self.reports if each.period == period and each.gives_start), None)
 
 
 class Forecast(Frozen, frozen=True, kw_only=True):
@@ -151,6 +191,9 @@ class RunInput(Frozen, frozen=True, kw_only=True):
     constraints: dict[str, Constraint] = msgspec.field(default_factory=dict)
     # Applied to `earlier`, and emptied, by `corrections.with_earlier_results`.
     corrections: tuple[Correction, ...] = ()
+    # Likewise. What each earlier run of the day was told, by its id; None as frozen by formats 1 and 2.
+    told: dict[str, Readings] | None = None
+    day_before: DayBefore | None = None
 
     def digest(self) -> str:
         """Hashes everything that the run sees; of earlier runs, that is their schedules."""

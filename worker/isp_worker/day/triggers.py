@@ -18,6 +18,7 @@ from isp_worker.day.in_force import runs_that_count
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.outages import outages_on
 from isp_worker.day.records import ASSUMPTIONS, DISCARDED_RUNS, RUN_COUNT, RUN_IDS, UNAPPROVED_RUNS, DayRecords
+from isp_worker.day.reports import readings_at_start
 from isp_worker.day.run_input import RunInput
 from isp_worker.day.standing_data import last_provider
 from isp_worker.day.state import DAYS, State
@@ -140,6 +141,7 @@ def _record(state: State, run_input: RunInput, at: dt.datetime | None) -> Trigge
     own_day.put(RUN_IDS, [*own, run_input.run_id])
     own_day.put(RUN_COUNT, len(own) + 1)
     own_day.put(ASSUMPTIONS, assumptions_of(run_input), run_input.run_id)
+    own_day.put(records.TOLD, readings_at_start(run_input), run_input.run_id)
     return Trigger(run_input=run_input, at=at, earlier_run_ids=earlier, providers=_providers(state, run_input))
 
 

@@ -94,7 +94,9 @@ def explain_run(run: RunTimeline, previous: RunTimeline | None) -> list[str]:
         "What could not keep its rules?": not_kept,
         "What do the generic constraints do?": list(explain_constraints(run)),
         "Why is a constraint missed?": list(explain_missed_constraints(run)),
-        "What was corrected?": [each.message for each in warnings if each.code == "run_set_aside"],
+        "What was corrected?": [
+            each.message for each in warnings if each.code in ("run_set_aside", "stored_energy_cut")
+        ],
     }
     if previous:
         answers[f"What changed since {previous.result.run_id}?"] = explain_changes(previous, run)

@@ -174,9 +174,9 @@ class _InputComparison:
             if msgspec.structs.replace(report, since_previous_run=True) not in known:
                 status = f"on at {figure(report.mw)} MW" if report.on else "off"
                 stored = "" if report.stored_mwh is None else f", with {figure(report.stored_mwh)} MWh stored,"
-                when = self.clock.period(report.period)
+                when = f"{'in' if report.seconds else 'at the start of'} {self.clock.period(report.period)}"
                 status += f" for {figure(report.minutes)} minutes{stored}"
-                yield f"{name} is reported {status} at the start of {when}."
+                yield f"{name} is reported {stored.strip(', ') if report.on is None else status} {when}."
 
     def _market(self) -> Iterator[str]:
         old, new = self.before.market, self.after.market

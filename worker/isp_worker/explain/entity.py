@@ -27,7 +27,7 @@ def explain_entity(run: RunTimeline, name: str) -> list[str]:
     kind = f"{timeline.registration.category}, zone {timeline.entity.zone}"
     lines = [f"{name} ({kind}). Initial state: {began}, {_SOURCES[source]}."]
     for outage in timeline.entity.outages:
-        lines.append(f"Outage {outage.outage}: {outage_text(outage, run.clock)}. {outage.reason or ''}".rstrip())
+        lines.append(f"{outage_text(outage, run.clock)} ({outage.reason or outage.outage}).")
     if timeline.held_by:
         lines.append(why_held(run, timeline))
     for (status, is_available), group in groupby(timeline.periods, lambda p: (_status(p), bool(p.declared.ranges))):
@@ -58,6 +58,7 @@ def explain_entity_in_period(run: RunTimeline, name: str, period: int) -> list[s
     p = timeline.period(period)
     lines = [f"{name} in {run.clock.period(period)}: {_status(p)} at {figure(p.mw)} MW, {_baseline(p)}."]
     lines += storage.stored_in_period(p)
+    lines += [f"{w.message}." for w in run.result.warnings if (w.entity, w.code) == (name, "stored_energy_cut")]
     if timeline.held_by:
         return [*lines, why_held(run, timeline)]
     lines.append(why_status(run, p))

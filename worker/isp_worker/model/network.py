@@ -67,7 +67,8 @@ class Commitment:
     def periods_held_initially(self, state: State) -> int:
         if not self.is_in(state, -1):
             return 0
-        return self.horizon.periods_still_held(self._minimum_minutes(state), self.entity.initial.minutes)
+        initial = self.entity.initial
+        return max(self.horizon.periods_still_held(self._minimum_minutes(state), initial.minutes), initial.start_failed)
 
     def is_lost(self, state: State, t: int) -> bool:
         return state is not None and self.entity.modes[state].unavailable[t]
@@ -100,7 +101,7 @@ def add_network(builder: Builder, problem: Problem, entity: EntityFacts) -> Comm
 def _may_stay_on(commitment: Commitment) -> bool:
     """Whether being on wherever it can loses nothing, so that the entity needs no binaries."""
     entity = commitment.entity
-    if len(entity.modes) > 1 or entity.initial.minutes == 0 or entity.move_under_way:
+    if len(entity.modes) > 1 or entity.initial.minutes == 0 or entity.initial.start_failed or entity.move_under_way:
         return False
     if not entity.moves_freely or any(own_rules_set_for(entity.registration)):
         return False

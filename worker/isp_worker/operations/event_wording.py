@@ -9,6 +9,7 @@ from isp_contracts.common import PRODUCTS, SYSTEM, Data, Step
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import ClockTimes, listed
+from isp_worker.day.declarations import report_position
 from isp_worker.day.outages import periods_of
 from isp_worker.day.permissions import limit_name
 from isp_worker.replay.run_names import short_name
@@ -52,7 +53,12 @@ def settings_of(data: Data, calendar: Calendar, only_zone: str = "", provider: s
             name = _of_mode("capacity offer", data.mode)
         yield Setting(data.entity, name, offers, entities=(data.entity,))
     elif isinstance(data, events.StatusReported):
-        yield Setting(data.entity, "status report", {data.period: data}, entities=(data.entity,))
+        yield Setting(
+            data.entity,
+            "status report" if data.status else "measurement",
+            {report_position(data, calendar)[0]: data},
+            entities=(data.entity,),
+        )
     elif isinstance(data, events.OutageDeclared):
         capped = range(0) if data.available_mw is None else periods_of(data, calendar)
         outage = {period: data if period in capped else None for period in range(1, period_count + 1)}
@@ -116,8 +122,11 @@ def value_text(values: Sequence[Any], unit: str = "") -> str:
             return "; ".join(f"{name} {_steps_text(name, offered)}" for name, offered in steps.items())
         case events.StatusReported():
             stored = "" if first.stored_mwh is None else f", {figure(first.stored_mwh)} MWh stored"
+            if first.status is None:
+                return stored.removeprefix(", ")
             output = f" at {figure(first.mw)} MW" if first.status == "on" else ""
-            return f"{_of_mode(first.status, first.mode)}{output} for {figure(first.minutes)} min{stored}"
+            lasted = "" if first.minutes is None else f" for {figure(first.minutes)} min"
+            return f"{_of_mode(first.status, first.mode)}{output}{lasted}{stored}"
         case events.OutageDeclared():
             end = ", with no end" if first.ends_at is None else ""
             return f"{_of_mode(first.entity, first.mode)} at most {figure(first.available_mw or 0)} MW{end}"

@@ -19,7 +19,7 @@ from isp_worker.problem.input_warnings import input_warnings
 from isp_worker.problem.system import build_problem, periods_without_load_forecast
 from isp_worker.schedule.alternatives import staying_put
 from isp_worker.schedule.declared import largest_mw
-from isp_worker.schedule.wording import area_name, figure
+from isp_worker.schedule.wording import area_name, figure, outage_text
 from isp_worker.store.view import ONE_DAY, ServerView
 
 IMPLAUSIBLE = "implausible"
@@ -44,6 +44,7 @@ class Arrived(msgspec.Struct, frozen=True, kw_only=True):
     capacity_offers: int
     forecasts: dict[str, list[str]]
     requirements: list[str]
+    outages: list[str]
 
 
 class Missing(msgspec.Struct, frozen=True, kw_only=True):
@@ -70,7 +71,7 @@ def inputs_of(view: ServerView, day: dt.date, first_period: int) -> Inputs:
     fold = view.fold()
     preview = with_earlier_results(fold.preview(day, first_period), view.earlier_results(day))
     yesterday = fold.preview(day - ONE_DAY) if day - ONE_DAY in fold.days() else None
-    missing = _missing(preview, yesterday)
+    missing = _missing(replace(preview, left_out=(*preview.left_out, *fold.raised_caps(preview))), yesterday)
     if any(run.day in (day - ONE_DAY, day) for run in view.open_runs()):
         # That run's result will give the state.
         missing = [item for item in missing if item.code not in ("status_assumed", "stored_energy_assumed")]
@@ -88,6 +89,7 @@ def _arrived(preview: RunInput) -> Arrived:
         ),
         forecasts={zone: list(kinds) for zone, kinds in preview.forecasts.items()},
         requirements=list(preview.requirements),
+        outages=[outage_text(outage, ClockTimes(preview)) for entity in entities for outage in entity.outages],
     )
 
 

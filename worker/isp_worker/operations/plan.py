@@ -9,7 +9,6 @@ import msgspec
 
 from isp_contracts.day_events import StatusReported
 from isp_contracts.plans import PlanRun, PlanUpdated
-from isp_contracts.results import RunCompleted
 from isp_worker.day.calendar import ONE_DAY, dispatch_day_at
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.in_force import pieces
@@ -118,10 +117,11 @@ class PlanCheck:
         yield from check.moved_imbalances()
         yield from check.unmet_requirements()
         yield from check.contradictions(self._plan, self._solved(following)[0] if following else None)
-        before = self._run_leading_to(run, self._at)
-        if before != self._run_leading_to(run, run.sequence):
-            result = self._view.result(before) if before else None
-            yield from check.changed_start(result if isinstance(result, RunCompleted) else None)
+        has_other_run = self._run_leading_to(run, self._at) != self._run_leading_to(run, run.sequence)
+        seen, now = self._solved(run.run_id)[0].day_before, self._now.day_before
+        has_other_reports = run.first_period == 1 and now is not None and now.latest != (seen.latest if seen else {})
+        if has_other_run or has_other_reports:
+            yield from check.changed_start(self._view.earlier_results(run.day, self._at), by_report=not has_other_run)
         yield from self._withdrawn_inputs(run, periods)
 
     def _was_replanned_in(self, periods: range, following: RunRecord) -> bool:

@@ -34,9 +34,11 @@ _LAGGING_S = 10
 _FEWEST_ROWS = (1, 3, 2)
 _MOST_REJECTIONS = 5
 _MOST_MISSED_GATES = 6
+_MOST_OUTAGES = 3
 _WIDTH = 80
 _MORE = "  and {} more; --json has them all"
 _MORE_INPUTS = "  and {} more; isp inputs DAY has them all"
+_ALWAYS_IN_FULL = ("cap_raised", "stored_energy_cut")
 _LACKS = {
     "entity_held": "will be held, as its own rules conflict",
     "implausible": "implausible figures",
@@ -221,6 +223,7 @@ def arrived_lines(inputs: Inputs) -> list[Line]:
     return [
         Line(f"  {counted(arrived.entities, 'entity', 'entities')}: {arrived.scheduled} scheduled, {offers}"),
         Line(f"  Forecasts: {forecasts or 'none'}. Requirements: {', '.join(arrived.requirements) or 'none'}."),
+        *at_most([Line(f"  {outage}.") for outage in arrived.outages], _MOST_OUTAGES, _MORE_INPUTS),
     ]
 
 
@@ -229,7 +232,7 @@ def missing_lines(missing: list[Missing]) -> list[Line]:
     groups: defaultdict[tuple[str, str | None], list[Missing]] = defaultdict(list)
     for item in missing:
         groups[item.code, item.zone].append(item)
-    order = ["input_missing", "requirements_missing", *_LACKS]
+    order = ["input_missing", "requirements_missing", *_ALWAYS_IN_FULL, *_LACKS]
     lines = []
     for code, zone in sorted(groups, key=lambda key: order.index(key[0]) if key[0] in order else len(order)):
         items = groups[code, zone]
@@ -238,7 +241,7 @@ def missing_lines(missing: list[Missing]) -> list[Line]:
         tone: Tone = "warning"
         if code == "input_missing":
             text, tone = f"{text}: the run would fail", "alarm"
-        elif len(names) > 1:
+        elif len(names) > 1 and code not in _ALWAYS_IN_FULL:
             text = f"{_LACKS.get(code, code)} ({len(names)}): {', '.join(names)}"
         elif len(items) > 1:
             lines += [Line(f"  {item.message}", tone) for item in items]

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 
 from isp_contracts.common import SYSTEM
 from isp_contracts.plans import PlanEntity, PlanUpdated
-from isp_contracts.results import EntitySchedule, RunCompleted
+from isp_contracts.results import RunCompleted
 from isp_contracts.standing import EntityRegistered
 from isp_worker.audit.checks import Check, Outcome, is_broken
 from isp_worker.audit.registry import schedule_rule
@@ -29,9 +29,11 @@ from isp_worker.audit.rules import (
     ramps,
     system,
 )
+from isp_worker.day.corrections import with_earlier_results
+from isp_worker.day.reports import drawn_mwh
 from isp_worker.day.run_input import RunInput, StatusReport
 from isp_worker.schedule.history import State
-from isp_worker.schedule.initial import Origin, state_of
+from isp_worker.schedule.initial import Origin, derive_initial, state_of
 from isp_worker.schedule.instructions import committed_mode
 from isp_worker.schedule.run import RunTimeline, provided, unit_of
 from isp_worker.schedule.timeline import EntityTimeline, entity_timeline
@@ -149,30 +151,35 @@ class PieceCheck:
         for name in self._names:
             reports = [report for report in self._now.entities[name].reports if report.period <= self._periods[-1]]
             past = [report for report in reports if report.period <= self._periods[0]]
-            # Of the past, only the latest report matters.
-            for report in reports[max(len(past) - 1, 0) :]:
+            # Of the past, only the latest status and the latest stored energy matter.
+            statuses = [report for report in past if report.on is not None]
+            energies = [report for report in past if report.stored_mwh is not None]
+            for report in dict.fromkeys([*statuses[-1:], *energies[-1:], *reports[len(past) :]]):
                 # A run that begins in the period after a report is the quickest answer to it.
                 answer = following if following and following.first_period == report.period + 1 else self._seen
                 if not (_saw(self._seen, name, report) or _saw(answer, name, report)):
                     yield from self._contradiction(name, report, plan.entities[name])
 
-    def changed_start(self, before: RunCompleted | None) -> Iterator[Outdated]:
-        """Compares the run's initial states with the result that now gives the period before it, if any does."""
+    def changed_start(self, earlier: list[RunCompleted], *, by_report: bool) -> Iterator[Outdated]:
+        """Compares the run's initial states with those that it would have by the results that lead up to it now."""
         first = self._seen.first_period
-        code: Code = "previous_day_changed" if first == 1 else "state_differs"
+        code: Code = "previous_day_changed" if first == 1 and not by_report else "state_differs"
         source = "the previous day's plan" if first == 1 else f"the plan up to {self._clock.start(first)}"
+        if by_report:
+            source = "a report of the previous day"
+        again = with_earlier_results(replace(self._seen, told=self._now.told, day_before=self._now.day_before), earlier)
         for name in self._names:
-            initial, entity = self._result.entities[name].initial, self._seen.entities[name]
-            if before is None and initial and initial.source == "earlier_run":
-                yield Outdated(code, f"It starts from {source}, which has been discarded", period=first)
-            if before is None or initial is None or name not in before.entities:
+            initial, registration = self._result.entities[name].initial, self._seen.entities[name].registration
+            if initial is None:
                 continue
-            begins = state_of(initial)
-            left = _state_in(before.entities[name], -1 if first == 1 else first - 1 - before.first_period)
-            is_measured = any(report.period == first and report.stored_mwh is not None for report in entity.reports)
-            if not is_measured and _is_energy_far(entity.registration, begins, left):
+            begins, (origin, left) = state_of(initial), derive_initial(again, name, initial)
+            if origin == "baseline":
+                if initial.source == "earlier_run":
+                    yield Outdated(code, f"It starts from {source}, which has been discarded", period=first)
+                continue
+            if _is_energy_far(registration, begins, left):
                 words = _energy(begins), _energy(left)
-            elif initial.source != "report" and not self._are_alike(entity.registration, begins, left):
+            elif not self._are_alike(registration, begins, left):
                 words = _position(begins), _position(left)
             else:
                 continue
@@ -227,19 +234,27 @@ class PieceCheck:
         return {n: run.forecast_imbalance(zone, n) + sum(mw[n - 1] for mw in scheduled) for n in self._periods}
 
     def _contradiction(self, name: str, report: StatusReport, planned: PlanEntity) -> Iterator[Outdated]:
-        """A report is for a period's start, so it fits if it is like the period before, or like that period."""
+        """A report for a period's start fits if it is like the period before, or like that period."""
         registration, initial = self._now.entities[name].registration, self._result.entities[name].initial
-        during = _state_in(planned, report.period - 1)
+        first, during = self._seen.first_period, _state_in(planned, report.period - 1)
         before = _state_in(planned, report.period - 2) if report.period > 1 else during._replace(stored_mwh=math.nan)
-        if initial is not None and report.period == self._seen.first_period:
+        if initial is not None and report.period == first:
             before = state_of(initial)
+        fitting = [during] if report.seconds else [before, during]
+        expected, minutes = before.stored_mwh, self._seen.period_minutes
+        if initial is not None and report.period < first:
+            # The run may have moved a like report forward, so the time before it is judged by where it begins.
+            fitting.append(state_of(initial))
+            since = [mw or 0.0 for mw in planned.mw[report.period - 1 : first - 1]]
+            expected = fitting[-1].stored_mwh + sum(_drawn(registration, mw, minutes) for mw in since)
+        expected -= _drawn(registration, during.mw, report.seconds / 60)
         stored = math.nan if report.stored_mwh is None else report.stored_mwh
         reported = State("on" if report.on else "off", report.mode, report.mw, stored_mwh=stored)
-        if _is_energy_far(registration, reported, before):
-            words = _energy(reported), _energy(before)
-        elif planned.status[report.period - 1] and not any(
-            self._fits(registration, reported, each) for each in (before, during)
-        ):
+        if _is_energy_far(registration, reported, before._replace(stored_mwh=expected)):
+            words = _energy(reported), _energy(before._replace(stored_mwh=expected))
+        elif report.on is None or not planned.status[report.period - 1]:
+            return
+        elif not any(self._fits(registration, reported, each) for each in fitting):
             words = _position(reported), _position(during)
         else:
             return
@@ -280,10 +295,14 @@ def _saw(run_input: RunInput, name: str, report: StatusReport) -> bool:
     return report in [replace(each, since_previous_run=report.since_previous_run) for each in seen]
 
 
-def _state_in(schedule: EntitySchedule | PlanEntity, index: int) -> State:
+def _state_in(schedule: PlanEntity, index: int) -> State:
     stored = schedule.stored_mwh[index] if schedule.stored_mwh else None
     state = State(schedule.status[index] or "off", schedule.mode[index], schedule.mw[index] or 0.0)
     return state if stored is None else state._replace(stored_mwh=stored)
+
+
+def _drawn(registration: EntityRegistered, mw: float, minutes: float) -> float:
+    return drawn_mwh(registration.storage, mw, minutes) if registration.storage else 0.0
 
 
 def _is_energy_far(registration: EntityRegistered, one: State, other: State) -> bool:

@@ -22,9 +22,9 @@ def initial_state(
     """Returns the initial state, and what is left of a move that is under way."""
     entity = run_input.entities[name]
     state = state_from_earlier_run(run_input, name) or _from_baseline(entity.registration, whole_day, horizon)
-    for report in entity.reports:
-        if report.period == horizon.first_period:
-            state = _from_report(entity.registration, report, state)
+    if (report := entity.report_at(horizon.first_period)) is not None:
+        state = _from_report(entity.registration, report, state)
+    state = replace(state, **entity.moved)
     if state.status == "off":
         return state, None
     if state.status == "on":
@@ -35,6 +35,10 @@ def initial_state(
     if all(state.mode in available.ranges for available in needed):
         return state, rest
     stopped = replace(state, status="off", mode=None, mw=0.0, minutes=0.0, run_minutes=0.0)
+    if state.status in _STARTING and not state.mw:
+        # It never gave output, so its last real stop is still the one before this start.
+        minutes = None if state.off_minutes is None else state.off_minutes + (state.minutes or 0.0)
+        stopped = replace(stopped, minutes=minutes, start_failed=True)
     return replace(stopped, from_mode=None, off_minutes=None), None
 
 
@@ -93,8 +97,13 @@ def state_from_earlier_run(run_input: RunInput, name: str) -> InitialState | Non
     return replace(state, energy_mwh=0.0, activations=0) if run_input.first_period == 1 else state
 
 
-def stored_energy_from_earlier_run(run_input: RunInput, name: str) -> float | None:
-    """Returns a battery's energy at this run's start, by the same run that gives its state."""
+def known_stored_energy(run_input: RunInput, name: str) -> float | None:
+    """Returns a battery's energy at this run's start, uncut: by its reports, else by the run that gives its state."""
+    entity = run_input.entities[name]
+    report = entity.report_at(run_input.first_period)
+    reported: float | None = entity.moved.get("stored_mwh", report.stored_mwh if report else None)
+    if reported is not None:
+        return reported
     if (found := _latest_covering(run_input, name)) is None:
         return None
     schedule, count, _ = found

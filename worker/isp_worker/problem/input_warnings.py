@@ -4,13 +4,16 @@ from collections.abc import Iterator
 
 from isp_contracts.results import RunWarning
 from isp_worker.day.clock_times import ClockTimes
-from isp_worker.day.run_input import EntityInput
+from isp_worker.day.reports import plan_before
+from isp_worker.day.run_input import EntityInput, RunInput
 from isp_worker.problem.availability import availability, is_pumping
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.horizon import Horizon
+from isp_worker.problem.initial_state import known_stored_energy
 from isp_worker.problem.system import Problem
 
 _ROUNDING_MW = 1e-6
+_ROUNDING_MWH = 0.001
 
 
 def input_warnings(problem: Problem, with_contracted: bool) -> Iterator[RunWarning]:
@@ -22,7 +25,7 @@ def input_warnings(problem: Problem, with_contracted: bool) -> Iterator[RunWarni
             if with_contracted or not facts.registration.contracted:
                 found += _offer_missing(entity, facts, problem.horizon, clock)
             found += _offer_outdated(entity, problem.horizon, clock)
-        found += _status(entity, facts, problem.horizon, clock)
+        found += _status(problem.run_input, facts, clock)
         yield from (RunWarning(code=code, message=f"{name}: {text}", entity=name) for code, text in found)
 
 
@@ -71,17 +74,23 @@ def _declaration_clipped(
         if periods := [horizon.period(t) for t, mw in enumerate(uncut) if abs(mw - facts.baseline[t]) > _ROUNDING_MW]:
             yield (
                 "declaration_clipped",
-                f"the schedule exceeds what its stored energy allows in {clock.periods(periods)}",
+                f"the schedule exceeds what its stored energy allows in {clock.periods(periods)}, counting only the "
+                "schedule's own charging and discharging, and no balancing energy",
             )
 
 
-def _status(entity: EntityInput, facts: EntityFacts, horizon: Horizon, clock: ClockTimes) -> Iterator[tuple[str, str]]:
+def _status(run_input: RunInput, facts: EntityFacts, clock: ClockTimes) -> Iterator[tuple[str, str]]:
     if facts.initial.source == "baseline":
         yield "status_assumed", f"no report or earlier result gives its state; taken as {facts.initial.status}"
     if facts.storage is not None and facts.storage.assumed:
         middle = f"{facts.storage.initial_mwh:g} MWh, the middle of its range"
         yield "stored_energy_assumed", f"no report or earlier result gives its stored energy; taken as {middle}"
-    unused = [r.period for r in entity.reports if r.since_previous_run and r.period < horizon.first_period]
-    if unused:
-        first = horizon.first_period
+    known = known_stored_energy(run_input, facts.name)
+    if facts.storage is not None and known is not None and abs(known - facts.storage.initial_mwh) > _ROUNDING_MWH:
+        cut = f"outside its usable range; taken as {facts.storage.initial_mwh:g} MWh"
+        yield "stored_energy_cut", f"its stored energy at the run's start comes to {known:g} MWh, {cut}"
+    plan, first = plan_before(run_input, facts.name), run_input.first_period
+    planned_from = clock.calendar.period_at(plan[0].starts_at) if plan else first
+    reports = run_input.entities[facts.name].reports
+    if unused := [report.period for report in reports if report.since_previous_run and report.period < planned_from]:
         yield "status_unused", f"the report for {clock.periods(unused)} is not used by a run from {clock.period(first)}"

@@ -7,7 +7,7 @@ from isp_contracts.standing import Storage
 from isp_worker.day.run_input import RunInput
 from isp_worker.problem.availability import Availability, Span
 from isp_worker.problem.horizon import Horizon
-from isp_worker.problem.initial_state import stored_energy_from_earlier_run
+from isp_worker.problem.initial_state import known_stored_energy
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,7 @@ def storage_facts(run_input: RunInput, name: str, horizon: Horizon) -> StorageFa
     entity = run_input.entities[name]
     if (storage := entity.registration.storage) is None:
         return None
-    known = next((report.stored_mwh for report in entity.reports if report.period == horizon.first_period), None)
-    if known is None:
-        known = stored_energy_from_earlier_run(run_input, name)
+    known = known_stored_energy(run_input, name)
     usable, limit = Span(storage.min_mwh, storage.max_mwh), entity.stored_energy_limit
     unlimited: list[float | None] = [None] * horizon.length
     return StorageFacts(

@@ -109,12 +109,9 @@ def pair_results(
             if run_input.run_id not in playback.cancelled:
                 loaded.without_result.append(run_input)
             continue
-        if trigger.run_input.corrections and isinstance(result, RunCompleted):
-            # The first release set no run aside. Its results are read against what they saw, which their digest shows.
-            uncorrected = replace(trigger, run_input=replace(trigger.run_input, corrections=()))
-            as_seen = playback.run_input(uncorrected, history)
-            if as_seen.digest() == result.input_digest:
-                run_input = as_seen
+        if isinstance(result, RunCompleted):
+            earlier_readings = (each for each in _as_released(playback, trigger, history) if each != run_input)
+            run_input = next((each for each in earlier_readings if each.digest() == result.input_digest), run_input)
         loaded.runs.append((run_input, result))
         if isinstance(result, RunCompleted) and not shape_findings(run_input, result):
             history[run_input.run_id] = with_initial_states(run_input, result)
@@ -128,6 +125,16 @@ def pair_results(
         }
         loaded.plans = list(playback.plans(solved))
     return loaded
+
+
+def _as_released(playback: Playback, trigger: Trigger, history: dict[str, RunCompleted]) -> Iterator[RunInput]:
+    """Yields what earlier releases made of the log. A result is read against what it saw, which its digest shows."""
+    frozen = trigger.run_input
+    # Both moved no report and reset a corridor's schedule, and the first set no run aside.
+    corridors = playback.fold.corridors_as_released(frozen.day) if frozen.corridors else []
+    second = replace(frozen, told=None, corridors=corridors)
+    for each in (second, replace(second, corrections=())):
+        yield playback.run_input(replace(trigger, run_input=each), history)
 
 
 def _gates_with_results(playback: Playback, waiting: Collection[object]) -> Iterator[Trigger]:

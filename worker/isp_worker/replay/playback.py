@@ -13,6 +13,7 @@ from isp_contracts.catalogue import (
     GATE_MISSED,
     LOSS_NOTICED,
     PLAN_ORDERED,
+    REPORTS_CARRIED,
     RUN_CANCELLED,
     RUN_COMPLETED,
     RUN_ENDED_EARLY,
@@ -29,7 +30,7 @@ from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold, Trigger
 from isp_worker.day.gates import MissedGate
 from isp_worker.day.in_force import PlanStep, Standing, plan_steps
-from isp_worker.day.run_input import RunInput
+from isp_worker.day.run_input import DayBefore, RunInput
 from isp_worker.day.state import MemoryState
 from isp_worker.plan.versions import SolvedRun, further_versions
 from isp_worker.reading.log import LogEntry
@@ -52,6 +53,14 @@ class PlanOrder(msgspec.Struct, frozen=True, kw_only=True):
 
     day: dt.date
     steps: list[PlanStep]
+
+
+class CarriedReports(msgspec.Struct, frozen=True):
+    """The data of the log line `isp.reports.carried`: what a run knew of the previous day's reports."""
+
+    day: dt.date
+    run_id: str
+    reports: DayBefore | None
 
 
 class Playback:
@@ -168,6 +177,10 @@ class Playback:
     def _take_history(self, line: _HistoryLine, position: int) -> Iterator[Receipt | Trigger]:
         yield from self.advance(line.receivedtime)
         try:
+            if line.type == REPORTS_CARRIED:
+                carried = msgspec.json.decode(line.data, type=CarriedReports)
+                self.fold.note_day_before(carried.day, carried.run_id, carried.reports)
+                return
             result = msgspec.json.decode(line.data, type=RunCompleted)
             fault = _history_fault(result)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
@@ -188,8 +201,8 @@ class Playback:
 
 
 def _history_line(raw: bytes) -> _HistoryLine | None:
-    """Reads a line that holds a result. It skips `decode_event`, whose size limit a large result exceeds."""
-    if RUN_COMPLETED.encode() not in raw:
+    """Reads a line that holds a result or reports. It skips `decode_event`, whose size limit a large one exceeds."""
+    if RUN_COMPLETED.encode() not in raw and REPORTS_CARRIED.encode() not in raw:
         return None
     try:
         line = msgspec.json.decode(raw, type=_HistoryLine)
@@ -197,7 +210,7 @@ def _history_line(raw: bytes) -> _HistoryLine | None:
             line.receivedtime = line.receivedtime.astimezone(dt.UTC)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError, OverflowError):
         return None
-    return line if line.type == RUN_COMPLETED else None
+    return line if line.type in (RUN_COMPLETED, REPORTS_CARRIED) else None
 
 
 def _history_fault(result: RunCompleted) -> str | None:

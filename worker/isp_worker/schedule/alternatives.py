@@ -126,7 +126,7 @@ def _follow(timeline: EntityTimeline, wanted: list[Mode | None]) -> list[Slot]:
 
 def _start(p: Period, wanted: list[Mode | None], off_minutes: float) -> list[Slot]:
     timeline = p.timeline
-    if off_minutes <= 0 or off_minutes < timeline.registration.min_down_minutes:
+    if off_minutes <= 0 or p.before.start_failed or off_minutes < timeline.registration.min_down_minutes:
         return []
     for mode in timeline.registration.modes:
         if start := history.start_type_after(mode, off_minutes):

@@ -28,6 +28,8 @@ class State(NamedTuple):
     off_minutes: float = LONG_AGO
     # Of a storage entity; NaN where it is not known.
     stored_mwh: float = math.nan
+    # Its start has just failed, before any output.
+    start_failed: bool = False
 
 
 def advance(before: State, schedule: EntitySchedule, index: int, period_minutes: int) -> State:

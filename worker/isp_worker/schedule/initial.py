@@ -10,7 +10,7 @@ import msgspec
 from isp_contracts.results import EntitySchedule, InitialState, RunCompleted
 from isp_worker.day.run_input import EntityInput, RunInput, StatusReport
 from isp_worker.schedule.declared import Range, declared_in, find_mode, held_mode, registered_range
-from isp_worker.schedule.history import State, advance, remaining_legs
+from isp_worker.schedule.history import LONG_AGO, STARTING, State, advance, remaining_legs
 
 
 class Origin(NamedTuple):
@@ -20,8 +20,12 @@ class Origin(NamedTuple):
     state: State
 
 
-def derive_initial(run_input: RunInput, name: str) -> Origin:
-    return _derive(run_input, name, run_input.first_period, run_input.earlier)
+def derive_initial(run_input: RunInput, name: str, published: InitialState | None = None) -> Origin:
+    source, state = _derive(run_input, name, run_input.first_period, run_input.earlier)
+    if state.start_failed and published and published.minutes == 0 and not published.start_failed:
+        # Earlier releases took a failed start for a stop, which only holds the entity off for longer.
+        state = state._replace(minutes=0.0, start_failed=False)
+    return Origin(source, state)
 
 
 def with_initial_states(run_input: RunInput, result: RunCompleted) -> RunCompleted:
@@ -54,24 +58,29 @@ def _derive(run_input: RunInput, name: str, period: int, earlier: Sequence[RunCo
         origin = Origin("baseline", _from_baseline(run_input, entity, period))
     else:
         origin = Origin("earlier_run", _unless_interrupted(run_input, entity, period, carried))
-    report = next((report for report in entity.reports if report.period == period), None)
+    report = entity.report_at(period)
+    moved = entity.moved if period == run_input.first_period else {}
     reported = _from_report(entity, report, origin.state) if report else None
     if reported:
         origin = Origin("report", reported)
-    state = origin.state._replace(stored_mwh=_stored_energy(entity, report, carried))
+    state = origin.state._replace(**moved)
+    if moved.get("minutes", 0) is None:
+        state = state._replace(minutes=LONG_AGO)
+    reported_mwh = moved.get("stored_mwh", report.stored_mwh if report else None)
+    state = state._replace(stored_mwh=_stored_energy(entity, reported_mwh, carried))
     mode = find_mode(entity.registration, state.mode)
     if mode and state.status == "on":
         state = state._replace(mw=registered_range(mode).cut(state.mw))
     return Origin(origin.source, state)
 
 
-def _stored_energy(entity: EntityInput, report: StatusReport | None, carried: State | None) -> float:
+def _stored_energy(entity: EntityInput, reported_mwh: float | None, carried: State | None) -> float:
     storage = entity.registration.storage
     if storage is None:
         return math.nan
     usable = Range(storage.min_mwh, storage.max_mwh)
-    if report and report.stored_mwh is not None:
-        return usable.cut(report.stored_mwh)
+    if reported_mwh is not None:
+        return usable.cut(reported_mwh)
     if carried and math.isfinite(carried.stored_mwh):
         return usable.cut(carried.stored_mwh)
     return (usable.low + usable.high) / 2
@@ -143,4 +152,7 @@ def _unless_interrupted(run_input: RunInput, entity: EntityInput, period: int, s
     periods = range(period, min(period + needed, run_input.period_count + 1))
     if all(state.mode in declared_in(entity, later).ranges for later in periods):
         return state
-    return State("off", minutes=0.0, energy_mwh=state.energy_mwh, activations=state.activations)
+    stopped = State("off", minutes=0.0, energy_mwh=state.energy_mwh, activations=state.activations)
+    if state.status in STARTING and state.mw == 0:
+        return stopped._replace(minutes=state.off_minutes + state.minutes, start_failed=True)
+    return stopped

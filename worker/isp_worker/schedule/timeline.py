@@ -225,7 +225,7 @@ class EntityTimeline:
 def entity_timeline(
     run_input: RunInput, name: str, schedule: EntitySchedule, held_by: HeldBy | None = None, *, extended: bool = False
 ) -> EntityTimeline:
-    entity, origin = run_input.entities[name], derive_initial(run_input, name)
+    entity, origin = run_input.entities[name], derive_initial(run_input, name, schedule.initial)
     declarations = [declared_in(entity, number) for number in range(run_input.first_period, run_input.period_count + 1)]
     if storage := entity.registration.storage:
         declarations = cut_to_energy(storage, origin.state.stored_mwh, declarations, run_input.period_minutes / 60)

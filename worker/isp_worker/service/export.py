@@ -3,14 +3,14 @@
 import datetime as dt
 from collections.abc import Iterator
 
-from isp_contracts.catalogue import GATE_MISSED, PLAN_ORDERED, RUN_ENDED_EARLY, TYPE_NAMES
+from isp_contracts.catalogue import GATE_MISSED, PLAN_ORDERED, REPORTS_CARRIED, RUN_ENDED_EARLY, TYPE_NAMES
 from isp_contracts.day_events import RunDiscarded
 from isp_contracts.encoding import encode_clock, encode_log_line, with_received_time
 from isp_contracts.results import RunCompleted
 from isp_worker.day.gates import gate_run_id
 from isp_worker.day.in_force import plan_steps
 from isp_worker.replay.early_ends import EarlyEnd
-from isp_worker.replay.playback import PlanOrder
+from isp_worker.replay.playback import CarriedReports, PlanOrder
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.outages import outage_journal
 from isp_worker.store.records import RunRecord
@@ -40,6 +40,12 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
         if ending and max(run.sequence, run.discarded or 0) <= last:
             # It comes first, since a replay must know it before it solves the run.
             lines.append((0, ending))
+    carried = {run.run_id: view.frozen_input(run).day_before for run in view.runs(day) if run.sequence <= last}
+    if any(each and (each.latest or any(each.told.values())) for each in carried.values()):
+        for run_id, reports in carried.items():
+            lines.append(
+                (0, encode_log_line(REPORTS_CARRIED, f"carried/{run_id}", CarriedReports(day, run_id, reports)))
+            )
     published = [step for step, _ in view.plan_history(day)]
     if published != [step for step in plan_steps(run.standing for run in view.runs(day)) if step in published]:
         lines.append((0, encode_log_line(PLAN_ORDERED, f"ordered/{day}", PlanOrder(day=day, steps=published))))

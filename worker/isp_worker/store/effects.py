@@ -40,7 +40,7 @@ class Effects:
         self._uncertain_runs = batch.uncertain_runs
         self._journals: defaultdict[dt.date | str | None, list[bytes]] = defaultdict(list)
         self._counts: Counter[str] = Counter()
-        self.acceptances: list[tuple[EventAccepted, dt.date | str | None]] = []
+        self.acceptances: list[tuple[EventAccepted, dt.date | None]] = []
         self.rejections: list[Rejection] = []
         # Those that are to be solved.
         self.runs: list[RunTrigger] = []
@@ -54,7 +54,7 @@ class Effects:
         self._journals[day].append(JournalEntry(self._sequence, clock, raw, provider).encode())
         self._send(receipt, provider)
         self._counts["accepted"] += 1
-        self.acceptances.append((receipt, day))
+        self.acceptances.append((receipt, day if isinstance(day, dt.date) else None))
 
     def reject(self, rejection: Rejection) -> None:
         self._send(rejection.receipt, rejection.provider)

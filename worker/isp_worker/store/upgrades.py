@@ -9,6 +9,8 @@ import datetime as dt
 from collections.abc import Callable
 
 from isp_worker.day import records
+from isp_worker.day.journal import fold_corridors_again
+from isp_worker.day.reports import readings_at_start
 from isp_worker.day.state import FORMAT_VERSION, State
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
@@ -33,7 +35,14 @@ def _suspect_withdrawals(_view: ServerView, _batch: Batch, state: State, day: dt
     stored.put(records.RUNS_BEFORE_WITHDRAWAL, stored.get(records.RUN_COUNT) or 0)
 
 
-STEPS: tuple[Step, ...] = (_publish_plans, _suspect_withdrawals)
+def _correct_inputs(view: ServerView, _batch: Batch, state: State, day: dt.date, _writes: Writes) -> None:
+    """Gives corridors back the schedules that an update reset, and notes which reports each run was told."""
+    fold_corridors_again(state, day, view.stored_events(day), unsent_mw=None)
+    for run in view.runs(day):
+        records.DayRecords(state, day).put(records.TOLD, readings_at_start(view.frozen_input(run)), run.run_id)
+
+
+STEPS: tuple[Step, ...] = (_publish_plans, _suspect_withdrawals, _correct_inputs)
 
 
 def is_due(batch: Batch) -> bool:

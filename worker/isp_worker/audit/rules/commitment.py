@@ -151,6 +151,8 @@ def idle_equals_off(registration: EntityRegistered) -> bool:
 
 def _lasted(period: Period, subject: Quantity, bound: str, minimum: float) -> Outcome:
     minutes = period.before.minutes
+    if period.before.start_failed:
+        return Breach(period.number, "it starts again in the period in which its start failed")
     if minutes <= 0 and minimum <= 0:
         return Breach(period.number, f"it leaves {period.before.status} after no time in that status")
     return Check(period.number, subject, minutes, ">=", bound, minimum, TOLERANCE_MINUTES)

@@ -1,16 +1,18 @@
-"""Defines the commands that declare a change for a window, or try one: `outage`, `constrain` and `what-if`."""
+"""Defines the commands that change a window of a day, or try that: `constrain`, `keep`, `corridor` and `what-if`."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from isp_contracts.common import PRODUCTS
-from isp_contracts.day_events import ConstraintDeclared
+from isp_contracts.day_events import ConstraintDeclared, CorridorUpdated
 from isp_contracts.results import RunFailed
+from isp_contracts.standing import EntityRegistered
 from isp_worker.cli.options import (
     CoresOption,
     DayArgument,
     EncodingOption,
+    EntityArgument,
     FromOption,
     GapEurOption,
     GapOption,
@@ -35,40 +37,6 @@ if TYPE_CHECKING:
 _MOST_NAME_CHARACTERS = 150
 # By whether it has a floor, and whether it has a cap.
 _KINDS_OF_CONSTRAINT = {(True, False): "floor", (False, True): "cap", (True, True): "band"}
-
-
-def outage(
-    entity: Annotated[str, typer.Argument(metavar="ENTITY", help="The plant, battery or portfolio.")],
-    day: RequiredDayOption,
-    start: Annotated[str, typer.Option("--from", metavar="T", help="A period, a local time HH:MM, or now.")],
-    end: ToOption = None,
-    mw: Annotated[float, typer.Option(metavar="N", help="The MW that remain available.")] = 0,
-    mode: Annotated[str | None, typer.Option(metavar="NAME", help="Only this mode. Default: all but pumping.")] = None,
-    reason: ReasonOption = None,
-    run: ThenRunOption = False,
-    wait: ThenWaitOption = False,
-    operator: OperatorOption = None,
-) -> None:
-    """Declare an entity unavailable, or partly so, for a window.
-
-    The window covers every period that it touches; others keep their availability. Prints the event's id.
-
-    Example: isp outage LAVRIO4 --day today --from 18:30 --to 21:00 --reason "tripped" --wait
-    """
-    from isp_worker.cli.declaring import day_to_declare_for, declare, outage_event
-    from isp_worker.day.clock_times import ClockTimes
-    from isp_worker.day.naming import window
-    from isp_worker.schedule.wording import figure
-
-    with server_session() as view:
-        wanted = day_to_declare_for(day, view)
-        calendar = view.fold().calendar(wanted)
-        periods = window(calendar, start, end, view.now())
-        event = outage_event(view, wanted, entity, periods, mw, mode, reason)
-        subject = f"{event.entity} in the mode {event.mode}" if event.mode else event.entity
-        state = f"has {figure(mw)} MW available" if mw else "is unavailable"
-        meaning = f"{subject} {state} in {ClockTimes(calendar).periods(periods)}"
-        declare(view, event, meaning, operator, run=run, wait=wait)
 
 
 def constrain(
@@ -96,7 +64,7 @@ def constrain(
 
     Example: isp constrain LAVRIO4 LAVRIO5 --day today --from 10:00 --to 16:00 --at-least 220 --reason "voltage"
     """
-    from isp_worker.cli.declaring import day_to_declare_for, declare, entity_name
+    from isp_worker.cli.declaring import day_to_declare_for, declare, entity_name, then_run
     from isp_worker.day.clock_times import ClockTimes
     from isp_worker.day.naming import find_name, window
     from isp_worker.operations.event_wording import constraint_text
@@ -126,7 +94,125 @@ def constrain(
         )
         if event.constraint in view.fold().preview(wanted).constraints:
             warn(f'this replaces the constraint "{event.constraint}"')
-        declare(view, event, f"{constraint_text(event)} in {clock.periods(periods)}", operator, run=run, wait=wait)
+        if counted == "on" and at_most is not None:
+            warn("a unit that is starting or stopping gives output without being on; to prevent that, use isp keep")
+        meaning = f"{constraint_text(event)} in {clock.periods(periods)}"
+        declare(view, event, meaning, "constraint", wanted, operator)
+        then_run(view, {wanted: periods[0]}, reason or meaning, operator, run=run, wait=wait)
+
+
+def keep(
+    entity: EntityArgument,
+    status: Annotated[str, typer.Argument(metavar="on|off")],
+    day: RequiredDayOption = "today",
+    start: FromOption = None,
+    end: ToOption = None,
+    mw: Annotated[float | None, typer.Option(metavar="N", help="For on: the least output.")] = None,
+    reason: ReasonOption = None,
+    run: ThenRunOption = False,
+    wait: ThenWaitOption = False,
+    operator: OperatorOption = None,
+) -> None:
+    """Keep an entity off or on for a window, as a generic constraint. Prints the event's id.
+
+    Off is no output and no capacity. It may still synchronise at 0 MW, to give output once the window has ended.
+
+    Example: isp keep LAVRIO4 off --from 10:00 --to 16:00 --reason "noise" --wait
+    """
+    from isp_worker.cli.declaring import day_to_declare_for, declare, then_run
+    from isp_worker.day.clock_times import ClockTimes
+    from isp_worker.day.naming import find_name, window
+
+    status = find_name(("on", "off"), status, "status")
+    with server_session() as view:
+        wanted = day_to_declare_for(day, view)
+        calendar, entities = view.fold().calendar(wanted), view.fold().entities(wanted)
+        periods, clock, name = (
+            window(calendar, start, end, view.now()),
+            ClockTimes(calendar),
+            find_name(entities, entity),
+        )
+        span = f"{clock.start(periods[0])}-{clock.start(periods[-1] + 1)}"
+        for what, fields in _constraints_to_keep(entities[name], status, mw).items():
+            event = event_from_options(
+                ConstraintDeclared,
+                day=wanted,
+                constraint=f"keep {name[:_MOST_NAME_CHARACTERS]} {span}{what}",
+                first_period=periods[0],
+                last_period=periods[-1],
+                reason=reason,
+                **fields,
+            )
+            meaning = f"{name} is kept {status}{what} in {clock.periods(periods)}"
+            declare(view, event, meaning, "keep", wanted, operator)
+        then_run(view, {wanted: periods[0]}, reason or f"{name} is kept {status}", operator, run=run, wait=wait)
+
+
+def _constraints_to_keep(entity: EntityRegistered, status: str, mw: float | None) -> dict[str, dict[str, object]]:
+    """Returns each constraint's limits and terms, by the words that end its name."""
+    name, idling = entity.entity, [mode for mode in entity.modes if mode.min_mw <= 0 <= mode.max_mw]
+    output = {"entity": name, "mw": 1}
+    if mw is not None and (status == "off" or mw <= 0):
+        usage_error("--mw is the least output of an entity that is kept on, so it must be above 0")
+    if status == "on" and mw is None and idling:
+        usage_error(
+            f"{name} has no technical minimum, so on at 0 MW is as good as off; give its least output with --mw"
+        )
+    if status == "on":
+        counted = [{"entity": name, "mode": mode.name, "on": 1} for mode in entity.modes if mode.max_mw > 0]
+        return {"": {"at_least": mw or 1, "terms": [output] if mw else counted}}
+    # At 0 MW it can hold capacity only in a mode that may idle.
+    awards = [
+        {"entity": name, "mode": mode.name, **dict.fromkeys(mode.capacity_max_mw, 1)}
+        for mode in idling
+        if mode.capacity_max_mw
+    ]
+    if awards and any(mode.min_mw < 0 for mode in idling):
+        # In one sum, charging would make room for awards.
+        return {"": {"at_least": 0, "at_most": 0, "terms": [output]}, " from capacity": {"at_most": 0, "terms": awards}}
+    return {"": {"at_least": 0, "at_most": 0, "terms": [output, *awards]}}
+
+
+def corridor(
+    from_zone: Annotated[str, typer.Argument(metavar="FROM", help="The sending zone.")],
+    to_zone: Annotated[str, typer.Argument(metavar="TO", help="The receiving zone.")],
+    mw: Annotated[float, typer.Option(min=0, metavar="N", help="The limit in that direction.")],
+    day: RequiredDayOption = "today",
+    start: FromOption = None,
+    end: ToOption = None,
+    reason: ReasonOption = None,
+    run: ThenRunOption = False,
+    wait: ThenWaitOption = False,
+    operator: OperatorOption = None,
+) -> None:
+    """Change a corridor's limit in one direction for a window. Its schedule stays. Prints the event's id.
+
+    Example: isp corridor North South --mw 250 --from now --to 21:00 --reason "line out" --wait
+    """
+    from isp_worker.cli.declaring import declare, then_run
+    from isp_worker.day.clock_times import ClockTimes
+    from isp_worker.day.naming import find_name, window
+    from isp_worker.schedule.wording import figure
+
+    with server_session() as view:
+        wanted = known_day(day, view)
+        preview, calendar = view.fold().preview(wanted), view.fold().calendar(wanted)
+        sending, receiving = (find_name(preview.market.zones, zone, "zone") for zone in (from_zone, to_zone))
+        line = next(
+            (each for each in preview.corridors if {each.from_zone, each.to_zone} == {sending, receiving}), None
+        )
+        if line is None:
+            usage_error(f"{wanted} has no corridor between {sending} and {receiving}")
+        periods = window(calendar, start, end, view.now())
+        fields: dict[str, object] = {"from": line.from_zone, "to": line.to_zone}
+        for field, zone in (("max_mw", line.from_zone), ("max_reverse_mw", line.to_zone)):
+            fields[field] = mw if zone == sending else getattr(line, field)[periods[0] - 1 : periods[-1]]
+        event = event_from_options(
+            CorridorUpdated, day=wanted, from_period=periods[0], to_period=periods[-1], reason=reason, **fields
+        )
+        meaning = f"at most {figure(mw)} MW from {sending} to {receiving} in {ClockTimes(calendar).periods(periods)}"
+        declare(view, event, meaning, "corridor", wanted, operator)
+        then_run(view, {wanted: periods[0]}, reason or meaning, operator, run=run, wait=wait)
 
 
 def what_if(

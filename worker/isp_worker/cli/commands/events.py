@@ -11,7 +11,7 @@ from isp_contracts.losses import LossAcknowledged
 from isp_contracts.receipts import EventAccepted, EventRejected
 from isp_worker.cli.options import DayArgument, EncodingOption, OperatorOption, ReasonOption, open_events, usage_error
 from isp_worker.cli.sending import event_from_options, new_event_id, send_event
-from isp_worker.cli.server_session import known_day, server_session
+from isp_worker.cli.server_session import server_session
 from isp_worker.cli.terminal import decline, say
 from isp_worker.replay.run_names import short_name
 
@@ -137,6 +137,7 @@ def withdraw(
 
     Example: isp withdraw today outage-3f2a --reason "it was the other plant"
     """
+    from isp_worker.cli.declaring import day_to_declare_for
     from isp_worker.day.clock_times import ClockTimes
     from isp_worker.day.journal import find_event
     from isp_worker.day.naming import UnknownName
@@ -144,7 +145,7 @@ def withdraw(
     from isp_worker.store.outages import events_with_outages
 
     with server_session() as view:
-        wanted, is_behind = known_day(day, view), view.ingest_lag_s() > 0
+        wanted, is_behind = day_to_declare_for(day, view), view.ingest_lag_s() > 0
         try:
             target = find_event([event for _, event in events_with_outages(view, wanted)], event_id, source, provider)
         except UnknownName:
