@@ -4,10 +4,13 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import msgspec
 
 from isp_contracts.results import Stage
+
+SolverName = Literal["highs", "scip", "gurobi"]
 
 
 class Progress(msgspec.Struct, frozen=True, kw_only=True):
@@ -22,6 +25,8 @@ class Progress(msgspec.Struct, frozen=True, kw_only=True):
 class RunControl:
     # Changes how long a run takes, never what it finds.
     cores: int = 2
+    # For the MIPs. Another solver may end with another schedule within the gap.
+    solver: SolverName = "highs"
     # The `time.monotonic()` from which the time limit counts.
     began: float = field(default_factory=time.monotonic)
     on_progress: Callable[[Progress], None] = lambda _: None

@@ -51,7 +51,7 @@ class _Run:
 
     def execute(self) -> RunResult:
         try:
-            with SolverPool(self._control.cores, self._search_deadline) as pool:
+            with SolverPool(self._control.cores, self._search_deadline, self._control.solver) as pool:
                 ended_by = self._search(pool)
         except Interrupted:
             ended_by = self._why_interrupted()
@@ -107,7 +107,7 @@ class _Run:
         def deadline() -> float:
             return -math.inf if self._control.stop.is_set() else self._limit - reserve
 
-        with SolverPool(self._control.cores, deadline) as pool:
+        with SolverPool(self._control.cores, deadline, self._control.solver) as pool:
             settled = settle_choices(pool, best, caps, proven=ended_by == "gap")
         refused: list[Finding] = []
         for candidate in (settled, *reversed(self._incumbents.candidates)):

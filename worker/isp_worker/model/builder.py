@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
-import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import LinearExpression
 
 from isp_worker.model.roles import Role, RowRole, Tag
@@ -11,11 +11,10 @@ from isp_worker.model.roles import Role, RowRole, Tag
 Expr = Any
 """A linear Pyomo expression, a variable or a plain number."""
 
+_NUMBER = (int, float)
+
 ONCE = 0
 """The pattern of all that is not repeated."""
-
-# Pyomo makes variables several times sooner in bulk than one by one.
-_VARIABLES_AT_ONCE = 256
 
 
 class Symbol(NamedTuple):
@@ -64,12 +63,12 @@ class Selection(NamedTuple):
 
 
 def is_constant(expression: Expr) -> bool:
-    return isinstance(expression, int | float)
+    return isinstance(expression, _NUMBER)
 
 
 def total(terms: Iterable[Expr]) -> Expr:
-    listed = [term for term in terms if not is_constant(term) or term]
-    if len(listed) > 2 and not any(is_constant(term) or term.is_expression_type() for term in listed):
+    listed = list(terms)
+    if len(listed) > 2 and all([term.__class__ is VarData for term in listed]):  # noqa: C419 (a list is quicker)
         return LinearExpression(listed)
     return sum(listed[1:], listed[0]) if listed else 0
 
@@ -84,7 +83,6 @@ class Builder:
     def __init__(self, *, tighten: bool) -> None:
         # Tightening cuts off fractional and dominated points only: the optimum stays the same.
         self.tighten = tighten
-        self.model = pyo.ConcreteModel()
         self.symbols: list[Symbol] = []
         self.number_of: dict[int, int] = {}  # by the id of a symbol's variable
         self.rows: list[Row] = []
@@ -93,7 +91,6 @@ class Builder:
         self.sums: dict[Selection, dict[int | None, Expr]] = {}
         self._patterns: dict[Hashable, int] = {}
         self._pattern = ONCE
-        self._unused: list[Expr] = []
 
     def continuous(self, tag: Tag, upper: float, lower: float = 0.0, role: Role = Role.QUANTITY) -> Expr:
         """Adds a variable. Each has finite bounds, so that any duals give a finite bound on the cost."""
@@ -103,9 +100,8 @@ class Builder:
         return self._symbol(tag, role, 0.0, 1.0)
 
     def require(self, tag: Tag, relation: Expr, role: RowRole = RowRole.RULE) -> None:
+        """Adds a row, given as `a <= b`, `a >= b` or `a == b`. One between plain numbers is True or False already."""
         if relation is not True:
-            # Pyomo takes no constant row, and the rule must still be seen to fail.
-            relation = self.zero(self._pattern) >= 1 if relation is False else relation
             self.rows.append(Row(relation, self._pattern, tag, role))
 
     def add_to(self, name: str, coefficient: float, variable: Expr, t: int | None, mode: str | None = None) -> None:
@@ -137,18 +133,8 @@ class Builder:
             self._pattern = ONCE
         self.repetitions.append(Repetition(pattern, t, inputs))
 
-    def zero(self, pattern: int) -> Expr:
-        """Returns a placeholder that stands for nothing."""
-        self._pattern, earlier = pattern, self._pattern
-        placeholder, self._pattern = self._symbol(), earlier
-        return placeholder
-
     def _symbol(self, tag: Tag | None = None, role: Role | None = None, lower: float = 0.0, upper: float = 0.0) -> Expr:
-        if not self._unused:
-            variables = pyo.Var(range(_VARIABLES_AT_ONCE))
-            self.model.add_component(f"variables_{len(self.symbols)}", variables)
-            self._unused = list(variables.values())[::-1]
-        variable = self._unused.pop()
+        variable = VarData()
         self.number_of[id(variable)] = len(self.symbols)
         self.symbols.append(Symbol(variable, self._pattern, tag, role, lower, upper))
         return variable

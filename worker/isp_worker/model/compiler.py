@@ -1,15 +1,19 @@
 """Compiles a builder's Pyomo model to a matrix: repeats its patterns, and replaces its placeholders."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn import generate_standard_repn
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import (
+    DivisionExpression,
+    EqualityExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
 from scipy import sparse
 
 from isp_worker.model.builder import ONCE, Builder, Expr, is_constant
@@ -33,8 +37,8 @@ class Compiled:
 def compile_matrix(builder: Builder, entity: str | None, earlier: Matrix | None = None) -> Compiled:
     """Compiles an entity's model; or the system's, whose sums and columns continue those of `earlier`."""
     if not builder.symbols:
-        builder.zero(ONCE)  # so that no array of symbols is empty
-    stated, lower, upper, numbers = _standard_form(builder)
+        builder.sum("nothing", None)  # so that no array of symbols is empty
+    stated, lower, upper = _stated_rows(builder)
     uses = _Uses(builder)
     offset = 0 if earlier is None else len(earlier.columns)
     is_column = np.array([symbol.role is not None for symbol in builder.symbols], dtype=bool)[uses.symbol]
@@ -47,7 +51,7 @@ def compile_matrix(builder: Builder, entity: str | None, earlier: Matrix | None 
         source = amounts if earlier is None else earlier.amounts
         meaning = meaning + _sums(builder, uses, source, [] if earlier is None else earlier.entities, width)
 
-    items, use = uses.repeated([builder.rows[number].pattern for number in numbers])
+    items, use = uses.repeated([row.pattern for row in builder.rows])
     rows = uses.placed(stated[items], use) @ meaning
     constant, rows = rows[:, [width]].toarray().ravel(), rows[:, :width]
     rows.eliminate_zeros()
@@ -55,7 +59,7 @@ def compile_matrix(builder: Builder, entity: str | None, earlier: Matrix | None 
     lower, upper = lower[items] - constant, upper[items] - constant
     # A row without variables stays only if it fails.
     kept = (np.diff(rows.indptr) > 0) | (lower > _ROUNDING) | (upper < -_ROUNDING)
-    row_roles, row_tags = ([getattr(builder.rows[n], field) for n in numbers] for field in ("role", "tag"))
+    row_roles, row_tags = [row.role for row in builder.rows], [row.tag for row in builder.rows]
     row_axis = uses.axis(row_tags, row_roles, items[kept], use[kept], lower[kept], upper[kept])
 
     symbols, chosen = builder.symbols, uses.symbol[is_column]
@@ -161,37 +165,45 @@ def _sums(builder: Builder, uses: _Uses, source: dict[str, Amounts], entities: l
     return sparse.csr_array((data, (row, column)), shape=shape)
 
 
-def _standard_form(builder: Builder) -> tuple[Sparse, Floats, Floats, list[int]]:
-    """Has Pyomo compile the rows. Returns them over the builder's symbols, their bounds and their numbers."""
-    model = builder.model
-    model.rows = pyo.Constraint(range(len(builder.rows)), rule=lambda _, number: builder.rows[number].relation)
-    compile_rows = partial(LinearStandardFormCompiler().write, model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-    try:
-        form = compile_rows()
-    except InfeasibleConstraintException:
-        _restate_constant_rows(builder)
-        form = compile_rows()
-    width = len(builder.symbols)
-    if not form.rows:
-        return sparse.csr_array((0, width)), np.zeros(0), np.zeros(0), []
-    # The compiler has its own order of columns, and drops those that no row uses.
-    ours = np.array([builder.number_of[id(variable)] for variable in form.columns], dtype=np.intp)
-    entries = form.A.tocoo()
-    rows = sparse.csr_array(
-        (entries.data, (entries.row, ours[entries.col])), shape=(len(form.rows), width), dtype=float
-    )
-    sense, rhs = np.array([int(row.bound_type) for row in form.rows]), np.array(form.rhs, dtype=float)
-    numbers = [row.constraint.index() for row in form.rows]
-    return rows, np.where(sense <= 0, rhs, -np.inf), np.where(sense >= 0, rhs, np.inf), numbers
+def _stated_rows(builder: Builder) -> tuple[Sparse, Floats, Floats]:
+    """Returns the builder's rows over its symbols, and their bounds.
 
+    This reads Pyomo's expressions in a quarter of the time that its general compiler takes.
+    """
+    number_of, count = builder.number_of, len(builder.rows)
+    symbols: list[int] = []
+    values: list[float] = []
 
-def _restate_constant_rows(builder: Builder) -> None:
-    """Finds the rows that fail whatever the variables are, because their terms are zero or cancel."""
-    for row in builder.model.rows.values():
-        body = generate_standard_repn(row.body)
-        if body.is_constant():
-            lower, upper = (-math.inf if row.lb is None else row.lb), (math.inf if row.ub is None else row.ub)
-            if lower - _ROUNDING <= body.constant <= upper + _ROUNDING:
-                row.deactivate()
-            else:
-                row.set_value(builder.zero(builder.rows[row.index()].pattern) >= 1)
+    def read(expression: Expr, factor: float) -> float:
+        """Adds a multiple of a linear expression's terms to the lists, and returns that multiple of its constant."""
+        kind = expression.__class__
+        if kind is VarData:
+            symbols.append(number_of[id(expression)])
+            values.append(factor)
+            return 0.0
+        if kind is MonomialTermExpression:
+            coefficient, variable = expression.args
+            return read(variable, factor * coefficient)
+        if kind is LinearExpression or kind is SumExpression:
+            return sum([read(term, factor) for term in expression.args])
+        if kind is NegationExpression:
+            return read(expression.args[0], -factor)
+        if kind is ProductExpression or kind is DivisionExpression:
+            left, right = expression.args
+            if kind is DivisionExpression:
+                return read(left, factor / float(right))
+            return read(right, factor * left) if is_constant(left) else read(left, factor * float(right))
+        return factor * float(expression)
+
+    ends, lower, upper = [0], np.full(count, -np.inf), np.zeros(count)
+    for number, row in enumerate(builder.rows):
+        if row.relation is False:
+            upper[number] = -1.0
+        else:
+            # Pyomo turns `a >= b` into `b <= a`.
+            left, right = row.relation.args
+            upper[number] = -read(left, 1.0) - read(right, -1.0)
+            if row.relation.__class__ is EqualityExpression:
+                lower[number] = upper[number]
+        ends.append(len(symbols))
+    return sparse.csr_array((values, symbols, ends), shape=(count, len(builder.symbols)), dtype=float), lower, upper

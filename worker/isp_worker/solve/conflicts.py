@@ -12,9 +12,13 @@ from isp_worker.model.assemble import build_entity
 from isp_worker.model.waivers import Waiver, waivers_for
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.system import Problem, build_problem
-from isp_worker.solve.backend.highs import SMALL, solve, solve_mostly_integral
+from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.pool import Interrupted, SolverPool
 from isp_worker.solve.backend.program import Program, without_capacity
+from isp_worker.solve.backend.solver import (
+    solve_mip,
+    solve_mostly_integral,
+)
 
 
 def entities_to_hold(run_input: RunInput) -> dict[str, str]:
@@ -67,8 +71,7 @@ def describe_conflict(pool: SolverPool, problem: Problem, entity: EntityFacts) -
 def is_infeasible(pool: SolverPool, program: Program) -> bool:
     # Confirmed without presolve, which has been wrong.
     found = (
-        solve_mostly_integral(pool, program).infeasible
-        and solve(pool, program, {**SMALL, "presolve": "off"}).infeasible
+        solve_mostly_integral(pool, program).infeasible and solve_mip(pool, program, Limits(presolve=False)).infeasible
     )
     pool.check()
     return found

@@ -11,11 +11,15 @@ from isp_worker.model.sums import OFFER_EXCESS
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.system import Problem
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import SMALL, required, solve, solve_with_binaries_fixed
+from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import without_capacity
+from isp_worker.solve.backend.solver import (
+    required,
+    solve_mip,
+    solve_with_binaries_fixed,
+)
 from isp_worker.solve.conflicts import describe_conflict, is_infeasible
-from isp_worker.solve.tolerances import FEASIBILITY
 
 # Pyomo is not known to be safe in threads. One builds while another tests the entity before.
 _PYOMO = threading.Lock()
@@ -81,7 +85,7 @@ class Participants:
         program = without_capacity(matrix).minimising(matrix.sum(OFFER_EXCESS))
         if is_infeasible(self.pool, program):
             return None
-        solved = solve(self.pool, program, {**SMALL, "mip_abs_gap": FEASIBILITY})
+        solved = solve_mip(self.pool, program, Limits())
         found = required(self.pool, solved, f"extending the offers of {entity.name}")
         exact = solve_with_binaries_fixed(self.pool, program, found).values
         assert extended.extension is not None

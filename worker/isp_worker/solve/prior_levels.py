@@ -10,15 +10,19 @@ import numpy as np
 
 from isp_worker.model.matrix import NO_ENTITY, Floats, Indices, Linear, sum_of
 from isp_worker.model.sums import OFFER_EXCESS, PRIOR_LEVELS
-from isp_worker.solve.backend.highs import LEAN, Options, required, solve
+from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.program import Program, independent_blocks
+from isp_worker.solve.backend.solver import (
+    required,
+    solve_mip,
+)
 from isp_worker.solve.finish.quantities import minimise_in_order
 from isp_worker.solve.search import Search
-from isp_worker.solve.tolerances import FEASIBILITY, NEGLIGIBLE_MW, NOTICEABLE_MW
+from isp_worker.solve.tolerances import NEGLIGIBLE_MW, NOTICEABLE_MW
 
-_EXACT: Options = {**LEAN, "mip_rel_gap": 0.0, "mip_abs_gap": FEASIBILITY}
+_EXACT = Limits(effort="all")
 # The nearest commitment need not be the very nearest.
-_NEAR: Options = {**LEAN, "mip_abs_gap": 2.0, "mip_max_nodes": 100}
+_NEAR = Limits(effort="all", absolute_gap=2.0, nodes=100)
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ def _least(
     amounts, values = [], start
     for number, level in enumerate(levels):
         if level.at(values) > 0:
-            solved = solve(search.pool, nearest.minimising(level), _EXACT, values)
+            solved = solve_mip(search.pool, nearest.minimising(level), _EXACT, values)
             found = required(search.pool, solved, "minimising the miss of energy limits and constraints")
             # Without the margins under the earlier caps, which not every commitment could use.
             fixed = nearest.fixing(nearest.integer, found).continuous()
@@ -75,5 +79,5 @@ def _least(
         for level, amount in zip(levels, amounts, strict=True)
     ):
         return amounts, None
-    near = solve(search.pool, nearest, _NEAR, values).values
+    near = solve_mip(search.pool, nearest, _NEAR, values).values
     return amounts, values if near is None else near

@@ -12,7 +12,7 @@ from isp_worker.model.matrix import NO_ENTITY, Floats, Linear, Mask
 from isp_worker.model.roles import BINARY_ROLES, Role
 from isp_worker.model.sums import LEVELS
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import Solved
+from isp_worker.solve.backend.interface import Solved
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program
 from isp_worker.solve.tolerances import FEASIBILITY

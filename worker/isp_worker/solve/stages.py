@@ -9,8 +9,12 @@ from isp_contracts.results import RunWarning
 from isp_worker.model.sums import ALWAYS_ALLOWED, STAGE_THAT_ALLOWS
 from isp_worker.problem.system import Problem
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import LEAN, required, solve
+from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.pool import SolverPool
+from isp_worker.solve.backend.solver import (
+    required,
+    solve_mip,
+)
 from isp_worker.solve.heuristics.coarse import CoarseSolutions, coarsened, solve_coarse
 from isp_worker.solve.heuristics.neighbourhoods import redispatch, redispatch_or_keep
 from isp_worker.solve.heuristics.rounding import dispatch
@@ -123,10 +127,10 @@ def _find_one_without(objectives: Objectives, levels: tuple[str, ...], caps: Map
         return not objectives.uses(*levels)
     incumbents.report("proof of the stage")
     search = replace(objectives.first, caps=caps)
-    first_solution = {**LEAN, "mip_max_improving_sols": 1}
-    solved = pool.do(partial(solve, pool, search.program, first_solution))
+    first_solution = Limits(solutions=1, effort="all")
+    solved = pool.do(partial(solve_mip, pool, search.program, first_solution))
     if solved.infeasible and search.program.integer.sum() <= tuning.CONFIRM_BINARIES:
-        solved = pool.do(partial(solve, pool, search.program, {**first_solution, "presolve": "off"}))
+        solved = pool.do(partial(solve_mip, pool, search.program, replace(first_solution, presolve=False)))
     if solved.infeasible:
         return False
     values = required(pool, solved, "the proof of the stage")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import cycle
 
 from isp_worker.solve import tuning
+from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.pool import SolverFailed
 from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
 from isp_worker.solve.heuristics.windows import complete
@@ -43,10 +44,10 @@ class StepRunner:
                 self.incumbents.take(search, pending.result(), name)
         self.run(search, self.strategy.rounding)
         if self.incumbents.known(search).schedule is None:
-            with BranchAndCut(search, Known(), whole=True, options={"mip_max_improving_sols": 1}) as first:
+            with BranchAndCut(search, Known(), whole=True, limits=Limits(solutions=1, effort="all")) as first:
                 self._follow(search, first)
             if self.incumbents.known(search).schedule is None:
-                raise SolverFailed(f"HiGHS ended with the status {first.status!r} in the search for a first schedule")
+                raise SolverFailed(f"in the search for a first schedule, {first.status}")
 
     def improve(self, search: Search, until: Callable[[], bool] | None = None) -> None:
         """Repeats the improvements until the search has stalled. The wider its gap, the more it tries."""
@@ -66,14 +67,14 @@ class StepRunner:
                 self._branch_and_cut(search, whole=False)
         status = self._branch_and_cut(search, whole=True)
         if not self.incumbents.is_closed(search):
-            raise SolverFailed(f"HiGHS ended branch and cut with the status {status!r} and the gap still open")
+            raise SolverFailed(f"in branch and cut, with the gap still open, {status}")
 
     def _branch_and_cut(self, search: Search, *, whole: bool) -> str:
         """Runs until the gap is closed or HiGHS has finished, and returns how that ended."""
         if self.incumbents.is_closed(search):
             return ""
         known = self.incumbents.known(search)
-        with BranchAndCut(search, known, whole=whole, options=self.strategy.branch_and_cut) as proof:
+        with BranchAndCut(search, known, whole=whole, limits=self.strategy.branch_and_cut) as proof:
             try:
                 if search.bounds_cost:
                     self.run(search, self.strategy.all_improvements)

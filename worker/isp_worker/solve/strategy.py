@@ -2,14 +2,14 @@
 
 from collections.abc import Collection
 from concurrent.futures import Future
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 from isp_worker.model.assemble import Model
 from isp_worker.model.matrix import Floats
 from isp_worker.problem.system import Problem
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import NO_SUB_MIPS, Options
+from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.bounds.by_periods import bound_by_periods, bound_level_by_periods, bound_level_by_stretches
 from isp_worker.solve.bounds.lp import bound_by_lp, bound_from_guesses, bound_from_incumbent
 from isp_worker.solve.heuristics.coarse import CoarseSolutions
@@ -73,7 +73,7 @@ class Strategy:
     # Where the gap is wide, and before branch and cut.
     bounds: tuple[Step, ...] = (PERIOD_BOUND,)
     # On a large model HiGHS's sub-MIPs take minutes and much memory to find what the windows find in seconds.
-    branch_and_cut: Options = field(default_factory=lambda: NO_SUB_MIPS)
+    branch_and_cut: Limits = Limits(effort="bound")  # noqa: RUF009 (it is frozen)
     # Whether HiGHS is given the whole program at once, and proves it even in a run that stops when stalled.
     direct: bool = False
 
@@ -104,7 +104,16 @@ def _for_size(model: Model, coarse: Future[CoarseSolutions] | None, *, generate_
     warm_start = (Step("warm start", lambda search, _: start_from(search, guesses(search)[0])),)
     if is_small(model):
         return Strategy(
-            warm_start, (), (), (), (), improvements=(), bounds=(), all_improvements=(), branch_and_cut={}, direct=True
+            warm_start,
+            (),
+            (),
+            (),
+            (),
+            improvements=(),
+            bounds=(),
+            all_improvements=(),
+            branch_and_cut=Limits(effort="all"),
+            direct=True,
         )
     if _has_slow_lp(model.problem):
         if not generate_columns:
@@ -120,7 +129,7 @@ def _for_size(model: Model, coarse: Future[CoarseSolutions] | None, *, generate_
             improvements=windows,
             all_improvements=windows,
         )
-    return Strategy(warm_start, (WHOLE_LP,), branch_and_cut={})
+    return Strategy(warm_start, (WHOLE_LP,), branch_and_cut=Limits(effort="all"))
 
 
 def _has_slow_lp(problem: Problem) -> bool:

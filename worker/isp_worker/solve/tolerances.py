@@ -2,6 +2,10 @@
 
 # A row or a bound may be missed by this much.
 FEASIBILITY = 1e-6
+# An LP is first solved to this, which is HiGHS's default.
+LP_FEASIBILITY = 1e-7
+# What floating-point sums leave of an exact equality.
+ROUNDING = 1e-9
 # A binary this close to 0 or 1 in an LP counts as decided.
 INTEGRALITY = 1e-4
 # A level of at most this many MW is zero.

@@ -1,7 +1,7 @@
 """An entity's output, and what its energy offers ask for it (rules, energy offers)."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from functools import cache
 
 from isp_worker.model.builder import Builder, Expr, is_constant, total
 from isp_worker.model.network import Commitment
@@ -85,8 +85,9 @@ def beyond_real_offers(running: Running) -> None:
 def fixed_outputs(builder: Builder, commitment: Commitment) -> None:
     """Adds the output and energy cost of being off, and of each period of a move."""
     entity, hours = commitment.entity, commitment.horizon.hours
+    amounts_at = cache(_amounts_at)
     for (t, mw), binaries in fixed_levels(commitment).items():
-        amounts = list(_amounts_at(mw, entity.curves[t], hours, entity.rank))
+        amounts = [each for each in amounts_at(mw, entity.curves[t], hours, entity.rank) if each[1]]
         if entity.extension is not None:
             amounts.append((OFFER_EXCESS, hours * abs(entity.extension.real_reach[t].cut(mw) - mw)))
         for name, amount in amounts:
@@ -115,11 +116,9 @@ def fixed_levels(commitment: Commitment) -> dict[tuple[int, float], list[Expr]]:
     return levels
 
 
-def _amounts_at(mw: float, curve: EnergyCurve, hours: float, rank: int) -> Iterator[tuple[str, float]]:
-    yield OUTPUT, mw
-    yield INJECTION, max(mw, 0.0)
-    yield "energy", curve.cost_per_hour(mw) * hours
-    yield TIE_BREAK, rank * abs(mw - curve.baseline)
+def _amounts_at(mw: float, curve: EnergyCurve, hours: float, rank: int) -> list[tuple[str, float]]:
+    cost, moved = curve.cost_per_hour(mw) * hours, abs(mw - curve.baseline)
+    return [(OUTPUT, mw), (INJECTION, max(mw, 0.0)), ("energy", cost), (TIE_BREAK, rank * moved)]
 
 
 def _split_at_zero(curve: EnergyCurve, outputs: Span) -> list[Segment]:

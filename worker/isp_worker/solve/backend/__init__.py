@@ -1,1 +1,3 @@
-"""Programs as arrays, and the calls to HiGHS. Knows nothing of the search. Start with `program.py`."""
+"""Programs as arrays, and the calls to the solvers. Only this package knows a solver's options, and it knows nothing of
+the search. Start with `program.py`, then `solver.py`.
+"""

@@ -1,57 +1,38 @@
-"""The calls to HiGHS. Each uses one thread, and so gives the same answer every time."""
+"""The calls to HiGHS: MIPs by default, and every LP. Each uses one thread, and so gives the same answer every time."""
 
-import ctypes
 import math
-import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import highspy
 import numpy as np
 
-from isp_worker.model.matrix import Floats
-from isp_worker.solve.backend.pool import SolverFailed, SolverPool
-from isp_worker.solve.backend.program import Part, Program
-from isp_worker.solve.tolerances import FEASIBILITY
+from isp_worker.model.matrix import Floats, Indices
+from isp_worker.solve.backend.interface import Limits, Solved, Watcher
+from isp_worker.solve.backend.program import Program
 
 Options = Mapping[str, bool | int | float | str]
 Status = highspy.HighsModelStatus
 
 # These cost more than they give on unit commitment.
-LEAN: Options = {"mip_find_analytic_centre": False, "mip_heuristic_run_feasibility_jump": False}
-NO_SUB_MIPS: Options = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
-# For the thousands of small MIPs, which branching solves sooner than any heuristic.
-SMALL: Options = {
-    **LEAN,
-    **NO_SUB_MIPS,
-    "mip_detect_symmetry": False,
-    "mip_allow_restart": False,
-    "mip_rel_gap": 0.0,
+_LEAN: Options = {"mip_find_analytic_centre": False, "mip_heuristic_run_feasibility_jump": False}
+_NO_SUB_MIPS: Options = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
+_BY_EFFORT: dict[str, Options] = {
+    "all": _LEAN,
+    "bound": {**_LEAN, **_NO_SUB_MIPS},
+    "branching": {**_LEAN, **_NO_SUB_MIPS, "mip_detect_symmetry": False, "mip_allow_restart": False},
 }
-# A callback needs Python's lock, which is not worth taking for a solve that ends in a moment.
-_INTERRUPTIBLE_COLUMNS = 3000
-_LARGE_COLUMNS = 20_000
 # No objective here is unbounded below.
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+# After any other, the bound that HiGHS reports means nothing.
+_BOUND_HOLDS = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt)
+_DEVEX_PRICING: Options = {"simplex_dual_edge_weight_strategy": 1}
 
 
-@dataclass(frozen=True)
-class Solved:
-    values: Floats | None
-    bound: float  # infinite if there is no solution, minus infinite if nothing is known
-    duals: Floats | None = None
-    # Of an LP: its basis, if it has one, and the program to which that belongs.
-    basis: Any = None
-    program: Program | None = None
-    # Of a MIP: whether HiGHS closed its gap.
-    optimal: bool = False
-    # How the solver says that it ended.
-    status: str = ""
-
-    @property
-    def infeasible(self) -> bool:
-        return self.bound == math.inf
+def version() -> str:
+    return f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}.{highspy.HIGHS_VERSION_PATCH}"
 
 
 def load(program: Program, options: Options) -> Any:
@@ -80,111 +61,111 @@ def load(program: Program, options: Options) -> Any:
     return highs
 
 
-def solve(
-    pool: SolverPool,
-    program: Program,
-    options: Options,
-    start: Floats | None = None,
-    *,
-    on_solution: Callable[[Floats], None] | None = None,
-    on_bound: Callable[[float], None] | None = None,
-    give_up: Callable[[], bool] | None = None,
+def solve_mip(
+    program: Program, limits: Limits, seconds: float, start: Floats | None, watcher: Watcher | None
 ) -> Solved:
-    """Solves an LP or a MIP. Call it from one of the pool's threads."""
-    pool.check()
-    part = program.unfixed()
-    if part is None:
-        return Solved(None, math.inf)
-    inner = part.program
-    if not len(part.columns):
-        return Solved(part.around, inner.objective.constant, np.zeros_like(program.row_lower))
-    highs = load(inner, {**options, "time_limit": pool.seconds_left()})
-    is_mip = bool(inner.integer.any())
-    if start is not None and is_mip:
-        highs.setSolution(len(part.columns), np.arange(len(part.columns), dtype=np.int32), start[part.columns])
-    if on_solution is not None:
-        highs.cbMipImprovingSolution.subscribe(lambda event: on_solution(_values(part, event.data_out.mip_solution)))
-    if on_bound is not None:
-        highs.cbMipInterrupt.subscribe(lambda event: on_bound(event.data_out.mip_dual_bound))
-    if give_up is not None or len(part.columns) > _INTERRUPTIBLE_COLUMNS:
-        callbacks = [highs.cbMipInterrupt] if is_mip else [highs.cbIpmInterrupt, highs.cbSimplexInterrupt]
-        for callback in callbacks:
-            callback.subscribe(lambda event: event.interrupt(pool.seconds_left() <= 0 or bool(give_up and give_up())))
+    options = {
+        "time_limit": seconds,
+        "mip_rel_gap": limits.relative_gap,
+        "mip_abs_gap": limits.absolute_gap,
+        "mip_max_nodes": limits.nodes or highspy.kHighsIInf,
+        "mip_max_improving_sols": limits.solutions or highspy.kHighsIInf,
+        "objective_bound": limits.cutoff,
+        "presolve": "choose" if limits.presolve else "off",
+    }
+    highs = load(program, {**_BY_EFFORT[limits.effort], **options})
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    if watcher is not None:
+        highs.cbMipImprovingSolution.subscribe(lambda event: watcher.on_solution(np.array(event.data_out.mip_solution)))
+        highs.cbMipInterrupt.subscribe(lambda event: watcher.on_bound(event.data_out.mip_dual_bound))
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(watcher.should_stop()))
     highs.run()
-    solved = _read_mip(highs, part) if is_mip else _read_lp(highs, program, part)
-    solved = replace(solved, status=highs.modelStatusToString(highs.getModelStatus()))
+    status, info = highs.getModelStatus(), highs.getInfo()
+    values, bound = None, -math.inf
+    if status in _INFEASIBLE:
+        bound = math.inf
+    elif status in _BOUND_HOLDS and info.mip_dual_bound < math.inf:
+        bound = info.mip_dual_bound
+    if bound < math.inf and info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        values = np.array(highs.getSolution().col_value)
+    return Solved(values, bound, optimal=status == Status.kOptimal, status=_ended(highs))
+
+
+def solve_lp(
+    program: Program, seconds: float, should_stop: Callable[[], bool] | None, *, presolve: bool, tolerance: float
+) -> tuple[Solved, Any]:
+    """Returns an LP's values, duals and basis. Its bound is left to the caller, who has it from the duals."""
+    options: Options = {"time_limit": seconds, "primal_feasibility_tolerance": tolerance}
+    highs = load(program, options if presolve else {**options, "presolve": "off"})
+    if should_stop is not None:
+        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
+    highs.run()
+    status, solution, basis = highs.getModelStatus(), highs.getSolution(), highs.getBasis()
+    # A solution that is a little short of the tolerances has the status "unknown".
+    if status not in (Status.kOptimal, Status.kUnknown) or not (solution.value_valid and solution.dual_valid):
+        return Solved(None, math.inf if status in _INFEASIBLE else -math.inf, status=_ended(highs)), None
+    values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+    return Solved(values, -math.inf, duals, status=_ended(highs)), basis if basis.valid else None
+
+
+def _ended(highs: Any) -> str:
+    """Frees a solver's memory, and returns how it ended."""
+    status = highs.modelStatusToString(highs.getModelStatus())
     # The callbacks refer back to it, so its memory would otherwise wait for the garbage collector.
     highs.clearCallbacks()
     highs.releaseMemory()
-    if len(part.columns) > _LARGE_COLUMNS:
-        hand_back_free_memory()
-    return solved
+    return f"HiGHS ended with the status {status!r}"
 
 
-def required(pool: SolverPool, solved: Solved, purpose: str) -> Floats:
-    """Returns the values of a program that the run cannot do without. Raises `Interrupted` or `SolverFailed`."""
-    pool.check()
-    if solved.values is None:
-        raise SolverFailed(f"HiGHS ended with the status {solved.status!r} in {purpose}")
-    return solved.values
+class Simplex:
+    """An LP that is solved again and again as its bounds change, each time from a basis."""
+
+    def __init__(self, program: Program) -> None:
+        # Devex pricing spares recomputing the steepest-edge weights of a given basis.
+        self._highs = load(program, {"presolve": "off", **_DEVEX_PRICING})
+
+    def bound_columns(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        order = np.argsort(columns)  # HiGHS wants them in rising order
+        self._highs.changeColsBounds(len(columns), columns[order].astype(np.int32), lower[order], upper[order])
+
+    def bound_row(self, row: int, lower: float, upper: float) -> None:
+        self._highs.changeRowBounds(row, lower, upper)
+
+    def solve(self, basis: Any = None, cutoff: float = math.inf) -> float | None:
+        """Returns the optimum, from this basis or the last; None if there is none below the cutoff."""
+        if basis is not None:
+            self._highs.setBasis(basis)
+        self._highs.setOptionValue("objective_bound", cutoff)
+        self._highs.run()
+        return self._highs.getObjectiveValue() if self._highs.getModelStatus() == Status.kOptimal else None
+
+    def values(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def directions(self, rows: Sequence[int]) -> list[Floats]:
+        """Returns, for each row, how the basis moves the columns when that row's bounds rise by 1."""
+        basic = np.asarray(self._highs.getBasicVariables()[1])
+        is_column, directions = basic >= 0, []
+        for row in rows:
+            direction = np.zeros(self._highs.getNumCol())
+            direction[basic[is_column]] = np.asarray(self._highs.getBasisInverseCol(row)[1])[is_column]
+            directions.append(direction)
+        return directions
 
 
-def solve_with_binaries_fixed(pool: SolverPool, program: Program, values: Floats) -> Solved:
-    """Solves the LP that is left when the binaries take these values.
-
-    A MIP's solution is feasible only to the MIP's tolerance, which presolve does not always grant, so it may try twice.
-    """
-    fixed = program.fixing(program.integer, np.round(values)).continuous()
-    solved = solve(pool, fixed, {})
-    if solved.values is None:
-        solved = solve(pool, fixed, {"presolve": "off", "primal_feasibility_tolerance": FEASIBILITY})
-    return solved
-
-
-def solve_mostly_integral(pool: SolverPool, program: Program) -> Solved:
-    """Solves a MIP whose LP nearly always has a whole optimum, as one entity's rules do, in a tenth of the time."""
-    relaxed = solve(pool, program.continuous(), {})
-    if relaxed.values is not None:
-        whole = np.where(program.integer, np.round(relaxed.values), relaxed.values)
-        if program.admits(whole):
-            return Solved(whole, relaxed.bound)
-    return solve(pool, program, SMALL)
-
-
-def _values(part: Part, found: Any) -> Floats:
-    values = np.clip(np.asarray(found, dtype=float), part.program.lower, part.program.upper)
-    return part.whole(np.where(part.program.integer, np.round(values), values))
-
-
-def _read_mip(highs: Any, part: Part) -> Solved:
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status in _INFEASIBLE:
-        return Solved(None, math.inf)
-    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    trusted = status in (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt)
-    bound = info.mip_dual_bound if trusted and info.mip_dual_bound < math.inf else -math.inf
-    return Solved(
-        _values(part, highs.getSolution().col_value) if found else None, bound, optimal=status == Status.kOptimal
-    )
-
-
-def _read_lp(highs: Any, program: Program, part: Part) -> Solved:
-    status, solution = highs.getModelStatus(), highs.getSolution()
-    if status in _INFEASIBLE:
-        return Solved(None, math.inf)
-    # Without crossover, an interior point that is a little short of the tolerances has the status "unknown".
-    if status not in (Status.kOptimal, Status.kUnknown) or not (solution.value_valid and solution.dual_valid):
-        return Solved(None, -math.inf)
-    duals = np.zeros_like(program.row_lower)
-    duals[part.rows] = solution.row_dual
-    values, basis = _values(part, solution.col_value), highs.getBasis()
-    return Solved(values, program.bound_from_duals(duals), duals, basis if basis.valid else None, program)
-
-
-_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
-
-
-def hand_back_free_memory() -> None:
-    """Returns freed memory to the system. glibc keeps it in each thread's arena, where no other thread can use it."""
-    if _malloc_trim is not None:
-        _malloc_trim(ctypes.c_size_t(0))
+def write_file(program: Program, name: str, columns: list[str], rows: list[str], path: Path) -> None:
+    """Writes a program in the format that the suffix names, `.mps` or `.lp`. Raises `OSError`."""
+    highs = load(program, {})
+    named = highs.getLp()
+    named.model_name_, named.col_names_, named.row_names_ = name, columns, rows
+    highs.passModel(named)
+    if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+        raise OSError("HiGHS could not write the model")
+    if path.suffix == ".lp":
+        # CBC takes the short headings for variables. The sections of general and semi-continuous variables are empty.
+        text = re.sub(r"^(gen|semi)\n", "", path.read_text(encoding="ascii"), flags=re.MULTILINE)
+        path.write_text(re.sub("^bin$", "binary", text, flags=re.MULTILINE), encoding="ascii")

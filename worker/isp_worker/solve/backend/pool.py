@@ -1,4 +1,4 @@
-"""Runs HiGHS in threads under a deadline. The caller only waits, so it can leave on time even if HiGHS cannot."""
+"""Runs solvers in threads under a deadline. The caller only waits, so it can leave on time even if a solver cannot."""
 
 import contextlib
 import math
@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Self, TypeVar
+
+from isp_worker.run_control import SolverName
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -21,12 +23,12 @@ class SolverFailed(Exception):
 
 
 class SolverPool:
-    def __init__(self, cores: int, deadline: Callable[[], float]) -> None:
-        self.cores = cores
+    def __init__(self, cores: int, deadline: Callable[[], float], solver: SolverName = "highs") -> None:
+        self.cores, self.solver = cores, solver
         self._deadline = deadline
         self._sooner = math.inf
         self._closed = False
-        self._threads = ThreadPoolExecutor(cores, thread_name_prefix="highs")
+        self._threads = ThreadPoolExecutor(cores, thread_name_prefix="solver")
 
     def __enter__(self) -> Self:
         return self

@@ -1,7 +1,8 @@
 """A MILP as arrays, and the ways in which the search cuts smaller ones out of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from isp_worker.model.matrix import Floats, Indices, Linear, Mask, Matrix, Sparse
 from isp_worker.model.roles import BINARY_ROLES, Role
-from isp_worker.solve.tolerances import CAP_MARGIN, FEASIBILITY
+from isp_worker.solve.tolerances import CAP_MARGIN, FEASIBILITY, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,12 @@ class Program:
         rows, columns, integer = matrix.rows, matrix.columns, matrix.with_role(*BINARY_ROLES)
         return cls(matrix.coefficients, rows.lower, rows.upper, columns.lower, columns.upper, integer, objective)
 
-    @cached_property
+    @property
     def by_column(self) -> Sparse:
-        return self.rows.tocsc()
+        # Kept on the rows themselves, which the many variants of a program share.
+        if not hasattr(self.rows, "by_column"):
+            self.rows.by_column = self.rows.tocsc()
+        return self.rows.by_column
 
     def minimising(self, objective: Linear) -> "Program":
         return replace(self, objective=objective)
@@ -121,12 +125,48 @@ class Program:
     def unfixed(self) -> "Part | None":
         """Returns the same program without its fixed columns; None if those alone break a row."""
         free = self.lower < self.upper
-        part = Part(self, np.arange(len(free)), np.arange(len(self.row_lower)), self.lower)
-        if not free.all():
-            part = self.part(free, self.lower)
-        violated = self.violated_rows(part.around)
-        violated[part.rows[np.diff(part.program.rows.indptr) > 0]] = False
-        return None if violated.any() else part
+        columns = np.flatnonzero(free)
+        outside = np.where(free, 0.0, self.lower)
+        block, taken = self.rows if free.all() else self.rows[:, columns], self.rows @ outside
+        holds_free = np.diff(block.indptr) > 0
+        if (~holds_free & ((taken < self.row_lower - FEASIBILITY) | (taken > self.row_upper + FEASIBILITY))).any():
+            return None
+        rows = np.flatnonzero(holds_free)
+        return Part(self._within(block[rows], columns, rows, outside, taken[rows]), columns, rows, self.lower)
+
+    def simplified(self) -> "Part | None":
+        """Returns `unfixed`, with each row of one column made a bound, and without the rows that bounds imply.
+
+        Where most binaries are fixed, this does nearly all of a solver's presolve in a tenth of its time.
+        """
+        first = self.unfixed()
+        if first is None:
+            return None
+        inner, rows = first.program, first.program.rows
+        single = np.flatnonzero((np.diff(rows.indptr) == 1) & rows.sum(axis=1).astype(bool))
+        columns, factors = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
+        floors, caps = np.sort([inner.row_lower[single] / factors, inner.row_upper[single] / factors], axis=0)
+        lower, upper = inner.lower.copy(), inner.upper.copy()
+        np.maximum.at(lower, columns, floors)
+        np.minimum.at(upper, columns, caps)
+        sets_lower, sets_upper = floors == lower[columns], caps == upper[columns]
+        lower = np.where(inner.integer, np.ceil(lower - FEASIBILITY), lower)
+        upper = np.where(inner.integer, np.floor(upper + FEASIBILITY), upper)
+        # Whether a small contradiction is within its tolerance is for the solver to say.
+        if (lower > upper + ROUNDING).any():
+            return first
+        upper = np.maximum(upper, lower)
+        middle, reach = rows @ ((upper + lower) / 2), abs(rows) @ ((upper - lower) / 2)
+        needed = (middle - reach < inner.row_lower - ROUNDING) | (middle + reach > inner.row_upper + ROUNDING)
+        second = replace(inner, lower=lower, upper=upper).with_rows(needed).unfixed()
+        if second is None:
+            return first
+        bounding = [
+            _BoundingRows(sign, first.rows[single[sets]], first.columns[columns[sets]], factors[sets])
+            for sign, sets in ((1, sets_lower), (-1, sets_upper))
+        ]
+        kept_rows = first.rows[needed][second.rows]
+        return Part(second.program, first.columns[second.columns], kept_rows, first.whole(second.around), bounding)
 
     def part(self, free: Mask, values: Floats) -> "Part":
         """Returns the program over the free columns, the others keeping their values, and the rows that hold one."""
@@ -136,9 +176,13 @@ class Program:
         outside[columns] = 0.0
         block = self.by_column[:, columns]
         rows = np.flatnonzero(np.bincount(block.indices, minlength=len(self.row_lower)))
-        taken = self.rows[rows] @ outside
-        program = Program(
-            block.tocsr()[rows],
+        program = self._within(block.tocsr()[rows], columns, rows, outside, self.rows[rows] @ outside)
+        return Part(program, columns, rows, values)
+
+    def _within(self, block: Sparse, columns: Indices, rows: Indices, outside: Floats, taken: Floats) -> "Program":
+        """Returns the program of a block, given the other columns' values and what those take of each of its rows."""
+        return Program(
+            block,
             self.row_lower[rows] - taken,
             self.row_upper[rows] - taken,
             self.lower[columns],
@@ -146,7 +190,15 @@ class Program:
             self.integer[columns],
             Linear(self.objective.coefficients[columns], self.objective.at(outside)),
         )
-        return Part(program, columns, rows, values)
+
+
+class _BoundingRows(NamedTuple):
+    """Rows of one column each, which became its lower (sign 1) or its upper bound."""
+
+    sign: int
+    rows: Indices
+    columns: Indices
+    factors: Floats
 
 
 @dataclass(frozen=True)
@@ -155,6 +207,7 @@ class Part:
     columns: Indices
     rows: Indices
     around: Floats
+    bounding: Sequence[_BoundingRows] = ()
 
     @property
     def start(self) -> Floats:
@@ -164,6 +217,17 @@ class Part:
         merged = self.around.copy()
         merged[self.columns] = values
         return merged
+
+    def duals_in(self, whole: Program, own: Floats) -> Floats:
+        """Returns the duals of all rows of the whole program. A row that became a bound gets that bound's price."""
+        duals = np.zeros_like(whole.row_lower)
+        duals[self.rows] = own
+        reduced = whole.objective.coefficients - whole.rows.T @ duals
+        for sign, rows, columns, factors in self.bounding:
+            _, once = np.unique(columns, return_index=True)
+            priced = once[sign * reduced[columns[once]] > 0]
+            duals[rows[priced]] = reduced[columns[priced]] / factors[priced]
+        return duals
 
 
 def without_capacity(matrix: Matrix) -> Program:

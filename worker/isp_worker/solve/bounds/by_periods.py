@@ -8,7 +8,10 @@ import numpy as np
 from isp_worker.model.matrix import WHOLE_RUN, Linear
 from isp_worker.model.roles import Role
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import SMALL, solve
+from isp_worker.solve.backend.interface import Limits
+from isp_worker.solve.backend.solver import (
+    solve_mip,
+)
 from isp_worker.solve.heuristics.neighbourhoods import per_period
 from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import NOTICEABLE_MW
@@ -40,8 +43,8 @@ def bound_by_periods(search: Search, known: Known) -> Known:
         period = replace(period, objective=Linear(cost), integer=program.integer & (home == t))
         used = (home == t) | (np.bincount(period.rows.indices, minlength=len(home)) > 0)
         part = period.part(used, program.lower)
-        options = {**SMALL, "mip_max_nodes": tuning.BOUND_NODES, "mip_abs_gap": tuning.BOUND_GAP_EUR}
-        return solve(search.pool, part.program, options).bound
+        limits = Limits(nodes=tuning.BOUND_NODES, absolute_gap=tuning.BOUND_GAP_EUR)
+        return solve_mip(search.pool, part.program, limits).bound
 
     linking = replace(
         program.with_rows(row_home == WHOLE_RUN).fixing(home != WHOLE_RUN, np.zeros_like(reduced)),
@@ -80,8 +83,7 @@ def _bound(search: Search, windows: list[range], *, whole: bool) -> Known:
 
     def least(window: range) -> float:
         inner = program.projected((time >= window.start) & (time < window.stop))
-        options = {**SMALL, "mip_max_nodes": tuning.BOUND_NODES}
-        solved = solve(search.pool, inner, options)
+        solved = solve_mip(search.pool, inner, Limits(nodes=tuning.BOUND_NODES))
         # The incumbent is a solution, so "infeasible" is HiGHS's error. So is a bound as small as its tolerances.
         return solved.bound if not solved.infeasible and solved.bound > NOTICEABLE_MW else 0.0
 

@@ -14,7 +14,10 @@ import numpy as np
 from isp_worker.model.matrix import NO_ENTITY, Floats, Indices, Linear, Mask, sum_of
 from isp_worker.model.sums import PRIOR_LEVELS
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import Solved, solve
+from isp_worker.solve.backend.interface import Solved
+from isp_worker.solve.backend.solver import (
+    solve_lp,
+)
 from isp_worker.solve.heuristics.rounding import nearest_commitment, slow_entities
 from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import INTEGRALITY, NOTICEABLE_MW
@@ -25,7 +28,7 @@ SOLVED = ("LP",)
 def bound_by_lp(search: Search, known: Known) -> Known:
     if SOLVED in known.exhausted:
         return Known()
-    lp = search.pool.do(lambda: solve(search.pool, search.reduced.continuous(), {}))
+    lp = search.pool.do(lambda: solve_lp(search.pool, search.reduced, presolve=True))
     return Known() if lp.values is None else Known(lp=lp, bound=lp.bound, exhausted=frozenset([SOLVED]))
 
 
@@ -47,7 +50,7 @@ def generate_columns(search: Search, committed: Floats, guesses: Sequence[Floats
     fixed = _settled(search, committed, guesses, slow_entities(search), search.periods_in(tuning.FREED_MINUTES))
     best: Solved | None = None
     for _ in range(tuning.GENERATION_ROUNDS):
-        lp = search.pool.do(partial(solve, search.pool, whole.fixing(fixed, committed), {}))
+        lp = search.pool.do(partial(solve_lp, search.pool, whole.fixing(fixed, committed), presolve=True))
         if lp.values is None or lp.duals is None:
             break
         restricted = np.unique(entity[fixed]).tolist()
@@ -118,7 +121,7 @@ def respond(search: Search, prices: Floats, numbers: Iterable[int]) -> Response:
 
     def solve_entity(number: int) -> tuple[Indices, Indices, Solved]:
         part = own.part(entity == number, own.lower)
-        return part.columns, part.rows, solve(search.pool, part.program, {})
+        return part.columns, part.rows, solve_lp(search.pool, part.program)
 
     for columns, rows, solved in search.pool.map(solve_entity, numbers):
         if solved.values is not None and solved.duals is not None:

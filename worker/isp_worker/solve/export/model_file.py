@@ -10,16 +10,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import highspy
+import numpy as np
+from scipy import sparse
 
 from isp_contracts.results import RunCompleted, Stage
 from isp_worker.model import sums
 from isp_worker.model.assemble import Model
+from isp_worker.model.matrix import Linear
 from isp_worker.model.roles import Tag
 from isp_worker.problem.constraints import miss_weight, row_scale
 from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.system import Problem
-from isp_worker.solve.backend.highs import load
+from isp_worker.solve.backend.highs import write_file
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program
 from isp_worker.solve.finish.read_back import constraint_misses
@@ -82,19 +84,32 @@ def cost_program(problem: Problem, stage: Stage, caps: Mapping[str, float], *, t
 
 def write_model(whole: CostProgram, path: Path) -> None:
     """Writes the program in the format that the suffix names, `.mps` or `.lp`. Raises `OSError`."""
-    highs = load(whole.program, {})
-    names = Names(whole.model.problem.horizon)
-    named, columns = highs.getLp(), whole.model.matrix.columns
-    named.model_name_ = names.label(whole.model.problem.run_input.run_id)
-    named.col_names_ = [names.of(columns.tag(column)) for column in range(len(columns))]
-    named.row_names_ = [names.of(tag, prefix="rule.") for tag in whole.row_tags]
-    highs.passModel(named)
+    names, columns = Names(whole.model.problem.horizon), whole.model.matrix.columns
+    title = names.label(whole.model.problem.run_input.run_id)
+    column_names = [*(names.of(columns.tag(column)) for column in range(len(columns))), "one"]
+    row_names = [names.of(tag, prefix="rule.") for tag in whole.row_tags]
     # HiGHS does not say why it cannot write to a path, so Python does that part.
     with tempfile.TemporaryDirectory() as folder:
         written = Path(folder, "model" + path.suffix.lower())
-        if highs.writeModel(str(written)) == highspy.HighsStatus.kError:
-            raise OSError("HiGHS could not write the model")
+        write_file(_with_column_of_one(whole.program), title, column_names, row_names, written)
         shutil.copyfile(written, path)
+
+
+def _with_column_of_one(program: Program) -> Program:
+    """Adds a column that is fixed at 1, to hold the objective's constant and to stand in each row that has no other.
+
+    Solvers differ on the sign of a constant in an MPS file, and GLPK refuses an empty row.
+    """
+    is_empty = (np.diff(program.rows.indptr) == 0).astype(float)
+    return Program(
+        sparse.hstack([program.rows, sparse.csr_array(is_empty[:, np.newaxis])], format="csr"),
+        program.row_lower + is_empty,
+        program.row_upper + is_empty,
+        np.append(program.lower, 1.0),
+        np.append(program.upper, 1.0),
+        np.append(program.integer, False),
+        Linear(np.append(program.objective.coefficients, program.objective.constant)),
+    )
 
 
 _GREEK = "αβγδεζηθικλμνξοπρσςτυφχψω"

@@ -7,6 +7,7 @@ that serves one MW more. Where no direction does, it is the saving from one MW l
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from isp_worker.model.matrix import Floats, Indices, Linear, Mask, Matrix
 from isp_worker.model.roles import Role, RowRole
 from isp_worker.model.sums import OFFER_EXCESS
 from isp_worker.problem.constraints import row_scale
-from isp_worker.solve.backend.highs import Status, load
+from isp_worker.solve.backend.highs import Simplex
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program, independent_blocks
 from isp_worker.solve.finish.read_back import Schedule, tidy
@@ -89,51 +90,43 @@ def _price_rows(pool: SolverPool, cone: Program, batches: list[list[int]]) -> It
     The basis that is optimal for one MW more in all of a batch's rows is also optimal for each row alone whose
     direction it leaves feasible. The others are tried again in halves.
     """
-    highs = load(cone, {"presolve": "off"})
+    simplex = Simplex(cone)
+
+    def move(rows: list[int], step: float) -> None:
+        for row in rows:
+            simplex.bound_row(row, cone.row_lower[row] + step, cone.row_upper[row] + step)
+
     while batches:
         pool.check()
         batch = batches.pop()
-        if len(batch) == 1:
-            more = _cheapest(highs, cone, batch, 1.0)
-            less = None if more is not None else _cheapest(highs, cone, batch, -1.0)
-            yield batch[0], more if less is None else -less
-            continue
-        if _cheapest(highs, cone, batch, 1.0, restore=False) is not None:
-            basic = np.asarray(highs.getBasicVariables()[1])
-            found = {row: _price_from_basis(highs, cone, basic, row) for row in batch}
-            yield from ((row, price) for row, price in found.items() if price is not None)
-        else:
-            found = dict.fromkeys(batch)
-        _move_rows(highs, cone, batch, 0.0)
-        left = [row for row, price in found.items() if price is None]
-        batches += filter(None, (left[::2], left[1::2]))
+        move(batch, 1.0)
+        more, unpriced = simplex.solve(), batch
+        if len(batch) == 1 and more is None:
+            move(batch, -1.0)
+            less = simplex.solve()
+            yield batch[0], None if less is None else -less
+        elif len(batch) == 1:
+            yield batch[0], more
+        elif more is not None:
+            prices = dict(zip(batch, map(partial(_price_of, cone), batch, simplex.directions(batch)), strict=True))
+            yield from ((row, price) for row, price in prices.items() if price is not None)
+            unpriced = [row for row, price in prices.items() if price is None]
+        move(batch, 0.0)
+        if len(batch) > 1:
+            batches += filter(None, (unpriced[::2], unpriced[1::2]))
 
 
-def _cheapest(highs: Any, cone: Program, rows: list[int], step: float, *, restore: bool = True) -> float | None:
-    _move_rows(highs, cone, rows, step)
-    highs.run()
-    cost = highs.getObjectiveValue() if highs.getModelStatus() == Status.kOptimal else None
-    if restore:
-        _move_rows(highs, cone, rows, 0.0)
-    return cost
-
-
-def _move_rows(highs: Any, cone: Program, rows: list[int], step: float) -> None:
-    for row in rows:
-        highs.changeRowBounds(row, cone.row_lower[row] + step, cone.row_upper[row] + step)
-
-
-def _price_from_basis(highs: Any, cone: Program, basic: Indices, row: int) -> float | None:
-    """Returns the cost of the basis's direction for one MW more in a row, if that direction is feasible."""
-    moved, direction = np.asarray(highs.getBasisInverseCol(row)[1]), np.zeros(len(cone.lower))
-    direction[basic[basic >= 0]] = moved[basic >= 0]
-    activity = cone.rows @ direction
+def _price_of(cone: Program, row: int, direction: Floats) -> float | None:
+    """Returns the cost of a direction that serves one MW more in a row, if that direction is feasible."""
+    moved = np.flatnonzero(direction)
+    steps = direction[moved]
+    if (steps < cone.lower[moved] - ZERO_PRICE).any() or (steps > cone.upper[moved] + ZERO_PRICE).any():
+        return None
+    activity = cone.by_column[:, moved] @ steps
     activity[row] -= 1.0
-    feasible = all(
-        (value >= lower - ZERO_PRICE).all() and (value <= upper + ZERO_PRICE).all()
-        for value, lower, upper in ((direction, cone.lower, cone.upper), (activity, cone.row_lower, cone.row_upper))
-    )
-    return cone.objective.at(direction) if feasible else None
+    if (activity < cone.row_lower - ZERO_PRICE).any() or (activity > cone.row_upper + ZERO_PRICE).any():
+        return None
+    return cone.objective.at(direction)
 
 
 def read_prices(model: Model, schedule: Schedule, marginal_costs: dict[int, float | None]) -> Prices:

@@ -9,9 +9,11 @@ import numpy as np
 from isp_worker.model.assemble import Model
 from isp_worker.model.matrix import Floats, Linear
 from isp_worker.model.sums import LEVELS, OFFER_EXCESS, TIE_BREAK
-from isp_worker.solve.backend.highs import solve_with_binaries_fixed
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program
+from isp_worker.solve.backend.solver import (
+    solve_with_binaries_fixed,
+)
 from isp_worker.solve.incumbents import level_of
 from isp_worker.solve.search import penalised_cost
 from isp_worker.solve.tolerances import ZERO_PRICE

@@ -13,9 +13,12 @@ import numpy as np
 from isp_worker.model.matrix import Floats, Linear, Mask
 from isp_worker.model.sums import LEVELS, TIE_BREAK
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import LEAN, SMALL, Options, solve
+from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.pool import Interrupted, SolverPool
 from isp_worker.solve.backend.program import Program
+from isp_worker.solve.backend.solver import (
+    solve_mip,
+)
 from isp_worker.solve.heuristics.neighbourhoods import (
     in_window,
     redispatch,
@@ -29,8 +32,6 @@ from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run
 from isp_worker.solve.incumbents import Candidate, cap_for, level_of
 from isp_worker.solve.search import Gap, Search, is_small
 from isp_worker.solve.tolerances import EQUAL_EUR
-
-_EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-6}
 
 
 def break_ties_in_choices(search: Search, values: Floats, *, proven: bool) -> Floats:
@@ -46,8 +47,8 @@ def break_ties_in_choices(search: Search, values: Floats, *, proven: bool) -> Fl
         values = _period_by_period(search, weighted, values)
     if across_commitments or is_small(search.model):
         values = values if across_commitments else redispatch_or_keep(search, program, values)
-        options = {**LEAN, **_EXACT, **({} if across_commitments else {"mip_max_nodes": tuning.TIE_BREAK_NODES})}
-        found = search.pool.do(partial(_best_rank, search, weighted, options, values))
+        limits = Limits(effort="all", nodes=None if across_commitments else tuning.TIE_BREAK_NODES)
+        found = search.pool.do(partial(_best_rank, search, weighted, limits, values))
         exact = None if found is None else redispatch(search, program, found)
         if exact is not None and search.value_of(exact) <= search.value_of(values) + 10 * EQUAL_EUR:
             return exact
@@ -61,20 +62,18 @@ def _cost_then_rank(search: Search) -> Linear:
     return search.model.cost.plus(weight, search.model.matrix.sum(TIE_BREAK))
 
 
-def _best_rank(search: Search, weighted: Program, options: Options, values: Floats) -> Floats | None:
+def _best_rank(search: Search, weighted: Program, limits: Limits, values: Floats) -> Floats | None:
     """Minimises the weighted sum, and only if that trades cost away, again under a slower cap on cost."""
     cost = search.value_of(values) + EQUAL_EUR
-    found = solve(search.pool, weighted, options, values).values
+    found = solve_mip(search.pool, weighted, limits, values).values
     if search.value_of(found) > cost:
-        found = solve(search.pool, weighted.capping(search.program.objective, cost), options, values).values
+        found = solve_mip(search.pool, weighted.capping(search.program.objective, cost), limits, values).values
     return found
 
 
 def _period_by_period(search: Search, weighted: Program, values: Floats) -> Floats:
     def resolve(values: Floats, window: range) -> Floats | None:
-        found = solve_window(
-            search, weighted, window, values, {**SMALL, **_EXACT, "mip_max_nodes": tuning.TIE_BREAK_NODES}
-        )
+        found = solve_window(search, weighted, window, values, Limits(nodes=tuning.TIE_BREAK_NODES))
         return found if search.value_of(found) <= search.value_of(values) + EQUAL_EUR else None
 
     return sweep(search, weighted, values, windows_of(search, 1), resolve)
@@ -109,9 +108,7 @@ def _go_back(search: Search, previous: Floats, values: Floats, names: list[str])
     nearby = in_window(search, range(times.min() - 1, times.max() + 2))
     trial = program.fixing(search.commitment | (program.integer & ~own) | ~nearby, reverted)
     cost = search.value_of(values) + EQUAL_EUR
-    found = solve(
-        search.pool, trial, {**SMALL, "mip_max_nodes": tuning.PREVIOUS_COMMITMENT_NODES, "objective_bound": cost}
-    ).values
+    found = solve_mip(search.pool, trial, Limits(nodes=tuning.PREVIOUS_COMMITMENT_NODES, cutoff=cost)).values
     return found if search.value_of(found) <= cost else None
 
 

@@ -18,8 +18,10 @@ from isp_worker.model.network import State
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.horizon import Horizon
 from isp_worker.problem.system import Problem, build_problem
-from isp_worker.solve.backend.highs import solve
 from isp_worker.solve.backend.pool import SolverPool
+from isp_worker.solve.backend.solver import (
+    solve_lp,
+)
 from isp_worker.solve.heuristics.rounding import dive, slow_entities
 from isp_worker.solve.heuristics.warm_start import status_guess
 from isp_worker.solve.search import Search, penalised_cost
@@ -48,7 +50,7 @@ class CoarseSolutions:
 def solve_coarse(pool: SolverPool, model: Model) -> CoarseSolutions:
     """Solves the coarse model's LP and dives in it. Call it from one of the pool's threads."""
     search = Search(pool, model, penalised_cost(model))
-    lp = solve(pool, search.reduced.continuous(), {})
+    lp = solve_lp(pool, search.reduced, presolve=True)
     found = (dive(search, lp, slow_entities(search)), lp.values)
     return CoarseSolutions(model, [values for values in found if values is not None])
 

@@ -8,8 +8,13 @@ import numpy as np
 from isp_worker.model.matrix import WHOLE_RUN, Floats, Mask
 from isp_worker.model.roles import Role
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import SMALL, Options, solve, solve_with_binaries_fixed
+from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.program import Program
+from isp_worker.solve.backend.solver import (
+    solve_lp,
+    solve_mip,
+    solve_with_binaries_fixed,
+)
 from isp_worker.solve.search import Search
 from isp_worker.solve.tolerances import FEASIBILITY
 
@@ -45,8 +50,8 @@ def window_gap(search: Search, window: range, values: Floats) -> float:
     return max(allowed * len(window) / search.model.problem.horizon.length, FEASIBILITY)
 
 
-def window_options(search: Search, window: range, values: Floats) -> Options:
-    return {**SMALL, "mip_max_nodes": tuning.WINDOW_NODES, "mip_abs_gap": window_gap(search, window, values)}
+def window_limits(search: Search, window: range, values: Floats) -> Limits:
+    return Limits(nodes=tuning.WINDOW_NODES, absolute_gap=window_gap(search, window, values))
 
 
 def solve_window(
@@ -54,7 +59,7 @@ def solve_window(
     program: Program,
     window: range,
     values: Floats,
-    options: Options,
+    limits: Limits,
     *,
     from_start: bool = True,
     kept: Mask | None = None,
@@ -67,9 +72,9 @@ def solve_window(
     free = in_window(search, window)
     part = program.part(free if kept is None else free & ~kept, values)
     inner = part.program
-    if rins and (lp := solve(search.pool, inner.continuous(), {}).values) is not None:
+    if rins and (lp := solve_lp(search.pool, inner).values) is not None:
         inner = inner.fixing(inner.integer & (np.abs(lp - part.start) < FEASIBILITY), part.start)
-    found = solve(search.pool, inner, options, part.start if from_start else None).values
+    found = solve_mip(search.pool, inner, limits, part.start if from_start else None).values
     return None if found is None else part.whole(found)
 
 

@@ -11,9 +11,15 @@ from isp_worker.model.matrix import Floats, Indices, Linear, Mask
 from isp_worker.model.roles import Role
 from isp_worker.model.sums import CERTAIN_MISS
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import Solved, Status, load, required, solve, solve_mostly_integral
+from isp_worker.solve.backend.highs import Simplex
+from isp_worker.solve.backend.interface import Solved
 from isp_worker.solve.backend.program import Program, without_capacity
-from isp_worker.solve.heuristics.neighbourhoods import made_feasible, redispatch, solve_window, sweep, window_options
+from isp_worker.solve.backend.solver import (
+    required,
+    solve_lp,
+    solve_mostly_integral,
+)
+from isp_worker.solve.heuristics.neighbourhoods import made_feasible, redispatch, solve_window, sweep, window_limits
 from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import FEASIBILITY, INTEGRALITY, NOTICEABLE_MW
 
@@ -26,7 +32,7 @@ def round_lp(search: Search, known: Known) -> Known:
     quick = [name for name in matrix.entities if name not in slow]
     rounded = nearest_commitment(search, _dived(search, lp, slow), slow)
     program = search.reduced.continuous().fixing(search.commitment & matrix.of_entity(*slow), rounded)
-    second = search.pool.do(lambda: solve(search.pool, program, {}))
+    second = search.pool.do(lambda: solve_lp(search.pool, program))
     if second.values is None:
         return Known()
     return Known(reduced=dispatch(search, nearest_commitment(search, _dived(search, second, quick), quick)))
@@ -99,11 +105,11 @@ def dispatch(search: Search, committed: Floats, *, rough: bool = False) -> Float
     A `rough` one keeps the choices that the LP has made whole, wherever that relaxes nothing more.
     """
     program = search.reduced.fixing(search.commitment, committed)
-    spread = search.pool.do(lambda: solve(search.pool, program.continuous(), {})).values
+    spread = search.pool.do(lambda: solve_lp(search.pool, program)).values
     if spread is not None and search.output_choices.any():
         # One period cannot make these choices alone, as ramps and stored energy hold its output.
         narrowed = program.fixing(search.output_choices, np.round(_nearest_output_choices(search, spread)))
-        spread = search.pool.do(lambda: solve(search.pool, narrowed.continuous(), {})).values
+        spread = search.pool.do(lambda: solve_lp(search.pool, narrowed)).values
     if spread is None:
         return None
 
@@ -111,13 +117,13 @@ def dispatch(search: Search, committed: Floats, *, rough: bool = False) -> Float
     relaxed = Linear(search.model.matrix.with_role(Role.SLACK).astype(float))
 
     def resolve(values: Floats, window: range) -> Floats | None:
-        options = window_options(search, window, values)
+        limits = window_limits(search, window, values)
         if rough:
             kept = program.integer & ~fractional
-            found = solve_window(search, program, window, values, options, from_start=False, kept=kept)
+            found = solve_window(search, program, window, values, limits, from_start=False, kept=kept)
             if found is not None and relaxed.at(found) <= relaxed.at(values) + FEASIBILITY:
                 return found
-        return solve_window(search, program, window, values, options, from_start=False)
+        return solve_window(search, program, window, values, limits, from_start=False)
 
     periods = [range(t, t + 1) for t in np.unique(search.model.matrix.columns.time[fractional]).tolist()]
     chosen = sweep(search, program, spread, periods, resolve)
@@ -149,30 +155,26 @@ def dive(search: Search, lp: Solved, names: list[str]) -> Floats | None:
 
     From the LP's basis, it fixes statuses a few periods at a time, the largest units first, and lets the others answer.
     """
-    if lp.program is None or lp.basis is None or (part := lp.program.unfixed()) is None:
+    if lp.basis is None or lp.values is None:
         return None
+    part, basis = lp.basis.part, lp.basis.statuses
     size, time = _unit_sizes(search, names)[part.columns], search.model.matrix.columns.time[part.columns]
-    # Devex pricing spares recomputing the steepest-edge weights of the given basis.
-    highs = load(part.program, {"simplex_dual_edge_weight_strategy": 1})
+    simplex = Simplex(part.program)
     slack = search.model.matrix.with_role(Role.SLACK)[part.columns]
 
     def child(parent: _Node, columns: Indices, decided: Floats, cutoff: float = math.inf) -> _Node:
         """Solves the LP with these decisions from its parent's basis, and undoes them."""
         search.pool.check()
-        _bound(highs, columns, decided, decided)
-        highs.setBasis(parent.basis)
-        highs.setOptionValue("objective_bound", cutoff)
-        highs.run()
-        found = _Node(None, math.inf, math.inf, None)
-        if highs.getModelStatus() == Status.kOptimal:
-            values = np.asarray(highs.getSolution().col_value)
-            found = _Node(values, highs.getObjectiveValue(), float(values[slack].sum()), highs.getBasis())
-        _bound(highs, columns, part.program.lower[columns], part.program.upper[columns])
+        simplex.bound_columns(columns, decided, decided)
+        value, found = simplex.solve(parent.basis, cutoff), _Node(None, math.inf, math.inf, None)
+        if value is not None:
+            values = simplex.values()
+            found = _Node(values, value, float(values[slack].sum()), simplex.basis())
+        simplex.bound_columns(columns, part.program.lower[columns], part.program.upper[columns])
         return found
 
-    assert lp.values is not None
     values = lp.values[part.columns]
-    node = _Node(values, lp.bound, float(values[slack].sum()), lp.basis)
+    node = _Node(values, lp.bound, float(values[slack].sum()), basis)
     while (undecided := (size > 0) & (np.minimum(values, 1 - values) > INTEGRALITY)).any():
         columns = _largest_apart(size * values, undecided, time, search.periods_in(tuning.INDEPENDENT_MINUTES))
         decided, allowed = (values[columns] > tuning.ROUND_UP_FROM).astype(float), node.relaxed + NOTICEABLE_MW
@@ -185,14 +187,9 @@ def dive(search: Search, lp: Solved, names: list[str]) -> Floats | None:
             best, decided = other, 1 - decided
         if best.values is None:
             break
-        _bound(highs, columns, decided, decided)
+        simplex.bound_columns(columns, decided, decided)
         node, values = best, best.values
     return part.whole(values)
-
-
-def _bound(highs: Any, columns: Indices, lower: Floats, upper: Floats) -> None:
-    order = np.argsort(columns)  # HiGHS wants them in rising order
-    highs.changeColsBounds(len(columns), columns[order].astype(np.int32), lower[order], upper[order])
 
 
 def _unit_sizes(search: Search, names: list[str]) -> Floats:

@@ -11,7 +11,9 @@ from isp_worker.model.network import State
 from isp_worker.problem.availability import held_mode
 from isp_worker.problem.system import Problem
 from isp_worker.solve import tuning
-from isp_worker.solve.backend.highs import solve
+from isp_worker.solve.backend.solver import (
+    solve_lp,
+)
 from isp_worker.solve.heuristics.rounding import dispatch, nearest_commitment, round_lp
 from isp_worker.solve.search import Known, Search
 
@@ -26,7 +28,7 @@ def round_unless_warm(search: Search, known: Known) -> Known:
     """Rounds the LP, unless the previous run's commitment raises its cost too little for another to be worth it."""
     if previous_run(search.model.problem) is not None and (kept := known.schedule) is not None:
         program = search.reduced.continuous().fixing(search.commitment, kept)
-        loss = search.value_of(search.pool.do(lambda: solve(search.pool, program, {})).values) - known.bound
+        loss = search.value_of(search.pool.do(lambda: solve_lp(search.pool, program)).values) - known.bound
         if loss <= max(tuning.WARM_LOSS * abs(search.model.cost.at(kept)), tuning.WARM_LOSS_EUR):
             return Known()
     return round_lp(search, known)

@@ -1,5 +1,7 @@
 """Fix-and-optimise over a few periods: to lower the cost, to repair a level, and to complete a reduced solution."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from isp_worker.model.matrix import NO_ENTITY, WHOLE_RUN, Floats, Linear, Mask
@@ -15,7 +17,7 @@ from isp_worker.solve.heuristics.neighbourhoods import (
     solve_window,
     sweep,
     window_gap,
-    window_options,
+    window_limits,
     windows_of,
 )
 from isp_worker.solve.incumbents import level_of
@@ -34,7 +36,7 @@ def improve_windows(periods: int, shift: float, search: Search, known: Known, *,
         state = (window, rins, np.packbits(values[around] > 0.5).tobytes())
         if state in known.exhausted:
             return None
-        found = solve_window(search, program, window, values, window_options(search, window, values), rins=rins)
+        found = solve_window(search, program, window, values, window_limits(search, window, values), rins=rins)
         if search.value_of(found) < search.value_of(values) - EQUAL_EUR:
             return found
         exhausted.add(state)
@@ -66,16 +68,16 @@ def _lower(search: Search, start: Floats, name: str, periods: int) -> Floats | N
     level = matrix.sum(name)
 
     def resolve(values: Floats, window: range) -> Floats | None:
-        program, options = search.reduced, window_options(search, window, values)
+        program, limits = search.reduced, window_limits(search, window, values)
         for earlier in SHORTFALLS[: SHORTFALLS.index(name)]:
             if earlier not in search.caps:
                 program = program.capping_level(matrix.sum(earlier), level_of(matrix, earlier, values))
         lowering = program.minimising(level.plus(tuning.REPAIR_MW_PER_CHANGE, search.distance_from(values)))
-        lowered = solve_window(search, lowering, window, values, {**options, "mip_abs_gap": tuning.REPAIR_GAP_MW})
+        lowered = solve_window(search, lowering, window, values, replace(limits, absolute_gap=tuning.REPAIR_GAP_MW))
         if lowered is None or level.at(lowered) > level.at(values) - NOTICEABLE_MW:
             return None
         program = program.capping_level(level, level_of(matrix, name, lowered))
-        cheaper = solve_window(search, program, window, lowered, options, kept=search.commitment)
+        cheaper = solve_window(search, program, window, lowered, limits, kept=search.commitment)
         return lowered if cheaper is None else cheaper
 
     swept = sweep(search, search.reduced, start, windows_around(search, level, start, periods), resolve)
@@ -137,10 +139,10 @@ def _mend_periods(search: Search, program: Program, left_out: Mask, values: Floa
     """Solves each period in which a row is broken: for the left-out binaries, and if that is dear for all choices."""
 
     def resolve(values: Floats, window: range) -> Floats | None:
-        found, options = None, window_options(search, window, values)
+        found, limits = None, window_limits(search, window, values)
         acceptable = search.value_of(values) + tuning.COMPLETION_GAPS * window_gap(search, window, values)
         for kept in (program.integer & ~left_out, search.commitment):
-            found = solve_window(search, program, window, values, options, from_start=False, kept=kept)
+            found = solve_window(search, program, window, values, limits, from_start=False, kept=kept)
             if search.value_of(found) < acceptable:
                 break
         return found
