@@ -93,8 +93,9 @@ class SolverReport(Output, frozen=True, kw_only=True):
     bound_eur: float
     seconds: float
     ended_by: EndedBy | None = None
-    # In place of `ended_by`, if the search ended because the solver failed or crashed: what happened.
-    failure: str | None = None
+    failure: Annotated[str | None, means("In place of `ended_by`, if the solver failed or crashed.")] = None
+    name: Annotated[str | None, means("Of the MIP solver: `highs`, `scip` or `gurobi`.")] = None
+    hints: Annotated[dict[str, list[float]] | None, means("Internal: what a re-run starts from.")] = None
 
 
 class Finding(Output, frozen=True, kw_only=True):

@@ -36,18 +36,25 @@ _NEVER_HASHED = {"EntitySchedule": "baseline_mw cost_eur", "RunInput": "told day
 
 
 def digest(content: object) -> str:
-    return "sha256:" + hashlib.sha256(msgspec.json.encode(_hashed_part(content))).hexdigest()
+    return "sha256:" + hashlib.sha256(msgspec.json.encode(_hashed_part(content, {}))).hexdigest()
 
 
-def _hashed_part(value: Any) -> Any:
-    if isinstance(value, msgspec.Struct):
-        fields = ((key, getattr(value, name), unset) for name, key, unset in _hashed_fields(type(value)))
-        return {key: _hashed_part(item) for key, item, unset in fields if item != unset}
-    if isinstance(value, dict):
-        return {key: _hashed_part(value[key]) for key in sorted(value)}
+def _hashed_part(value: Any, seen: dict[tuple[type, bytes], Any]) -> Any:
     if isinstance(value, list | tuple):
-        return [_hashed_part(item) for item in value]
-    return value
+        if value and isinstance(value[0], float) and all(isinstance(item, float) for item in value):
+            return value
+        return [_hashed_part(item, seen) for item in value]
+    if not isinstance(value, msgspec.Struct | dict):
+        return value
+    # Most periods repeat the offer of the one before, and encoding one is many times quicker than walking it.
+    key = (type(value), msgspec.msgpack.encode(value))
+    if key not in seen:
+        if isinstance(value, dict):
+            seen[key] = {name: _hashed_part(value[name], seen) for name in sorted(value)}
+        else:
+            fields = ((label, getattr(value, name), unset) for name, label, unset in _hashed_fields(type(value)))
+            seen[key] = {label: _hashed_part(item, seen) for label, item, unset in fields if item != unset}
+    return seen[key]
 
 
 @cache

@@ -196,6 +196,6 @@ class RunInput(Frozen, frozen=True, kw_only=True):
     day_before: DayBefore | None = None
 
     def digest(self) -> str:
-        """Hashes everything that the run sees; of earlier runs, that is their schedules."""
-        schedules = [(run.run_id, run.entities) for run in self.earlier]
+        """Hashes everything that the run sees; of earlier runs, that is their schedules and any hints."""
+        schedules = [(run.run_id, run.entities, *filter(None, [run.solver.hints])) for run in self.earlier]
         return digest((msgspec.structs.replace(self, earlier=()), schedules))

@@ -22,6 +22,7 @@ from isp_worker.day.run_input import RunInput
 from isp_worker.execution.solver_process import after_solver_failure
 from isp_worker.explain import explain_stage
 from isp_worker.problem.input_warnings import input_warnings
+from isp_worker.run_control import SolverName
 from isp_worker.solve.finish.read_back import Schedule
 from isp_worker.solve.incumbents import Candidate, Incumbents
 from isp_worker.solve.search import Gap
@@ -46,9 +47,10 @@ def completed(
     schedule: Schedule,
     prices: Prices | None,
     entity_warnings: list[RunWarning],
-    ended_by: EndedBy | None,
+    solver: SolverName,
+    input_digest: str,
 ) -> RunCompleted:
-    """Returns a schedule's result, which does not claim to be optimal."""
+    """Returns a schedule's result, as if the time limit had ended the search."""
     run_input = candidate.model.problem.run_input
     cost = schedule.cost.total
     # `bound_for` refuses a bound above the cost, so this takes off no more than the solver's tolerance.
@@ -78,15 +80,20 @@ def completed(
             gap=round((cost - bound) / max(abs(cost), 1.0), 8),
             bound_eur=bound,
             seconds=0.0,
-            ended_by=ended_by,
+            ended_by="time_limit",
+            name=solver,
+            hints=incumbents.hints(candidate.values),
         ),
         seed=run_input.seed,
-        input_digest=run_input.digest(),
+        input_digest=input_digest,
     )
 
 
-def as_optimal(run_input: RunInput, result: RunCompleted) -> RunCompleted:
-    """Marks a result whose search closed its gap as optimal, if the published cost and bound bear that out."""
+def with_ending(run_input: RunInput, result: RunCompleted, ended_by: EndedBy | None) -> RunCompleted:
+    """Says how the search ended. One that closed its gap is optimal, if the published cost and bound bear that out."""
+    result = replace(result, solver=replace(result.solver, ended_by=ended_by))
+    if ended_by != "gap" or any(warning.code in ("bound_refused", "schedule_refused") for warning in result.warnings):
+        return result
     market, cost = run_input.market, result.cost_eur.total
     open_eur = cost - result.solver.bound_eur
     if open_eur > Gap(market.mip_gap, market.mip_gap_eur).allowed(cost) + published_gap_error(cost):

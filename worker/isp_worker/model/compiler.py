@@ -195,15 +195,15 @@ def _stated_rows(builder: Builder) -> tuple[Sparse, Floats, Floats]:
             return read(right, factor * left) if is_constant(left) else read(left, factor * float(right))
         return factor * float(expression)
 
-    ends, lower, upper = [0], np.full(count, -np.inf), np.zeros(count)
+    ends, lower, upper = [0], np.full(count, -np.inf), np.full(count, np.inf)
     for number, row in enumerate(builder.rows):
-        if row.relation is False:
-            upper[number] = -1.0
+        left, right = (1, 0) if row.relation is False else row.relation.args
+        if row.relation.__class__ is EqualityExpression:
+            lower[number] = upper[number] = -read(left, 1.0) - read(right, -1.0)
+        elif is_constant(left):
+            # Pyomo keeps `x >= 5` as `5 <= x`. It is turned back, so that a requirement's price is positive.
+            lower[number] = left - read(right, 1.0)
         else:
-            # Pyomo turns `a >= b` into `b <= a`.
-            left, right = row.relation.args
             upper[number] = -read(left, 1.0) - read(right, -1.0)
-            if row.relation.__class__ is EqualityExpression:
-                lower[number] = upper[number]
         ends.append(len(symbols))
     return sparse.csr_array((values, symbols, ends), shape=(count, len(builder.symbols)), dtype=float), lower, upper

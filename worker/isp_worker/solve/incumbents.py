@@ -52,8 +52,8 @@ class Candidate:
 class Incumbents:
     """Keeps the best solution and bound of each search, and the best schedule in the rules' lexicographic order."""
 
-    def __init__(self, control: RunControl, on_candidate: Callable[[Candidate], None] = lambda _: None) -> None:
-        self._control, self._on_candidate = control, on_candidate
+    def __init__(self, control: RunControl) -> None:
+        self._control = control
         # The stage that is proven, and the levels that are settled at it.
         self.stage: Stage = "none"
         self.caps: Mapping[str, float] = {}
@@ -63,12 +63,15 @@ class Incumbents:
         self.candidates: list[Candidate] = []
         # One line for each bound that lay above a known schedule, and so was wrong.
         self.wrong_bounds: list[str] = []
+        # Gives what a result with these values should keep for a re-run.
+        self.hints: Callable[[Floats], dict[str, list[float]] | None] = lambda _: None
         self._known: dict[Search, Known] = {}
 
     def begin_model(self, stage: Stage) -> None:
         """Forgets all that belongs to the model before, whose columns were others."""
         self.stage, self.caps, self.best = stage, {}, None
         self.candidates.clear()
+        self.hints = lambda _: None
         self._known.clear()
 
     def settle(self, model: Model, caps: Mapping[str, float], stage: Stage | None = None) -> None:
@@ -105,6 +108,7 @@ class Incumbents:
             lp=found.lp or known.lp,
             bound=max(bounds, default=-math.inf),
             proven=known.proven or found.proven,
+            stalled=known.stalled or found.stalled,
             exhausted=known.exhausted | found.exhausted,
         )
         self.report(step)
@@ -160,7 +164,6 @@ class Incumbents:
             return
         if not self.candidates or self._precedes(model, values, self.candidates[-1].values):
             self.candidates.append(Candidate(model, self.stage, values))
-            self._on_candidate(self.candidates[-1])
 
     def _precedes(self, model: Model, values: Floats, other: Floats) -> bool:
         """Says whether a schedule is lexicographically better. Below its cap, a settled level no longer counts."""

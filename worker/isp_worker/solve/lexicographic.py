@@ -86,7 +86,7 @@ class Lexicographic:
         # With nothing relaxed the two have the same rows and objective, and the first admits more. So its bound
         # holds here, and so do its solutions if they relax nothing.
         first = self._incumbents.known(self._objectives.first)
-        inherited = Known(lp=first.lp, bound=first.bound)
+        inherited = Known(lp=first.lp, bound=first.bound, stalled=first.stalled)
         if first.reduced is not None and search.reduced.admits(first.reduced):
             inherited = replace(inherited, reduced=first.reduced)
         if first.lp is not None and first.lp.values is not None and search.reduced.admits(first.lp.values):

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from isp_worker.model.assemble import Model
-from isp_worker.model.matrix import NO_ENTITY, Floats, Linear, Mask
+from isp_worker.model.matrix import NO_ENTITY, Floats, Indices, Linear, Mask
 from isp_worker.model.roles import BINARY_ROLES, Role
 from isp_worker.model.sums import LEVELS
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.interface import Solved
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program
-from isp_worker.solve.tolerances import FEASIBILITY
+from isp_worker.solve.tolerances import EQUAL_EUR, FEASIBILITY
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,16 @@ class Search:
         return program.continuous(directions) if directions.any() else program
 
     @cached_property
+    def reduced_rows(self) -> Indices:
+        """The place of each row of the reduced program in the whole. The caps come last, after the model's rows."""
+        return np.flatnonzero(~self.program.rows_holding(self.deferred))
+
+    @cached_property
     def reduced_system_rows(self) -> Mask:
         """Which rows of the reduced program tie entities together. The caps, which come last, are among them."""
         shared = np.ones(len(self.program.row_lower), dtype=bool)
         shared[: len(self.model.matrix.rows)] = self.model.matrix.rows.entity == NO_ENTITY
-        return shared[~self.program.rows_holding(self.deferred)]
+        return shared[self.reduced_rows]
 
     @cached_property
     def deferred(self) -> Mask:
@@ -84,6 +89,18 @@ class Search:
     def value_of(self, values: Floats | None) -> float:
         return math.inf if values is None else self.objective.at(values)
 
+    def size_and_gap(self, known: "Known") -> tuple[float, float]:
+        """Returns the cost of the best reduced solution, without its sign, and how far that is from the bound."""
+        if known.reduced is None:
+            return 0.0, math.inf
+        return abs(self.model.cost.at(known.reduced)), self.value_of(known.reduced) - known.bound
+
+    def worthwhile_gain(self, known: "Known") -> float:
+        """Returns what a step over the whole day must gain, for the search not to have stalled."""
+        size, gap = self.size_and_gap(known)
+        gap = min(gap, tuning.WIDE_GAP * size)
+        return max(tuning.STALL_PART_OF_COST * size, tuning.STALL_PART_OF_GAP * gap, EQUAL_EUR)
+
     def distance_from(self, values: Floats) -> Linear:
         """Returns the number of statuses that differ from these, less a constant."""
         return Linear(np.where(self.statuses, 1 - 2 * values, 0.0))
@@ -102,6 +119,8 @@ class Known:
     bound: float = -math.inf
     # Whether HiGHS has closed the gap by its own figures, which may differ from ours by its tolerances.
     proven: bool = False
+    # Whether a step has shown that more improvements are not worth their time.
+    stalled: bool = False
     # The neighbourhoods that were searched in vain, each with the state that it was in.
     exhausted: frozenset[tuple[object, ...]] = frozenset()
 

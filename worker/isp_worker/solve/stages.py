@@ -24,6 +24,7 @@ from isp_worker.solve.lexicographic import Lexicographic
 from isp_worker.solve.objectives import Objectives
 from isp_worker.solve.participants import Participants
 from isp_worker.solve.prior_levels import least_prior_levels
+from isp_worker.solve.rerun import hints_to_store
 from isp_worker.solve.search import Known
 from isp_worker.solve.strategy import choose_strategy, coarse_step
 from isp_worker.solve.tolerances import NOTICEABLE_MW
@@ -77,6 +78,8 @@ def _find_first_schedule(objectives: Objectives) -> None:
     """Finds a schedule whose prior levels are proven least."""
     incumbents = objectives.incumbents
     objectives.runner.find_first_schedule(objectives.first)
+    if objectives.strategy.stores_hints:
+        incumbents.hints = partial(hints_to_store, objectives.first, incumbents.known(objectives.first))
     prior = least_prior_levels(objectives.first, objectives.best)
     reached = prior.values is objectives.best
     incumbents.settle(objectives.model, prior.least)

@@ -14,7 +14,6 @@ from isp_worker.solve.heuristics.windows import complete
 from isp_worker.solve.incumbents import Incumbents
 from isp_worker.solve.search import Known, Search, Step
 from isp_worker.solve.strategy import Strategy
-from isp_worker.solve.tolerances import EQUAL_EUR
 
 _COMPLETION = Step("completion", complete)
 _PROOF = "branch and cut"
@@ -51,9 +50,11 @@ class StepRunner:
 
     def improve(self, search: Search, until: Callable[[], bool] | None = None) -> None:
         """Repeats the improvements until the search has stalled. The wider its gap, the more it tries."""
-        size, gap = self._size_and_gap(search)
+        if self.incumbents.known(search).stalled:
+            return
+        size, gap = search.size_and_gap(self.incumbents.known(search))
         if until is None and max(tuning.WIDE_GAP * size, tuning.WIDE_GAP_EUR) < gap < math.inf:
-            self._repeat(search, self.strategy.all_improvements, tuning.WIDE_GAP_STALL_STEPS, until)
+            self._repeat(search, self.strategy.wide_improvements, tuning.WIDE_GAP_STALL_STEPS, until)
             self.run(search, self.strategy.bounds)
         else:
             patience = 1 if until is None and gap <= tuning.NARROW_GAP * size else tuning.STALL_STEPS
@@ -105,7 +106,7 @@ class StepRunner:
         values: list[float] = []
         for step in cycle(steps):
             known = self.incumbents.known(search)
-            value, worthwhile = search.value_of(known.reduced), self._worthwhile(search)
+            value, worthwhile = search.value_of(known.reduced), search.worthwhile_gain(known)
             values.append(value)
             far_ahead = search.value_of(known.schedule) - value > tuning.COMPLETION_GAINS * worthwhile
             would_close_gap = value - known.bound <= search.gap.allowed(value)
@@ -114,20 +115,9 @@ class StepRunner:
             if len(values) > patience:
                 # Without any solution both values are infinite, and nothing is gained.
                 gained = values[-1 - patience] - value if math.isfinite(value) else 0.0
-                if gained < self._worthwhile(search):
+                if gained < worthwhile:
                     break
             if self.incumbents.is_closed(search) or (until is not None and until()):
                 break
             self._take(search, step)
         self._take(search, _COMPLETION)
-
-    def _worthwhile(self, search: Search) -> float:
-        size, gap = self._size_and_gap(search)
-        gap = min(gap, tuning.WIDE_GAP * size)
-        return max(tuning.STALL_PART_OF_COST * size, tuning.STALL_PART_OF_GAP * gap, EQUAL_EUR)
-
-    def _size_and_gap(self, search: Search) -> tuple[float, float]:
-        known = self.incumbents.known(search)
-        if known.reduced is None:
-            return 0.0, math.inf
-        return abs(search.model.cost.at(known.reduced)), search.value_of(known.reduced) - known.bound

@@ -22,11 +22,20 @@ COARSE_LEAST_STEP = 3
 GENERATION_ROUNDS = 6
 GENERATION_GAP = 1e-4
 GENERATION_PART_OF_GAP = 0.2
+# A step of a capacity offer is left out while it asks this part of the price more, and so many EUR per MW and period.
+DEAR_PART_OF_PRICE = 0.5
+DEAR_EUR = 0.5
+
+# A re-run has stalled once its gap is no more above the previous run's than either of these.
+RERUN_EXCESS = 0.003
+RERUN_EXCESS_EUR = 3_000.0
+# Below this part of that, no period is solved anew. Above this multiple, it is the commitment that must change.
+RERUN_CLOSE_PART = 0.3
+RERUN_FAR_MULTIPLE = 5.0
+# Stored hints are cut to this. Any duals give a true bound, but larger ones would drown it in rounding.
+LARGEST_HINT = 1e7
 
 # Rounding.
-# A re-run needs none if keeping the previous commitment raises the LP's cost by less than either of these.
-WARM_LOSS = 0.005
-WARM_LOSS_EUR = 5_000.0
 # An entity is slow if it has a trajectory or must stay on this long: a short window cannot mend its commitment.
 SLOW_MINUTES = 120
 # A unit too many costs a little, and one too few may leave no schedule.
@@ -45,6 +54,9 @@ PENALTY_EMPHASIS = 20.0
 
 # Windows.
 WINDOW_NODES = 100
+# Until it has stalled, a search takes so many windows at a time, the most promising first, while they gain enough.
+WINDOWS_AT_ONCE = 4
+MOST_BATCHES = 8
 # Each window is solved to its share of this part of the run's gap, which counts as at most the loosest.
 WINDOW_PART_OF_GAP = 0.5
 WINDOW_LOOSEST_GAP = 0.002
@@ -84,8 +96,11 @@ CONFLICT_SHARE_OF_TIME = 0.2
 # Finishing.
 TIE_BREAK_NODES = 1000
 PREVIOUS_COMMITMENT_NODES = 50
-# Kept back from the search, so that the result is out by the limit: for all that follows, and for prices and audit.
-FINISHING_S_PER_COLUMN = 1.1e-4
-PRICING_S_PER_COLUMN = 8e-5
-# A better schedule is audited and handed to the supervisor at most once in this many times the time that this takes.
+# Kept back from the search, so that the result is out by the limit: this much, or so many times what finishing took.
+FINISHING_S_PER_COLUMN = 4e-5
+FINISHING_MARGIN = 2.0
+# A finished result is handed to the supervisor once a run has lasted this long, or a third of its limit. A better one
+# follows at most once in so many times the time that finishing takes.
+HANDOUT_AFTER_S = 2.0
+HANDOUT_S_PER_COLUMN = 2.5e-4
 HANDOUT_SPACING = 20

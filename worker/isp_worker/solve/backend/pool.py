@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -28,6 +29,9 @@ class SolverPool:
         self._deadline = deadline
         self._sooner = math.inf
         self._closed = False
+        self._owner = threading.current_thread()
+        # Called again and again by the thread that made the pool, while that waits and between its steps.
+        self.meanwhile: Callable[[], None] = lambda: None
         self._threads = ThreadPoolExecutor(cores, thread_name_prefix="solver")
 
     def __enter__(self) -> Self:
@@ -50,6 +54,8 @@ class SolverPool:
             self._sooner = earlier
 
     def check(self) -> None:
+        if threading.current_thread() is self._owner:
+            self.meanwhile()
         if self.seconds_left() <= 0:
             raise Interrupted
 

@@ -45,7 +45,7 @@ class Program:
     def fixing(self, columns: Mask, values: Floats) -> "Program":
         return replace(self, lower=np.where(columns, values, self.lower), upper=np.where(columns, values, self.upper))
 
-    def with_rows(self, kept: Mask) -> "Program":
+    def with_rows(self, kept: Mask | Indices) -> "Program":
         return replace(self, rows=self.rows[kept], row_lower=self.row_lower[kept], row_upper=self.row_upper[kept])
 
     def rows_holding(self, columns: Mask) -> Mask:
@@ -89,6 +89,12 @@ class Program:
         activity = self.rows @ values
         violated: Mask = (activity < self.row_lower - FEASIBILITY) | (activity > self.row_upper + FEASIBILITY)
         return violated
+
+    def is_broken_by(self, before: Floats, after: Floats) -> bool:
+        """Says whether a change of values breaks a row that they kept."""
+        rows = np.unique(self.by_column[:, np.flatnonzero(before != after)].indices)
+        touched = self.with_rows(rows)
+        return bool((touched.violated_rows(after) & ~touched.violated_rows(before)).any())
 
     def admits(self, values: Floats) -> bool:
         within = (values >= self.lower - FEASIBILITY) & (values <= self.upper + FEASIBILITY)

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from isp_worker.model.matrix import NO_ENTITY, Floats, Indices, Linear, Mask, sum_of
+from isp_worker.model.roles import Role
 from isp_worker.model.sums import PRIOR_LEVELS
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.interface import Solved
@@ -33,10 +34,11 @@ def bound_by_lp(search: Search, known: Known) -> Known:
 
 
 def bound_from_incumbent(search: Search, known: Known) -> Known:
-    """Starts from the commitment of the best solution."""
+    """Starts from the commitment of the best solution, freed wherever an earlier LP's differs from it."""
     if known.reduced is None or SOLVED in known.exhausted:
         return Known()
-    return generate_columns(search, known.reduced, [])
+    guesses = [] if known.lp is None or known.lp.values is None else [known.lp.values]
+    return generate_columns(search, known.reduced, guesses)
 
 
 def bound_from_guesses(search: Search, guesses: Sequence[Floats]) -> Known:
@@ -46,35 +48,50 @@ def bound_from_guesses(search: Search, guesses: Sequence[Floats]) -> Known:
 
 def generate_columns(search: Search, committed: Floats, guesses: Sequence[Floats]) -> Known:
     """Returns the last restricted LP's solution, with the best bound of all rounds and the duals that gave it."""
-    whole, entity = search.reduced.continuous(), search.model.matrix.columns.entity
+    matrix, entity = search.model.matrix, search.model.matrix.columns.entity
     fixed = _settled(search, committed, guesses, slow_entities(search), search.periods_in(tuning.FREED_MINUTES))
+    # From the second round on, the LP does without the dear awards and the slacks that it has not used.
+    dear = unused = np.zeros_like(fixed)
     best: Solved | None = None
     for _ in range(tuning.GENERATION_ROUNDS):
-        lp = search.pool.do(partial(solve_lp, search.pool, whole.fixing(fixed, committed), presolve=True))
+        program = search.reduced.fixing(fixed | dear, np.where(dear, 0.0, committed))
+        lp = search.pool.do(partial(solve_lp, search.pool, program, presolve=True, unused=unused))
         if lp.values is None or lp.duals is None:
             break
         restricted = np.unique(entity[fixed]).tolist()
         response = respond(search, lp.duals, restricted)
         strongest = response if best is None or response.bound > best.bound else best
-        best = replace(lp, bound=strongest.bound, duals=strongest.duals)
+        is_first, best = best is None, replace(lp, bound=strongest.bound, duals=strongest.duals)
+        value = search.value_of(lp.values)
         enough = max(
-            tuning.GENERATION_PART_OF_GAP * search.gap.allowed(lp.bound),
-            tuning.GENERATION_GAP * abs(lp.bound),
+            tuning.GENERATION_PART_OF_GAP * search.gap.allowed(value),
+            tuning.GENERATION_GAP * abs(value),
             NOTICEABLE_MW / 10,
         )
-        if lp.bound - best.bound <= enough:
+        if value - best.bound <= enough:
             break
         # Free the units that would gain most by acting alone, in the periods in which they would act otherwise.
         own = np.isin(entity, restricted)
         gain_by_column = response.net_cost.coefficients * (lp.values - response.values)
         gains = np.bincount(entity[own], gain_by_column[own])
         eager = [name for name, gain in zip(search.model.parts, gains, strict=False) if gain > enough / len(gains)]
-        others = search.statuses & ~search.model.matrix.of_entity(*eager)
+        others = search.statuses & ~matrix.of_entity(*eager)
         still_fixed = fixed & (others | _settled(search, committed, [response.values], eager, 1))
-        if (still_fixed == fixed).all():
+        still_dear = _dear_awards(search, response.net_cost) & (lp.values == 0) & (dear | is_first)
+        still_unused = matrix.with_role(Role.SLACK) & (lp.values == 0) & (response.net_cost.coefficients > 0)
+        still_unused &= unused | is_first
+        if (still_fixed == fixed).all() and (is_first or ((still_dear == dear) & (still_unused == unused)).all()):
             break
-        fixed = still_fixed
+        fixed, dear, unused = still_fixed, still_dear, still_unused
     return Known() if best is None else Known(lp=best, bound=best.bound, exhausted=frozenset([SOLVED]))
+
+
+def _dear_awards(search: Search, net_cost: Linear) -> Mask:
+    """Returns the steps of capacity offers that lie well above the price of their product."""
+    price = search.objective.coefficients - net_cost.coefficients
+    above = net_cost.coefficients > tuning.DEAR_PART_OF_PRICE * np.abs(price) + tuning.DEAR_EUR
+    dear: Mask = search.model.matrix.with_role(Role.AWARD) & above
+    return dear
 
 
 def _settled(search: Search, committed: Floats, guesses: Sequence[Floats], names: list[str], margin: int) -> Mask:

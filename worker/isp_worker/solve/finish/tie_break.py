@@ -4,13 +4,14 @@ A re-run first keeps the previous commitment wherever a change saves nothing. Th
 """
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from isp_worker.model.matrix import Floats, Linear, Mask
+from isp_worker.model.matrix import NO_ENTITY, Floats, Linear, Mask
+from isp_worker.model.roles import Role
 from isp_worker.model.sums import LEVELS, TIE_BREAK
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.interface import Limits
@@ -25,34 +26,33 @@ from isp_worker.solve.heuristics.neighbourhoods import (
     redispatch_or_keep,
     solve_window,
     sweep,
-    windows_of,
 )
 from isp_worker.solve.heuristics.rounding import nearest_commitment
 from isp_worker.solve.heuristics.warm_start import known_statuses, previous_run
 from isp_worker.solve.incumbents import Candidate, cap_for, level_of
 from isp_worker.solve.search import Gap, Search, is_small
-from isp_worker.solve.tolerances import EQUAL_EUR
+from isp_worker.solve.tolerances import EQUAL_EUR, FEASIBILITY
+
+_PRICE_DECIMALS = 6
 
 
-def break_ties_in_choices(search: Search, values: Floats, *, proven: bool) -> Floats:
-    """Breaks ties among the binaries: across commitments too if no gap is allowed, else for this commitment."""
-    across_commitments = search.gap.relative == search.gap.absolute == 0 and proven
-    program = search.program if across_commitments else search.program.fixing(search.commitment, values)
-    if not (program.integer & (program.lower < program.upper)).any():
-        return values
-    weighted = program.minimising(_cost_then_rank(search))
-    # Costs are compared under the same caps, margins included.
-    values = redispatch_or_keep(search, program, values)
-    if not across_commitments:
-        values = _period_by_period(search, weighted, values)
-    if across_commitments or is_small(search.model):
-        values = values if across_commitments else redispatch_or_keep(search, program, values)
-        limits = Limits(effort="all", nodes=None if across_commitments else tuning.TIE_BREAK_NODES)
-        found = search.pool.do(partial(_best_rank, search, weighted, limits, values))
-        exact = None if found is None else redispatch(search, program, found)
-        if exact is not None and search.value_of(exact) <= search.value_of(values) + 10 * EQUAL_EUR:
-            return exact
-    return values
+def settle_choices(
+    pool: SolverPool, candidate: Candidate, settled: Mapping[str, float], *, proven: bool, until: Callable[[], float]
+) -> Candidate:
+    """Breaks ties among the binaries, over the schedules that relax no more than this one.
+
+    A small model, or a `proven` one that allows no gap, then gets a MIP of the whole run, with the deadline `until`.
+    """
+    model, values = candidate.model, candidate.values
+    market = model.problem.run_input.market
+    caps = {level: cap_for(level_of(model.matrix, level, values), settled.get(level)) for level in LEVELS}
+    search = Search(pool, model, model.cost, Gap(market.mip_gap, market.mip_gap_eur), caps)
+    values = _among_equal_prices(search, keep_previous_commitment(search, values))
+    across_commitments = proven and market.mip_gap == market.mip_gap_eur == 0
+    if across_commitments or is_small(model):
+        with SolverPool(pool.cores, until, pool.solver) as limited, contextlib.suppress(Interrupted):
+            values = _over_the_whole_run(replace(search, pool=limited), values, across_commitments=across_commitments)
+    return replace(candidate, values=values)
 
 
 def _cost_then_rank(search: Search) -> Linear:
@@ -71,12 +71,56 @@ def _best_rank(search: Search, weighted: Program, limits: Limits, values: Floats
     return found
 
 
-def _period_by_period(search: Search, weighted: Program, values: Floats) -> Floats:
+def _among_equal_prices(search: Search, values: Floats) -> Floats:
+    """Makes anew, period by period, the choices of the entities whose prices tie. All else stays as it is."""
+    committed = search.program.fixing(search.commitment, values)
+    tied = _of_tied_entities(search, committed, values) & ~search.commitment
+    weighted = committed.minimising(_cost_then_rank(search))
+
     def resolve(values: Floats, window: range) -> Floats | None:
-        found = solve_window(search, weighted, window, values, Limits(nodes=tuning.TIE_BREAK_NODES))
+        found = solve_window(search, weighted, window, values, Limits(nodes=tuning.TIE_BREAK_NODES), kept=~tied)
         return found if search.value_of(found) <= search.value_of(values) + EQUAL_EUR else None
 
-    return sweep(search, weighted, values, windows_of(search, 1), resolve)
+    periods = np.unique(search.model.matrix.columns.time[tied & committed.integer]).tolist()
+    return sweep(search, weighted, values, [range(t, t + 1) for t in periods], resolve)
+
+
+def _of_tied_entities(search: Search, program: Program, values: Floats) -> Mask:
+    """Returns an entity's columns in each period in which one of its steps ties with another's, or costs nothing.
+
+    A tie needs a step that is in use, and one of the same price with room that would lower the sum of rank × MW.
+    """
+    matrix, columns = search.model.matrix, search.model.matrix.columns
+    part = program.simplified()
+    steps = np.arange(len(values)) if part is None else part.columns
+    steps = steps[(matrix.with_role(Role.QUANTITY, Role.AWARD) & (columns.entity != NO_ENTITY))[steps]]
+    price, rank = (
+        search.model.cost.coefficients[steps].round(_PRICE_DECIMALS),
+        matrix.sum(TIE_BREAK).coefficients[steps],
+    )
+    # The steps of one product are those of one name.
+    names = np.unique([label.name for label in columns.labels], return_inverse=True)[1][columns.label[steps]]
+    group = np.unique(np.stack([columns.time[steps], names, price]), axis=1, return_inverse=True)[1]
+    in_use, has_room = values[steps] > FEASIBILITY, values[steps] < columns.upper[steps] - FEASIBILITY
+    last_in_use, first_with_room = np.full(len(steps), -np.inf), np.full(len(steps), np.inf)
+    np.maximum.at(last_in_use, group[in_use], rank[in_use])
+    np.minimum.at(first_with_room, group[has_room], rank[has_room])
+    gives_way, takes_over = in_use & (rank > first_with_room[group]), has_room & (rank < last_in_use[group])
+    tied = steps[gives_way | takes_over | (in_use & (price == 0) & (rank > 0))]
+    place = columns.entity * search.model.problem.horizon.length + columns.time
+    return np.isin(place, place[tied])
+
+
+def _over_the_whole_run(search: Search, values: Floats, *, across_commitments: bool) -> Floats:
+    program = search.program if across_commitments else search.program.fixing(search.commitment, values)
+    if not (program.integer & (program.lower < program.upper)).any():
+        return values
+    # Costs are compared under the same caps, margins included.
+    values = redispatch_or_keep(search, program, values)
+    limits = Limits(effort="all", nodes=None if across_commitments else tuning.TIE_BREAK_NODES)
+    found = search.pool.do(partial(_best_rank, search, program.minimising(_cost_then_rank(search)), limits, values))
+    exact = None if found is None else redispatch(search, program, found)
+    return exact if exact is not None and search.value_of(exact) <= search.value_of(values) + 10 * EQUAL_EUR else values
 
 
 def keep_previous_commitment(search: Search, values: Floats) -> Floats:
@@ -84,7 +128,10 @@ def keep_previous_commitment(search: Search, values: Floats) -> Floats:
     if previous_run(search.model.problem) is None:
         return values
     matrix = search.model.matrix
-    previous = nearest_commitment(search, known_statuses(search.model))
+    statuses = known_statuses(search.model)
+    unlike = np.unique(matrix.columns.entity[search.statuses & (np.abs(values - statuses) > 0.5)])
+    names = [matrix.entities[number] for number in unlike]
+    previous = np.where(matrix.of_entity(*names), nearest_commitment(search, statuses, names), values)
     differs = search.commitment & (np.abs(values - previous) > 0.5)
     changed = [matrix.entities[number] for number in np.unique(matrix.columns.entity[differs])]
     groups = [[name] for name in changed]
@@ -110,17 +157,3 @@ def _go_back(search: Search, previous: Floats, values: Floats, names: list[str])
     cost = search.value_of(values) + EQUAL_EUR
     found = solve_mip(search.pool, trial, Limits(nodes=tuning.PREVIOUS_COMMITMENT_NODES, cutoff=cost)).values
     return found if search.value_of(found) <= cost else None
-
-
-def settle_choices(pool: SolverPool, candidate: Candidate, caps: Mapping[str, float], *, proven: bool) -> Candidate:
-    """Breaks ties among the binaries, as far as time allows, over the schedules that relax no more than this one."""
-    model, values = candidate.model, candidate.values
-    market = model.problem.run_input.market
-
-    reached = {level: cap_for(level_of(model.matrix, level, values), caps.get(level)) for level in LEVELS}
-    gap = Gap(market.mip_gap, market.mip_gap_eur)
-    search = Search(pool, model, model.cost, gap, reached)
-    with contextlib.suppress(Interrupted):
-        values = keep_previous_commitment(search, values)
-        values = break_ties_in_choices(search, values, proven=proven)
-    return replace(candidate, values=values)

@@ -79,21 +79,27 @@ def solve_window(
 
 
 def sweep(search: Search, program: Program, values: Floats, windows: list[range], resolve: Resolve) -> Floats:
-    """Solves every other window at once, then the rest, so that the outcome does not depend on the number of cores."""
-    for half in (windows[::2], windows[1::2]):
-        before, violated = values, program.violated_rows(values)
-        answers = search.pool.map(partial(resolve, before), half)
-        for window, found in zip(half, answers, strict=True):
+    """Solves windows, which are in order: first those that do not touch, all at once, and then the rest.
+
+    The answers are taken in a fixed order, so the outcome does not depend on the number of cores.
+    """
+    apart: list[range] = []
+    between: list[range] = []
+    for window in windows:
+        touches = bool(apart) and apart[-1].stop >= window.start
+        (between if touches else apart).append(window)
+    for group in (apart, between):
+        before = values
+        answers = search.pool.map(partial(resolve, before), group)
+        for window, found in zip(group, answers, strict=True):
             if found is None:
                 continue
             merged = np.where(found != before, found, values)
-            now_violated = program.violated_rows(merged)
-            if (now_violated & ~violated).any():
+            if program.is_broken_by(values, merged):
                 # Two windows took the same water, or the same room under a cap.
                 again = search.pool.do(partial(resolve, values, window))
                 merged = values if again is None else again
-                now_violated = program.violated_rows(merged)
-            values, violated = merged, now_violated
+            values = merged
     return values
 
 

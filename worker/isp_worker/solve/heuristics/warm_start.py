@@ -8,30 +8,62 @@ from isp_contracts.results import RunCompleted
 from isp_worker.model.assemble import EntityModel, Model
 from isp_worker.model.matrix import Floats
 from isp_worker.model.network import State
+from isp_worker.model.roles import Role
+from isp_worker.model.sums import OUTPUT
 from isp_worker.problem.availability import held_mode
 from isp_worker.problem.system import Problem
-from isp_worker.solve import tuning
 from isp_worker.solve.backend.solver import (
     solve_lp,
 )
-from isp_worker.solve.heuristics.rounding import dispatch, nearest_commitment, round_lp
+from isp_worker.solve.heuristics.rounding import dispatch, nearest_commitment
+from isp_worker.solve.heuristics.windows import least_violating
 from isp_worker.solve.search import Known, Search
 
 
 def start_from(search: Search, guess: Floats) -> Known:
-    """Dispatches the nearest commitment: with care if it is the previous run's, which is likely to be kept."""
-    rough = previous_run(search.model.problem) is None
-    return Known(reduced=dispatch(search, nearest_commitment(search, guess), rough=rough))
+    """Dispatches the nearest commitment. A re-run first tries the previous run's other choices too."""
+    committed, previous = nearest_commitment(search, guess), previous_run(search.model.problem)
+    if previous is None:
+        return Known(reduced=dispatch(search, committed, rough=True))
+    kept = _with_previous_choices(search, committed, previous)
+    if kept is not None and not kept[search.model.matrix.with_role(Role.SLACK)].any():
+        return Known(reduced=kept)
+    return Known(reduced=min(kept, dispatch(search, committed), key=search.value_of))
 
 
-def round_unless_warm(search: Search, known: Known) -> Known:
-    """Rounds the LP, unless the previous run's commitment raises its cost too little for another to be worth it."""
-    if previous_run(search.model.problem) is not None and (kept := known.schedule) is not None:
-        program = search.reduced.continuous().fixing(search.commitment, kept)
-        loss = search.value_of(search.pool.do(lambda: solve_lp(search.pool, program)).values) - known.bound
-        if loss <= max(tuning.WARM_LOSS * abs(search.model.cost.at(kept)), tuning.WARM_LOSS_EUR):
-            return Known()
-    return round_lp(search, known)
+def _with_previous_choices(search: Search, committed: Floats, previous: RunCompleted) -> Floats | None:
+    """Returns the best quantities under the binaries that the previous run's outputs and awards imply."""
+    values = np.where(search.commitment, committed, 0.0)
+    skipped = search.model.problem.horizon.first_period - previous.first_period
+    for part, place in search.model.placed_parts():
+        schedule = previous.entities.get(part.facts.name)
+        if schedule is not None:
+            for name, published in [(OUTPUT, schedule.mw), *schedule.capacity_mw.items()]:
+                _fill(part, values[place], name, np.array(published[skipped:]))
+    choices = search.program.integer & ~search.commitment
+    values = least_violating(search, choices, values)
+    # A battery's direction stays open, as in the reduced program.
+    program = search.program.fixing(search.reduced.integer | search.deferred, values)
+    found = search.pool.do(lambda: solve_lp(search.pool, program)).values
+    return None if found is None else np.where(search.deferred, 0.0, found)
+
+
+def _fill(part: EntityModel, values: Floats, name: str, published: Floats) -> None:
+    """Fills in order the steps that add to one of an entity's sums, until each period has its published amount."""
+    amounts = part.matrix.amounts.get(name)
+    if amounts is None:
+        return
+    is_active = np.zeros(len(amounts.time), dtype=bool)
+    for state in part.states:
+        is_active |= (amounts.mode == state) & (part.in_state(state, values)[amounts.time] > 0.5)
+    left = np.where(is_active, published[amounts.time] - amounts.at(values), 0.0)
+    terms = amounts.terms.sorted_indices().tocoo()
+    is_step = part.matrix.with_role(Role.QUANTITY, Role.AWARD)[terms.col]
+    rows, columns = terms.row[is_step], terms.col[is_step]
+    widths = part.matrix.columns.upper[columns]
+    before = np.cumsum(widths) - widths
+    before -= before[np.searchsorted(rows, rows)]
+    values[columns] = np.clip(left[rows] - before, 0.0, widths)
 
 
 def previous_run(problem: Problem) -> RunCompleted | None:

@@ -9,6 +9,7 @@ from isp_worker.model.sums import LEVELS, SHORTFALLS
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.program import Program
 from isp_worker.solve.heuristics.neighbourhoods import (
+    Resolve,
     in_window,
     made_feasible,
     per_period,
@@ -25,8 +26,14 @@ from isp_worker.solve.search import Known, Search
 from isp_worker.solve.tolerances import EQUAL_EUR, FEASIBILITY, NOTICEABLE_MW
 
 
-def improve_windows(periods: int, shift: float, search: Search, known: Known, *, rins: bool = False) -> Known:
-    """Divides the day into windows of this many periods, begun earlier by a share of one, and solves each."""
+def improve_windows(
+    periods: int, shift: float, search: Search, known: Known, *, rins: bool = False, all_windows: bool = True
+) -> Known:
+    """Divides the day into windows of this many periods, begun earlier by a share of one, and solves them.
+
+    Unless it is to try `all_windows`, it begins where the solution is furthest above the bound, and ends once a few in
+    a row gain too little.
+    """
     if known.reduced is None:
         return Known()
     program, exhausted = search.reduced, set()
@@ -42,9 +49,46 @@ def improve_windows(periods: int, shift: float, search: Search, known: Known, *,
         exhausted.add(state)
         return None
 
-    swept = sweep(search, program, known.reduced, windows_of(search, periods, int(shift * periods)), resolve)
-    found = None if swept is known.reduced else redispatch_or_keep(search, program, swept)
+    values, windows = known.reduced, windows_of(search, periods, int(shift * periods))
+    if all_windows or known.lp is None or known.lp.duals is None:
+        values = sweep(search, program, values, windows, resolve)
+    else:
+        loss = loss_by_period(search, values, known.lp.duals)
+        values = sweep_while_gaining(search, program, values, windows, resolve, loss, search.worthwhile_gain(known))
+    found = None if values is known.reduced else redispatch_or_keep(search, program, values)
     return Known(reduced=found, exhausted=frozenset(exhausted))
+
+
+def sweep_while_gaining(
+    search: Search,
+    program: Program,
+    values: Floats,
+    windows: list[range],
+    resolve: Resolve,
+    loss: Floats,
+    worthwhile: float,
+) -> Floats:
+    """Solves windows a few at a time, those with the most loss first, until a few gain less than their share."""
+    windows = sorted(windows, key=lambda window: -loss[window].sum())
+    at_once = max(tuning.WINDOWS_AT_ONCE, len(windows) // tuning.MOST_BATCHES)
+    for first in range(0, len(windows), at_once):
+        batch = sorted(windows[first : first + at_once], key=lambda window: window.start)
+        before, values = values, sweep(search, program, values, batch, resolve)
+        if search.value_of(before) - search.value_of(values) < worthwhile * at_once / len(windows):
+            break
+    return values
+
+
+def loss_by_period(search: Search, values: Floats, duals: Floats) -> Floats:
+    """Divides the gap between a solution and the bound of these duals among the periods."""
+    program, times = search.reduced, search.model.matrix.rows.time
+    rows = np.flatnonzero(search.reduced_rows < len(times))
+    reduced = program.objective.coefficients - program.rows.T @ duals
+    loss = per_period(search, reduced * (values - np.where(reduced > 0, program.lower, program.upper)))
+    side = np.where(duals > 0, program.row_lower, program.row_upper)
+    by_row = duals * (program.rows @ values - np.where(np.isfinite(side), side, 0.0))
+    np.add.at(loss, times[search.reduced_rows[rows]], by_row[rows])
+    return loss
 
 
 def repair(periods: int, search: Search, known: Known) -> Known:
@@ -110,7 +154,7 @@ def completed(search: Search, reduced: Floats) -> Floats | None:
     left_out = search.program.integer & (search.deferred | ~search.reduced.integer)
     if not left_out.any():
         return reduced
-    matrix, values = search.model.matrix, _least_violating(search, left_out, reduced)
+    matrix, values = search.model.matrix, least_violating(search, left_out, reduced)
     strict = search.program
     for level in LEVELS:
         if not level_of(matrix, level, reduced):
@@ -121,7 +165,7 @@ def completed(search: Search, reduced: Floats) -> Floats | None:
     return found
 
 
-def _least_violating(search: Search, binaries: Mask, values: Floats) -> Floats:
+def least_violating(search: Search, binaries: Mask, values: Floats) -> Floats:
     """Gives each binary the value that breaks its entity's rows least, and 1 where both do equally well."""
     matrix = search.model.matrix
     rows, own = matrix.rows, matrix.rows.entity != NO_ENTITY
