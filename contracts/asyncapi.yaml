@@ -5587,8 +5587,25 @@ components:
           - type: 'null'
           default: null
         failure:
+          description: In place of `ended_by`, if the solver failed or crashed.
           anyOf:
           - type: string
+          - type: 'null'
+          default: null
+        name:
+          description: 'Of the MIP solver: `highs`, `scip` or `gurobi`.'
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+        hints:
+          description: 'Internal: what a re-run starts from.'
+          anyOf:
+          - type: object
+            additionalProperties:
+              type: array
+              items:
+                type: number
           - type: 'null'
           default: null
       required:

@@ -5,10 +5,13 @@ with the discrete choices fixed every rule bounds a difference of two outputs (c
 some optimum lies on the grid.
 """
 
+import dataclasses
 import random
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import NamedTuple
+
+import msgspec
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.results import EntitySchedule
@@ -137,6 +140,7 @@ def tiny_battery_day(seed):
 class Optimum(NamedTuple):
     """What a run minimises, in its order."""
 
+    stored_limit_miss: float
     mwh_beyond_offers: float
     constraint_miss: float
     cost: float
@@ -145,6 +149,11 @@ class Optimum(NamedTuple):
 def optimum(run_input):
     """None if the unit has no schedule at all, even with extended offers."""
     timelines = _schedules(run_input, extended=False) or _schedules(run_input, extended=True)
+    unit = run_input.entities["X"]
+    if not timelines and unit.stored_energy_limit:
+        unlimited = run_input.entities | {"X": msgspec.structs.replace(unit, stored_energy_limit=None)}
+        timelines = _schedules(msgspec.structs.replace(run_input, entities=unlimited), extended=True)
+        timelines = [dataclasses.replace(timeline, entity=unit) for timeline in timelines]
     return min((outcome_of(timeline) for timeline in timelines), default=None)
 
 
@@ -154,7 +163,12 @@ def outcome_of(timeline):
         for p in timeline.periods:
             total = sum(term_value(term, p) for term in constraint.terms)
             miss += max(-ConstraintSum(constraint, p.number, total, 0).slack, 0) * constraint.holds_in(p.number)
-    return Optimum(timeline.mwh_beyond_offers, miss, _cost(timeline.run_input, timeline))
+    return Optimum(
+        sum(timeline.stored_limit_misses.values()),
+        timeline.mwh_beyond_offers,
+        miss,
+        _cost(timeline.run_input, timeline),
+    )
 
 
 def _schedules(run_input, extended):

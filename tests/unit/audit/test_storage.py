@@ -5,6 +5,7 @@ import msgspec
 from isp_worker.audit import audit_result
 from isp_worker.schedule.initial import derive_initial
 from tests.support import events as ev
+from tests.support.solved import worked
 from tests.support.written import findings_after, schedule, written
 
 
@@ -94,3 +95,10 @@ def test_a_battery_that_has_a_schedule_may_not_be_held():
     held = [{"code": "entity_held", "entity": "S"}]
     run = written(events, [0, 0], {}, held, S=schedule([0, 0], stored_mwh=[55, 55]))
     assert [(finding.rule, finding.entity) for finding in audit_result(*run)] == [("held", "S")]
+
+
+def test_a_miss_of_a_declared_limit_needs_its_warning_and_must_be_the_least():
+    run = worked("stored-energy-limit-is-missed-by-the-least")[-1]
+    assert findings_after(run, "stored_energy_limit", {"warnings": []}) == [("S", 48, 50, 51)]
+    idle_at_last = {"entities.S.mw.2": 0, "entities.S.stored_mwh.2": 40}
+    assert findings_after(run, "stored_energy_limit", idle_at_last) == [("S", None, 11, 10.5)]

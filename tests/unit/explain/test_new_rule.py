@@ -4,15 +4,18 @@ The model knows none of these rules. A generic constraint makes it find the sche
 then taken out of the input and the result.
 """
 
+import functools
+
 import pytest
 from msgspec.structs import replace
 
+from isp_contracts.results import RunWarning
 from isp_worker.audit import audit_result
 from isp_worker.audit.checks import INJECTION, OUTPUT, Breach, Check, Quantity, award_of
 from isp_worker.audit.registry import schedule_rule
 from isp_worker.explain.answer import answer
 from isp_worker.operations import inputs
-from isp_worker.solve import conflicts
+from isp_worker.solve import participants
 from tests.support import events as ev
 from tests.support.report_formats import entity_views, page
 from tests.support.solved import solve_events
@@ -143,12 +146,15 @@ def test_the_report_shows_the_limit_and_a_finding_where_it_is_broken(rule_of_a, 
 
 def test_the_status_screen_asks_the_solver_about_an_entity_that_may_not_stay_off(rule_of_a, monkeypatch):
     run_input, _ = solved_with(ev.constraint(at_least=0))
-    monkeypatch.setattr(conflicts, "entities_to_hold", lambda asked: dict.fromkeys(asked.entities, "in conflict"))
+    warning = functools.partial(RunWarning, code="entity_held", message="in conflict")
+    monkeypatch.setattr(
+        participants, "entity_warnings", lambda asked: [warning(entity=name) for name in asked.entities]
+    )
 
     def held():
-        inputs._going_to_be_held.cache_clear()
+        inputs._coming_conflicts.cache_clear()
         found = [each.entity for each in inputs._missing(run_input, None) if each.code == "entity_held"]
-        inputs._going_to_be_held.cache_clear()
+        inputs._coming_conflicts.cache_clear()
         return found
 
     assert held() == []

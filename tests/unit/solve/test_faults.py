@@ -1,12 +1,13 @@
 """A result says what happened, also at the edge of the solver's tolerances and when the solver fails."""
 
 import math
+import re
 
 import highspy
 import pytest
 
 from isp_worker.execution.execute import execute_run
-from isp_worker.solve.backend.highs import Solved
+from isp_worker.solve.backend.interface import Solved
 from isp_worker.solve.bounds import branch_and_cut
 from isp_worker.solve.incumbents import Incumbents
 from tests.support import events as e
@@ -66,11 +67,17 @@ def test_a_solver_that_gives_no_answer_is_not_taken_for_a_time_out(monkeypatch):
     monkeypatch.setattr(highspy.Highs, "run", lambda _: None)
     (result,) = solved(e.small_day())
     assert result.code == "attempts_exhausted"
-    assert result.message.startswith("The solver failed, with time left: HiGHS ended with the status 'Not Set'")
+    assert re.fullmatch(
+        "The solver failed, with time left: in .*, HiGHS ended with the status 'Not Set'.", result.message
+    )
 
 
 def test_a_solver_that_fails_in_the_proof_leaves_its_best_schedule_and_says_so(monkeypatch):
-    monkeypatch.setattr(branch_and_cut, "solve", lambda *_, **__: Solved(None, -math.inf, status="Solve error"))
+    monkeypatch.setattr(
+        branch_and_cut,
+        "solve_mip",
+        lambda *_, **__: Solved(None, -math.inf, status="HiGHS ended with the status 'Solve error'"),
+    )
     result = execute_run(fleet_input(mip_gap=0))
     assert (result.solver.status, result.solver.ended_by) == ("time_limit", None)
     assert "'Solve error'" in result.solver.failure

@@ -1,5 +1,6 @@
 """Whole runs, on a day that needs the steps of the search."""
 
+import dataclasses
 import threading
 
 import msgspec
@@ -9,7 +10,7 @@ from isp_contracts.results import Finding
 from isp_worker.execution import execute
 from isp_worker.execution.execute import execute_run
 from isp_worker.run_control import RunControl
-from isp_worker.solve import strategy, tuning
+from isp_worker.solve import stages, tuning
 from isp_worker.solve.search import Known, Step
 from tests.support import events as e
 from tests.support.fleet import fleet_input, optimum
@@ -76,7 +77,10 @@ def test_a_step_can_be_switched_off():
 
 
 def test_a_bound_above_a_known_cost_is_refused_and_reported(monkeypatch):
-    monkeypatch.setattr(strategy, "WHOLE_LP", Step("wrong", lambda *_: Known(bound=2 * optimum())))
+    choose, wrong = stages.choose_strategy, Step("wrong", lambda *_: Known(bound=2 * optimum()))
+    monkeypatch.setattr(
+        stages, "choose_strategy", lambda *given: dataclasses.replace(choose(*given), first_lp=(wrong,))
+    )
     result = execute_run(fleet_input(mip_gap=0, stop_when_stalled=True))
     assert result.solver.status == "time_limit"
     assert result.solver.bound_eur < optimum()
@@ -84,12 +88,32 @@ def test_a_bound_above_a_known_cost_is_refused_and_reported(monkeypatch):
     assert f"a bound of {2 * optimum():,.4f}" in warning.message
 
 
-def test_a_stop_ends_the_run_with_its_first_schedule():
-    stop, handed_out = threading.Event(), []
+def test_a_stop_ends_the_run_with_its_first_schedule_and_its_prices():
+    stop = threading.Event()
     stop.set()
-    result = execute_run(fleet_input(mip_gap=0), RunControl(stop=stop), handed_out.append)
+    result = execute_run(fleet_input(mip_gap=0), RunControl(stop=stop))
     assert (result.solver.status, result.solver.ended_by) == ("time_limit", "operator")
-    assert [better.cost_eur for better in handed_out] == [result.cost_eur]
+    assert result.cost_eur.total > 1.01 * optimum()
+    assert result.prices is not None
+
+
+def test_what_is_handed_out_along_the_way_is_finished_and_changes_nothing(monkeypatch):
+    run_input, handed_out = fleet_input(mip_gap=0, stop_when_stalled=True), []
+    for name in ("HANDOUT_AFTER_S", "HANDOUT_S_PER_COLUMN", "HANDOUT_SPACING"):
+        monkeypatch.setattr(tuning, name, 0)
+    assert timeless(execute_run(run_input, None, handed_out.append)) == timeless(execute_run(run_input))
+    assert len(handed_out) > 1
+    assert all(
+        result.prices and {warning.code for warning in result.warnings} == {"status_assumed"} for result in handed_out
+    )
+
+
+def test_a_fault_in_the_search_first_hands_out_the_best_schedule(monkeypatch):
+    monkeypatch.setattr(stages.Lexicographic, "minimise", lambda *_, **__: 1 / 0)
+    handed_out = []
+    with pytest.raises(ZeroDivisionError):
+        execute_run(e.run_inputs(e.small_day())[0], None, handed_out.append)
+    assert handed_out[-1].cost_eur.total == 3000
 
 
 def test_a_time_out_does_not_move_a_run_down_the_ladder():

@@ -3,20 +3,19 @@
 import contextlib
 from dataclasses import replace
 
-import msgspec
 import numpy as np
 import pytest
 
-from isp_worker.execution.execute import execute_run
+from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.bounds.branch_and_cut import BranchAndCut
 from isp_worker.solve.bounds.by_periods import bound_by_periods, bound_level_by_periods, bound_level_by_stretches
 from isp_worker.solve.bounds.lp import bound_by_lp, bound_from_guesses
 from isp_worker.solve.heuristics.coarse import coarsened, solve_coarse
 from isp_worker.solve.heuristics.rounding import dive, round_lp
-from isp_worker.solve.heuristics.warm_start import known_statuses, round_unless_warm, start_from
+from isp_worker.solve.heuristics.warm_start import known_statuses, start_from
 from isp_worker.solve.heuristics.windows import completed, improve_windows, repair
 from isp_worker.solve.participants import Participants
-from isp_worker.solve.search import Known
+from isp_worker.solve.search import Gap, Known
 from tests.support import events as e
 from tests.support.fleet import fleet_input, optimum, search_of
 
@@ -96,18 +95,6 @@ def test_windows_change_the_commitment_and_remember_where_they_searched_in_vain(
         assert (again.reduced, len(again.exhausted)) == (None, 2)
 
 
-@pytest.mark.parametrize(("price", "cost"), [(85, None), (10, -80 * 60 * 2)])
-def test_a_rerun_rounds_the_lp_only_if_the_previous_commitment_has_become_dear(price, cost):
-    dearer, cheaper = (e.energy_offer("B", up=[(100, each)], id=f"B at {each}") for each in (95, price))
-    requests = [e.request(from_period=45, id=name) for name in ("first", "again")]
-    first, again = e.run_inputs([e.configure(gates=[]), *dear_and_cheap(), dearer, requests[0], cheaper, requests[1]])
-    with search_of(msgspec.structs.replace(again, earlier=(execute_run(first),))) as search:
-        kept = start_from(search, known_statuses(search.model)).reduced
-        assert search.value_of(kept) == 0
-        rounded = round_unless_warm(search, replace(bound_by_lp(search, Known()), schedule=kept)).reduced
-        assert (None if rounded is None else search.value_of(rounded)) == pytest.approx(cost)
-
-
 def test_a_level_is_bounded_from_the_periods_that_use_it():
     events = [e.register("A", modes=[e.mode(40, 100)]), e.energy_offer("A"), e.forecast([30, 50, 130], from_period=46)]
     with started(events, first=46) as (search, known, _):
@@ -154,7 +141,7 @@ def test_the_bound_by_periods_lies_between_the_lp_and_the_optimum(fleet):
 
 def test_branch_and_cut_yields_schedules_and_true_bounds(fleet):
     search, known = fleet
-    with BranchAndCut(search, Known(), whole=True, options={"mip_rel_gap": 0.02}) as proof:
+    with BranchAndCut(replace(search, gap=Gap(0.02)), Known(), whole=True, limits=Limits(effort="all")) as proof:
         findings = list(proof.findings(np.inf))
     assert known.bound < max(found.bound for found in findings) <= optimum() + 0.01
     assert min(search.value_of(found.schedule) for found in findings) < 1.03 * optimum()

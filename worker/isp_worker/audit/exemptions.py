@@ -52,6 +52,29 @@ def needless_extensions(run: RunTimeline) -> Iterator[tuple[str, Outcome]]:
                 break
 
 
+def needless_stored_misses(run: RunTimeline) -> Iterator[tuple[str, Outcome]]:
+    """Checks that a battery which is said to miss its declared limits does, and by no more than it must."""
+    for name in sorted(run.warned_of("stored_energy_limit_missed") & run.entities.keys()):
+        timeline = run.entities[name]
+        missed, tolerance = sum(timeline.stored_limit_misses.values()), allowance(len(timeline.periods))
+        if not missed:
+            yield name, Breach(None, "a warning says that it misses its stored-energy limits, but it keeps them")
+        subject = Quantity("the total miss of its stored-energy limits", "MWh")
+        for manner, other in (*_allowed_schedules(timeline, extended=True), *_nearer_to_stored_limits(timeline)):
+            least = sum(other.stored_limit_misses.values())
+            yield name, Check(None, subject, missed, "<=", f"what it would be by {manner}", least, tolerance)
+
+
+def _nearer_to_stored_limits(timeline: EntityTimeline) -> Iterator[tuple[str, EntityTimeline]]:
+    """Yields the published schedule with the output moved in one period that misses, where its rules allow that."""
+    for number in list(timeline.stored_limit_misses)[:_MOST_TRIALS]:
+        p = replace(timeline, extended=True).period(number)
+        for step in (-_TRIAL_STEP_MW, _TRIAL_STEP_MW):
+            other = with_slot(p, Slot("on", timeline.registration.modes[0], p.mw + step))
+            if keeps_own_rules(other):
+                yield f"{_TRIAL_STEP_MW:g} MW {'more' if step > 0 else 'less'} in period {number}", other
+
+
 def needless_excesses(run: RunTimeline) -> Iterator[tuple[str, Outcome]]:
     """Checks that each entity under an exceeded energy limit injects as little as it can."""
     warned = run.warned_of("energy_limit_exceeded", "declaration")
@@ -95,6 +118,7 @@ def needless_misses(run: RunTimeline) -> Iterator[tuple[str, Outcome]]:
 TESTS = {
     "held": needless_holds,
     "extended_offer": needless_extensions,
+    "stored_energy_limit": needless_stored_misses,
     "energy_limit": needless_excesses,
     "generic_constraint": needless_misses,
 }

@@ -36,7 +36,8 @@ def _bound_reached(p: Period, sign: int) -> str | None:
         return "empty" if sign > 0 else "full"
     for _, check in reached_limits(p.timeline).of(p.number):
         if check.quantity == STORED_ENERGY and check.opposes(-sign):
-            return f"at {check.bound} of {figure(check.expected)} MWh"
+            joined = "," if p.number in p.timeline.in_place_of_limits else " of"
+            return f"at {check.bound}{joined} {figure(check.expected)} MWh"
     if left - _kept_for_awards(p, sign) <= NOTICEABLE:
         kind = "energy that its upward" if sign > 0 else "room that its downward"
         return f"down to the {figure(left)} MWh of {kind} awards need"

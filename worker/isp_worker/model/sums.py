@@ -17,6 +17,9 @@ COST_PARTS = (*ENTITY_COST_PARTS, SURPLUS_COST)
 TIE_BREAK = "tie_break"
 # The MWh outside an entity's real offers. The entity's own rules hold it at its least.
 OFFER_EXCESS = "offer_excess"
+# Likewise the MWh by which a battery misses its declared limits.
+STORED_LIMIT_MISS = "stored_limit_miss"
+OWN_EXCESSES = (STORED_LIMIT_MISS, OFFER_EXCESS)
 
 # A level is an amount that is minimised before cost (rules, relaxation). These come first, in this order. They depend
 # on neither balance nor reserves, and no schedule may be published above their least.

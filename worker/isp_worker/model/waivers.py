@@ -41,8 +41,6 @@ def _declarations(entity: EntityFacts, horizon: Horizon) -> Iterator[Waiver]:
     if any(span != registered_range(mode.registered) for mode in entity.modes.values() for span in mode.ranges):
         yield Waiver("its declared availability", _fully_available)
     if (storage := entity.storage) is not None:
-        if any(mwh is not None for mwh in (*storage.least_mwh, *storage.most_mwh)):
-            yield Waiver("its declared stored-energy limits", _without_stored_energy_limits)
         usable = f"{storage.registered.min_mwh:g} to {storage.registered.max_mwh:g} MWh"
         yield Waiver(f"its usable range ({usable}, with {storage.initial_mwh:g} stored)", _without_usable_range)
 
@@ -95,11 +93,6 @@ def _fully_available(entity: EntityFacts) -> EntityFacts:
     length = len(entity.spans)
     entity = _each_mode(entity, lambda mode: replace(mode, ranges=[registered_range(mode.registered)] * length))
     return replace(entity, spans=[_whole_span(entity)] * length)
-
-
-def _without_stored_energy_limits(entity: EntityFacts) -> EntityFacts:
-    unlimited: list[float | None] = [None] * len(entity.spans)
-    return replace(entity, storage=entity.storage and replace(entity.storage, least_mwh=unlimited, most_mwh=unlimited))
 
 
 def _without_usable_range(entity: EntityFacts) -> EntityFacts:

@@ -104,12 +104,8 @@ def _missing(preview: RunInput, yesterday: RunInput | None) -> list[Missing]:
     # The entities' warnings do not depend on the load, without which no problem can be built.
     no_load = Forecast(forecast_mw=[0.0] * preview.period_count, scheduled_mw=[0.0] * preview.period_count)
     solvable = replace(preview, forecasts={zone: {"load": no_load} for zone in preview.market.zones})
-    held = [
-        RunWarning(code="entity_held", message=why.replace(" is held at ", " will be held at ", 1), entity=name)
-        for name, why in _going_to_be_held(msgspec.json.encode(solvable)).items()
-    ]
     for warning in (
-        *held,
+        *_coming_conflicts(msgspec.json.encode(solvable)),
         *implausible_inputs(preview, yesterday),
         *no_effect_warnings(preview),
         *input_warnings(build_problem(solvable), with_contracted=False),
@@ -123,8 +119,8 @@ def _missing(preview: RunInput, yesterday: RunInput | None) -> list[Missing]:
 
 # A screen that refreshes every second asks the same question again and again.
 @functools.lru_cache(maxsize=2)
-def _going_to_be_held(encoded_input: bytes) -> dict[str, str]:
-    """Returns each entity to which its own rules leave no schedule, with the reason.
+def _coming_conflicts(encoded_input: bytes) -> list[RunWarning]:
+    """Warns of each entity that the run will hold, and each battery that will miss its declared limits.
 
     The solver decides, but loading it and trying a whole fleet takes seconds. So it is asked only about the few
     entities that cannot simply stay as they are.
@@ -136,10 +132,15 @@ def _going_to_be_held(encoded_input: bytes) -> dict[str, str]:
         if entity.fixed_schedule_mw is None and not keeps_own_rules(staying_put(run_input, name))
     }
     if not doubtful:
-        return {}
-    from isp_worker.solve.conflicts import entities_to_hold
+        return []
+    from isp_worker.solve.participants import entity_warnings
 
-    return entities_to_hold(replace(run_input, entities=doubtful, requirements={}, energy_limits={}, constraints={}))
+    alone = replace(run_input, entities=doubtful, requirements={}, energy_limits={}, constraints={})
+    return [
+        replace(warning, message=warning.message.replace(" is held at ", " will be held at ", 1))
+        for warning in entity_warnings(alone)
+        if warning.code != "offer_extended"
+    ]
 
 
 def implausible_inputs(today: RunInput, yesterday: RunInput | None) -> Iterator[RunWarning]:

@@ -19,6 +19,8 @@ class StorageFacts:
     # The declared bounds on the energy at each period's end.
     least_mwh: list[float | None]
     most_mwh: list[float | None]
+    # Where no schedule keeps those: by how much they may be missed, over all periods.
+    limit_miss_mwh: float | None = None
 
     def after(self, mwh: float, output_mw: float, hours: float) -> float:
         """Returns the energy at the end of a period that begins with `mwh`."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal, NamedTuple, cast
 
@@ -176,6 +177,10 @@ class RunTimeline:
                 held_by = "conflict"
             schedule, extended = self.result.entities[name], name in with_extension and held_by is None
             timelines[name] = entity_timeline(self.run_input, name, schedule, held_by, extended=extended)
+        for name in self.warned_of("stored_energy_limit_missed") & timelines.keys():
+            own = timelines[name]
+            reached = {number: own.period(number).after.stored_mwh for number in own.stored_limit_misses}
+            timelines[name] = replace(own, in_place_of_limits=reached)
         return timelines
 
     def warned_of(self, code: str, field: Literal["entity", "declaration", "constraint"] = "entity") -> set[str]:

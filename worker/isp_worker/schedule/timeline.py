@@ -5,7 +5,8 @@ against a later input. Its first values are those of the input's first period.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -177,6 +178,8 @@ class EntityTimeline:
     held_by: HeldBy | None
     # Whether its energy offers are extended.
     extended: bool
+    # By period, the stored energy that stands in for a declared limit which the result says could not be kept.
+    in_place_of_limits: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def registration(self) -> EntityRegistered:
@@ -200,6 +203,18 @@ class EntityTimeline:
     @property
     def mwh_beyond_offers(self) -> float:
         return sum(abs(mw) for p in self.periods for mw in p.beyond_offers()) * self.hours
+
+    @property
+    def stored_limit_misses(self) -> dict[int, float]:
+        """By period, how far a battery's energy lies outside its declared limits, where it does."""
+        limit = self.entity.stored_energy_limit
+        if limit is None or self.registration.storage is None:
+            return {}
+        misses = {}
+        for p in self.periods:
+            least, most, mwh = limit.min_mwh[p.number - 1], limit.max_mwh[p.number - 1], p.after.stored_mwh
+            misses[p.number] = max(0.0 if least is None else least - mwh, 0.0 if most is None else mwh - most)
+        return {number: mwh for number, mwh in misses.items() if mwh > 0}
 
     @cached_property
     def periods(self) -> list[Period]:

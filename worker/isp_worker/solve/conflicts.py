@@ -1,17 +1,15 @@
 """Finds the entities to which their own rules leave no schedule, and a smallest set of rules that shows why."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 
 from isp_worker.day.clock_times import ClockTimes
-from isp_worker.day.run_input import RunInput
 from isp_worker.model.assemble import build_entity
 from isp_worker.model.waivers import Waiver, waivers_for
 from isp_worker.problem.entity import EntityFacts
-from isp_worker.problem.system import Problem, build_problem
+from isp_worker.problem.system import Problem
 from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.pool import Interrupted, SolverPool
 from isp_worker.solve.backend.program import Program, without_capacity
@@ -19,18 +17,6 @@ from isp_worker.solve.backend.solver import (
     solve_mip,
     solve_mostly_integral,
 )
-
-
-def entities_to_hold(run_input: RunInput) -> dict[str, str]:
-    """Returns the entities that a run would hold because their own rules conflict, each with the reason."""
-    problem, held = build_problem(run_input), {}
-    with SolverPool(1, lambda: math.inf) as pool:
-        for name, entity in problem.entities.items():
-            if not entity.has_fixed_schedule and _has_no_schedule(pool, problem, entity):
-                extended = problem.with_extended_offers(entity)
-                if _has_no_schedule(pool, problem, extended):
-                    held[name] = describe_conflict(pool, problem, extended)
-    return held
 
 
 def _has_no_schedule(pool: SolverPool, problem: Problem, entity: EntityFacts) -> bool:

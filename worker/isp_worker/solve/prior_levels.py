@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from isp_worker.model.matrix import NO_ENTITY, Floats, Indices, Linear, sum_of
-from isp_worker.model.sums import OFFER_EXCESS, PRIOR_LEVELS
+from isp_worker.model.sums import OWN_EXCESSES, PRIOR_LEVELS
 from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.program import Program, independent_blocks
 from isp_worker.solve.backend.solver import (
@@ -43,11 +43,12 @@ def least_prior_levels(search: Search, schedule: Floats) -> LeastPriorLevels:
     program = program.with_rows(
         (matrix.rows.entity != NO_ENTITY) | program.rows_holding(sum_of(levels).coefficients > 0)
     )
+    own_excess = sum_of([matrix.sum(name) for name in OWN_EXCESSES])
     blocks = [block for block in independent_blocks(program) if used[block].any()]
 
     def solve_block(columns: Indices) -> tuple[list[float], Floats | None]:
         part = program.part(np.isin(np.arange(len(schedule)), columns), schedule)
-        excess, *own = (Linear(each.coefficients[columns]) for each in (matrix.sum(OFFER_EXCESS), *levels))
+        excess, *own = (Linear(each.coefficients[columns]) for each in (own_excess, *levels))
         return _least(search, part.program, excess, own, part.start)
 
     for columns, (amounts, found) in zip(blocks, search.pool.map(solve_block, blocks), strict=True):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 
 from isp_worker.solve import tuning
@@ -65,17 +65,21 @@ class StepRunner:
         if not self.strategy.direct:
             self.run(search, (*self.strategy.lp, *self.strategy.bounds))
             if search.reduced is not search.program:
-                self._branch_and_cut(search, whole=False)
-        status = self._branch_and_cut(search, whole=True)
+                self._branch_and_cut(search, self.strategy.branch_and_cut, whole=False)
+        limits = self.strategy.branch_and_cut
+        status = self._branch_and_cut(search, limits, whole=True)
+        if search.program.integer.sum() <= tuning.CONFIRM_BINARIES:
+            # After presolve, HiGHS has reported an optimum together with a lower bound.
+            status = self._branch_and_cut(search, replace(limits, presolve=False), whole=True)
         if not self.incumbents.is_closed(search):
             raise SolverFailed(f"in branch and cut, with the gap still open, {status}")
 
-    def _branch_and_cut(self, search: Search, *, whole: bool) -> str:
+    def _branch_and_cut(self, search: Search, limits: Limits, *, whole: bool) -> str:
         """Runs until the gap is closed or HiGHS has finished, and returns how that ended."""
         if self.incumbents.is_closed(search):
             return ""
         known = self.incumbents.known(search)
-        with BranchAndCut(search, known, whole=whole, limits=self.strategy.branch_and_cut) as proof:
+        with BranchAndCut(search, known, whole=whole, limits=limits) as proof:
             try:
                 if search.bounds_cost:
                     self.run(search, self.strategy.all_improvements)

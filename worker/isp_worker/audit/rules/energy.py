@@ -72,10 +72,15 @@ def stored_energy_limit(timeline: EntityTimeline) -> Iterator[Outcome]:
         return
     for p in timeline.periods:
         least, most = limit.min_mwh[p.number - 1], limit.max_mwh[p.number - 1]
+        top, bottom, nearest = "its declared maximum", "its declared minimum", timeline.in_place_of_limits.get(p.number)
         if most is not None:
-            yield Check(p.number, STORED_ENERGY, p.after.stored_mwh, "<=", "its declared maximum", most)
+            if nearest is not None and nearest > most:
+                top, most = f"the nearest that it can come to {top}", nearest
+            yield Check(p.number, STORED_ENERGY, p.after.stored_mwh, "<=", top, most)
         if least is not None:
-            yield Check(p.number, STORED_ENERGY, p.after.stored_mwh, ">=", "its declared minimum", least)
+            if nearest is not None and nearest < least:
+                bottom, least = f"the nearest that it can come to {bottom}", nearest
+            yield Check(p.number, STORED_ENERGY, p.after.stored_mwh, ">=", bottom, least)
 
 
 @schedule_rule("13.2 c.x")

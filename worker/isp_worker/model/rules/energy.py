@@ -13,7 +13,7 @@ from isp_worker.problem.availability import Span
 from isp_worker.problem.energy_curve import EnergyCurve, Segment
 
 # Room under the least excess, without which HiGHS's tolerances would refuse schedules that reach it exactly.
-_EXCESS_MARGIN_MWH = 2e-5
+EXCESS_MARGIN_MWH = 2e-5
 
 
 @period_rule(
@@ -100,7 +100,7 @@ def offer_extension(builder: Builder, commitment: Commitment) -> None:
     """Σ Δ × excess ≤ the least that the entity's own rules permit."""
     extension = commitment.entity.extension
     if extension is not None and extension.least_mwh is not None:
-        within = builder.sum(OFFER_EXCESS, None) <= extension.least_mwh + _EXCESS_MARGIN_MWH
+        within = builder.sum(OFFER_EXCESS, None) <= extension.least_mwh + EXCESS_MARGIN_MWH
         builder.require(Tag("offer_extension", commitment.entity.name), within)
 
 

@@ -4,14 +4,16 @@ With c the charging and d the discharging power of a period, both at least 0, it
 energy at the end of period t, and ηc and ηd are the two efficiencies.
 """
 
+import math
+
 from isp_contracts.standing import Storage
 from isp_worker.model.builder import Builder, Expr, total
 from isp_worker.model.network import Commitment
 from isp_worker.model.registry import entity_rule, period_rule
 from isp_worker.model.roles import Role, RowRole, Tag
-from isp_worker.model.rules.energy import fill_in_order
+from isp_worker.model.rules.energy import EXCESS_MARGIN_MWH, fill_in_order
 from isp_worker.model.running import Running
-from isp_worker.model.sums import INJECTION, OUTPUT, STORED
+from isp_worker.model.sums import INJECTION, OUTPUT, STORED, STORED_LIMIT_MISS
 from isp_worker.problem.capacity_offers import PRODUCT_OF, SERVICES, Direction
 
 
@@ -39,18 +41,28 @@ def stored_energy(builder: Builder, commitment: Commitment) -> None:
         before = after
 
 
-@entity_rule("c.x", worked_logs=["storage-keeps-a-declared-limit"])
+@entity_rule("c.x", worked_logs=["storage-keeps-a-declared-limit", "stored-energy-limit-is-missed-by-the-least"])
 def stored_energy_limit(builder: Builder, commitment: Commitment) -> None:
-    """min_mwh(t) ≤ E(t) ≤ max_mwh(t), where declared."""
+    """min_mwh(t) ≤ E(t) ≤ max_mwh(t), where declared.
+
+    If no schedule keeps them, each may be missed, and Σ miss ≤ the least that the battery's other rules permit.
+    """
     storage, name = commitment.entity.storage, commitment.entity.name
     if storage is None:
         return
     for t in commitment.horizon.times:
-        least, most = storage.least_mwh[t], storage.most_mwh[t]
-        if least is not None:
-            builder.require(Tag("stored_energy_limit", name, t, ("min",)), builder.sum(STORED, t) >= least)
-        if most is not None:
-            builder.require(Tag("stored_energy_limit", name, t, ("max",)), builder.sum(STORED, t) <= most)
+        for side, sign, limit in (("min", 1, storage.least_mwh[t]), ("max", -1, storage.most_mwh[t])):
+            if limit is None:
+                continue
+            tag, miss = Tag("stored_energy_limit", name, t, (side,)), 0
+            if storage.limit_miss_mwh is not None:
+                most = limit + storage.registered.max_mwh - min(storage.registered.min_mwh, 0.0)
+                miss = builder.continuous(tag._replace(name=STORED_LIMIT_MISS), most, role=Role.CARRIED)
+                builder.add_to(STORED_LIMIT_MISS, 1, miss, t)
+            builder.require(tag, sign * builder.sum(STORED, t) + miss >= sign * limit)
+    if storage.limit_miss_mwh is not None and math.isfinite(storage.limit_miss_mwh):
+        within = builder.sum(STORED_LIMIT_MISS, None) <= storage.limit_miss_mwh + EXCESS_MARGIN_MWH
+        builder.require(Tag("stored_energy_limit", name, detail=("miss",)), within)
 
 
 @entity_rule("c.x", worked_logs=["storage-awards-need-energy"])

@@ -87,7 +87,7 @@ def solve_with_binaries_fixed(pool: SolverPool, program: Program, values: Floats
 
 def solve_mostly_integral(pool: SolverPool, program: Program) -> Solved:
     """Solves a MIP whose LP nearly always has a whole optimum, as one entity's rules do, in a tenth of the time."""
-    relaxed = solve_lp(pool, program)
+    relaxed = solve_lp(pool, program, presolve=True)
     if relaxed.values is not None:
         whole = np.where(program.integer, np.round(relaxed.values), relaxed.values)
         if program.admits(whole):

@@ -15,9 +15,9 @@ from scipy import sparse
 
 from isp_contracts.results import Prices
 from isp_worker.model.assemble import Model
-from isp_worker.model.matrix import Floats, Indices, Linear, Mask, Matrix
+from isp_worker.model.matrix import Floats, Indices, Linear, Mask, Matrix, sum_of
 from isp_worker.model.roles import Role, RowRole
-from isp_worker.model.sums import OFFER_EXCESS
+from isp_worker.model.sums import OWN_EXCESSES
 from isp_worker.problem.constraints import row_scale
 from isp_worker.solve.backend.highs import Simplex
 from isp_worker.solve.backend.pool import SolverPool
@@ -168,7 +168,8 @@ def price(pool: SolverPool, candidate: Candidate, schedule: Schedule) -> Prices:
     whole = Program.of(matrix, model.cost)
     fixed = whole.integer | matrix.with_role(Role.SLACK)
     program = whole.fixing(fixed, values).continuous()
-    if (excess := matrix.sum(OFFER_EXCESS)).coefficients.any():
+    excess = sum_of([matrix.sum(name) for name in OWN_EXCESSES])
+    if excess.coefficients.any():
         program = _at_least_excess(program, excess.coefficients != 0, values)
     return read_prices(model, schedule, marginal_costs(pool, matrix, program, values))
 

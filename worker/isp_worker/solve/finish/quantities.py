@@ -8,7 +8,7 @@ import numpy as np
 
 from isp_worker.model.assemble import Model
 from isp_worker.model.matrix import Floats, Linear
-from isp_worker.model.sums import LEVELS, OFFER_EXCESS, TIE_BREAK
+from isp_worker.model.sums import LEVELS, OWN_EXCESSES, TIE_BREAK
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program
 from isp_worker.solve.backend.solver import (
@@ -21,7 +21,7 @@ from isp_worker.solve.tolerances import ZERO_PRICE
 
 def settle_quantities(pool: SolverPool, model: Model, start: Floats, caps: Mapping[str, float]) -> Floats:
     """Minimises the levels, the cost and the tie-break. Call it from one of the pool's threads."""
-    used = [level for level in (OFFER_EXCESS, *LEVELS) if level_of(model.matrix, level, start)]
+    used = [level for level in (*OWN_EXCESSES, *LEVELS) if level_of(model.matrix, level, start)]
     objectives = [*map(model.matrix.sum, used), model.cost, model.matrix.sum(TIE_BREAK)]
     return minimise_in_order(pool, _with_binaries_fixed(model, start, caps), objectives, start)
 
@@ -31,9 +31,9 @@ def least_levels(pool: SolverPool, model: Model, start: Floats, caps: Mapping[st
 
     A level that used the margin under an earlier one's cap would otherwise be capped too low.
     """
-    exact = (OFFER_EXCESS, *LEVELS[: LEVELS.index(last) + 1])
-    objectives = [model.matrix.sum(level) for level in exact if level_of(model.matrix, level, start)]
-    program = _with_binaries_fixed(model, start, caps, exact[1:])
+    exact = LEVELS[: LEVELS.index(last) + 1]
+    objectives = [model.matrix.sum(level) for level in (*OWN_EXCESSES, *exact) if level_of(model.matrix, level, start)]
+    program = _with_binaries_fixed(model, start, caps, exact)
     return minimise_in_order(pool, program, [*objectives, penalised_cost(model)], start)
 
 
