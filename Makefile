@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo generate docs docs-serve check-asyncapi test test-slow test-deployment test-install test-lowest lint test-browser chaos bench bench-load bench-waiting lock
+.PHONY: demo generate docs docs-serve check-asyncapi test test-slow test-solvers test-deployment test-install test-lowest lint test-browser chaos bench bench-load bench-waiting lock
 
 demo: $(READY)
 	$(BIN)/isp demo --out demo-output
@@ -31,6 +31,10 @@ test-slow: $(READY)
 
 test-deployment: $(READY)
 	$(BIN)/pytest -q -m deployment tests/deploy
+
+test-solvers: $(READY)
+	$(BIN)/pip install -q -e '.[gurobi]'
+	$(BIN)/pytest -q -n 2 -m solvers
 
 test-browser: $(READY)
 	$(BIN)/pytest -q -m browser

@@ -8,15 +8,12 @@ import pytest
 from isp_worker.execution.execute import execute_run
 from isp_worker.explain.entity import explain_entity_in_period
 from isp_worker.model.registry import describe, entity_rule, owner_of, period_rule
-from isp_worker.problem.system import build_problem
 from isp_worker.run_control import RunControl
 from isp_worker.schedule.run import RunTimeline
-from isp_worker.solve.backend.highs import load
-from isp_worker.solve.export.model_file import cost_program, levels_reached
 from tests.support import events as e
 from tests.support.fleet import fleet_day
 from tests.support.generated_today import generated_today
-from tests.support.solved import WORKED, solve_events
+from tests.support.solved import WORKED, plain_optimum, solve_events
 
 SMALL = {"entities": (3, 4), "periods": (3, 4), "runs": (1, 1), "next_day": 0}
 FIELDS = [(rule, field) for rule in (*entity_rule.rules, *period_rule.rules) for field in rule.fields]
@@ -42,15 +39,6 @@ def with_minimums_and_offline_mfrr(events, seed):
         mode["offline_mfrr_max_mw"] = draw.choice([mode["min_mw"], mode["max_mw"]])
         mode["capacity_max_mw"] = {**mode.get("capacity_max_mw", {}), "mfrr_up": mode["max_mw"]}
     return events
-
-
-def plain_optimum(run_input, result):
-    """The least cost of the model without its tightenings, by HiGHS alone."""
-    problem = build_problem(run_input)
-    whole = cost_program(problem, result.relaxation_stage, levels_reached(problem, result), tighten=False)
-    highs = load(whole.program, {"mip_rel_gap": 0.0})
-    highs.run()
-    return highs.getObjectiveValue()
 
 
 def assert_right(events):

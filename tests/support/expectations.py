@@ -43,10 +43,10 @@ def assert_matches(found, wanted, where):
         assert found == pytest.approx(wanted, abs=0.01 + 1e-6 * abs(wanted)), where
 
 
-def assert_replays_as_expected(log, overrides=None):
+def assert_replays_as_expected(log, overrides=None, solve=execute_run):
     expected = json.loads(log.with_suffix(".expect.json").read_text())
     until = dt.datetime.fromisoformat(expected["until"]) if "until" in expected else None
-    outputs = list(replay(read_log(str(log)), execute_run, until, overrides))
+    outputs = list(replay(read_log(str(log)), solve, until, overrides))
     assert [output.code for output in outputs if isinstance(output, EventRejected)] == expected["rejected"]
     results = [json.loads(msgspec.json.encode(output)) for output in outputs if not isinstance(output, EventRejected)]
     assert len(results) == len(expected["runs"])
@@ -54,7 +54,7 @@ def assert_replays_as_expected(log, overrides=None):
         assert ("code" in result) == ("code" in wanted), result.get("message")
         warned = {warning["code"] for warning in result.get("warnings", [])}
         assert set(wanted.pop("warned", [])) <= warned
-        assert "schedule_refused" not in warned
+        assert not {"schedule_refused", "prices_withheld", "bound_refused", "solver_failed"} & warned
         for path, value in wanted.items():
             found = {**result, "total": relaxation_totals(result)}
             for key in path.split("."):

@@ -8,9 +8,12 @@ import msgspec
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import RunCompleted
 from isp_worker.execution.execute import execute_run
+from isp_worker.problem.system import build_problem
 from isp_worker.reading.log import read_log
 from isp_worker.replay.engine import replay
 from isp_worker.run_control import RunControl
+from isp_worker.solve.backend.highs import load
+from isp_worker.solve.export.model_file import cost_program, levels_reached
 from tests.support.events import log_entries
 
 WORKED = Path(__file__).parents[1] / "replays" / "logs" / "worked"
@@ -69,3 +72,16 @@ def as_from_elsewhere(result):
 
 def solved(events):
     return [result for _, result in solve_events(events)]
+
+
+def timeless(result):
+    return msgspec.structs.replace(result, solver=msgspec.structs.replace(result.solver, seconds=0.0))
+
+
+def plain_optimum(run_input, result):
+    """The least cost of the model without its tightenings, by HiGHS alone."""
+    problem = build_problem(run_input)
+    whole = cost_program(problem, result.relaxation_stage, levels_reached(problem, result), tighten=False)
+    highs = load(whole.program, {"mip_rel_gap": 0.0})
+    highs.run()
+    return highs.getObjectiveValue()

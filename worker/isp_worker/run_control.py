@@ -13,6 +13,10 @@ from isp_contracts.results import Stage
 SolverName = Literal["highs", "scip", "gurobi"]
 
 
+# The last step of a run.
+FINISHING = "tie-break, prices and audit"
+
+
 class Progress(msgspec.Struct, frozen=True, kw_only=True):
     stage: Stage
     step: str
@@ -34,5 +38,7 @@ class RunControl:
     stop: threading.Event = field(default_factory=threading.Event)
     # Once set, the run ends as soon as its search has stalled, as if it had `stop_when_stalled`.
     end_when_stalled: threading.Event = field(default_factory=threading.Event)
+    # A private folder in which compiled entities are kept between runs. It changes only how long a run takes.
+    cache_folder: str | None = None
     # Internal: the steps of the search that a benchmark switches off.
     steps_off: tuple[str, ...] = ()

@@ -11,11 +11,13 @@ from isp_contracts.receipts import EventAccepted, EventRejected
 from isp_contracts.results import RunCompleted, RunFailed, RunResult
 from isp_worker.api.events import Events, log_entries
 from isp_worker.day.run_input import RunInput
+from isp_worker.execution.solver_process import end_ready_solver
 from isp_worker.replay.engine import Overrides, solve_isolated, solve_playback
 from isp_worker.replay.pairing import LoadedRuns, pair_results
 from isp_worker.replay.playback import Playback
 from isp_worker.replay.run_names import UnknownRun, match_run
-from isp_worker.run_control import RunControl
+from isp_worker.run_control import RunControl, SolverName
+from isp_worker.solve.backend.interface import check_solver
 
 
 @dataclass(frozen=True)
@@ -62,27 +64,33 @@ def replay_events(
     time_limit_s: float | None = None,
     stop_when_stalled: bool | None = None,
     cores: int = 2,
+    solver: SolverName = "highs",
 ) -> Replay:
     """Plays events as `isp replay` does, and solves each run in a child process that keeps its time limit.
 
     `events` is a log file's path, what `import_tables` returned, or a list of events, each a dict or its JSON. A dict
     may hold dates, NumPy arrays and pandas series. `until`, a time with its zone, moves the clock on after the last
-    event, so that gates fire. The gaps, the time limit and the stop rule override the log's.
+    event, so that gates fire. The gaps, the time limit and the stop rule override the log's. `solver` is for the MIPs:
+    `highs`, `scip` or `gurobi`.
 
     A bad event raises nothing: it is in `Replay.rejections`, where its `position` counts from 1.
     """
     end = _moment(until)
     if cores < 1:
         raise ValueError(f"cores: expected at least 1, got {cores}")
+    check_solver(solver)
     overrides = Overrides(
         mip_gap=mip_gap, mip_gap_eur=mip_gap_eur, time_limit_s=time_limit_s, stop_when_stalled=stop_when_stalled
     )
     entries, log = list(log_entries(events)), logging.getLogger("isp_worker")
 
     def solve(run_input: RunInput) -> RunResult:
-        return solve_isolated(run_input, RunControl(cores=cores), log.error)
+        return solve_isolated(run_input, RunControl(cores=cores, solver=solver), log.error)
 
-    outputs = list(solve_playback(Playback(entries, end), solve, overrides))
+    try:
+        outputs = list(solve_playback(Playback(entries, end), solve, overrides))
+    finally:
+        end_ready_solver()
     results = [output for output in outputs if isinstance(output, RunResult)]
     return _replay(
         outputs, results, pair_results(entries, log_entries(results), end, later_gates=False, with_plans=True)

@@ -8,7 +8,8 @@ from isp_worker.cli.terminal import say
 from isp_worker.day.run_input import RunInput
 from isp_worker.replay import narration
 from isp_worker.replay.engine import Overrides, solve_isolated
-from isp_worker.run_control import RunControl
+from isp_worker.run_control import RunControl, SolverName
+from isp_worker.solve.backend.interface import check_solver
 
 
 def overrides_from_options(
@@ -22,9 +23,15 @@ def overrides_from_options(
         usage_error(str(error))
 
 
-def solve_here(run_input: RunInput, cores: int) -> RunResult:
+def require_solver(solver: SolverName) -> None:
+    if warning := check_solver(solver):
+        say(f"isp: {warning}")
+
+
+def solve_here(run_input: RunInput, cores: int, solver: SolverName) -> RunResult:
     def report_death(output: str) -> None:
         typer.echo(output, err=True)
 
     say(narration.start_line(run_input))
-    return solve_isolated(run_input, RunControl(cores=cores, on_progress=narration.progress_lines(say)), report_death)
+    control = RunControl(cores=cores, solver=solver, on_progress=narration.progress_lines(say))
+    return solve_isolated(run_input, control, report_death)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from isp_worker.cli.terminal import say
+from isp_worker.run_control import SolverName
 
 if TYPE_CHECKING:
     from isp_worker.reading.log import LogEntry
@@ -49,6 +50,9 @@ ConcurrencyOption = Annotated[
     int | None, typer.Option(min=1, max=64, metavar="N", help="Runs solved at once. Default: ISP_CONCURRENCY, or 2.")
 ]
 CoresOption = Annotated[int, typer.Option("--cores", min=1, max=256, metavar="N", help="Processor cores for a run.")]
+SolverOption = Annotated[
+    SolverName, typer.Option("--solver", envvar="ISP_SOLVER", case_sensitive=False, help="The solver of the MIPs.")
+]
 EncodingOption = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The file's code page, such as cp1253. Needed only where it cannot be told."),

@@ -15,7 +15,7 @@ import msgspec
 from isp_contracts.results import RunCompleted, RunFailed
 from isp_worker.day.run_input import RunInput
 from isp_worker.execution.lifetime import parent_death_signal
-from isp_worker.run_control import Progress, RunControl
+from isp_worker.run_control import Progress, RunControl, SolverName
 
 STOP = b"stop\n"
 END_WHEN_STALLED = b"end when stalled\n"
@@ -27,7 +27,9 @@ class Job(msgspec.Struct, frozen=True):
     # `time.monotonic()` is one clock for all processes of a machine.
     began: float
     memory_mb: int | None
-    steps_off: tuple[str, ...] = ()
+    steps_off: tuple[str, ...]
+    solver: SolverName
+    cache_folder: str | None
 
 
 class Ready(msgspec.Struct, frozen=True, tag=True):
@@ -90,7 +92,12 @@ def _serve(pipe: BinaryIO) -> None:
         return
     job = msgspec.json.decode(line, type=Job)
     control = RunControl(
-        cores=job.cores, began=job.began, on_progress=lambda progress: send(Advanced(progress)), steps_off=job.steps_off
+        cores=job.cores,
+        began=job.began,
+        on_progress=lambda progress: send(Advanced(progress)),
+        steps_off=job.steps_off,
+        solver=job.solver,
+        cache_folder=job.cache_folder,
     )
     threading.Thread(target=_obey_parent, args=(control,), daemon=True).start()
     _limit_memory(job.memory_mb)

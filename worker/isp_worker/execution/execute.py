@@ -20,7 +20,7 @@ from isp_worker.execution.results import (
 )
 from isp_worker.execution.solver_process import after_solver_failure
 from isp_worker.problem.system import build_problem, periods_without_load_forecast
-from isp_worker.run_control import RunControl
+from isp_worker.run_control import FINISHING, RunControl
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.pool import Interrupted, SolverFailed, SolverPool
 from isp_worker.solve.finish.prices import price
@@ -80,7 +80,7 @@ class _Run:
 
     def _search(self, pool: SolverPool) -> EndedBy:
         """Searches until it has stalled, and then, unless that is enough, until the gap is proven."""
-        ladder = Ladder(pool, build_problem(self._input), self._incumbents, self._control.steps_off)
+        ladder = Ladder(pool, build_problem(self._input), self._incumbents, self._control)
         self._entity_warnings = ladder.warnings
         lexicographic = ladder.find_stage()
         if lexicographic.minimise(prove=False):
@@ -137,7 +137,7 @@ class _Run:
             self._on_result(with_explanation(self._input, result, self._control.began))
 
     def _final_result(self, ended_by: EndedBy | None) -> RunResult:
-        self._incumbents.report("tie-break, prices and audit")
+        self._incumbents.report(FINISHING)
 
         def until() -> float:
             return -math.inf if self._control.stop.is_set() else self._limit - self._finishing_s

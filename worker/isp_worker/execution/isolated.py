@@ -1,6 +1,11 @@
 """Runs a solve in a process of its own, because HiGHS cannot always be interrupted and may take its process down."""
 
+import atexit
+import dataclasses
+import functools
 import math
+import shutil
+import tempfile
 import threading
 import time
 
@@ -25,7 +30,7 @@ from isp_worker.execution.solver_process import (
     keep_solver_ready,
     take_solver,
 )
-from isp_worker.run_control import RunControl
+from isp_worker.run_control import FINISHING, Progress, RunControl
 
 __all__ = ["Abandoned", "SolverDied", "execute_isolated", "keep_solver_ready"]
 
@@ -34,6 +39,9 @@ GRACE_S = 1.5
 # However small the limit, a solver with nothing to show may take this long to load, and then this long to answer.
 LOADING_S = 60.0
 ANSWER_S = 5.0
+# Entities times periods. A smaller model is built in a moment.
+_LARGE_SIZE = 500
+_LONG_RUN_S = 60.0
 
 
 class Abandoned(Exception):
@@ -52,9 +60,33 @@ def execute_isolated(
     Raises `SolverDied`, or `Abandoned` once `abandon` is set. `control.on_progress` is called in the caller's thread.
     """
     control = control or RunControl()
-    with take_solver() as solver:
-        solver.begin(Job(run_input, control.cores, control.began, memory_mb, control.steps_off))
-        return _supervise(solver, control, control.began + run_input.market.time_limit_s, abandon or threading.Event())
+    is_large = len(run_input.entities) * (run_input.period_count - run_input.first_period) >= _LARGE_SIZE
+    folder = _cache_folder() if is_large else None
+    job = Job(run_input, control.cores, control.began, memory_mb, control.steps_off, control.solver, folder)
+    # Loading the next solver takes a core for two seconds, which a large run can spare only once it is finishing.
+    with take_solver(replace_it=not is_large) as solver:
+        solver.begin(job)
+
+        def on_progress(progress: Progress) -> None:
+            if is_large and (progress.step == FINISHING or progress.seconds > _LONG_RUN_S):
+                keep_solver_ready()
+            control.on_progress(progress)
+
+        limit = control.began + run_input.market.time_limit_s
+        return _supervise(
+            solver, dataclasses.replace(control, on_progress=on_progress), limit, abandon or threading.Event()
+        )
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """Returns a folder that only this user can open, and that is removed when this process exits."""
+    try:
+        folder = tempfile.mkdtemp(prefix="isp-compiled-")
+    except OSError:
+        return None
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def _supervise(solver: SolverProcess, control: RunControl, limit: float, abandon: threading.Event) -> RunResult:

@@ -156,8 +156,9 @@ _waiting: list[Future[SolverProcess]] = []
 
 
 def keep_solver_ready() -> None:
-    """Keeps a solver process ready for the next run from now on. It ends when this process does."""
-    with _lock:
+    """Starts a solver process for the next run, unless one waits already. It ends when this process does."""
+    # No thread takes work once the interpreter has begun to exit.
+    with _lock, contextlib.suppress(RuntimeError):
         if not _waiting:
             _waiting.append(_starter.submit(SolverProcess))
 
@@ -169,18 +170,18 @@ def end_ready_solver() -> None:
             _waiting.pop().result().close()
 
 
-def take_solver() -> SolverProcess:
-    """Returns the waiting process, and starts the next. Without one that is alive, it starts one for this run."""
+def take_solver(*, replace_it: bool) -> SolverProcess:
+    """Returns the waiting process. Without one that is alive, it starts one for this run."""
     with _lock:
         ready = _waiting.pop() if _waiting else None
-        if ready is not None:
-            # No thread takes work once the interpreter has begun to exit.
-            with contextlib.suppress(RuntimeError):
-                _waiting.append(_starter.submit(SolverProcess))
+    if ready is None:
+        return SolverProcess()
+    if replace_it:
+        keep_solver_ready()
     # If it could not be started, the second attempt says why.
     with contextlib.suppress(SolverDied):
-        if ready is not None and (solver := ready.result()).is_alive():
+        solver = ready.result()
+        if solver.is_alive():
             return solver
-        if ready is not None:
-            solver.close()
+        solver.close()
     return SolverProcess()

@@ -14,11 +14,11 @@ from isp_worker.model.matrix import Floats, Indices, Linear, Matrix, stacked, su
 from isp_worker.model.network import Commitment, State, add_network
 from isp_worker.model.registry import entity_rule, own_rules_set_for, period_rule, system_rule
 from isp_worker.model.running import Case, Running, are_exclusive, ceilings_at
-from isp_worker.model.sums import COST_PARTS
+from isp_worker.model.sums import COST_PARTS, TIE_BREAK
 from isp_worker.problem.capacity_offers import RAMP_REQUIREMENT, minimum_award_mw
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.moves import Move
-from isp_worker.problem.system import Problem
+from isp_worker.problem.system import Problem, tie_break_ranks
 
 # In place of a column: the entity is never, or always, in that state.
 NEVER, ALWAYS = -1, -2
@@ -70,7 +70,7 @@ def _add_periods(builder: Builder, commitment: Commitment, demands: list[Demand]
     def state_rules(case: Case, on: Expr, *under_ceiling: Expr) -> None:
         mode, ceilings = entity.modes[case.mode].registered, dict(zip(case.ceilings, under_ceiling, strict=True))
         on = 1 if case.always_on else on
-        running = Running(builder, registration, mode, market, hours, entity.rank, case, on, ceilings)
+        running = Running(builder, registration, mode, market, hours, case, on, ceilings)
         period_rule.apply(running, tighten=builder.tighten)
 
     for (name, t), on in commitment.states.items():
@@ -121,6 +121,13 @@ class Model:
     @cached_property
     def cost(self) -> Linear:
         return sum_of([self.matrix.sum(part) for part in COST_PARTS])
+
+    @cached_property
+    def tie_break(self) -> Linear:
+        ranks = tie_break_ranks(self.problem.run_input)
+        # The last is for the system's columns, whose entity is -1.
+        by_entity = np.array([*(ranks[name] for name in self.matrix.entities), 0])
+        return Linear(by_entity[self.matrix.columns.entity] * self.matrix.sum(TIE_BREAK).coefficients)
 
     def placed_parts(self) -> Iterator[tuple[EntityModel, slice]]:
         """Yields each entity's model with the place of its columns in the whole."""

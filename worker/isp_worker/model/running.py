@@ -101,7 +101,6 @@ class Running:
     mode: Mode
     market: MarketConfigured
     hours: float
-    rank: int
     case: Case
     on: Expr
     # For each of the case's ceilings, whether a move brings it.

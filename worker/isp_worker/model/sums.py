@@ -14,6 +14,7 @@ STORED = "stored"
 ENTITY_COST_PARTS = ("energy", "capacity", "activation", "commitment")
 SURPLUS_COST = "surplus_cost"
 COST_PARTS = (*ENTITY_COST_PARTS, SURPLUS_COST)
+# Balancing energy and awards, in MW. The tie-break weighs them by their entity's rank.
 TIE_BREAK = "tie_break"
 # The MWh outside an entity's real offers. The entity's own rules hold it at its least.
 OFFER_EXCESS = "offer_excess"

@@ -48,7 +48,6 @@ class EntityFacts:
 
     name: str
     zone: str
-    rank: int
     registration: EntityRegistered
     has_fixed_schedule: bool
     baseline: list[float]
@@ -91,7 +90,7 @@ class EntityFacts:
         return all(mode.starts and mode.running_cost_eur_per_h == 0 for mode in self.registration.modes)
 
 
-def entity_facts(run_input: RunInput, name: str, rank: int, horizon: Horizon) -> EntityFacts:
+def entity_facts(run_input: RunInput, name: str, horizon: Horizon) -> EntityFacts:
     entity = run_input.entities[name]
     registration = entity.registration
     whole_day = [availability(entity, index) for index in range(run_input.period_count)]
@@ -105,7 +104,6 @@ def entity_facts(run_input: RunInput, name: str, rank: int, horizon: Horizon) ->
     return EntityFacts(
         name=name,
         zone=entity.zone,
-        rank=rank,
         registration=registration,
         has_fixed_schedule=entity.fixed_schedule_mw is not None,
         baseline=baseline,

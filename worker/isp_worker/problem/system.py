@@ -58,8 +58,7 @@ def periods_without_load_forecast(run_input: RunInput) -> dict[str, list[int]]:
 
 def build_problem(run_input: RunInput, horizon: Horizon | None = None) -> Problem:
     horizon = horizon or horizon_of(run_input)
-    ranks = tie_break_ranks(run_input)
-    entities = {name: entity_facts(run_input, name, ranks[name], horizon) for name in run_input.entities}
+    entities = {name: entity_facts(run_input, name, horizon) for name in run_input.entities}
     none = [0.0] * run_input.period_count
     needs = [
         Need(scope, requirement, horizon.cut(required), horizon.cut(sent.max_limitation.get(requirement, none)))

@@ -113,7 +113,7 @@ class Attempt:
         self._number = lease.failures + lease.takeovers + 1
         self._log = structlog.get_logger(__name__).bind(day=str(run.day), run_id=run.run_id, attempt=self._number)
         self._progress: Progress | None = None
-        self._control = RunControl(cores=settings.solver_cores, on_progress=self._note_progress)
+        self._control = RunControl(cores=settings.solver_cores, solver=settings.solver, on_progress=self._note_progress)
         self._over = threading.Event()
         # Set when the lease is lost, or when the worker can wait no longer.
         self.abandon = threading.Event()

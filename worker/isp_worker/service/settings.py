@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from isp_worker.run_control import SolverName
 from isp_worker.store.errors import ServiceError
 
 
@@ -14,6 +15,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     replicas: Annotated[int, Meta(ge=0, le=100)] = 0
     concurrency: Annotated[int, Meta(ge=1, le=64)] = 2
+    solver: SolverName = "highs"
     solver_cores: Annotated[int, Meta(ge=1, le=256)] = 2
     solver_memory_mb: Annotated[int, Meta(ge=256)] | None = None
     lease_s: Annotated[float, Meta(ge=1, le=3600)] = 15
@@ -29,7 +31,7 @@ def variable(field: str) -> str:
     return f"ISP_{field.upper()}"
 
 
-def read_settings(*, concurrency: int | None = None) -> Settings:
+def read_settings(*, concurrency: int | None = None, solver: SolverName | None = None) -> Settings:
     """Reads and checks the variables. An argument that is given takes the place of its variable."""
     values = {}
     for field in msgspec.structs.fields(Settings):
@@ -40,4 +42,6 @@ def read_settings(*, concurrency: int | None = None) -> Settings:
                 raise ServiceError(f"{variable(field.name)} is {text!r}: {error}. See docs/settings.md.") from None
     if concurrency is not None:
         values["concurrency"] = concurrency
+    if solver is not None:
+        values["solver"] = solver
     return Settings(**values)

@@ -28,6 +28,7 @@ from isp_worker.service.runner import Runner
 from isp_worker.service.server_clock import ServerClock
 from isp_worker.service.settings import Settings
 from isp_worker.service.submissions import Submissions
+from isp_worker.solve.backend.interface import check_solver
 from isp_worker.state_folder import state_directory
 from isp_worker.store import keys
 from isp_worker.store.connection import address, announced, connect, connection_options, explained, secrets
@@ -136,6 +137,8 @@ class Worker:
         configure_logs(self._settings.log_level, secrets(self._url))
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
+        if warning := check_solver(self._settings.solver):
+            log.warning(warning)
         with explained(self._url):
             self._check_server()
             inspectable = celery_app.may_be_inspected(self._client)

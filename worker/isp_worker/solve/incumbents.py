@@ -85,8 +85,9 @@ class Incumbents:
 
     def is_closed(self, search: Search) -> bool:
         known = self.known(search)
-        value = search.value_of(known.schedule)
-        return known.schedule is not None and (known.proven or value - known.bound <= search.gap.allowed(value))
+        if known.schedule is None:
+            return False
+        return known.proven or search.value_of(known.schedule) - known.bound <= search.allowed_gap(known.schedule)
 
     def take(self, search: Search, found: Known, step: str) -> None:
         """Keeps whatever a step has found that is better than what was known."""

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from isp_worker.solve import tuning
+from isp_worker.solve.backend.interface import Solved
 from isp_worker.solve.backend.pool import Interrupted, SolverFailed
 from isp_worker.solve.finish.quantities import least_levels
 from isp_worker.solve.heuristics.neighbourhoods import redispatch
 from isp_worker.solve.incumbents import cap_for
 from isp_worker.solve.objectives import Objectives
-from isp_worker.solve.search import Known, Search
+from isp_worker.solve.search import Known, Search, penalties
 
 
 class Lexicographic:
@@ -72,7 +75,8 @@ class Lexicographic:
         if search not in self._improved:
             self._improved.add(search)
             self._incumbents.take(search, self._inherited(search), "next objective")
-            if len(objectives.model.matrix.columns) <= tuning.QUICK_LP_COLUMNS and not self._strategy.direct:
+            is_quick = len(objectives.model.matrix.columns) <= tuning.QUICK_LP_COLUMNS
+            if is_quick and not self._incumbents.known(search).stalled:
                 self._runner.run(search, self._strategy.lp)
             self._runner.improve(search)
         if prove:
@@ -80,12 +84,19 @@ class Lexicographic:
         return self._incumbents.is_closed(search)
 
     def _inherited(self, search: Search) -> Known:
-        """Returns what the cost's search can take over from the first."""
-        if any(search.caps.values()):
-            return Known(redispatch(search, search.program, self._objectives.best))
-        # With nothing relaxed the two have the same rows and objective, and the first admits more. So its bound
-        # holds here, and so do its solutions if they relax nothing.
+        """Returns what the cost's search can take over from the first, which admits more and prices the levels."""
         first = self._incumbents.known(self._objectives.first)
+        if any(search.caps.values()):
+            schedule = redispatch(search, search.program, self._objectives.best)
+            if first.lp is None or first.lp.duals is None:
+                return Known(schedule)
+            # A level's penalty serves as the dual of its cap.
+            weights = penalties(search.model)
+            duals = np.append(first.lp.duals, [-weights[level] for level, cap in search.caps.items() if cap])
+            bound = search.reduced.bound_from_duals(duals)
+            return Known(schedule, lp=Solved(first.lp.values, bound, duals), bound=bound, stalled=first.stalled)
+        # With nothing relaxed the two have the same rows and objective. So the first's bound holds here, and so do its
+        # solutions if they relax nothing.
         inherited = Known(lp=first.lp, bound=first.bound, stalled=first.stalled)
         if first.reduced is not None and search.reduced.admits(first.reduced):
             inherited = replace(inherited, reduced=first.reduced)

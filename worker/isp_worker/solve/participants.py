@@ -3,6 +3,7 @@
 import math
 import threading
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from pyomo.common.gc_manager import PauseGC
 
@@ -21,6 +22,7 @@ from isp_worker.solve.backend.solver import (
     solve_mip,
     solve_with_binaries_fixed,
 )
+from isp_worker.solve.compiled_entities import CompiledEntities
 from isp_worker.solve.conflicts import describe_conflict, is_infeasible
 
 # Pyomo is not known to be safe in threads. One builds while another tests the entity before.
@@ -35,6 +37,7 @@ class Participants:
     problem: Problem
     tighten: bool = True
     with_capacity: bool = True
+    compiled: CompiledEntities | None = None
     # None for an entity to which its own rules leave no schedule.
     _built: dict[str, EntityModel | None] = field(default_factory=dict)
     _why_held: dict[str, str] = field(default_factory=dict)
@@ -51,7 +54,8 @@ class Participants:
             if not entity.has_fixed_schedule and (with_contracted or not entity.registration.contracted)
         ]
         new = [entity for entity in wanted if entity.name not in self._built]
-        self._built |= zip((entity.name for entity in new), self.pool.map(self._build, new), strict=True)
+        build = self._build if self.compiled is None else partial(self.compiled.get_or_build, build=self._build)
+        self._built |= zip((entity.name for entity in new), self.pool.map(build, new), strict=True)
         return [part for entity in wanted if (part := self._built[entity.name]) is not None]
 
     @property

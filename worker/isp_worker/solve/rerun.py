@@ -15,10 +15,9 @@ from isp_worker.model.matrix import Floats
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.interface import Solved
 from isp_worker.solve.bounds.lp import SOLVED, bound_from_incumbent, respond
-from isp_worker.solve.heuristics.neighbourhoods import redispatch_or_keep, solve_window, window_limits, windows_of
 from isp_worker.solve.heuristics.rounding import round_lp
 from isp_worker.solve.heuristics.warm_start import previous_run
-from isp_worker.solve.heuristics.windows import loss_by_period, sweep_while_gaining
+from isp_worker.solve.heuristics.windows import improve_windows, loss_by_period
 from isp_worker.solve.search import Known, Search
 
 Hints = dict[str, list[float]]
@@ -53,29 +52,21 @@ def bound_from_previous_duals(search: Search, _: Known) -> Known:
 
 
 def mend_or_round(search: Search, known: Known) -> Known:
-    """Solves anew the periods that have become dearer. If that is not enough, it solves the LP and rounds it."""
-    schedule = known.schedule
-    if schedule is not None and known.lp is not None and known.lp.duals is not None:
-        allowed = max(tuning.RERUN_EXCESS * abs(search.model.cost.at(schedule)), tuning.RERUN_EXCESS_EUR)
+    """Solves anew the hours that have become dearer, if need be. If that is not enough, it rounds a new LP."""
+    if known.schedule is not None:
+        allowed = max(tuning.RERUN_EXCESS * abs(search.model.cost.at(known.schedule)), tuning.RERUN_EXCESS_EUR)
         previous_loss = _previous(search, _LOSS, search.model.problem.horizon.length)
-        expected = known.bound + previous_loss.sum()
-        if tuning.RERUN_CLOSE_PART < (search.value_of(schedule) - expected) / allowed < tuning.RERUN_FAR_MULTIPLE:
-            excess = loss_by_period(search, schedule, known.lp.duals) - previous_loss
-            schedule = _period_by_period(search, schedule, excess, search.worthwhile_gain(known))
-        if search.value_of(schedule) - expected <= allowed:
-            return Known(schedule=schedule, stalled=True)
+        enough = known.bound + previous_loss.sum() + allowed
+        if search.value_of(known.schedule) <= enough:
+            return Known(stalled=True)
+        if search.value_of(known.schedule) <= enough + tuning.RERUN_FAR_MULTIPLE * allowed:
+            for shift in (0, 0.5):
+                mended = improve_windows(4, shift, search, known, usual_loss=previous_loss).reduced
+                known = known if mended is None else replace(known, reduced=mended)
+                if search.value_of(known.reduced) <= enough:
+                    return Known(reduced=known.reduced, stalled=True)
     solved = bound_from_incumbent(search, known)
-    return replace(solved, schedule=schedule, reduced=round_lp(search, solved).reduced)
-
-
-def _period_by_period(search: Search, schedule: Floats, excess: Floats, worthwhile: float) -> Floats:
-    program = search.program.fixing(search.commitment, schedule)
-
-    def resolve(values: Floats, window: range) -> Floats | None:
-        return solve_window(search, program, window, values, window_limits(search, window, values))
-
-    mended = sweep_while_gaining(search, program, schedule, windows_of(search, 1), resolve, excess, worthwhile)
-    return redispatch_or_keep(search, program, mended)
+    return replace(solved, reduced=min(known.reduced, round_lp(search, solved).reduced, key=search.value_of))
 
 
 def _previous(search: Search, name: str, length: int | None) -> Floats:

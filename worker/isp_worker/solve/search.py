@@ -89,6 +89,11 @@ class Search:
     def value_of(self, values: Floats | None) -> float:
         return math.inf if values is None else self.objective.at(values)
 
+    def allowed_gap(self, values: Floats) -> float:
+        """Returns how far a solution may be above the bound. Penalties do not widen that."""
+        value = abs(self.objective.at(values))
+        return self.gap.allowed(min(value, abs(self.model.cost.at(values))) if self.bounds_cost else value)
+
     def size_and_gap(self, known: "Known") -> tuple[float, float]:
         """Returns the cost of the best reduced solution, without its sign, and how far that is from the bound."""
         if known.reduced is None:
@@ -137,16 +142,21 @@ def is_small(model: Model) -> bool:
 
 
 def penalised_cost(model: Model, emphasised: Collection[str] = ()) -> Linear:
-    """Returns the cost plus penalties that lie far above any offer, and rise with the order of the levels.
+    """Returns the cost plus a penalty on each level.
 
     With it, every commitment has a schedule. It only finds schedules: what a level comes to, and whether a stage is
     needed, is decided on that level alone.
     """
-    offers = model.cost.coefficients[~model.matrix.with_role(*BINARY_ROLES)]
-    dearest = max(float(np.abs(offers).max(initial=0.0)), tuning.LEAST_DEAREST_EUR)
     objective = model.cost
-    for place, level in enumerate(reversed(LEVELS)):
-        weight = tuning.PENALTY_OVER_DEAREST * dearest * tuning.PENALTY_GROWTH**place
-        weight *= tuning.PENALTY_EMPHASIS if level in emphasised else 1
-        objective = objective.plus(weight, model.matrix.sum(level))
+    for level, weight in penalties(model).items():
+        objective = objective.plus(
+            weight * (tuning.PENALTY_EMPHASIS if level in emphasised else 1), model.matrix.sum(level)
+        )
     return objective
+
+
+def penalties(model: Model) -> dict[str, float]:
+    """Returns a price for each level. They lie far above any offer, and rise with the order of the levels."""
+    offers = model.cost.coefficients[~model.matrix.with_role(*BINARY_ROLES)]
+    last = tuning.PENALTY_OVER_DEAREST * max(float(np.abs(offers).max(initial=0.0)), tuning.LEAST_DEAREST_EUR)
+    return {level: last * tuning.PENALTY_GROWTH**place for place, level in enumerate(reversed(LEVELS))}

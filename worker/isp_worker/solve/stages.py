@@ -1,13 +1,15 @@
 """Takes a run down the relaxation ladder (rules, relaxation). Only proof moves it to the next stage."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from isp_contracts.results import RunWarning
 from isp_worker.model.sums import ALWAYS_ALLOWED, STAGE_THAT_ALLOWS
 from isp_worker.problem.system import Problem
+from isp_worker.run_control import RunControl
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.pool import SolverPool
@@ -15,6 +17,7 @@ from isp_worker.solve.backend.solver import (
     required,
     solve_mip,
 )
+from isp_worker.solve.compiled_entities import CompiledEntities
 from isp_worker.solve.heuristics.coarse import CoarseSolutions, coarsened, solve_coarse
 from isp_worker.solve.heuristics.neighbourhoods import redispatch, redispatch_or_keep
 from isp_worker.solve.heuristics.rounding import dispatch
@@ -33,11 +36,12 @@ from isp_worker.solve.tolerances import NOTICEABLE_MW
 class Ladder:
     """Leaves what it finds with the incumbents, also when it is interrupted."""
 
-    def __init__(
-        self, pool: SolverPool, problem: Problem, incumbents: Incumbents, steps_off: Collection[str] = ()
-    ) -> None:
-        self._pool, self._problem, self._incumbents, self._steps_off = pool, problem, incumbents, steps_off
+    def __init__(self, pool: SolverPool, problem: Problem, incumbents: Incumbents, control: RunControl) -> None:
+        self._pool, self._problem, self._incumbents, self._steps_off = pool, problem, incumbents, control.steps_off
         self._participants = Participants(pool, problem)
+        if control.cache_folder is not None:
+            self._participants.compiled = CompiledEntities(Path(control.cache_folder), problem)
+            self._participants.compiled.forget_oldest()
         self._coarse: Participants | None = None
 
     def warnings(self) -> list[RunWarning]:

@@ -55,7 +55,9 @@ class StepRunner:
         size, gap = search.size_and_gap(self.incumbents.known(search))
         if until is None and max(tuning.WIDE_GAP * size, tuning.WIDE_GAP_EUR) < gap < math.inf:
             self._repeat(search, self.strategy.wide_improvements, tuning.WIDE_GAP_STALL_STEPS, until)
-            self.run(search, self.strategy.bounds)
+            # Under a cap on a level, these take longer than the rest of the run.
+            if not any(search.caps.values()):
+                self.run(search, self.strategy.bounds)
         else:
             patience = 1 if until is None and gap <= tuning.NARROW_GAP * size else tuning.STALL_STEPS
             self._repeat(search, self.strategy.improvements, patience, until)

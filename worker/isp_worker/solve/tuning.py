@@ -27,11 +27,10 @@ DEAR_PART_OF_PRICE = 0.5
 DEAR_EUR = 0.5
 
 # A re-run has stalled once its gap is no more above the previous run's than either of these.
-RERUN_EXCESS = 0.003
+RERUN_EXCESS = 0.002
 RERUN_EXCESS_EUR = 3_000.0
-# Below this part of that, no period is solved anew. Above this multiple, it is the commitment that must change.
-RERUN_CLOSE_PART = 0.3
-RERUN_FAR_MULTIPLE = 5.0
+# So many times further off, short windows will not do: it is the commitment that must change.
+RERUN_FAR_MULTIPLE = 2.0
 # Stored hints are cut to this. Any duals give a true bound, but larger ones would drown it in rounding.
 LARGEST_HINT = 1e7
 
@@ -68,7 +67,7 @@ REPAIR_GAP_MW = 0.1
 
 # The search has stalled when this many steps in a row gain less than this part of the cost, and of the open gap.
 STALL_STEPS = 2
-STALL_PART_OF_COST = 4e-4
+STALL_PART_OF_COST = 1e-3
 STALL_PART_OF_GAP = 0.1
 # Within this gap, one such step is enough.
 NARROW_GAP = 0.0125

@@ -19,6 +19,7 @@ from isp_worker.cli.options import (
     OperatorOption,
     ReasonOption,
     RequiredDayOption,
+    SolverOption,
     StalledOption,
     ThenRunOption,
     ThenWaitOption,
@@ -235,6 +236,7 @@ def what_if(
     time_limit: TimeLimitOption = None,
     stop_when_stalled: StalledOption = None,
     cores: CoresOption = 2,
+    solver: SolverOption = "highs",
     encoding: EncodingOption = None,
 ) -> None:
     """Solve the day as it stands plus some events or an outage, and show what differs from the last result.
@@ -245,7 +247,7 @@ def what_if(
     """
     from isp_contracts.encoding import encode_output
     from isp_worker.cli.declaring import first_period_to_replan, outage_event
-    from isp_worker.cli.local_run import overrides_from_options, solve_here
+    from isp_worker.cli.local_run import overrides_from_options, require_solver, solve_here
     from isp_worker.day.naming import period_starting_from, window
     from isp_worker.operations.what_if import WhatIf, what_if_lines
 
@@ -253,6 +255,7 @@ def what_if(
         usage_error("--to and --mw describe an outage, so they need --outage ENTITY")
     if outages and start is None:
         usage_error("--outage needs --from")
+    require_solver(solver)
     overrides = overrides_from_options(mip_gap, mip_gap_eur, time_limit, stop_when_stalled)
     with server_session() as view:
         wanted, now = known_day(day, view), view.now()
@@ -270,7 +273,7 @@ def what_if(
         run_input = overrides.applied_to(trial.run_input(first))
     for note in trial.notes:
         warn(note)
-    result = solve_here(run_input, cores)
+    result = solve_here(run_input, cores, solver)
     if as_json:
         typer.echo(encode_output(result))
     else:

@@ -12,6 +12,7 @@ from isp_worker.cli.options import (
     EncodingOption,
     GapEurOption,
     GapOption,
+    SolverOption,
     StalledOption,
     TimeLimitOption,
     UntilOption,
@@ -39,6 +40,7 @@ def replay(
     stop_when_stalled: StalledOption = None,
     plans: Annotated[bool, typer.Option("--plans", help="Then print every version of each day's plan.")] = False,
     cores: CoresOption = 2,
+    solver: SolverOption = "highs",
     encoding: EncodingOption = None,
 ) -> None:
     """Play a log with no server, and print its rejections and results as JSON Lines.
@@ -48,19 +50,20 @@ def replay(
     Example: isp replay day.jsonl --until 2024-01-15T23:00:00Z > results.jsonl
     """
     from isp_contracts.encoding import encode_output
-    from isp_worker.cli.local_run import overrides_from_options, solve_here
+    from isp_worker.cli.local_run import overrides_from_options, require_solver, solve_here
     from isp_worker.reading.text import display_name
     from isp_worker.replay import narration
     from isp_worker.replay.engine import solve_playback
     from isp_worker.replay.playback import Playback
 
+    require_solver(solver)
     overrides = overrides_from_options(mip_gap, mip_gap_eur, time_limit, stop_when_stalled)
     end = parse_until(until)
     playback = Playback(open_events(log, encoding), end)
     all_well, any_run, solved = True, False, {}
 
     def solve(run_input: "RunInput") -> RunResult:
-        result = solve_here(run_input, cores)
+        result = solve_here(run_input, cores, solver)
         if plans and isinstance(result, RunCompleted):
             solved[result.run_id] = run_input, result
         return result

@@ -46,7 +46,7 @@ def capacity_offer(running: Running) -> None:
             running.add_to(product, 1, part)
             running.add_to("capacity", step.price * running.hours, part)
             running.add_to("activation", offer.activation_price * running.hours, part)
-            running.add_to(TIE_BREAK, running.rank, part)
+            running.add_to(TIE_BREAK, 1, part)
             if builder.tighten and not is_constant(switch):
                 running.require(part <= width * switch, "capacity_offer", product, number)
         running.awards[product] = total(parts)

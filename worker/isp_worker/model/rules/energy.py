@@ -26,7 +26,7 @@ def energy_offer(running: Running) -> None:
     """
     case, builder = running.case, running.builder
     running.add_to(ON, 1, running.on)
-    for name, amount in _amounts_at(case.outputs.low, case.curve, running.hours, running.rank):
+    for name, amount in _amounts_at(case.outputs.low, case.curve, running.hours):
         running.add_to(name, amount, running.on)
     ceilings = []
     if builder.tighten:
@@ -42,7 +42,7 @@ def energy_offer(running: Running) -> None:
         if segment.low >= 0:
             running.add_to(INJECTION, 1, filled)
         running.add_to("energy", segment.price * running.hours, filled)
-        running.add_to(TIE_BREAK, running.rank if segment.low >= case.curve.baseline else -running.rank, filled)
+        running.add_to(TIE_BREAK, 1 if segment.low >= case.curve.baseline else -1, filled)
     running.output = case.outputs.low * running.on + total(filled for _, filled in running.filled)
 
 
@@ -87,7 +87,7 @@ def fixed_outputs(builder: Builder, commitment: Commitment) -> None:
     entity, hours = commitment.entity, commitment.horizon.hours
     amounts_at = cache(_amounts_at)
     for (t, mw), binaries in fixed_levels(commitment).items():
-        amounts = [each for each in amounts_at(mw, entity.curves[t], hours, entity.rank) if each[1]]
+        amounts = [each for each in amounts_at(mw, entity.curves[t], hours) if each[1]]
         if entity.extension is not None:
             amounts.append((OFFER_EXCESS, hours * abs(entity.extension.real_reach[t].cut(mw) - mw)))
         for name, amount in amounts:
@@ -116,9 +116,9 @@ def fixed_levels(commitment: Commitment) -> dict[tuple[int, float], list[Expr]]:
     return levels
 
 
-def _amounts_at(mw: float, curve: EnergyCurve, hours: float, rank: int) -> list[tuple[str, float]]:
+def _amounts_at(mw: float, curve: EnergyCurve, hours: float) -> list[tuple[str, float]]:
     cost, moved = curve.cost_per_hour(mw) * hours, abs(mw - curve.baseline)
-    return [(OUTPUT, mw), (INJECTION, max(mw, 0.0)), ("energy", cost), (TIE_BREAK, rank * moved)]
+    return [(OUTPUT, mw), (INJECTION, max(mw, 0.0)), ("energy", cost), (TIE_BREAK, moved)]
 
 
 def _split_at_zero(curve: EnergyCurve, outputs: Span) -> list[Segment]:

@@ -69,7 +69,7 @@ def _hold_while_off(builder: Builder, commitment: Commitment, mode: ModeFacts, t
         builder.add_to("mfrr_up", 1, part, t)
         builder.add_to("capacity", step.price * hours, part, t)
         builder.add_to("activation", offer.activation_price * hours, part, t)
-        builder.add_to(TIE_BREAK, entity.rank, part, t)
+        builder.add_to(TIE_BREAK, 1, part, t)
     builder.require(tag("offline_mfrr", "least"), total(parts) >= least * holds)
     keep_award_out_of(
         builder, tag("minimum_capacity_quantity", "off"), total(parts), most, ruled_out_awards(offer), holds

@@ -20,17 +20,16 @@ _BOUND_HOLDS = (GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT,
 _of_thread = threading.local()
 
 
-def version() -> str:
-    name = f"Gurobi {'.'.join(map(str, gurobipy.gurobi.version()))}"
+def check() -> str | None:
     try:
         with gurobipy.Model(env=_environment()) as model:
             model.addVars(_FREE_LICENCE_SIZE + 1)
             model.optimize()
     except gurobipy.GurobiError as error:
-        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-            return f"{name}, with a licence for at most {_FREE_LICENCE_SIZE:,} variables"
-        raise SolverUnavailable(f"{name} cannot be used: {error}") from None
-    return name
+        if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
+            raise SolverUnavailable(f"Gurobi cannot be used: {error}") from None
+        return f"Gurobi's licence admits only {_FREE_LICENCE_SIZE:,} variables or rows, which is too few for a real day"
+    return None
 
 
 def solve_mip(

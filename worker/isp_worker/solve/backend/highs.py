@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +29,6 @@ _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 # After any other, the bound that HiGHS reports means nothing.
 _BOUND_HOLDS = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt)
 _DEVEX_PRICING: Options = {"simplex_dual_edge_weight_strategy": 1}
-
-
-def version() -> str:
-    return f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}.{highspy.HIGHS_VERSION_PATCH}"
 
 
 def load(program: Program, options: Options) -> Any:
@@ -146,15 +142,15 @@ class Simplex:
     def basis(self) -> Any:
         return self._highs.getBasis()
 
-    def directions(self, rows: Sequence[int]) -> list[Floats]:
-        """Returns, for each row, how the basis moves the columns when that row's bounds rise by 1."""
+    def directions(self, rows: Sequence[int]) -> Iterator[tuple[Indices, Floats]]:
+        """Yields, for each row, the columns that the basis moves when that row's bounds rise by 1, and their steps."""
         basic = np.asarray(self._highs.getBasicVariables()[1])
-        is_column, directions = basic >= 0, []
         for row in rows:
-            direction = np.zeros(self._highs.getNumCol())
-            direction[basic[is_column]] = np.asarray(self._highs.getBasisInverseCol(row)[1])[is_column]
-            directions.append(direction)
-        return directions
+            steps = np.asarray(self._highs.getBasisInverseCol(row)[1])
+            moved = np.flatnonzero(steps)
+            # A negative number stands for a row's own slack.
+            moved = moved[basic[moved] >= 0]
+            yield basic[moved], steps[moved]
 
 
 def write_file(program: Program, name: str, columns: list[str], rows: list[str], path: Path) -> None:

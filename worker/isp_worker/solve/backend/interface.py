@@ -4,7 +4,7 @@ import importlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, cast, get_args
 
 from isp_contracts.errors import IspError
 from isp_worker.run_control import SolverName
@@ -67,8 +67,8 @@ class Solved:
 class MipSolver(Protocol):
     """A module of this package that is named after its solver. It uses one thread, so that it always answers alike."""
 
-    def version(self) -> str:
-        """Returns the solver's name and version. Raises `SolverUnavailable` if it cannot be used."""
+    def check(self) -> str | None:
+        """Raises `SolverUnavailable` if it has no licence, and returns a warning if that is limited."""
 
     def solve_mip(
         self, program: "Program", limits: Limits, seconds: float, start: "Floats | None", watcher: Watcher | None
@@ -86,3 +86,11 @@ def mip_solver(name: SolverName) -> MipSolver:
         raise SolverUnavailable(
             f"the solver {name} is not installed ({error}): pip install 'isp-worker[{name}]'"
         ) from None
+
+
+def check_solver(name: SolverName) -> str | None:
+    """Raises `SolverUnavailable` unless a solver can be used. Returns a warning if its licence is limited."""
+    if name not in get_args(SolverName):
+        raise SolverUnavailable(f"there is no solver {name!r}; choose from {', '.join(get_args(SolverName))}")
+    # HiGHS is always installed, and loading it would only slow the start.
+    return None if name == "highs" else mip_solver(name).check()

@@ -180,9 +180,9 @@ class Program:
         columns = np.flatnonzero(free & (self.lower < self.upper))
         outside = values.copy()
         outside[columns] = 0.0
-        block = self.by_column[:, columns]
-        rows = np.flatnonzero(np.bincount(block.indices, minlength=len(self.row_lower)))
-        program = self._within(block.tocsr()[rows], columns, rows, outside, self.rows[rows] @ outside)
+        rows = np.unique(self.by_column[:, columns].indices).astype(np.intp)
+        holding = self.rows[rows]
+        program = self._within(holding[:, columns], columns, rows, outside, holding @ outside)
         return Part(program, columns, rows, values)
 
     def _within(self, block: Sparse, columns: Indices, rows: Indices, outside: Floats, taken: Floats) -> "Program":

@@ -20,9 +20,8 @@ _FOLLOWED = (
 )
 
 
-def version() -> str:
-    model = pyscipopt.Model()
-    return f"SCIP {model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
+def check() -> None:
+    """SCIP needs no licence."""
 
 
 def solve_mip(

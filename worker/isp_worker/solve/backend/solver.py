@@ -20,6 +20,8 @@ from isp_worker.solve.tolerances import FEASIBILITY, LP_FEASIBILITY
 
 # A callback needs Python's lock, which is not worth taking for a solve that ends in a moment.
 _INTERRUPTIBLE_COLUMNS = 3000
+# Up to this size, simplifying a MIP takes longer than it saves.
+_SMALL_COLUMNS = 1500
 _LARGE_COLUMNS = 20_000
 _malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
@@ -61,7 +63,7 @@ def solve_mip(
     pool: SolverPool, program: Program, limits: Limits, start: Floats | None = None, watcher: Watcher | None = None
 ) -> Solved:
     pool.check()
-    part = program.simplified() if limits.presolve else program.unfixed()
+    part = program.simplified() if limits.presolve and len(program.lower) > _SMALL_COLUMNS else program.unfixed()
     if part is None:
         return Solved(None, math.inf, status="its bounds contradict each other")
     if not part.program.integer.any():

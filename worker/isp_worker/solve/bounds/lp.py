@@ -64,8 +64,8 @@ def generate_columns(search: Search, committed: Floats, guesses: Sequence[Floats
         is_first, best = best is None, replace(lp, bound=strongest.bound, duals=strongest.duals)
         value = search.value_of(lp.values)
         enough = max(
-            tuning.GENERATION_PART_OF_GAP * search.gap.allowed(value),
-            tuning.GENERATION_GAP * abs(value),
+            tuning.GENERATION_PART_OF_GAP * search.allowed_gap(lp.values),
+            tuning.GENERATION_GAP * min(abs(value), abs(search.model.cost.at(lp.values))),
             NOTICEABLE_MW / 10,
         )
         if value - best.bound <= enough:
@@ -77,9 +77,10 @@ def generate_columns(search: Search, committed: Floats, guesses: Sequence[Floats
         eager = [name for name, gain in zip(search.model.parts, gains, strict=False) if gain > enough / len(gains)]
         others = search.statuses & ~matrix.of_entity(*eager)
         still_fixed = fixed & (others | _settled(search, committed, [response.values], eager, 1))
-        still_dear = _dear_awards(search, response.net_cost) & (lp.values == 0) & (dear | is_first)
-        still_unused = matrix.with_role(Role.SLACK) & (lp.values == 0) & (response.net_cost.coefficients > 0)
-        still_unused &= unused | is_first
+        reduced_cost = search.objective.coefficients - search.reduced.rows.T @ response.duals
+        unwanted = (lp.values == 0) & (reduced_cost > 0) & (dear | unused | is_first)
+        still_dear = unwanted & _dear_awards(search, response.net_cost)
+        still_unused = unwanted & matrix.with_role(Role.SLACK)
         if (still_fixed == fixed).all() and (is_first or ((still_dear == dear) & (still_unused == unused)).all()):
             break
         fixed, dear, unused = still_fixed, still_dear, still_unused

@@ -116,17 +116,16 @@ def _price_rows(pool: SolverPool, cone: Program, batches: list[list[int]]) -> It
             batches += filter(None, (unpriced[::2], unpriced[1::2]))
 
 
-def _price_of(cone: Program, row: int, direction: Floats) -> float | None:
+def _price_of(cone: Program, row: int, direction: tuple[Indices, Floats]) -> float | None:
     """Returns the cost of a direction that serves one MW more in a row, if that direction is feasible."""
-    moved = np.flatnonzero(direction)
-    steps = direction[moved]
+    moved, steps = direction
     if (steps < cone.lower[moved] - ZERO_PRICE).any() or (steps > cone.upper[moved] + ZERO_PRICE).any():
         return None
     activity = cone.by_column[:, moved] @ steps
     activity[row] -= 1.0
     if (activity < cone.row_lower - ZERO_PRICE).any() or (activity > cone.row_upper + ZERO_PRICE).any():
         return None
-    return cone.objective.at(direction)
+    return float((cone.objective.coefficients[moved] * steps).sum())
 
 
 def read_prices(model: Model, schedule: Schedule, marginal_costs: dict[int, float | None]) -> Prices:

@@ -8,7 +8,7 @@ import numpy as np
 
 from isp_worker.model.assemble import Model
 from isp_worker.model.matrix import Floats, Linear
-from isp_worker.model.sums import LEVELS, OWN_EXCESSES, TIE_BREAK
+from isp_worker.model.sums import LEVELS, OWN_EXCESSES
 from isp_worker.solve.backend.pool import SolverPool
 from isp_worker.solve.backend.program import Program
 from isp_worker.solve.backend.solver import (
@@ -22,7 +22,7 @@ from isp_worker.solve.tolerances import ZERO_PRICE
 def settle_quantities(pool: SolverPool, model: Model, start: Floats, caps: Mapping[str, float]) -> Floats:
     """Minimises the levels, the cost and the tie-break. Call it from one of the pool's threads."""
     used = [level for level in (*OWN_EXCESSES, *LEVELS) if level_of(model.matrix, level, start)]
-    objectives = [*map(model.matrix.sum, used), model.cost, model.matrix.sum(TIE_BREAK)]
+    objectives = [*map(model.matrix.sum, used), model.cost, model.tie_break]
     return minimise_in_order(pool, _with_binaries_fixed(model, start, caps), objectives, start)
 
 

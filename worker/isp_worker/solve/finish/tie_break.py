@@ -9,19 +9,20 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from isp_worker.model.matrix import NO_ENTITY, Floats, Linear, Mask
+from isp_worker.model.matrix import NO_ENTITY, WHOLE_RUN, Floats, Indices, Linear, Mask
 from isp_worker.model.roles import Role
-from isp_worker.model.sums import LEVELS, TIE_BREAK
+from isp_worker.model.sums import LEVELS
 from isp_worker.solve import tuning
 from isp_worker.solve.backend.interface import Limits
 from isp_worker.solve.backend.pool import Interrupted, SolverPool
 from isp_worker.solve.backend.program import Program
 from isp_worker.solve.backend.solver import (
+    solve_lp,
     solve_mip,
 )
 from isp_worker.solve.heuristics.neighbourhoods import (
-    in_window,
     redispatch,
     redispatch_or_keep,
     solve_window,
@@ -59,7 +60,7 @@ def _cost_then_rank(search: Search) -> Linear:
     """Returns a weighted sum in which the last in rank still wins by asking one cent less."""
     problem = search.model.problem
     weight = 0.01 * problem.horizon.hours / (2 * len(problem.entities))
-    return search.model.cost.plus(weight, search.model.matrix.sum(TIE_BREAK))
+    return search.model.cost.plus(weight, search.model.tie_break)
 
 
 def _best_rank(search: Search, weighted: Program, limits: Limits, values: Floats) -> Floats | None:
@@ -90,25 +91,28 @@ def _of_tied_entities(search: Search, program: Program, values: Floats) -> Mask:
 
     A tie needs a step that is in use, and one of the same price with room that would lower the sum of rank × MW.
     """
-    matrix, columns = search.model.matrix, search.model.matrix.columns
+    matrix, columns, length = search.model.matrix, search.model.matrix.columns, search.model.problem.horizon.length
     part = program.simplified()
     steps = np.arange(len(values)) if part is None else part.columns
     steps = steps[(matrix.with_role(Role.QUANTITY, Role.AWARD) & (columns.entity != NO_ENTITY))[steps]]
-    price, rank = (
-        search.model.cost.coefficients[steps].round(_PRICE_DECIMALS),
-        matrix.sum(TIE_BREAK).coefficients[steps],
-    )
+    price = search.model.cost.coefficients[steps].round(_PRICE_DECIMALS)
+    rank = search.model.tie_break.coefficients[steps]
     # The steps of one product are those of one name.
-    names = np.unique([label.name for label in columns.labels], return_inverse=True)[1][columns.label[steps]]
-    group = np.unique(np.stack([columns.time[steps], names, price]), axis=1, return_inverse=True)[1]
+    names = _numbered([label.name for label in columns.labels])[columns.label[steps]]
+    group = _numbered((_numbered(price) * len(columns.labels) + names) * length + columns.time[steps])
     in_use, has_room = values[steps] > FEASIBILITY, values[steps] < columns.upper[steps] - FEASIBILITY
     last_in_use, first_with_room = np.full(len(steps), -np.inf), np.full(len(steps), np.inf)
     np.maximum.at(last_in_use, group[in_use], rank[in_use])
     np.minimum.at(first_with_room, group[has_room], rank[has_room])
     gives_way, takes_over = in_use & (rank > first_with_room[group]), has_room & (rank < last_in_use[group])
     tied = steps[gives_way | takes_over | (in_use & (price == 0) & (rank > 0))]
-    place = columns.entity * search.model.problem.horizon.length + columns.time
+    place = columns.entity * length + columns.time
     return np.isin(place, place[tied])
+
+
+def _numbered(items: ArrayLike) -> Indices:
+    """Returns a number for each item, which equal items share."""
+    return np.unique(np.asarray(items), return_inverse=True)[1]
 
 
 def _over_the_whole_run(search: Search, values: Floats, *, across_commitments: bool) -> Floats:
@@ -127,33 +131,38 @@ def keep_previous_commitment(search: Search, values: Floats) -> Floats:
     """Goes back for all that changed at once, which undoes a swap between twins, and then for each alone."""
     if previous_run(search.model.problem) is None:
         return values
-    matrix = search.model.matrix
-    statuses = known_statuses(search.model)
-    unlike = np.unique(matrix.columns.entity[search.statuses & (np.abs(values - statuses) > 0.5)])
-    names = [matrix.entities[number] for number in unlike]
-    previous = np.where(matrix.of_entity(*names), nearest_commitment(search, statuses, names), values)
-    differs = search.commitment & (np.abs(values - previous) > 0.5)
-    changed = [matrix.entities[number] for number in np.unique(matrix.columns.entity[differs])]
+    matrix, statuses = search.model.matrix, known_statuses(search.model)
+
+    def entities_in(columns: Mask) -> list[str]:
+        return [matrix.entities[number] for number in np.unique(matrix.columns.entity[columns])]
+
+    unlike = entities_in(search.statuses & (np.abs(values - statuses) > 0.5))
+    previous = np.where(matrix.of_entity(*unlike), nearest_commitment(search, statuses, unlike), values)
+    changed = entities_in(search.commitment & (np.abs(values - previous) > 0.5))
     groups = [[name] for name in changed]
     if len(changed) > 1:
         groups.insert(0, changed)
-    go_back = partial(_go_back, search, previous)
-    for group, found in zip(groups, search.pool.map(partial(go_back, values), groups), strict=True):
-        if found is not None:
-            again = search.pool.do(partial(go_back, values, group))
-            values = values if again is None else again
+    before = values
+    for group, found in zip(groups, search.pool.map(partial(_go_back, search, previous, before), groups), strict=True):
+        if found is not None and values is not before:
+            found = search.pool.do(partial(_go_back, search, previous, values, group))
+        values = values if found is None else found
     return values
 
 
 def _go_back(search: Search, previous: Floats, values: Floats, names: list[str]) -> Floats | None:
+    """Returns a schedule that costs no more and has these entities' previous commitment, if there is one nearby."""
     matrix, program = search.model.matrix, search.program
-    own: Mask = matrix.of_entity(*names)
-    times = matrix.columns.time[own & search.commitment & (np.abs(values - previous) > 0.5)]
+    own = matrix.of_entity(*names)
+    times = np.unique(matrix.columns.time[own & search.commitment & (np.abs(values - previous) > 0.5)])
     if not len(times):
         return None
     reverted = np.where(own & search.commitment, previous, values)
-    nearby = in_window(search, range(times.min() - 1, times.max() + 2))
+    nearby = np.isin(matrix.columns.time, [*(times - 1), *times, *(times + 1), WHOLE_RUN])
     trial = program.fixing(search.commitment | (program.integer & ~own) | ~nearby, reverted)
     cost = search.value_of(values) + EQUAL_EUR
+    # Most changes save money, which the LP shows in a fraction of the time.
+    if solve_lp(search.pool, trial).bound > cost:
+        return None
     found = solve_mip(search.pool, trial, Limits(nodes=tuning.PREVIOUS_COMMITMENT_NODES, cutoff=cost)).values
     return found if search.value_of(found) <= cost else None

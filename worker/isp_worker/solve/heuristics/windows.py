@@ -27,12 +27,19 @@ from isp_worker.solve.tolerances import EQUAL_EUR, FEASIBILITY, NOTICEABLE_MW
 
 
 def improve_windows(
-    periods: int, shift: float, search: Search, known: Known, *, rins: bool = False, all_windows: bool = True
+    periods: int,
+    shift: float,
+    search: Search,
+    known: Known,
+    *,
+    rins: bool = False,
+    all_windows: bool = False,
+    usual_loss: Floats | float = 0.0,
 ) -> Known:
     """Divides the day into windows of this many periods, begun earlier by a share of one, and solves them.
 
-    Unless it is to try `all_windows`, it begins where the solution is furthest above the bound, and ends once a few in
-    a row gain too little.
+    Unless it is to try `all_windows`, it begins where the solution's loss against the bound is furthest above the
+    usual, and ends once a few in a row gain too little.
     """
     if known.reduced is None:
         return Known()
@@ -53,13 +60,13 @@ def improve_windows(
     if all_windows or known.lp is None or known.lp.duals is None:
         values = sweep(search, program, values, windows, resolve)
     else:
-        loss = loss_by_period(search, values, known.lp.duals)
-        values = sweep_while_gaining(search, program, values, windows, resolve, loss, search.worthwhile_gain(known))
+        loss = loss_by_period(search, values, known.lp.duals) - usual_loss
+        values = _sweep_while_gaining(search, program, values, windows, resolve, loss, search.worthwhile_gain(known))
     found = None if values is known.reduced else redispatch_or_keep(search, program, values)
     return Known(reduced=found, exhausted=frozenset(exhausted))
 
 
-def sweep_while_gaining(
+def _sweep_while_gaining(
     search: Search,
     program: Program,
     values: Floats,
