@@ -88,7 +88,7 @@ def test_each_role_can_do_its_work_also_after_a_restart(guarded, tmp_path, monke
         assert "accepted. This user may not read results" in capsys.readouterr().out
         assert health_problems(ServerView(operator), 10) == []
         with running_console(url_of(guarded, "operator")) as address:
-            assert [fetch(address, path).status for path in ("/state", "/schedule")] == [200, 200]
+            assert [fetch(address, path).status for path in ("/state", "/charts")] == [200, 200]
     assert [entry for entry in log_entries_of(tmp_path / "log") if entry["level"] != "info"] == []
     guarded.stop()
     guarded.start()

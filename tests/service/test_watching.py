@@ -52,7 +52,7 @@ def test_health_fails_without_a_worker_and_when_ingest_stalls(store, monkeypatch
 
 
 def test_a_server_that_fills_up_warns_first_and_is_then_unhealthy(server, client):
-    client.set("ballast", bytes(40 << 20))
+    client.setrange("ballast", 40 << 20, b"x")  # SET would also fill a query buffer, which the server frees later.
     used = ServerView(client).memory().used_bytes
     for share, status, said in ((0.5, 0, None), (0.85, 0, "has used 8"), (1.01, 1, "server_full")):
         client.config_set("maxmemory", 0)
