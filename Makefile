@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo generate docs docs-serve check-asyncapi test test-slow test-solvers test-deployment test-install test-lowest lint test-browser chaos bench bench-load bench-waiting lock
+.PHONY: demo generate docs docs-serve check-asyncapi test test-slow test-solvers test-deployment test-install test-lowest lint test-browser chaos bench bench-release bench-load bench-waiting lock
 
 demo: $(READY)
 	$(BIN)/isp demo --out demo-output
@@ -57,6 +57,9 @@ chaos: $(READY)
 bench: $(READY)
 	$(BIN)/python -c "import matplotlib" 2>/dev/null || $(BIN)/pip install -q -c requirements.lock -e '.[bench]'
 	$(BIN)/python -m benchmarks.solve $(ARGS)
+
+bench-release: $(READY)
+	$(BIN)/python -m benchmarks.release $(ARGS)
 
 bench-load: $(READY)
 	$(BIN)/python -m benchmarks.load $(ARGS)

@@ -10,7 +10,7 @@ from benchmarks.solve import baselines
 from benchmarks.solve.cases import BenchmarkError, Source, find_logs, log_hash, open_source
 from benchmarks.solve.comparison import compare
 from benchmarks.solve.options import parse_options
-from benchmarks.solve.ours import Ours, last_run, run_fleet, run_rerun
+from benchmarks.solve.ours import Ours, last_run, run_fleet
 from benchmarks.solve.records import Record, Records
 from benchmarks.solve.tables import tables
 from isp_worker.reading.text import UnreadableFile
@@ -41,14 +41,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(sources: Sequence[Source], records: Records, options: Namespace) -> None:
     overrides = Overrides(time_limit_s=options.time_limit, stop_when_stalled=options.stalled)
-    ours = Ours(options.label, overrides, options.cores, tuple(options.without))
-    if options.rerun or options.fleet:
+    ours = Ours(options.label, overrides, options.cores, tuple(options.without), options.solver)
+    if options.fleet:
         for source in sources:
-            _say(f"{source.case.name}: derived cases")
-            if options.rerun:
-                run_rerun(ours, source, records, options.dir, options.reference_limit)
-            if options.fleet:
-                run_fleet(ours, source, records, options.dir, options.fleet)
+            _say(f"{source.case.name}: a larger fleet")
+            run_fleet(ours, source, records, options.dir, options.fleet)
         return
     contenders = options.only or ("ours", "plain", "egret")
     for source in sources if "ours" in contenders else ():

@@ -5,6 +5,7 @@ import msgspec
 from benchmarks.solve.records import Outcome
 from isp_contracts.results import RunCompleted, Stage
 from isp_worker.day.run_input import RunInput
+from isp_worker.run_control import SolverName
 
 
 class OursJob(msgspec.Struct, frozen=True):
@@ -12,6 +13,7 @@ class OursJob(msgspec.Struct, frozen=True):
     cores: int
     only_first_schedule: bool
     steps_off: tuple[str, ...] = ()
+    solver: SolverName = "highs"
 
 
 class OursAnswer(msgspec.Struct, frozen=True):

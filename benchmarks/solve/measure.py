@@ -31,7 +31,7 @@ def measure(module: str, job: object, python: Path | str = sys.executable) -> tu
             subprocess.Popen(command, cwd=REPOSITORY, env=environment, stdout=log, stderr=log) as process,
         ):
             try:
-                usage = _watch(process)
+                usage = watch(process)
             finally:
                 process.kill()
         if process.returncode != 0:
@@ -40,7 +40,8 @@ def measure(module: str, job: object, python: Path | str = sys.executable) -> tu
         return answer.read_bytes(), usage
 
 
-def _watch(process: subprocess.Popen[bytes]) -> Usage:
+def watch(process: subprocess.Popen[bytes]) -> Usage:
+    """Waits for a process, and returns what it and its descendants used."""
     root, peak, loads = psutil.Process(process.pid), 0, []
     while True:
         peak = max(peak, _resident_bytes(root))

@@ -3,8 +3,10 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+from typing import get_args
 
 from benchmarks.solve.measure import REPOSITORY
+from isp_worker.run_control import SolverName
 from isp_worker.solve.strategy import STEP_NAMES
 
 
@@ -35,16 +37,13 @@ def parse_options(arguments: Sequence[str] | None) -> argparse.Namespace:
         help=f"switch a step off: {', '.join(STEP_NAMES)}",
     )
     add("--cores", type=_count, default=2, metavar="N", help="default: 2")
+    add("--solver", choices=get_args(SolverName), default="highs", help="of the MIPs (default: highs)")
+    add("--fleet", type=_count, metavar="N", help="in place of the comparison, the same day with N times the fleet")
 
     add = parser.add_argument_group("baselines, which run once and are then kept").add_argument
     add("--baseline-limit", type=_positive, default=600.0, metavar="S", help="default: 600")
     add("--jobs", type=_count, default=1, metavar="N", help="run N at once, each on one thread (default: 1)")
     add("--again", action="store_true", help="run them even if they are kept, as after a disturbed run")
-
-    add = parser.add_argument_group("derived cases, which run ours alone in place of the comparison").add_argument
-    add("--rerun", action="store_true", help="solve, update the load forecast by up to 1%%, and solve again")
-    add("--reference-limit", type=_positive, default=120.0, metavar="S", help="of the re-run's longer solve (120)")
-    add("--fleet", type=_count, metavar="N", help="the same day with N times the fleet")
 
     add = parser.add_argument_group("output").add_argument
     add("--report", action="store_true", help="run nothing; show the kept records of PATH, or all without one")

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from benchmarks.solve.cases import BenchmarkError, Source, first_run
-from benchmarks.solve.derived import larger_fleet, read_events, with_rerun, write_events
+from benchmarks.solve.derived import larger_fleet, read_events, write_events
 from benchmarks.solve.jobs import OursAnswer, OursJob, PartsJob
 from benchmarks.solve.measure import measure
 from benchmarks.solve.records import FORMAT, Case, Record, Records
@@ -18,9 +18,8 @@ from isp_worker.problem.system import build_problem
 from isp_worker.reading.log import read_log
 from isp_worker.replay.engine import Overrides
 from isp_worker.replay.playback import frozen_inputs
+from isp_worker.run_control import SolverName
 from isp_worker.solve.export.model_file import levels_reached
-
-REFERENCE = "longer solve"
 
 
 @dataclass(frozen=True)
@@ -29,12 +28,13 @@ class Ours:
     overrides: Overrides
     cores: int
     steps_off: tuple[str, ...] = ()
+    solver: SolverName = "highs"
 
     def solve(
         self, case: Case, run_input: RunInput, *, only_first_schedule: bool = False
     ) -> tuple[Record, RunCompleted | None]:
         run_input = replace(self.overrides, mip_gap=case.gap).applied_to(run_input)
-        raw, usage = measure("ours", OursJob(run_input, self.cores, only_first_schedule, self.steps_off))
+        raw, usage = measure("ours", OursJob(run_input, self.cores, only_first_schedule, self.steps_off, self.solver))
         answer, market = msgspec.json.decode(raw, type=OursAnswer), run_input.market
         levels = {} if answer.result is None else levels_reached(build_problem(run_input), answer.result)
         record = Record(
@@ -69,32 +69,6 @@ def last_run(source: Source, folder: Path) -> Source:
         kept.write_bytes(msgspec.json.encode(results))
     case = msgspec.structs.replace(source.case, name=f"{source.case.name}, last run", known_cost=None, last_run=True)
     return replace(source, case=case, run_input=inputs[-1])
-
-
-def run_rerun(ours: Ours, source: Source, records: Records, folder: Path, reference_limit: float) -> None:
-    log = write_events(with_rerun(source.log), folder / "derived" / f"{source.case.name}-rerun.jsonl")
-    case = msgspec.structs.replace(source.case, kind="rerun", known_cost=None)
-    results: list[RunCompleted] = []
-    for number in range(len(list(frozen_inputs(read_log(log))))):
-        run_input = list(frozen_inputs(read_log(log), results=results))[number]
-        record, result = ours.solve(case if number else source.case, run_input)
-        if result is None:
-            raise BenchmarkError(f"{log}: {run_input.run_id} failed with {record.outcome.ended}")
-        if number == 0:
-            records.keep(record)
-        results.append(result)
-    changed = changed_thermal_units(run_input, *results[-2:])
-    records.keep(msgspec.structs.replace(record, figures={"units_changed": changed}))
-    references = (kept for kept in records.of(case, "ours") if kept.label == REFERENCE)
-    if not any(kept.settings["limit"] >= reference_limit for kept in references):
-        longer = Ours(REFERENCE, Overrides(time_limit_s=reference_limit, stop_when_stalled=False), ours.cores)
-        records.keep(longer.solve(case, run_input)[0])
-
-
-def changed_thermal_units(run_input: RunInput, before: RunCompleted, after: RunCompleted) -> int:
-    thermal = (name for name, entity in run_input.entities.items() if entity.registration.category == "thermal")
-    pairs = ((before.entities[name], after.entities[name]) for name in thermal)
-    return sum((old.status, old.mode) != (new.status, new.mode) for old, new in pairs)
 
 
 def run_fleet(ours: Ours, source: Source, records: Records, folder: Path, times: int) -> None:

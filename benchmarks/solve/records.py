@@ -9,7 +9,7 @@ import msgspec
 from isp_contracts.results import Stage
 
 Contender = Literal["ours", "plain", "egret"]
-FORMAT = 1
+FORMAT = 2
 
 
 class Point(msgspec.Struct, frozen=True, array_like=True):
@@ -22,7 +22,7 @@ class Case(msgspec.Struct, frozen=True, kw_only=True):
     name: str
     # A hash of the log that was given, also where the case is derived from it.
     source: str
-    kind: Literal["day", "rerun", "fleet"] = "day"
+    kind: Literal["day", "fleet"] = "day"
     fleet: int = 1
     # The relative gap that counts as proven.
     gap: float

@@ -17,17 +17,12 @@ _LEGEND = (
 
 
 def tables(comparisons: Sequence[Comparison]) -> str:
-    days, reruns, fleets = ([c for c in comparisons if c.case.kind == kind] for kind in ("day", "rerun", "fleet"))
+    days, fleets = ([c for c in comparisons if c.case.kind == kind] for kind in ("day", "fleet"))
     parts = [
         _table("Time", "Case|Solver|First s|Good s|Gap to prove|Proven s|Wall s|CPU s|Peak MB|Load", _times(days)),
         _table("Result", "Case|Solver|Ended by|Stage|Cost EUR|Bound EUR|Gap|Above best EUR", _results(days)),
         _table("Times sooner than Plain", "Case|Solver|First|Good|Proven", _against_plain(days)),
         _table("Proven gap against Egret", "Case|Solver|Ours s|Egret s|Times sooner", _against_egret(days)),
-        _table(
-            "Re-run after a forecast update",
-            "Case|Solver|First s|Good s|Wall s|Cost EUR|Above best EUR|Thermal units changed|Load",
-            _reruns(reruns),
-        ),
         _table(
             "A larger fleet, to its first audited schedule",
             "Case|Solver|Entities|Build s|Audit s|Peak MB|Valid schedule s|Load",
@@ -103,20 +98,6 @@ def _against_egret(days: Sequence[Comparison]) -> Iterator[Row]:
                 yield [day.case.name, ours.label, _number(own), _number(day.proven(egret)), _ratio(ratio)]
     for label, ratios in by_label.items():
         yield [f"geometric mean of {len(ratios)}", label, "", "", _ratio(mean_speedup(ratios))]
-
-
-def _reruns(reruns: Sequence[Comparison]) -> Iterator[Row]:
-    for rerun in reruns:
-        for record in rerun.shown:
-            yield [
-                rerun.case.name,
-                record.label,
-                *map(_number, (seconds_to_first(record.outcome), rerun.good(record), record.outcome.seconds)),
-                _number(record.outcome.final.cost, ",.0f"),
-                _above_best(rerun, record),
-                f"{record.figures['units_changed']:.0f}" if record.figures else "",
-                _number(record.usage.load),
-            ]
 
 
 def _fleets(fleets: Sequence[Comparison]) -> Iterator[Row]:

@@ -16,7 +16,7 @@ from isp_worker.run_control import Progress, RunControl
 
 def run(job: OursJob) -> OursAnswer:
     progress: list[Progress] = []
-    control = RunControl(cores=job.cores, on_progress=progress.append, steps_off=job.steps_off)
+    control = RunControl(cores=job.cores, on_progress=progress.append, steps_off=job.steps_off, solver=job.solver)
     if job.only_first_schedule:
         control.stop.set()
     try:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_worker.cli.options import ConcurrencyOption, usage_error
+from isp_worker.cli.options import ConcurrencyOption, SolverOption, usage_error
 from isp_worker.cli.server_session import server_session
 from isp_worker.cli.terminal import progress_line, say, show, warn
 
@@ -26,6 +26,7 @@ def up(
         Path | None, typer.Option(metavar="DIR", help="Where the days are kept. Default: ~/.local/state/isp-worker.")
     ] = None,
     concurrency: ConcurrencyOption = None,
+    solver: SolverOption = "highs",
     console: Annotated[bool, typer.Option("--console", help="Also serve the live page, on loopback.")] = False,
     console_port: Annotated[
         int | None,
@@ -41,7 +42,7 @@ def up(
     from isp_worker.service.settings import read_settings
     from isp_worker.service.worker import run_standalone
 
-    settings = read_settings(concurrency=concurrency)
+    settings = read_settings(concurrency=concurrency, solver=solver)
     if not console and console_port is None:
         run_standalone(data, settings)
         return
@@ -51,7 +52,7 @@ def up(
     run_standalone(data, settings, partial(_announced_console, page))
 
 
-def worker(concurrency: ConcurrencyOption = None) -> None:
+def worker(concurrency: ConcurrencyOption = None, solver: SolverOption = "highs") -> None:
     """Handle events and solve runs, until SIGTERM or Ctrl-C. Any number of workers may share a server.
 
     Example: ISP_REDIS_URL=redis://localhost:6379 isp worker --concurrency 1
@@ -60,7 +61,7 @@ def worker(concurrency: ConcurrencyOption = None) -> None:
     from isp_worker.service.worker import Worker
     from isp_worker.store.connection import server_url
 
-    Worker(server_url(), read_settings(concurrency=concurrency)).run()
+    Worker(server_url(), read_settings(concurrency=concurrency, solver=solver)).run()
 
 
 def health(

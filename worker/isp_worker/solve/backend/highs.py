@@ -21,7 +21,8 @@ _LEAN: Options = {"mip_find_analytic_centre": False, "mip_heuristic_run_feasibil
 _NO_SUB_MIPS: Options = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 _BY_EFFORT: dict[str, Options] = {
     "all": _LEAN,
-    "bound": {**_LEAN, **_NO_SUB_MIPS},
+    # Simplex can take many minutes over the root LP of a whole day, which the interior point method solves in one.
+    "bound": {**_LEAN, **_NO_SUB_MIPS, "mip_lp_solver": "ipx"},
     "branching": {**_LEAN, **_NO_SUB_MIPS, "mip_detect_symmetry": False, "mip_allow_restart": False},
 }
 # No objective here is unbounded below.
