@@ -29,8 +29,8 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": "a gzip archive; unpack it first",
     b"<!doctype html": _WEB_PAGE,
     b"<html": _WEB_PAGE,
-    b"<?xml": "an XML document",
 }
+_XML = {b"<?xml": "an XML document; `isp import cim` reads those of ENTSO-E"}
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _GREEK_CODE_PAGES = ("cp1253", "iso8859-7", "cp737")
 NOT_ASCII = re.compile(r"[^\x00-\x7f]")
@@ -51,7 +51,9 @@ def display_name(path: Path | str) -> str:
     return "standard input" if str(path) == STANDARD_INPUT else str(path)
 
 
-def read_bytes(path: Path | str, *, limit: int = MAX_IMPORT_BYTES, may_be_empty: bool = False) -> bytes:
+def read_bytes(
+    path: Path | str, *, limit: int = MAX_IMPORT_BYTES, may_be_empty: bool = False, xml: bool = False
+) -> bytes:
     """Reads a whole file, or standard input for `-`. Refuses one that is too large or in another format."""
     name = display_name(path)
     try:
@@ -67,7 +69,8 @@ def read_bytes(path: Path | str, *, limit: int = MAX_IMPORT_BYTES, may_be_empty:
     if not may_be_empty and not raw.strip():
         raise UnreadableFile(f"{name}: the file is empty")
     head = raw[:1024].removeprefix(codecs.BOM_UTF8).lstrip().lower()
-    for signature, what in _OTHER_FORMATS.items():
+    refused = _OTHER_FORMATS if xml else _OTHER_FORMATS | _XML
+    for signature, what in refused.items():
         if head.startswith(signature):
             raise UnreadableFile(f"{name}: this is {what}")
     return raw

@@ -43,12 +43,12 @@ FleetOption = Annotated[
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(no_args_is_help=True)
-    for command in (table, templates, columns, admie, pglib):
+    for command in (table, templates, columns, admie, cim, pglib):
         group.command()(command)
     app.add_typer(
         group,
         name="import",
-        help="Print tables, ADMIE workbooks or pglib-uc cases as events, ready for replay or publish.\n\n"
+        help="Print tables, ADMIE workbooks, ENTSO-E documents or pglib-uc cases as events, to replay or publish.\n\n"
         "Example: isp import templates day && isp import table day > day.jsonl",
     )
 
@@ -165,6 +165,36 @@ def admie(
     minutes = int(period_minutes) if period_minutes else None
     choices = Choices(minutes, zone, renames, skip or (), not no_market, run, fleet)
     _print(lambda: make_events(import_admie(files, choices), source=source, revision=revision))
+
+
+def cim(
+    files: Files,
+    zone: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[AREA=]NAME", help="The forecasts' zone, or that of one area's EIC. Repeat it for several."
+        ),
+    ] = None,
+    run: RunOption = False,
+    period_minutes: PeriodMinutesOption = None,
+    no_market: NoMarketOption = False,
+    source: SourceOption = "import/cim",
+) -> None:
+    """Print ENTSO-E CIM bid documents, and the Transparency Platform's load and RES forecasts, as events.
+
+    Example: isp import cim load.xml wind-and-solar.xml > forecasts.jsonl
+    """
+    from isp_worker.importers.cim import import_cim
+    from isp_worker.importers.events import make_events
+
+    zones = {}
+    for pair in zone or ():
+        area, _, name = pair.rpartition("=")
+        if not name or area in zones:
+            usage_error(f"--zone expects one NAME, or one AREA=NAME for each area, got {pair!r}")
+        zones[area] = name
+    minutes = int(period_minutes) if period_minutes else None
+    _print(lambda: make_events(import_cim(files, zones, minutes, not no_market, run), source=source))
 
 
 def pglib(
