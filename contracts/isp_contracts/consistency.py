@@ -1,9 +1,7 @@
 """Checks the rules that an event must keep within itself, beyond its fields' types."""
 
-import functools
 import itertools
 import re
-import zoneinfo
 from collections.abc import Hashable, Sequence
 
 from isp_contracts import day_events as day
@@ -12,6 +10,7 @@ from isp_contracts.common import AD_HOC, PRODUCTS, SYSTEM, Data, Step
 from isp_contracts.providers import NAME_RULE, is_provider_name
 from isp_contracts.refusal import Refusal, one_of, shown
 from isp_contracts.standing import EntityRegistered, MarketConfigured, Mode, ProfileStep
+from isp_contracts.time_zones import time_zone_names
 
 _CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 
@@ -254,19 +253,13 @@ def _check_profile(profile: Sequence[ProfileStep], field: str) -> None:
         raise _invalid(field, f"expected at most {limits.MAX_MOVE_MINUTES:,} minutes in all, got {shown(minutes)}")
 
 
-@functools.cache
-def _time_zones() -> frozenset[str]:
-    # `localtime` would differ from one worker to the next.
-    return frozenset(zoneinfo.available_timezones() - {"localtime"})
-
-
 def _check_market(market: MarketConfigured) -> None:
     _check_distinct(market.zones, "zones[{}]", "zone")
     for index, zone in enumerate(market.zones):
         _check_text(zone, f"zones[{index}]")
         if zone == SYSTEM:
             raise _invalid(f"zones[{index}]", f'expected a name other than "{SYSTEM}", which is reserved')
-    if market.timezone != MarketConfigured().timezone and market.timezone not in _time_zones():
+    if market.timezone not in time_zone_names():
         raise _invalid("timezone", f'expected an IANA time zone such as "Europe/Athens", got {shown(market.timezone)}')
     # A pattern's `$` lets a final line break through.
     _check_text(market.day_starts_at, "day_starts_at")

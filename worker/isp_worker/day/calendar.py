@@ -6,6 +6,7 @@ from typing import Self
 from zoneinfo import ZoneInfo
 
 from isp_contracts.standing import MarketConfigured
+from isp_contracts.time_zones import time_zone
 
 ONE_DAY = dt.timedelta(days=1)
 QUARTER_HOURS_FROM = dt.date(2025, 10, 1)
@@ -19,7 +20,7 @@ def local_moment(day: dt.date, day_offset: int, local_time: str, zone: ZoneInfo)
 
 def dispatch_day_at(market: MarketConfigured, moment: dt.datetime) -> dt.date:
     """Returns the Dispatch Day that is under way at a moment."""
-    zone = ZoneInfo(market.timezone)
+    zone = time_zone(market.timezone)
     date = moment.astimezone(zone).date()
     return date if moment >= local_moment(date, 0, market.day_starts_at, zone) else date - ONE_DAY
 
@@ -34,7 +35,7 @@ class Calendar:
 
     @classmethod
     def of(cls, market: MarketConfigured, day: dt.date) -> Self:
-        zone = ZoneInfo(market.timezone)
+        zone = time_zone(market.timezone)
         minutes = market.period_minutes or (30 if day < QUARTER_HOURS_FROM else 15)
         start, end = (local_moment(day, offset, market.day_starts_at, zone) for offset in (0, 1))
         count = (end - start) // dt.timedelta(minutes=minutes)

@@ -2,9 +2,9 @@
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
-from zoneinfo import ZoneInfo
 
 from isp_contracts.plans import PlanUpdated
+from isp_contracts.time_zones import time_zone
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.run_input import RunInput
 
@@ -14,7 +14,7 @@ _MOST_STRETCHES = 4
 def calendar_of(source: RunInput | PlanUpdated) -> Calendar:
     return Calendar(
         day=source.day,
-        zone=ZoneInfo(source.market.timezone if isinstance(source, RunInput) else source.timezone),
+        zone=time_zone(source.market.timezone if isinstance(source, RunInput) else source.timezone),
         starts_at=source.day_starts_at,
         period_minutes=source.period_minutes,
         period_count=source.period_count,

@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Iterator
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import redis
 
@@ -12,6 +11,7 @@ from isp_contracts.providers import ProviderStreams
 from isp_contracts.results import RunCompleted, RunEnd
 from isp_contracts.standing import MarketConfigured
 from isp_contracts.streams import newest_first
+from isp_contracts.time_zones import time_zone
 from isp_worker.day.calendar import Calendar, dispatch_day_at
 from isp_worker.store.errors import ServiceError
 
@@ -44,7 +44,7 @@ def calendar_of(result: RunCompleted) -> Calendar:
     earlier_periods = result.first_period - 1
     return Calendar(
         day=result.day,
-        zone=ZoneInfo(result.timezone or "UTC"),
+        zone=time_zone(result.timezone or "UTC"),
         starts_at=result.starts_at - dt.timedelta(minutes=earlier_periods * result.period_minutes),
         period_minutes=result.period_minutes,
         period_count=earlier_periods + max(map(len, result.imbalance_mw.values()), default=0),

@@ -6,9 +6,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
-from zoneinfo import ZoneInfo
 
 from isp_contracts.refusal import shown
+from isp_contracts.time_zones import time_zone
 from isp_worker.importers.spelling.text import as_text, folded, folded_set
 
 DateOrder = Literal["day-first", "month-first"]
@@ -28,8 +28,8 @@ _MONTHS = [
 ]
 MINUTES_PER_DAY = 1440
 # As in the market's documents, CET and EET mean those clocks all year, summer time included.
-CET = ZoneInfo("Europe/Brussels")
-_GREEK_TIME = ZoneInfo("Europe/Athens")
+CET = time_zone("Europe/Brussels")
+_GREEK_TIME = time_zone("Europe/Athens")
 _ZONES: dict[str, dt.tzinfo] = {
     **dict.fromkeys(folded_set("CET, CEST, CET/CEST, ΩΚΕ, ώρα Κεντρικής Ευρώπης"), CET),
     **dict.fromkeys(folded_set("EET, EEST, EET/EEST, Greek time, Athens, ώρα Ελλάδας, ώρα Ελλάδος"), _GREEK_TIME),
@@ -127,7 +127,7 @@ def as_zone(text: str) -> dt.tzinfo | None:
     if folded(text) in _ZONES or not re.fullmatch(r"[A-Za-z]+(/[\w+-]+)+", text):
         return _ZONES.get(folded(text))
     try:
-        return ZoneInfo(text)
+        return time_zone(text)
     except (KeyError, ValueError, OSError):
         return None
 

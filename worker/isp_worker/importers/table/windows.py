@@ -3,10 +3,10 @@
 import datetime as dt
 import functools
 from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo
 
 from isp_contracts.limits import FIRST_DAY, LAST_DAY
 from isp_contracts.standing import MarketConfigured
+from isp_contracts.time_zones import time_zone
 from isp_worker.day.calendar import Calendar, dispatch_day_at
 from isp_worker.importers.drafts import Fault
 from isp_worker.importers.spelling.times import MINUTES_PER_DAY, Time
@@ -52,7 +52,7 @@ class Days:
     def _moments(self, time: Time, day: dt.date | None, is_end: bool) -> list[dt.datetime]:
         """Returns in UTC each moment that a time can mean: two in a repeated hour. One with no date needs `day`."""
         if time.date:
-            zone = time.zone or ZoneInfo(self._market(time.date).timezone)
+            zone = time.zone or time_zone(self._market(time.date).timezone)
             self._market(time.date)
             found = _by_clock(time.date, time.minutes, zone, is_end)
             if not found:
