@@ -63,6 +63,8 @@ channels:
         $ref: '#/components/messages/isp.run.discarded'
       isp.event.withdrawn:
         $ref: '#/components/messages/isp.event.withdrawn'
+      isp.offers.reopened:
+        $ref: '#/components/messages/isp.offers.reopened'
       isp.loss.acknowledged:
         $ref: '#/components/messages/isp.loss.acknowledged'
   receipts:
@@ -123,6 +125,8 @@ channels:
         $ref: '#/components/messages/isp.event.rejected'
       isp.event.repeated:
         $ref: '#/components/messages/isp.event.repeated'
+      isp.notice.issued:
+        $ref: '#/components/messages/isp.notice.issued'
   providerResults:
     address: isp:results:{provider}
     description: Its part of each run's result, exactly once.
@@ -1783,6 +1787,77 @@ components:
             day: '2024-01-15'
             event_id: status-battery
             reason: the meter was stuck
+    isp.offers.reopened:
+      name: isp.offers.reopened
+      summary: Admits offers after the closure.
+      payload:
+        title: isp.offers.reopened
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.offers.reopened
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when it arrived. Streams ignore it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, whose inbox it came from. Streams ignore it.
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/OffersReopened'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: reopen-1
+          source: ops
+          type: isp.offers.reopened
+          time: '2024-01-15T21:56:00Z'
+          operator: control room
+          data:
+            day: '2024-01-15'
+            until: '2024-01-15T22:15:00Z'
+            reason: the server was restored
     isp.loss.acknowledged:
       name: isp.loss.acknowledged
       summary: Ends the alarm for lost events, and the warning `events_lost`.
@@ -2034,6 +2109,69 @@ components:
             event_id: offer-1
             event_source: acme-desk
             position: 1705243500000-0
+    isp.notice.issued:
+      name: isp.notice.issued
+      summary: Tells a provider that the operator has taken one of its events out, or brought it back.
+      payload:
+        title: isp.notice.issued
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.notice.issued
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when it arrived. Streams ignore it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, whose inbox it came from. Streams ignore it.
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/Notice'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        - data
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: notice/1705355460000-0#99f3f12cce67acc6
+          source: isp-worker/acme
+          type: isp.notice.issued
+          time: '2024-01-15T21:51:00Z'
+          data:
+            code: withdrawn
+            day: '2024-01-15'
+            event_id: offer-1
+            event_source: acme-desk
+            position: 1705355460000-0
+            message: This event no longer counts, as the operator withdrew it.
     isp.run.completed:
       name: isp.run.completed
       summary: isp.run.completed
@@ -5011,6 +5149,37 @@ components:
       - day
       - event_id
       additionalProperties: false
+    OffersReopened:
+      title: OffersReopened
+      description: Admits offers after the closure.
+      type: object
+      properties:
+        day:
+          title: day
+          description: The Dispatch Day.
+          type: string
+          format: date
+        until:
+          type: string
+          format: date-time
+        entity:
+          description: 'Default: all.'
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          default: null
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 2000
+          - type: 'null'
+          default: null
+      required:
+      - day
+      - until
+      additionalProperties: false
     LossAcknowledged:
       title: LossAcknowledged
       description: Ends the alarm for lost events, and the warning `events_lost`.
@@ -5134,6 +5303,33 @@ components:
       - event_id
       - event_source
       - position
+    Notice:
+      title: Notice
+      description: Tells a provider that the operator has taken one of its events out, or brought it back.
+      type: object
+      properties:
+        code:
+          description: '`withdrawn` or `restored`.'
+          type: string
+        day:
+          type: string
+          format: date
+        event_id:
+          type: string
+        event_source:
+          type: string
+        position:
+          description: Of its cause, in the operator's stream.
+          type: string
+        message:
+          type: string
+      required:
+      - code
+      - day
+      - event_id
+      - event_source
+      - position
+      - message
     RunCompleted:
       title: RunCompleted
       type: object

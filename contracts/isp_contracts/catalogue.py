@@ -4,7 +4,7 @@ from isp_contracts import day_events as day
 from isp_contracts.common import Data
 from isp_contracts.losses import LossAcknowledged
 from isp_contracts.plans import PlanUpdated
-from isp_contracts.receipts import EventAccepted, EventRejected, EventRepeated, Receipt
+from isp_contracts.receipts import EventAccepted, EventRejected, EventRepeated, Notice, Receipt
 from isp_contracts.results import RunCancelled, RunCompleted, RunEnd, RunFailed
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 
@@ -41,6 +41,7 @@ INPUT_TYPES: dict[str, type[Data]] = {
     "isp.run.approved": day.RunApproved,
     "isp.run.discarded": day.RunDiscarded,
     "isp.event.withdrawn": day.EventWithdrawn,
+    "isp.offers.reopened": day.OffersReopened,
     "isp.loss.acknowledged": LossAcknowledged,
 }
 PROVIDER_INPUT_TYPES: dict[str, type[Data]] = {
@@ -59,12 +60,13 @@ RESULT_TYPES: dict[str, type[RunEnd]] = {
     "isp.run.failed": RunFailed,
     RUN_CANCELLED: RunCancelled,
 }
-PROVIDER_RECEIPT_TYPES: dict[str, type[Receipt | EventRepeated]] = {
+PROVIDER_RECEIPT_TYPES: dict[str, type[Receipt | EventRepeated | Notice]] = {
     **RECEIPT_TYPES,
     "isp.event.repeated": EventRepeated,
+    "isp.notice.issued": Notice,
 }
 PLAN_TYPES: dict[str, type[PlanUpdated]] = {"isp.plan.updated": PlanUpdated}
-AnyOutput = Receipt | EventRepeated | RunEnd | PlanUpdated
+AnyOutput = Receipt | EventRepeated | Notice | RunEnd | PlanUpdated
 OUTPUT_TYPES: dict[str, type[AnyOutput]] = {**PROVIDER_RECEIPT_TYPES, **RESULT_TYPES, **PLAN_TYPES}
 
 # Only in a log file: what a worker saw for itself, and a replay cannot learn from the events.

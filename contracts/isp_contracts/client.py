@@ -21,7 +21,7 @@ from isp_contracts.catalogue import (
 from isp_contracts.errors import IspError
 from isp_contracts.plans import PlanUpdated
 from isp_contracts.providers import ProviderStreams, provider_of_user
-from isp_contracts.receipts import Receipt
+from isp_contracts.receipts import Notice, Receipt
 from isp_contracts.results import RequestReference, RunCancelled, RunEnd, RunResult
 from isp_contracts.sentinel import FORM, PrimaryPool, is_sentinel_url, parse_sentinel_url
 from isp_contracts.streams import (
@@ -144,6 +144,11 @@ class Client:
         """Yields each version of any day's plan, as `results` yields the results."""
         outputs = self._follow(self._plans, after, timeout)
         return ((entry, plan) for entry, plan in outputs if isinstance(plan, PlanUpdated))
+
+    def notices(self, after: str = "0-0", timeout: float | None = None) -> Iterator[tuple[str, Notice]]:
+        """Yields a provider's notices, as `results` yields the results."""
+        outputs = self._follow(self._receipts, after, timeout)
+        return ((entry, notice) for entry, notice in outputs if isinstance(notice, Notice))
 
     def plan(self, day: dt.date | str) -> PlanUpdated | None:
         """Returns the latest version of a day's plan, or None if the stream has none."""

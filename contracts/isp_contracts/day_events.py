@@ -273,6 +273,14 @@ class EventWithdrawn(DayEvent, frozen=True, kw_only=True):
     reason: Reason | None = None
 
 
+class OffersReopened(DayEvent, frozen=True, kw_only=True):
+    """Admits offers after the closure."""
+
+    until: Timestamp
+    entity: Annotated[Name | None, means("Default: all.")] = None
+    reason: Reason | None = None
+
+
 class RunApproved(DayEvent, frozen=True, kw_only=True):
     """Puts a draft in force; if unfinished, once it completes."""
 

@@ -13,7 +13,7 @@ from isp_contracts.decoding import content_hash
 from isp_contracts.envelope import Envelope
 from isp_contracts.fields import fields_of
 from isp_contracts.plans import PlanUpdated
-from isp_contracts.receipts import EventRepeated, Receipt
+from isp_contracts.receipts import EventRepeated, Notice, Receipt
 from isp_contracts.refusal import one_of
 
 WORKER_SOURCE = "isp-worker"
@@ -53,6 +53,8 @@ def encode_output(
     if isinstance(output, PlanUpdated):
         # After a restore a version's number is used again, so its id always has a hash.
         event_id = f"{output.day}/plan/{output.version}#{hashlib.sha256(msgspec.json.encode(output)).hexdigest()[:16]}"
+    elif isinstance(output, Notice):
+        event_id = f"notice/{output.position}#{content_hash('', output)[:16]}"
     else:
         event_id = f"receipt/{output.position}" if isinstance(output, Receipt | EventRepeated) else output.run_id
     if distinct:

@@ -18,6 +18,10 @@ MAX_BACKLOG_BYTES = 32 * 1024 * 1024
 # Past these, the one event is refused.
 MAX_ENERGY_LIMITS_PER_DAY = 100
 MAX_NEW_DAYS_PER_DAY = 100
+MAX_DAYS_AHEAD = 62
+# Of the accepted events that will be kept for long: outages, and those for a day that is further ahead than this.
+NEAR_DAYS = 2
+MAX_BYTES_AHEAD = 16 * 1024 * 1024
 
 
 class ProviderStreams(NamedTuple):

@@ -1,5 +1,6 @@
 """Defines the worker's answer to each event."""
 
+import datetime as dt
 from typing import Annotated, Literal
 
 import msgspec
@@ -58,6 +59,17 @@ class EventRepeated(msgspec.Struct, frozen=True, kw_only=True):
     event_id: str
     event_source: str
     position: Position
+
+
+class Notice(msgspec.Struct, frozen=True, kw_only=True):
+    """Tells a provider that the operator has taken one of its events out, or brought it back."""
+
+    code: Annotated[str, means("`withdrawn` or `restored`.")]
+    day: dt.date
+    event_id: str
+    event_source: str
+    position: Annotated[str, means("Of its cause, in the operator's stream.")]
+    message: str
 
 
 Receipt = EventAccepted | EventRejected

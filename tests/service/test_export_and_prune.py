@@ -132,3 +132,18 @@ def test_the_commands_work_on_a_full_server(server, client, tmp_path):
     for day, said in ((DAYS[0], "pruned"), ("2024-01-19", "did you mean 2024-01-17"), ("soon", "expected a day")):
         refused = isp("export", day, url=server.url)
         assert (refused.returncode, said in refused.stderr, refused.stderr.count("\n")) == (2, True, 1)
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_an_export_has_only_the_registrations_that_held_for_its_day(store, is_dated):
+    days = [e.DATE + dt.timedelta(days=ahead) for ahead in range(20)]
+    append(store, [e.configure(gates=[]), e.register("B"), e.register("C"), e.deregister("C", str(days[3]))])
+    for size, day in enumerate(days, 100):
+        since = {"effective_from": str(day)} if is_dated else {}
+        append(store, [e.register(modes=[e.mode(0, size)], **since), e.forecast(day=str(day)), e.request(day=str(day))])
+    ingest(store)
+    solve_open_runs(store)
+    view = ServerView(store)
+    for day in (days[0], days[10], days[-1]):
+        assert replayed(export_day(view, day)) == live(view, day)
+    assert sum(b"entity.registered" in line for line in export_day(view, days[-1])) == 3

@@ -55,7 +55,6 @@ def test_an_upgrade_publishes_the_plans_once_as_a_replay_gives_them_even_if_it_i
     load(client, "2-corrected")
     desk = Desk(client)
     before = desk.plan()
-    # As if the worker had died between each step's last day and its noting the step.
     for _ in range(2):
         client.hdel(keys.META, "upgrades_done")
         ingest(client)
@@ -89,3 +88,15 @@ def test_a_worker_warns_of_eviction_and_refuses_a_newer_format_at_any_time(serve
     assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)
     assert "Upgrade isp-worker" in refused.stderr and refused.stderr in (tmp_path / "log").read_text()
     assert not client.exists(keys.RECEIPTS)
+
+
+def test_an_upgrade_leaves_a_nearly_full_server_room_for_events(client):
+    load(client, "2-corrected")
+    desk = Desk(client)
+    before = desk.plan()
+    client.set("ballast", bytes(20 << 20))
+    client.config_set("maxmemory", round(desk.view.memory().used_bytes / 0.9))
+    desk.send(e.register("B"))
+    assert (desk.published(), desk.plan().entities) == ([], before.entities)
+    desk.send(e.request(from_period=24))
+    assert [plan.version for plan in desk.published()] == [1, 2, 3, 4, 5]

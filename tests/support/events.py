@@ -124,6 +124,10 @@ def withdraw(event_id, **fields):
     return day_event("isp.event.withdrawn", event_id=event_id, **fields)
 
 
+def reopen(until, **fields):
+    return day_event("isp.offers.reopened", until=until, **fields)
+
+
 def discard(run_id, **fields):
     return day_event("isp.run.discarded", run_id=run_id, **fields)
 

@@ -48,6 +48,7 @@ def test_a_provider_sends_seven_types_for_its_own_entities_and_nothing_else(mark
         e.event("isp.entity.deregistered", entity="A", effective_from=e.DAY),
         e.day_event("isp.run.discarded", run_id=f"{e.DAY}/ISP1"),
         e.approve(f"{e.DAY}/ISP1"),
+        e.reopen(f"{e.DAY}T12:00:00Z"),
     ]
     assert {event["type"] for event in [*own, *other_types]} == set(catalogue.INPUT_TYPES)
     of_logs = (*catalogue.OUTPUT_TYPES, catalogue.CLOCK_ADVANCED, catalogue.GATE_MISSED, catalogue.LOSS_NOTICED)

@@ -3,7 +3,12 @@ import random
 import pytest
 from msgspec.structs import replace
 
+from isp_contracts.day_events import DayEvent, EnergyOfferSubmitted
 from isp_contracts.receipts import EventRejected
+from isp_worker.day.declarations import HANDLERS
+from isp_worker.day.history import AcceptedEvent
+from isp_worker.day.journal import find_event
+from isp_worker.day.naming import UnknownName
 from tests.support import events as e
 
 BASE = [e.configure(gates=[]), e.register(), e.register("B"), e.battery(), e.forecast()]
@@ -103,3 +108,59 @@ def test_the_schedule_of_a_deregistered_entity_is_said_to_be_left_out():
     with_it = seen(e.schedule("B"), e.deregister("B"))
     assert [(warning.code, warning.entity) for warning in with_it.left_out] == [("data_left_out", "B")]
     assert replace(with_it, left_out=()) == seen(e.deregister("B"))
+
+
+def test_a_withdrawal_that_had_no_effect_does_not_keep_its_event_out():
+    trip = e.availability(id="trip")
+    both = trip, e.withdraw("trip", id="first"), e.withdraw("trip", id="second")
+    assert seen(*both, e.withdraw("first")) == seen(trip)
+    assert last_receipt(*both, e.withdraw("second")).warnings[0].code == "input_without_effect"
+
+
+def test_a_withdrawal_says_so_if_another_still_keeps_the_event_out():
+    undone = e.availability(id="trip"), e.withdraw("trip", id="first"), e.withdraw("first", id="undo")
+    log = *undone, e.withdraw("trip", id="second"), e.withdraw("undo"), e.withdraw("second")
+    assert (seen(*log), last_receipt(*log).warnings[0].code) == (seen(), "input_without_effect")
+
+
+@pytest.mark.parametrize("mistake", [e.availability(id="trip"), e.outage(id="trip")])
+def test_an_event_that_is_sent_again_is_said_to_stay_withdrawn(mistake):
+    withdrawal = e.withdraw("trip", id="undo")
+    assert "stays withdrawn" in last_receipt(mistake, withdrawal, mistake).message
+    assert last_receipt(mistake, withdrawal, e.withdraw("undo", id="last"), mistake).event_id == "last"
+
+
+def test_a_withdrawal_folds_only_the_events_that_it_can_affect(monkeypatch):
+    offers = [e.energy_offer(up=((100, price),)) for price in range(200)]
+    folded, handler = [], HANDLERS[EnergyOfferSubmitted]
+    monkeypatch.setitem(HANDLERS, EnergyOfferSubmitted, lambda *given: folded.append(handler(*given)))
+    assert seen(*offers, *(e.withdraw(offer["id"]) for offer in offers)) == seen()
+    assert len(folded) <= 4 * len(offers)
+
+
+def test_a_providers_id_that_is_the_start_of_the_operators_is_not_taken_for_it():
+    operators, providers = (
+        AcceptedEvent("s", name, DayEvent(day=e.DATE), 0, by) for name, by in (("outage-1", None), ("outage", "acme"))
+    )
+    with pytest.raises(UnknownName, match="may mean"):
+        find_event([operators, providers], "outage", None, None)
+    assert find_event([operators, providers], "outage", None, "acme") == providers
+    assert find_event([operators, providers], "outage-", None, None) == operators
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_each_day_has_its_own_version_among_many_registrations(seed):
+    chance, days = random.Random(seed), [f"2024-01-{day}" for day in range(10, 22)]
+    log, in_force = [e.configure(gates=[])], {}
+    for size in range(1, 30):
+        day = chance.choice(days)
+        if log[1:] and chance.random() < 0.1:
+            log.append(e.deregister(effective_from=day))
+            in_force = {since: mw for since, mw in in_force.items() if since < day} | {day: None}
+        else:
+            log.append(e.register(modes=[e.mode(0, size)], effective_from=day))
+            in_force[day] = size
+    for run in e.run_inputs([*log, *(e.request(day=day) for day in days)]):
+        since = max((since for since in in_force if since <= str(run.day)), default=None)
+        found = run.entities["A"].registration.modes[0].max_mw if run.entities else None
+        assert found == in_force.get(since)

@@ -46,6 +46,7 @@ _PANELS: dict[str, Sequence[Callable[..., object]]] = {
         runs.approve,
         runs.discard,
         events.publish,
+        events.reopen,
         events.acknowledge,
     ],
     "Study a day": [

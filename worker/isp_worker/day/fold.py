@@ -1,11 +1,22 @@
 """Applies events in order, each whole or not at all. A replay and a live worker differ only in their `State`."""
 
 import datetime as dt
+from collections.abc import Iterable
 from typing import cast
 
 import msgspec
 
-from isp_contracts.day_events import DayEvent, EventWithdrawn, RunApproved, RunDiscarded, RunRequested, StopRequested
+from isp_contracts import limits
+from isp_contracts.common import Data
+from isp_contracts.day_events import (
+    DayEvent,
+    EventWithdrawn,
+    OffersReopened,
+    RunApproved,
+    RunDiscarded,
+    RunRequested,
+    StopRequested,
+)
 from isp_contracts.decoding import DecodedEvent, decode_event
 from isp_contracts.losses import LossAcknowledged, LossNoticed
 from isp_contracts.receipts import EventAccepted, EventWarning, Receipt
@@ -14,14 +25,18 @@ from isp_contracts.results import RequestReference, RunWarning
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day import gates, losses, no_effect, outages, permissions, records
 from isp_worker.day.calendar import Calendar
+from isp_worker.day.clock_times import listed
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.freeze import freeze
 from isp_worker.day.gates import MissedGate
-from isp_worker.day.journal import AcceptedEvent, Journal, StoredEvents, fold_corridors_again, withdraw_event
+from isp_worker.day.history import AcceptedEvent, Change, DayHistory
+from isp_worker.day.journal import Journal, fold_corridors_as_released
+from isp_worker.day.offers import reopen_offers
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.run_input import Corridor, DayBefore, RunInput
 from isp_worker.day.standing_data import (
     DayTerms,
+    configuration_on,
     day_terms,
     deregister_entity,
     entities_on,
@@ -44,7 +59,9 @@ from isp_worker.day.triggers import (
 __all__ = ["Fold", "Outcome", "Trigger", "seen_key"]
 
 _NOW = "now"
+_LEFT_OUT = b" left out"
 _INSTANT = dt.timedelta(microseconds=1)
+_NOTHING_WITHDRAWN = "that event was withdrawn before, or is a withdrawal that keeps nothing out by itself"
 
 
 class Outcome(msgspec.Struct, kw_only=True):
@@ -59,25 +76,28 @@ class Outcome(msgspec.Struct, kw_only=True):
     day: dt.date | None = None
     # The key of the outage that an accepted event is about. Such an event has no day.
     outage: str | None = None
+    # The declarations that a withdrawal or a change of provider took out or brought back.
+    changes: list[Change] = []
 
 
 def seen_key(event: DecodedEvent) -> str | None:
     """Returns the key of `SEEN` that this event reads, so that a store can fetch a batch's keys at once."""
+    return None if event.content_hash is None else _seen_key(event.source, event.id, event.provider)
+
+
+def _seen_key(source: str | None, event_id: str | None, provider: str | None) -> str:
     # Each provider has ids of its own.
-    identity = (event.source, event.id) if event.provider is None else (event.source, event.id, event.provider)
-    return None if event.content_hash is None else msgspec.json.encode(identity).decode()
+    return msgspec.json.encode((source, event_id) if provider is None else (source, event_id, provider)).decode()
 
 
 class Fold:
-    def __init__(
-        self, state: State, *, fails_missed_gates: bool = False, stored_events: StoredEvents | None = None
-    ) -> None:
-        """Works on `state`. `stored_events` reads the events that it already reflects, which a withdrawal needs.
+    def __init__(self, state: State, *, fails_missed_gates: bool = False, journal: Journal | None = None) -> None:
+        """Works on `state`. `journal` has the events that it already reflects, which a correction needs.
 
         A worker fails a missed gate's run. A replay does so only where its log says that a worker did.
         """
         self._state = state
-        self.journal = Journal(stored_events)
+        self.journal = journal or Journal()
         self._fails_missed_gates = fails_missed_gates
         # The gates that this object has seen pass with no event for their day.
         self.newly_missed: list[MissedGate] = []
@@ -185,7 +205,7 @@ class Fold:
     def corridors_as_released(self, day: dt.date) -> list[Corridor]:
         """Returns a day's corridors as formats 1 and 2 folded them, for reading the results of those releases."""
         draft = Draft(self._state)
-        fold_corridors_again(draft, day, self.journal.of_day(day), unsent_mw=0.0)
+        fold_corridors_as_released(draft, day, self.journal.of_day(day))
         return freeze(draft, day, run_id="", kind="", first_period=1).corridors
 
     def note_day_before(self, day: dt.date, run_id: str, reports: DayBefore | None) -> None:
@@ -200,6 +220,7 @@ class Fold:
             self._state.delete(section, key)
         for listing in (DAYS, AGENDA, MISSED):
             self._state.delete(listing, day.isoformat())
+        permissions.forget_senders(self._state, day)
         gates.find_next_gate(self._state)
 
     def _pass_missed_gates(self, now: dt.datetime) -> list[Trigger]:
@@ -221,56 +242,51 @@ class Fold:
         if key is None:
             return event.refusal
         if (seen := self._state.get(SEEN, key)) is not None:
-            if seen.decode().partition(" ")[0] == event.content_hash:
-                return None
-            message = "expected a new id: this source and id were accepted before with another type or data"
-            return Refusal("id_conflict", "id", message)
+            return _conflict(event, seen)
         if event.data is None:
             return event.refusal
-        sender = RequestReference(source=cast(str, event.source), id=cast(str, event.id))
+        source, event_id = cast(str, event.source), cast(str, event.id)
         draft = Draft(self._state)
         if event.provider is not None:
             permissions.admit(draft, event.data, event.provider, self.clock())
         warnings: list[EventWarning] = []
-        runs_before = 0
-        accepted = AcceptedEvent(sender.source, sender.id, event.data, 0, event.provider)
+        accepted = AcceptedEvent(source, event_id, event.data, _runs_so_far(draft, event.data), event.provider)
         if (taken := outages.take_event(draft, accepted, self.clock(), self.journal.of_day)) is not None:
-            outcome.outage, has_effect = taken
+            outcome.outage, has_effect, outcome.changes = taken
             if not has_effect:
                 warnings = [no_effect.without_effect("it takes back an outage, or an event, that is not in force")]
         elif isinstance(event.data, DayEvent):
-            runs_before = records.DayRecords(draft, event.data.day).get(records.RUN_COUNT) or 0
-            warnings = self._enter_day(draft, event.data, sender, event.provider, outcome)
+            warnings = self._enter_day(draft, event.data, accepted, outcome)
         elif isinstance(event.data, EntityRegistered):
             warnings = permissions.dropped_provider_warnings(draft, event.data)
             register_entity(draft, event.data)
             warnings += no_effect.registration_warnings(draft, event.data)
+            warnings += self._hand_over(draft, event.data, accepted, outcome)
         elif isinstance(event.data, EntityDeregistered):
             deregister_entity(draft, event.data)
         elif isinstance(event.data, LossAcknowledged):
             losses.acknowledge_loss(draft, event.data)
         else:
             self._configure(draft, cast(MarketConfigured, event.data))
+        note_changes(draft, outcome.changes)
         draft.put(SEEN, key, f"{event.content_hash} {outcome.day or ''}".encode())
         draft.commit()
         if outcome.outage is None:
-            self.journal.append(accepted._replace(runs_before=runs_before))
+            self.journal.append(accepted)
         outcome.receipt = EventAccepted(
-            event_id=sender.id, event_source=sender.source, position=position, warnings=tuple(warnings)
+            event_id=event_id, event_source=source, position=position, warnings=tuple(warnings)
         )
         return None
 
-    def _enter_day(
-        self, draft: Draft, data: DayEvent, sender: RequestReference, provider: str | None, outcome: Outcome
-    ) -> list[EventWarning]:
+    def _enter_day(self, draft: Draft, data: DayEvent, event: AcceptedEvent, outcome: Outcome) -> list[EventWarning]:
         """Applies an event of a day, and returns the warnings for its receipt."""
-        day = OpenDay(draft, data.day, self.clock(), provider, sender.id)
+        day = OpenDay(draft, data.day, self.clock(), event.provider, event.id)
         warnings = []
         if isinstance(data, StopRequested):
             check_stop_request(day, data)
             outcome.stop = data
         elif isinstance(data, RunRequested):
-            outcome.triggers.append(request_run(day, data, sender))
+            outcome.triggers.append(request_run(day, data, RequestReference(source=event.source, id=event.id)))
             self.journal.note_run()
             warnings = no_effect.past_period_warnings(day.terms.calendar, day.clock, data.from_period)
         elif isinstance(data, RunDiscarded):
@@ -284,11 +300,17 @@ class Fold:
             else:
                 warnings = [no_effect.without_effect(f"{data.run_id} does not wait for approval")]
         elif isinstance(data, EventWithdrawn):
-            if not withdraw_event(draft, self.journal.of_day(data.day), data):
-                warnings = [no_effect.without_effect("that event was withdrawn before")]
+            outcome.changes = self.journal.withdraw(draft, event, data)
+            if not outcome.changes:
+                warnings = [no_effect.without_effect(_NOTHING_WITHDRAWN)]
+        elif isinstance(data, OffersReopened):
+            reopen_offers(day, data)
+            if day.terms.offers_close_at is None:
+                warnings = [no_effect.without_effect(f"the offers of {data.day} have no closure")]
         else:
             HANDLERS[type(data)](day, data)
-            warnings = no_effect.declaration_warnings(OpenDay(self._state, data.day, day.clock, provider), day, data)
+            before = OpenDay(self._state, data.day, day.clock, day.provider)
+            warnings = no_effect.declaration_warnings(before, day, data)
         # These bring no data, so they do not arm the gates of a day that has none.
         brings_data = not isinstance(data, StopRequested | RunApproved | RunDiscarded)
         if brings_data and draft.get(DAYS, data.day.isoformat()) is None:
@@ -297,17 +319,76 @@ class Fold:
         outcome.day = data.day
         return warnings
 
+    def _hand_over(
+        self, draft: Draft, entity: EntityRegistered, event: AcceptedEvent, outcome: Outcome
+    ) -> list[EventWarning]:
+        """Takes out what an entity's earlier provider sent for the days that a registration gives to another."""
+        warnings = []
+        for day in permissions.days_handed_over(self._state, draft, entity, self.clock()):
+            changes = DayHistory(day, self.journal.of_day(day)).correct(draft, event)
+            outcome.changes += changes
+            for is_left_out, effect in ((True, "is dropped"), (False, "counts again")):
+                ids = [
+                    f"{each.event.id} from {each.event.provider}" for each in changes if each.is_left_out == is_left_out
+                ]
+                if ids:
+                    message = (
+                        f"{entity.entity}: on {day} it is now {entity.provider}'s, so this {effect}: {listed(ids)}"
+                    )
+                    warnings.append(EventWarning(code="provider_changed", message=message))
+        return warnings
+
     def _configure(self, draft: Draft, market: MarketConfigured) -> None:
         store_configuration(draft, market)
         clock = self.clock()
-        for day in self.days():
-            if market.effective_from is None or day >= market.effective_from:
+        # Days are compared as text, since most are long past and need no closer look.
+        first_day = first_with_gates = str(market.effective_from or "")
+        if clock is not None:
+            latest_gate = max((gate.day_offset for gate in market.gates), default=0)
+            first_with_gates = str(max(clock.date(), limits.FIRST_DAY) - dt.timedelta(days=latest_gate + 2))
+        keeps_shape = _shape(market) == _shape(configuration_on(self._state, market.effective_from or dt.date.min))
+        agenda = self._state.items(AGENDA)
+        for key in sorted(self._state.items(DAYS)):
+            if key >= first_day and (not keeps_shape or key >= first_with_gates or key in agenda):
+                day = dt.date.fromisoformat(key)
                 terms = day_terms(draft, day)
                 _check_day_keeps_its_shape(day_terms(self._state, day), terms)
                 gates.plan_gates(draft, terms, clock)
         gates.find_next_gate(draft)
         if clock is not None:
             gates.watch_from(draft, clock)
+
+
+def note_changes(state: State, changes: Iterable[Change]) -> None:
+    """Marks the declarations that are left out, for when one is sent again, and the runs that may have used them."""
+    for day, event, is_left_out in changes:
+        key = _seen_key(event.source, event.id, event.provider)
+        seen = (state.get(SEEN, key) or b"").removesuffix(_LEFT_OUT)
+        state.put(SEEN, key, seen + _LEFT_OUT if is_left_out else seen)
+        stored = records.DayRecords(state, day)
+        if runs := stored.get(records.RUN_COUNT):
+            stored.put(records.RUNS_BEFORE_WITHDRAWAL, runs)
+
+
+def _conflict(event: DecodedEvent, seen: bytes) -> Refusal | None:
+    """Returns the refusal for an event whose source and id were accepted before; None for a harmless repeat."""
+    if seen.decode().partition(" ")[0] != event.content_hash:
+        why = "this source and id were accepted before with another type or data"
+    elif seen.endswith(_LEFT_OUT):
+        why = "this event was accepted before and has been withdrawn, and it stays withdrawn"
+    else:
+        return None
+    return Refusal("id_conflict", "id", f"expected a new id: {why}")
+
+
+def _runs_so_far(state: State, data: Data) -> int:
+    if not isinstance(data, DayEvent):
+        return 0
+    return records.DayRecords(state, data.day).get(records.RUN_COUNT) or 0
+
+
+def _shape(market: MarketConfigured) -> object:
+    return market.zones, market.period_minutes, market.timezone, market.day_starts_at
 
 
 def _check_day_keeps_its_shape(before: DayTerms, after: DayTerms) -> None:
@@ -321,4 +402,5 @@ def _check_day_keeps_its_shape(before: DayTerms, after: DayTerms) -> None:
         field = "timezone" if before.market.timezone != after.market.timezone else "day_starts_at"
         kept = getattr(before.market, field)
     message = f"{before.calendar.day} already has data: expected {field} to stay {kept}, or a later effective_from"
+    message += "; isp prune --drop removes a day that was named by mistake"
     raise Refusal("invalid", f"data.{field}", message)

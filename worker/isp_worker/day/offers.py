@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from isp_contracts.common import Step
-from isp_contracts.day_events import Block, CapacityOfferSubmitted, EnergyOfferSubmitted
+from isp_contracts.day_events import Block, CapacityOfferSubmitted, EnergyOfferSubmitted, OffersReopened
 from isp_contracts.refusal import Refusal, shown
 from isp_worker.day import records
 from isp_worker.day.open_day import OpenDay
@@ -29,7 +29,7 @@ def submit_energy_offer(day: OpenDay, offer: EnergyOfferSubmitted) -> None:
         _place(offered, periods, offers.steps, offers.by_period)
         offers.schedule_mw[periods] = (nothing if schedule is None else schedule.mw)[periods]
     day.records.take_revision(records.ENERGY_OFFERS, offer.revision, *subject)
-    _check_closure(day)
+    _check_closure(day, offer.entity)
     offers.steps, offers.by_period = _still_in_use(offers.steps, offers.by_period)
     day.records.put(records.ENERGY_OFFERS, offers, *subject)
 
@@ -44,9 +44,18 @@ def submit_capacity_offer(day: OpenDay, offer: CapacityOfferSubmitted) -> None:
             _check_prices(steps, day.terms.market.capacity_price_limits, index, product)
         _place(offered or None, periods, offers.steps, offers.by_period)
     day.records.take_revision(records.CAPACITY_OFFERS, offer.revision, *subject)
-    _check_closure(day)
+    _check_closure(day, offer.entity)
     offers.steps, offers.by_period = _still_in_use(offers.steps, offers.by_period)
     day.records.put(records.CAPACITY_OFFERS, offers, *subject)
+
+
+def reopen_offers(day: OpenDay, event: OffersReopened) -> None:
+    """Admits late offers until a time. For all entities, it replaces every earlier reopening."""
+    reopened = {}
+    if event.entity is not None:
+        day.entity(event.entity)
+        reopened = day.records.get(records.REOPENED_UNTIL) or {}
+    day.records.put(records.REOPENED_UNTIL, {**reopened, event.entity or records.ALL_ENTITIES: event.until})
 
 
 def _periods(day: OpenDay, block: Block, index: int) -> slice:
@@ -63,9 +72,13 @@ def _check_prices(steps: Sequence[Step], limits: tuple[float, float], block: int
             raise Refusal("invalid", f"data.blocks[{block}].{field}[{index}].price", message)
 
 
-def _check_closure(day: OpenDay) -> None:
+def _check_closure(day: OpenDay, entity: str) -> None:
     closes_at = day.terms.offers_close_at
-    if closes_at is not None and day.clock is not None and day.clock > closes_at:
+    if closes_at is None or day.clock is None or day.clock <= closes_at:
+        return
+    reopened = day.records.get(records.REOPENED_UNTIL) or {}
+    closes_at = max(closes_at, reopened.get(entity) or reopened.get(records.ALL_ENTITIES) or closes_at)
+    if day.clock > closes_at:
         closed = closes_at.astimezone(day.terms.calendar.zone).isoformat()
         message = f"expected offers for {day.day} by {closed}; this one came {day.clock - closes_at} later"
         raise Refusal("too_late", "data.day", message)

@@ -14,7 +14,7 @@ from isp_contracts import limits
 from isp_contracts.day_events import DayEvent, EventWithdrawn, OutageDeclared
 from isp_contracts.refusal import Refusal, shown
 from isp_worker.day.calendar import ONE_DAY, Calendar
-from isp_worker.day.journal import AcceptedEvent
+from isp_worker.day.history import AcceptedEvent, Change
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.standing_data import day_of_outage, day_terms
 from isp_worker.day.state import State
@@ -40,8 +40,11 @@ _decode = msgspec.json.Decoder(OutageEvent).decode
 
 def take_event(
     state: State, event: AcceptedEvent, clock: dt.datetime | None, of_day: Callable[[dt.date], Iterable[AcceptedEvent]]
-) -> tuple[str, bool] | None:
-    """Stores an event if it declares an outage or withdraws one. Returns the outage's key, and if it had an effect."""
+) -> tuple[str, bool, list[Change]] | None:
+    """Stores an event if it declares an outage or withdraws one.
+
+    Returns the outage's key, whether the event had an effect, and the declarations that it took out or brought back.
+    """
     stored, data = OutageEvent(event.source, event.id, event.provider), event.data
     # Whatever the outage's own dates, the day on which an event came must show it.
     dates = [clock.date()] if clock else []
@@ -49,12 +52,19 @@ def take_event(
         key = _checked_key(state, data, event.provider, clock)
         has_effect = data.available_mw is not None or _in_force(_events(state, key)) is not None
         _append(state, key, replace(stored, declared=data), dates)
-        return key, has_effect
+        return key, has_effect, []
     if isinstance(data, EventWithdrawn) and (target := _target(state, data, of_day)) is not None:
         key, place = target
-        has_effect = place not in _withdrawn(_events(state, key))
-        _append(state, key, replace(stored, withdraws=place if has_effect else None), [*dates, data.day])
-        return key, has_effect
+        before = _withdrawn(_events(state, key))
+        _append(state, key, replace(stored, withdraws=None if place in before else place), [*dates, data.day])
+        events = _events(state, key)
+        after = _withdrawn(events)
+        changes = [
+            Change(data.day, AcceptedEvent(each.source, each.id, each.declared, 0, each.provider), index in after)
+            for index, each in enumerate(events)
+            if each.declared and (index in before) != (index in after)
+        ]
+        return key, bool(changes), changes
     return None
 
 

@@ -1,6 +1,7 @@
 """Decides what a provider may send. No refusal here depends on, or names, anything of another provider."""
 
 import datetime as dt
+import re
 
 from isp_contracts import providers
 from isp_contracts.catalogue import PROVIDER_INPUT_TYPES
@@ -12,7 +13,10 @@ from isp_contracts.refusal import Refusal, one_of
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
 from isp_worker.day.standing_data import day_of_outage, provider_on
-from isp_worker.day.state import DAYS, NEW_DAYS, State
+from isp_worker.day.state import DAYS, NEW_DAYS, SENT_BY, State
+
+# Each is read and corrected while other events wait.
+_MOST_PAST_DAYS_HANDED_OVER = 62
 
 
 def forbidden_type(event: DecodedEvent) -> Refusal | None:
@@ -45,6 +49,40 @@ def admit(state: State, data: Data, provider: str, clock: dt.datetime | None) ->
             raise Refusal("forbidden", path, f"expected only entities that are registered to {provider} for {data.day}")
     if state.get(DAYS, data.day.isoformat()) is None:
         _count_new_day(state, provider, clock)
+    note_sender(state, data, provider)
+
+
+def entities_named(data: Data) -> tuple[str, ...]:
+    """Returns the entities that a provider's declaration is for."""
+    return data.entities if isinstance(data, EnergyLimitDeclared) else (getattr(data, "entity", ""),)
+
+
+def note_sender(state: State, data: DayEvent, provider: str) -> None:
+    line = f"{data.day} {provider}\n".encode()
+    for name in entities_named(data):
+        lines = state.get(SENT_BY, name) or b""
+        if line not in lines:
+            state.put(SENT_BY, name, lines + line)
+
+
+def forget_senders(state: State, day: dt.date) -> None:
+    for name, lines in list(state.items(SENT_BY).items()):
+        state.put(SENT_BY, name, re.sub(rf"(?m)^{day} .*\n".encode(), b"", lines))
+
+
+def days_handed_over(before: State, after: State, entity: EntityRegistered, clock: dt.datetime | None) -> list[dt.date]:
+    """Returns the days on which a registration changes the provider of an entity that providers have sent for."""
+    name = entity.entity
+    if entity.provider in (None, provider_on(before, name, entity.effective_from or dt.date.min)):
+        return []
+    days = sorted(
+        {dt.date.fromisoformat(line[:10].decode()) for line in (before.get(SENT_BY, name) or b"").splitlines()}
+    )
+    days = [day for day in days if provider_on(after, name, day) not in (None, provider_on(before, name, day))]
+    if clock is not None and sum(day < clock.date() for day in days) > _MOST_PAST_DAYS_HANDED_OVER:
+        message = f"expected a later effective_from: this would change the provider of past days from {days[0]} on"
+        raise Refusal("invalid", "data.effective_from", message)
+    return days
 
 
 def dropped_provider_warnings(state: State, entity: EntityRegistered) -> list[EventWarning]:

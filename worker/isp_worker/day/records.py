@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 # No name holds a control character, so this one cannot be mistaken for part of one.
 _SEPARATOR = "\x1f"
-NO_MODE = ""
+NO_MODE = ALL_ENTITIES = ""
 GENERATING, PUMPING = "generating", "pumping"
 
 
@@ -142,6 +142,12 @@ DAY_BEFORE = Table("day_before", DayBefore)  # run id
 CAPS = Table("caps", Caps)  # entity, mode
 OUTAGES_SEEN = Table("outages_seen", list[str])  # the keys of those that capped a run
 REVISIONS = Table("revision", int)  # table, subject
+REOPENED_UNTIL = Table("reopened_until", dict[str, dt.datetime])  # by entity, or under ALL_ENTITIES
+
+
+def is_count(key: str) -> bool:
+    """Tells whether a key holds a count to which declarations of many subjects add."""
+    return key.partition(_SEPARATOR)[0] in (ENERGY_LIMIT_COUNT.name, CONSTRAINT_COUNT.name)
 
 
 def check_revision(revision: int | None, highest: int | None) -> None:

@@ -1,5 +1,6 @@
 """Stores the versions of the market's configuration and of each entity, and finds those that hold for a day."""
 
+import bisect
 import datetime as dt
 import functools
 import unicodedata
@@ -13,17 +14,22 @@ from isp_contracts.refusal import Refusal, nearest, one_of, shown
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day.calendar import Calendar, dispatch_day_at, local_moment
 from isp_worker.day.records import check_revision
-from isp_worker.day.state import ENTITIES, MARKET, State
+from isp_worker.day.state import EARLIER_REGISTRATIONS, ENTITIES, MARKET, State
 
 _CONFIGURATIONS = "configurations"
 _ENTITY_COUNT = "entity_count"
 # With more entities than this, a search for the nearest name would make a rejection slow.
 _MOST_NAMES_SEARCHED = 300
+# An entity may be registered anew for every day. Only so many versions are read with its name.
+_LATEST_VERSIONS = 4
 
 
 class _Configurations(msgspec.Struct, frozen=True):
     versions: tuple[MarketConfigured, ...] = (MarketConfigured(),)
     revision: int | None = None
+
+    def on(self, day: dt.date) -> MarketConfigured:
+        return next(version for version in reversed(self.versions) if _since(version) <= day)
 
 
 class _Registration(msgspec.Struct, frozen=True):
@@ -38,22 +44,37 @@ class _Registration(msgspec.Struct, frozen=True):
 
 
 class _Registrations(msgspec.Struct, frozen=True, omit_defaults=True):
+    # The latest versions, in the order of their first days.
     versions: tuple[_Registration, ...] = ()
     revision: int | None = None
     # Each ends the version that is in force on that day.
     deregistered_from: tuple[dt.date, ...] = ()
+    # The first days of the versions before those, which are in `EARLIER_REGISTRATIONS`.
+    earlier: tuple[dt.date, ...] = ()
 
-    def on(self, day: dt.date) -> _Registration | None:
-        return None if self.ended_by(day) else self.latest(day)
+    def on(self, state: State, name: str, day: dt.date) -> _Registration | None:
+        return None if self.ended_by(day) else self.latest(state, name, day)
 
     def ended_by(self, day: dt.date) -> dt.date | None:
         """Returns the first day of the deregistration that covers this day, if one does."""
-        latest = self.latest(day)
-        since = _since(latest.entity) if latest else dt.date.min
-        return next((end for end in self.deregistered_from if since <= end <= day), None)
+        ends = (end for end in self.deregistered_from if (self.latest_since(day) or dt.date.min) <= end <= day)
+        return next(ends, None)
 
-    def latest(self, day: dt.date) -> _Registration | None:
-        return next((version for version in reversed(self.versions) if _since(version.entity) <= day), None)
+    def latest_since(self, day: dt.date) -> dt.date | None:
+        """Returns the first day of the last version that has begun by this day."""
+        for version in reversed(self.versions):
+            if _since(version.entity) <= day:
+                return _since(version.entity)
+        count = bisect.bisect(self.earlier, day)
+        return self.earlier[count - 1] if count else None
+
+    def latest(self, state: State, name: str, day: dt.date) -> _Registration | None:
+        for version in reversed(self.versions):
+            if _since(version.entity) <= day:
+                return version
+        since = self.latest_since(day)
+        stored = state.get(EARLIER_REGISTRATIONS, f"{since} {name}") if since else None
+        return msgspec.json.decode(stored, type=_Registration) if stored else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +106,7 @@ def _registrations(stored: bytes | None) -> _Registrations:
 
 @functools.lru_cache(maxsize=1024)
 def _day_terms(stored: bytes | None, day: dt.date) -> DayTerms:
-    market = next(version for version in reversed(_configurations(stored).versions) if _since(version) <= day)
+    market = _configurations(stored).on(day)
     calendar = Calendar.of(market, day)
     closure = market.offer_closure
     closes_at = None if closure is None else local_moment(day, closure.day_offset, closure.at, calendar.zone)
@@ -102,6 +123,10 @@ def day_of_outage(state: State, outage: OutageDeclared, clock: dt.datetime | Non
     if clock is not None and moment < clock and (outage.ends_at is None or clock < outage.ends_at):
         moment = clock
     return dispatch_day_at(day_terms(state, moment.date()).market, moment)
+
+
+def configuration_on(state: State, day: dt.date) -> MarketConfigured:
+    return _configurations(state.get(MARKET, _CONFIGURATIONS)).on(day)
 
 
 def gate_day_offsets(state: State) -> set[int]:
@@ -133,7 +158,13 @@ def register_entity(state: State, entity: EntityRegistered) -> None:
     versions = sorted([*others, registration], key=lambda version: _since(version.entity))
     revision = known.revision if entity.revision is None else entity.revision
     ends = tuple(end for end in known.deregistered_from if end != entity.effective_from)
-    state.put(ENTITIES, entity.entity, msgspec.json.encode(_Registrations(tuple(versions), revision, ends)))
+    earlier = known.earlier
+    while len(versions) > _LATEST_VERSIONS or (versions and earlier and _since(versions[0].entity) <= earlier[-1]):
+        oldest = versions.pop(0)
+        since = _since(oldest.entity)
+        state.put(EARLIER_REGISTRATIONS, f"{since} {entity.entity}", msgspec.json.encode(oldest))
+        earlier = (*earlier[: bisect.bisect_left(earlier, since)], since, *earlier[bisect.bisect(earlier, since) :])
+    state.put(ENTITIES, entity.entity, msgspec.json.encode(_Registrations(tuple(versions), revision, ends, earlier)))
 
 
 def deregister_entity(state: State, event: EntityDeregistered) -> None:
@@ -148,6 +179,7 @@ def deregister_entity(state: State, event: EntityDeregistered) -> None:
         versions=tuple(version for version in known.versions if _since(version.entity) < end),
         revision=known.revision if event.revision is None else event.revision,
         deregistered_from=(*(earlier for earlier in known.deregistered_from if earlier < end), end),
+        earlier=tuple(since for since in known.earlier if since < end),
     )
     state.put(ENTITIES, name, msgspec.json.encode(remaining))
 
@@ -155,18 +187,18 @@ def deregister_entity(state: State, event: EntityDeregistered) -> None:
 def deregistration_after(state: State, entity: EntityRegistered) -> dt.date | None:
     """Returns the day from which a deregistration overrides this registration for good, if one does."""
     known = _registrations(state.get(ENTITIES, entity.entity))
-    return known.ended_by(dt.date.max) if _since(known.versions[-1].entity) == _since(entity) else None
+    return known.ended_by(dt.date.max) if known.latest_since(dt.date.max) == _since(entity) else None
 
 
 def provider_on(state: State, name: str, day: dt.date) -> str | None:
     """Returns the provider of an entity on a day; None also if there is no such entity then."""
-    registration = _registrations(state.get(ENTITIES, name)).on(day)
+    registration = _registrations(state.get(ENTITIES, name)).on(state, name, day)
     return registration.entity.provider if registration else None
 
 
 def last_provider(state: State, name: str, day: dt.date) -> str | None:
     """Returns the provider of an entity on a day, or the one that it had when it was deregistered."""
-    registration = _registrations(state.get(ENTITIES, name)).latest(day)
+    registration = _registrations(state.get(ENTITIES, name)).latest(state, name, day)
     return registration.entity.provider if registration else None
 
 
@@ -200,11 +232,12 @@ def entity_on(state: State, name: str, terms: DayTerms, path: str) -> EntityRegi
     """Returns the registration that holds for the day, or raises a `Refusal`."""
     day = terms.calendar.day
     known = _registrations(state.get(ENTITIES, name))
-    registration = known.on(day)
+    registration = known.on(state, name, day)
     if (end := known.ended_by(day)) is not None:
         why = f"is deregistered from {end}"
     elif registration is None:
-        why = f"is registered only from {_since(known.versions[0].entity)}" if known.versions else _unknown(state, name)
+        first_days = [*known.earlier, *(_since(version.entity) for version in known.versions)]
+        why = f"is registered only from {first_days[0]}" if first_days else _unknown(state, name)
     elif registration.zone_among(terms.market.zones) is None:
         why = f"is registered in {shown(registration.home_zone)}, which is not a zone on that day"
     else:
@@ -232,7 +265,7 @@ def _unknown(state: State, name: str) -> str:
 def entities_on(state: State, terms: DayTerms) -> list[tuple[EntityRegistered, str | None]]:
     """Returns the day's entities in name order, each with its zone, or None if the day has no such zone."""
     stored = state.items(ENTITIES)
-    registrations = (_registrations(stored[name]).on(terms.calendar.day) for name in sorted(stored))
+    registrations = (_registrations(stored[name]).on(state, name, terms.calendar.day) for name in sorted(stored))
     return [(found.entity, found.zone_among(terms.market.zones)) for found in registrations if found is not None]
 
 

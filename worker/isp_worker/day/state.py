@@ -21,8 +21,14 @@ MISSED = "missed"
 LOSSES = "losses"
 # One key per provider: how many days it has been the first to name today.
 NEW_DAYS = "new_days"
-# One key per accepted event. It is only ever read by key.
+# One key per entity: a line for each day and provider that has sent something for it.
+SENT_BY = "sent_by"
+# One key per accepted event.
 SEEN = "seen"
+# One key per registration that is no longer among its entity's latest.
+EARLIER_REGISTRATIONS = "earlier_registrations"
+# These grow with every day, so they are only ever read by key.
+READ_BY_KEY = (SEEN, EARLIER_REGISTRATIONS)
 
 
 def day_section(day: dt.date) -> str:

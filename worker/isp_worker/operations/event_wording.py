@@ -91,6 +91,8 @@ def event_text(data: Data, clock: ClockTimes) -> str:
     """Says in a line what an event does."""
     if isinstance(data, events.EventWithdrawn):
         return f"the withdrawal of {data.event_id}"
+    if isinstance(data, events.OffersReopened):
+        return f"late offers of {data.entity or 'all entities'} are admitted until {clock.moment(data.until)}"
     if isinstance(data, events.RunRequested):
         return "a request for a run" + (f" from {clock.period(data.from_period)}" if data.from_period else "")
     if isinstance(data, events.StopRequested | events.RunApproved | events.RunDiscarded):

@@ -11,7 +11,8 @@ import msgspec
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.standing import EntityRegistered, MarketConfigured
 from isp_worker.day.clock_times import ClockTimes, calendar_of
-from isp_worker.day.journal import AcceptedEvent, withdrawn_places
+from isp_worker.day.history import AcceptedEvent
+from isp_worker.day.journal import withdrawn_places
 from isp_worker.day.run_input import RunInput
 from isp_worker.operations.event_wording import WHOLE_DAY, Setting, event_text, latest_settings, settings_of, value_text
 from isp_worker.operations.inputs import Missing, inputs_of, period_to_come

@@ -11,8 +11,9 @@ from isp_contracts.day_events import StatusReported
 from isp_contracts.plans import PlanRun, PlanUpdated
 from isp_worker.day.calendar import ONE_DAY, dispatch_day_at
 from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.history import AcceptedEvent
 from isp_worker.day.in_force import pieces
-from isp_worker.day.journal import AcceptedEvent, withdrawn_places
+from isp_worker.day.journal import withdrawn_places
 from isp_worker.operations.event_wording import WHOLE_DAY, event_text, latest_settings, settings_of
 from isp_worker.plan.outdated import Outdated, PieceCheck
 from isp_worker.plan.versions import SolvedRun, plan_with

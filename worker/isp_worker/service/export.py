@@ -12,7 +12,7 @@ from isp_worker.day.in_force import plan_steps
 from isp_worker.replay.early_ends import EarlyEnd
 from isp_worker.replay.playback import CarriedReports, PlanOrder
 from isp_worker.store.errors import ServiceError
-from isp_worker.store.outages import outage_journal
+from isp_worker.store.outages import outage_journal, registrations_checked
 from isp_worker.store.records import RunRecord
 from isp_worker.store.view import ONE_DAY, ServerView
 
@@ -26,9 +26,11 @@ def export_day(view: ServerView, day: dt.date) -> list[bytes]:
         raise ServiceError(f"{day} has been pruned; its log is in the archive.")
     # Whatever has a later number than this is left out, so that reading while workers write gives one moment's log.
     last = view.last_sequence()
+    of_outages = outage_journal(view, day)
+    standing = view.standing_data(day, registrations_checked(view, of_outages))
     lines = [
         (entry.sequence, with_received_time(entry.raw, entry.clock, entry.provider))
-        for entry in (*view.journal(None), *view.journal(day), *outage_journal(view, day))
+        for entry in (*standing, *view.journal(day), *of_outages)
     ]
     missed = {gate_run_id(gate.day, gate.name): gate for gate in view.fold().missed_gates() if gate.failed}
     for run in view.runs(day):

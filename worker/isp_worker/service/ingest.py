@@ -1,6 +1,7 @@
 """Reads the stream a batch at a time, folds it, commits all that comes of it, and releases the receipts."""
 
 import datetime as dt
+import functools
 import time
 from collections.abc import Callable
 
@@ -17,6 +18,8 @@ from isp_contracts.results import RequestReference
 from isp_worker.day import gates
 from isp_worker.day.fold import Fold, Outcome, seen_key
 from isp_worker.day.gates import gate_run_id
+from isp_worker.day.journal import Journal
+from isp_worker.day.state import SEEN, Draft
 from isp_worker.service.loss_watch import LossFindings, LossWatch
 from isp_worker.service.server_clock import ServerClock
 from isp_worker.store import keys, upgrades
@@ -26,7 +29,7 @@ from isp_worker.store.effects import Effects
 from isp_worker.store.outbox import Outbox
 from isp_worker.store.records import Rejection, milliseconds, moment
 from isp_worker.store.run_order import day_of_run
-from isp_worker.store.senders import InboxEntries
+from isp_worker.store.senders import InboxEntries, charge_for_keeping
 from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Writes
 
@@ -64,7 +67,7 @@ class Ingester:
         self._committer = Committer(client, holds_outputs=replicas > 0)
         self._outbox = Outbox(client, replicas)
         self._losses = LossWatch(self._view, replicas)
-        self._state = CachedState(client)
+        self._state, self._journal = CachedState(client), Journal(self._view.stored_events)
         # The commit that the cache reflects, and since when work has been waiting behind it.
         self._commit: bytes | None = None
         self._waiting_since: float | None = None
@@ -75,7 +78,8 @@ class Ingester:
         """Does the next piece of work, and returns whether more may follow at once."""
         batch = self._read()
         if batch.commit != self._commit:
-            self._state, self._commit, self._waiting_since = CachedState(self._view.client), batch.commit, None
+            self._state, self._journal = CachedState(self._view.client), Journal(self._view.stored_events)
+            self._commit, self._waiting_since = batch.commit, None
             self._in_charge = batch.writer in (None, self._name)
         findings = self._losses.examine(batch)
         has_work = bool(batch.entries) or not batch.drained or upgrades.is_due(batch)
@@ -110,10 +114,11 @@ class Ingester:
     def _commit_batch(self, batch: Batch, findings: LossFindings) -> None:
         # Until the commit succeeds, the cache holds writes that the server lacks.
         self._commit = None
-        folded = BatchFold(self._view, self._state, batch, findings)
+        folded = BatchFold(self._view, self._state, self._journal, batch, findings)
         if (committed := self._committer.commit(batch, folded.writes(self._name))) is None:
             return
         self._commit = committed.name
+        self._journal.note_stored()
         self._losses.note_commit(committed, findings, folded.events_handled)
         if folded.effects.runs or folded.effects.cancelled:
             self._on_runs()
@@ -131,9 +136,11 @@ class Ingester:
 class BatchFold:
     """Applies one batch of entries, and the gates that are due, to the cached state."""
 
-    def __init__(self, view: ServerView, state: CachedState, batch: Batch, findings: LossFindings) -> None:
+    def __init__(
+        self, view: ServerView, state: CachedState, journal: Journal, batch: Batch, findings: LossFindings
+    ) -> None:
         self._view, self._state, self._batch, self._findings = view, state, batch, findings
-        self._fold = Fold(state, fails_missed_gates=True, stored_events=view.stored_events)
+        self._fold = Fold(state, fails_missed_gates=True, journal=journal)
         self._inboxes = InboxEntries(view.client, [position for position, _ in batch.entries])
         self.effects = Effects(batch, view)
         self.events_handled = 0
@@ -189,33 +196,40 @@ class BatchFold:
     def _fold_entries(self) -> str | None:
         """Applies entries until the batch or its time is used up, and returns the new cursor."""
         events = [self._inboxes.decode(position, raw) for position, raw in self._batch.entries]
-        self._state.fetch_seen(filter(None, map(seen_key, events)))
+        self._state.fetch(SEEN, filter(None, map(seen_key, events)))
         position, deadline, now_ms = None, time.monotonic() + _BATCH_S, milliseconds(self._batch.now)
         for (position, raw), event in zip(self._batch.entries, events, strict=True):
             # An id can be in the future: chosen by a producer, or given while the server's clock was ahead.
             arrival = moment(min(entry_order(position)[0], now_ms))
             for trigger in self._fold.advance(arrival):
                 self.effects.trigger(trigger)
-            outcome = self._inboxes.handle(position, event, self._apply)
+            outcome = self._inboxes.handle(position, functools.partial(self._apply, event, len(raw)))
             self._note(outcome, event, self._inboxes.as_sent(position), raw, self._fold.clock() or arrival)
             self.events_handled += 1
             if time.monotonic() > deadline:
                 break
         return position
 
-    def _apply(self, event: DecodedEvent, position: str) -> Outcome:
-        if isinstance(event.data, DayEvent) and self._state.get(keys.PRUNED, event.data.day.isoformat()):
-            refusal = Refusal("too_late", "data.day", f"expected a day that is still kept: {event.data.day} was pruned")
-        else:
-            try:
-                return self._fold.apply(event, position, None)
-            except (redis.RedisError, MemoryError):
-                raise
-            except Exception:
-                # The fold has written nothing of it, and one event must not hold up all that follow.
-                log.exception("event could not be handled", position=position)
-                message = "expected an event that the worker can handle; this one met a fault, which is in its log"
-                refusal = Refusal("invalid", WHOLE_EVENT, message)
+    def _apply(self, event: DecodedEvent, size: int, position: str) -> Outcome:
+        """Checks the limits of the server, which a replay does not have, and then folds the event."""
+        try:
+            if isinstance(event.data, DayEvent) and self._state.get(keys.PRUNED, event.data.day.isoformat()):
+                raise Refusal("too_late", "data.day", f"expected a day that is still kept: {event.data.day} was pruned")
+            allowance = Draft(self._state)
+            charge_for_keeping(allowance, event, size, self._batch.now.date())
+            outcome = self._fold.apply(event, position, None)
+            if isinstance(outcome.receipt, EventAccepted):
+                allowance.commit()
+            return outcome
+        except Refusal as raised:
+            refusal = raised
+        except (redis.RedisError, MemoryError):
+            raise
+        except Exception:
+            # The fold has written nothing of it, and one event must not hold up all that follow.
+            log.exception("event could not be handled", position=position)
+            message = "expected an event that the worker can handle; this one met a fault, which is in its log"
+            refusal = Refusal("invalid", WHOLE_EVENT, message)
         return self._fold.apply(msgspec.structs.replace(event, data=None, refusal=refusal), position, None)
 
     def _note(self, outcome: Outcome, event: DecodedEvent, position: str, raw: bytes, clock: dt.datetime) -> None:
@@ -223,7 +237,7 @@ class BatchFold:
         if outcome.receipt is None:
             effects.repeat(event, position)
         elif isinstance(outcome.receipt, EventAccepted):
-            effects.accept(outcome.receipt, raw, outcome.day or outcome.outage, clock, event.provider)
+            effects.accept(outcome.receipt, outcome, event, raw, clock)
             if outcome.decision is not None:
                 sender = RequestReference(source=outcome.receipt.event_source, id=outcome.receipt.event_id)
                 effects.decide(outcome.decision, sender)

@@ -12,9 +12,9 @@ import msgspec
 import redis
 
 from isp_contracts.client import FIELD, entry_order
-from isp_contracts.decoding import DecodedEvent, decode_event
 from isp_contracts.providers import ProviderStreams
 from isp_worker.day.fold import Fold, seen_key
+from isp_worker.day.history import Change
 from isp_worker.day.state import SEEN
 from isp_worker.service.export import export_day
 from isp_worker.store import keys
@@ -22,7 +22,9 @@ from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Committer
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.health import clock_step_s
-from isp_worker.store.records import JournalEntry
+from isp_worker.store.records import milliseconds
+from isp_worker.store.results import add_notice
+from isp_worker.store.senders import refund_day
 from isp_worker.store.view import ONE_DAY, ServerView
 from isp_worker.store.writes import Writes
 
@@ -59,6 +61,17 @@ class Pruner:
             yield planned if planned.kept_because else self._prune(planned.day)
         self._drop_history()
 
+    def drop(self, day: dt.date, *, dry_run: bool = False) -> DayPruned:
+        """Archives and removes a day that was named by mistake, which can then begin afresh."""
+        view, runs = self._view, self._view.runs(day)
+        if view.fold().calendar(day).starts_at <= view.now():
+            return DayPruned(day, "it has begun, so only --before or --keep-days removes it")
+        if in_force := view.runs_in_force(day):
+            return DayPruned(day, f"the run {in_force[0].run_id} is in force")
+        if runs and view.runs(day + ONE_DAY):
+            return DayPruned(day, "the next day's runs may have started from its own")
+        return DayPruned(day) if dry_run else self._prune(day, for_good=False)
+
     def trim_streams(self) -> dict[str, int]:
         """Trims the streams, and returns how many entries each lost. A kept day's events stay in its journal."""
         fold = self._view.fold()
@@ -77,7 +90,7 @@ class Pruner:
         unfinished = (run.run_id for run in self._view.open_runs() if run.day in (day - ONE_DAY, day))
         return next((f"the run {run_id} has no result yet" for run_id in unfinished), None)
 
-    def _prune(self, day: dt.date) -> DayPruned:
+    def _prune(self, day: dt.date, *, for_good: bool = True) -> DayPruned:
         view = self._view
         journal, runs = view.journal(day), view.runs(day)
         if unfinished := [run.run_id for run in runs if run.state != "done"]:
@@ -86,18 +99,22 @@ class Pruner:
             self._write(f"{day}", export_day(view, day)),
             self._write(f"{day}.results", list(filter(None, (view.result_event(run.run_id) for run in runs)))),
         )
-        remembered = list(filter(None, (seen_key(_decoded(entry)) for entry in journal)))
+        remembered = list(filter(None, (seen_key(entry.event()) for entry in journal)))
         for _ in range(_COMMIT_TRIES):
             batch = self._committer.read(0)
             if (view.client.llen(keys.journal(day)), view.client.zcard(keys.runs(day))) != (len(journal), len(runs)):
                 return DayPruned(day, "it changed while it was being archived", files)
             state, writes = CachedState(view.client), Writes()
             Fold(state).forget_day(day)
-            state.put(keys.PRUNED, day.isoformat(), b"1")
+            if for_good:
+                state.put(keys.PRUNED, day.isoformat(), b"1")
+            else:
+                self._forget_dropped(day, state, writes)
             for key in remembered:
                 state.delete(SEEN, key)
             writes.add_state(state.take_writes())
             writes.add("DEL", keys.journal(day), keys.plan(day))
+            writes.add("ZREM", keys.DAYS_CHANGED, str(day))
             writes.add("HSET", keys.META, "rewritten", uuid.uuid4().hex)
             for run in runs:
                 writes.add("HDEL", keys.run(run.run_id), "input")
@@ -106,6 +123,14 @@ class Pruner:
                 self._last_arrival = max(filter(None, arrivals), default=None)
                 return DayPruned(day, files=files)
         return DayPruned(day, "the workers were too busy; try again", files)
+
+    def _forget_dropped(self, day: dt.date, state: CachedState, writes: Writes) -> None:
+        refund_day(state, day)
+        writes.add("DEL", keys.runs(day), *(keys.run(run.run_id) for run in self._view.runs(day)))
+        now = self._view.now()
+        for event in self._view.stored_events(day):
+            cause = f"the operator has dropped {day}"
+            add_notice(writes.outputs, Change(day, event, True), f"{milliseconds(now)}-0", cause, now)
 
     def _drop_history(self) -> None:
         """Deletes a pruned day's results once the next day can no longer be run or exported."""
@@ -145,10 +170,6 @@ class Pruner:
         return path
 
 
-def _decoded(entry: JournalEntry) -> DecodedEvent:
-    return msgspec.structs.replace(decode_event(entry.raw), provider=entry.provider)
-
-
 class _Subject(msgspec.Struct):
     """What an output is about: a result's or a plan's day, or a receipt's position."""
 
@@ -178,7 +199,10 @@ def _trim_streams(
         keys.RESULTS: first_of_a_kept_day(keys.RESULTS),
         keys.PLANS: first_of_a_kept_day(keys.PLANS),
     }
-    for streams in map(ProviderStreams.of, ServerView(client).providers()):
+    # These include the providers that have been removed.
+    prefixes = (ProviderStreams.of("").receipts, ProviderStreams.of("").results)
+    found = (key for prefix in prefixes for key in client.scan_iter(f"{prefix}*", count=10_000))
+    for streams in {ProviderStreams.of(key.decode().rpartition(":")[2]) for key in found}:
         _trim(client, streams.receipts, first_event)
         for stream in (streams.results, streams.plans):
             _trim(client, stream, first_of_a_kept_day(stream))

@@ -6,7 +6,7 @@ from typing import cast
 
 import redis
 
-from isp_worker.day.state import SEEN
+from isp_worker.day.state import READ_BY_KEY
 from isp_worker.store import keys
 
 _MOST_CACHED_BYTES = 64 << 20
@@ -19,29 +19,30 @@ class CachedState:
         self._client = client
         self._sections: dict[str, dict[str, bytes]] = {}
         self._cached_bytes = 0
-        # SEEN grows with every event, so it is read by key and not kept.
-        self._seen: dict[str, bytes | None] = {}
+        # Of the sections that are read by key. These values are kept only until the next commit.
+        self._fetched: defaultdict[str, dict[str, bytes | None]] = defaultdict(dict)
         self._writes: defaultdict[str, dict[str, bytes | None]] = defaultdict(dict)
 
-    def fetch_seen(self, seen_keys: Iterable[str]) -> None:
-        """Reads these keys of the section `SEEN` in one round trip."""
-        if wanted := [key for key in seen_keys if key not in self._seen]:
-            values = cast(list[bytes | None], self._client.hmget(keys.state(SEEN), wanted))
-            self._seen.update(zip(wanted, values, strict=True))
+    def fetch(self, section: str, section_keys: Iterable[str]) -> None:
+        """Reads these keys of a section in `READ_BY_KEY` in one round trip."""
+        fetched = self._fetched[section]
+        if wanted := [key for key in section_keys if key not in fetched]:
+            values = cast(list[bytes | None], self._client.hmget(keys.state(section), wanted))
+            fetched.update(zip(wanted, values, strict=True))
 
     def get(self, section: str, key: str) -> bytes | None:
-        if section != SEEN:
+        if section not in READ_BY_KEY:
             return self._section(section).get(key)
-        self.fetch_seen((key,))
-        return self._seen[key]
+        self.fetch(section, (key,))
+        return self._fetched[section][key]
 
     def items(self, section: str) -> Mapping[str, bytes]:
         return self._section(section)
 
     def put(self, section: str, key: str, value: bytes) -> None:
         self._writes[section][key] = value
-        if section == SEEN:
-            self._seen[key] = value
+        if section in READ_BY_KEY:
+            self._fetched[section][key] = value
         else:
             values = self._section(section)
             self._cached_bytes += len(value) - len(values.get(key, b""))
@@ -49,14 +50,14 @@ class CachedState:
 
     def delete(self, section: str, key: str) -> None:
         self._writes[section][key] = None
-        if section == SEEN:
-            self._seen[key] = None
+        if section in READ_BY_KEY:
+            self._fetched[section][key] = None
         else:
             self._section(section).pop(key, None)
 
     def take_writes(self) -> Mapping[str, Mapping[str, bytes | None]]:
         """Returns the changes since the last call, where None deletes. If they are not committed, drop this object."""
-        writes, self._writes, self._seen = self._writes, defaultdict(dict), {}
+        writes, self._writes, self._fetched = self._writes, defaultdict(dict), defaultdict(dict)
         if self._cached_bytes > _MOST_CACHED_BYTES:
             self._sections, self._cached_bytes = {}, 0
         return writes

@@ -7,6 +7,7 @@ import msgspec
 
 from isp_contracts.catalogue import LOSS_NOTICED
 from isp_contracts.client import FIELD
+from isp_contracts.common import Data
 from isp_contracts.day_events import RunApproved, RunDiscarded
 from isp_contracts.decoding import DecodedEvent
 from isp_contracts.encoding import encode_log_line, encode_output
@@ -14,13 +15,15 @@ from isp_contracts.losses import LossNoticed
 from isp_contracts.providers import ProviderStreams
 from isp_contracts.receipts import EventAccepted, EventRepeated, Receipt
 from isp_contracts.results import RequestReference, RunCancelled, RunEnd
-from isp_worker.day.fold import Trigger
+from isp_contracts.standing import EntityRegistered
+from isp_worker.day.fold import Outcome, Trigger
 from isp_worker.store import keys
 from isp_worker.store.commit import Batch
 from isp_worker.store.plans import PlanUpdate
 from isp_worker.store.provider_results import recipients_of
 from isp_worker.store.records import JournalEntry, Rejection, RunRecord, RunTrigger, milliseconds, pack_input
-from isp_worker.store.results import UncertainRuns, add_result
+from isp_worker.store.results import UncertainRuns, add_notice, add_result
+from isp_worker.store.standing import index_words
 from isp_worker.store.upgrades import STEPS
 from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Writes
@@ -39,6 +42,8 @@ class Effects:
         self._writes = Writes()
         self._uncertain_runs = batch.uncertain_runs
         self._journals: defaultdict[dt.date | str | None, list[bytes]] = defaultdict(list)
+        self._standing: list[tuple[int, Data | None]] = []
+        self._days_with_runs: set[dt.date] = set()
         self._counts: Counter[str] = Counter()
         self.acceptances: list[tuple[EventAccepted, dt.date | None]] = []
         self.rejections: list[Rejection] = []
@@ -47,14 +52,22 @@ class Effects:
         self.cancelled: list[RunTrigger] = []
 
     def accept(
-        self, receipt: EventAccepted, raw: bytes, day: dt.date | str | None, clock: dt.datetime, provider: str | None
+        self, receipt: EventAccepted, outcome: Outcome, event: DecodedEvent, raw: bytes, clock: dt.datetime
     ) -> None:
         """Journals an event under its day, or the key of its outage, or else as standing data."""
+        journal = outcome.day or outcome.outage
         self._sequence += 1
-        self._journals[day].append(JournalEntry(self._sequence, clock, raw, provider).encode())
-        self._send(receipt, provider)
+        self._journals[journal].append(JournalEntry(self._sequence, clock, raw, event.provider).encode())
+        if journal is None:
+            self._standing.append((self._sequence, event.data))
+        self._send(receipt, event.provider)
         self._counts["accepted"] += 1
-        self.acceptances.append((receipt, day if isinstance(day, dt.date) else None))
+        self.acceptances.append((receipt, outcome.day))
+        for change in outcome.changes:
+            cause = "the operator withdrew it" if change.is_left_out else "the operator brought it back"
+            if isinstance(event.data, EntityRegistered):
+                cause = f"{event.data.entity} has changed its provider"
+            add_notice(self._writes.outputs, change, str(receipt.position), cause, self._batch.now)
 
     def reject(self, rejection: Rejection) -> None:
         self._send(rejection.receipt, rejection.provider)
@@ -74,6 +87,7 @@ class Effects:
         self._sequence += 1
         line = encode_log_line(LOSS_NOTICED, f"loss/{number}", loss)
         self._journals[None].append(JournalEntry(self._sequence, loss.noticed_at, line).encode())
+        self._standing.append((self._sequence, None))
 
     def mark_uncertain(self, uncertain_runs: UncertainRuns) -> None:
         self._uncertain_runs = uncertain_runs
@@ -103,6 +117,7 @@ class Effects:
         self._writes.add("HSET", keys.run(run.run_id), *stored)
         self._writes.add("ZADD", keys.runs(run.day), run.sequence, run.run_id)
         self._writes.add("ZADD", keys.OPEN_RUNS, run.sequence, run.run_id)
+        self._days_with_runs.add(run.day)
         if trigger.failure is None:
             self.runs.append(run)
         else:
@@ -154,6 +169,11 @@ class Effects:
         if not self._batch.sequence:
             # The data begins here, in this release's format.
             writes.add("HSET", keys.META, "upgrades_done", len(STEPS))
+        if self._standing:
+            first_place = self._view.client.llen(keys.journal(None))
+            writes.add_many("ZADD", keys.STANDING_INDEX, index_words(self._standing, first_place))
+        for changed in self._days_with_runs | {day for day in self._journals if isinstance(day, dt.date)}:
+            writes.add("ZADD", keys.DAYS_CHANGED, "GT", milliseconds(self._batch.now), str(changed))
         for day, entries in self._journals.items():
             writes.add_many("RPUSH", keys.journal(day), entries)
         for counter, count in self._counts.items():

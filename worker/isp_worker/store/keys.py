@@ -13,7 +13,8 @@ REPEATS, PLANS = REPEATS_STREAM, PLANS_STREAM
 # Hash. Of the last commit: `format`, its name `commit`, its `writer`, the last `sequence` number given out, the
 # `position` of the last entry handled and how many were `handled`. Of the outbox: the number of `changes`, the last
 # one `released`, and the last `stamp`. Of the server: its `history`, its `clock_skew_s`, and `UncertainRuns`.
-# Of the data: how many `upgrades_done`, and the name of the last prune or restore that has `rewritten` it.
+# Of the data: how many `upgrades_done`, the `upgraded_day` that the next has reached,
+# and the name of the last prune or restore that has `rewritten` it.
 META = "isp:meta"
 # List: the outputs that wait for the replicas.
 OUTBOX = "isp:outbox"
@@ -23,6 +24,10 @@ CHANGES = "isp:changes"
 COUNTERS = "isp:counters"
 # Hash, by the same names: when each total last rose, in milliseconds.
 LAST_COUNTED = "isp:last_counted"
+# Sorted set: see `standing.py`.
+STANDING_INDEX = "isp:standing_index"
+# Sorted set of days, by when each last had an event, a run or a result, in milliseconds.
+DAYS_CHANGED = "isp:days_changed"
 # List, newest first.
 REJECTIONS = "isp:rejections"
 # Hash of heartbeats by worker.
@@ -41,8 +46,9 @@ SUBMIT_QUEUE = "celery"
 SUBMIT_BINDINGS = "_kombu.binding.celery"
 SOLVE_QUEUE = "isp.solve"
 
-# The section of the fold's state that the service adds: a key for each pruned day.
-PRUNED = "pruned"
+# The sections that the service adds to the fold's state: a key for each pruned day, and for each provider the bytes
+# that it has sent far ahead, by day.
+PRUNED, SENT_AHEAD = "pruned", "sent_ahead"
 
 
 def submit_queues(separators: Iterable[str]) -> list[str]:

@@ -4,8 +4,10 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import cast
 
+from isp_contracts.day_events import OutageDeclared
 from isp_worker.day import outages, records
-from isp_worker.day.journal import AcceptedEvent
+from isp_worker.day.history import AcceptedEvent
+from isp_worker.day.standing_data import day_of_outage
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.records import JournalEntry
@@ -17,6 +19,16 @@ def outage_journal(view: ServerView, day: dt.date) -> list[JournalEntry]:
     state = CachedState(view.client)
     seen = records.DayRecords(state, day).get(records.OUTAGES_SEEN) or ()
     return _entries(view, {*seen, *outages.keys_around(state, view.fold().calendar(day))})
+
+
+def registrations_checked(view: ServerView, entries: Iterable[JournalEntry]) -> list[tuple[str, dt.date, float]]:
+    """Returns the entity, day and sequence number of the registration against which each outage was checked."""
+    state = CachedState(view.client)
+    return [
+        (event.data.entity, day_of_outage(state, event.data, entry.clock), entry.sequence)
+        for entry, event in _accepted_events(entries, [])
+        if isinstance(event.data, OutageDeclared)
+    ]
 
 
 def events_with_outages(view: ServerView, day: dt.date) -> list[tuple[JournalEntry, AcceptedEvent]]:

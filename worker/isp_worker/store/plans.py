@@ -19,7 +19,7 @@ from isp_contracts.results import RunCompleted, RunResult
 from isp_worker.day.in_force import PlanStep, plan_steps
 from isp_worker.plan.versions import SolvedRun, further_versions, provider_plan
 from isp_worker.store import keys
-from isp_worker.store.records import RunSummary
+from isp_worker.store.records import RunSummary, milliseconds
 from isp_worker.store.results import UncertainRuns, add_provider_results
 from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Commands
@@ -29,7 +29,7 @@ class PlanUpdate:
     """A day's stored plan and runs, with the changes that one script is about to make."""
 
     def __init__(self, view: ServerView, day: dt.date) -> None:
-        self._view, self._key = view, keys.plan(day)
+        self._view, self._day, self._key = view, day, keys.plan(day)
         # Read before the runs, so that any later change to them fails the script.
         self.stored = view.stored_plan(day)
         self.runs = {run.run_id: run for run in view.runs(day)}
@@ -67,6 +67,7 @@ class PlanUpdate:
             outputs.add("XADD", keys.PLANS, "*", FIELD, event)
             self._add_parts(outputs, plan, previous, now)
         outputs.add("HSET", self._key, "revision", self.stored.revision + 1)
+        outputs.add("ZADD", keys.DAYS_CHANGED, "GT", milliseconds(now), str(self._day))
 
     def _add_parts(self, outputs: Commands, plan: PlanUpdated, previous: PlanUpdated | None, now: dt.datetime) -> None:
         shown = {plan.cause, *(piece.run_id for piece in (*plan.runs, *(previous.runs if previous else ())))}

@@ -6,7 +6,8 @@ from typing import Literal, cast
 
 import msgspec
 
-from isp_contracts.encoding import decode_output
+from isp_contracts.decoding import DecodedEvent, decode_event
+from isp_contracts.encoding import decode_output, with_received_time
 from isp_contracts.plans import PlanUpdated
 from isp_contracts.receipts import EventRejected
 from isp_contracts.results import EndedBy, FailureCode, RequestReference, RunCancelled, RunEnd, RunFailed, Stage
@@ -163,6 +164,14 @@ class JournalEntry(msgspec.Struct, frozen=True):
     def encode(self) -> bytes:
         sender = "" if self.provider is None else f"@{self.provider}"
         return f"{self.sequence}{sender} {self.clock.isoformat()} ".encode() + self.raw
+
+    def event(self) -> DecodedEvent:
+        event = decode_event(self.raw)
+        if event.data is None:
+            # The first release accepted some envelopes that only an exported log may hold now.
+            event = decode_event(with_received_time(self.raw, self.clock), from_log=True)
+        event.provider = self.provider
+        return event
 
     @staticmethod
     def decode(stored: bytes) -> "JournalEntry":

@@ -10,7 +10,9 @@ from isp_contracts import limits
 from isp_contracts.client import FIELD
 from isp_contracts.encoding import encode_output
 from isp_contracts.providers import ProviderStreams
+from isp_contracts.receipts import Notice
 from isp_contracts.results import RunCompleted, RunEnd
+from isp_worker.day.history import Change
 from isp_worker.store import keys
 from isp_worker.store.provider_results import provider_part
 from isp_worker.store.records import RunSummary, RunTrigger, milliseconds, moment
@@ -73,3 +75,16 @@ def add_provider_results(
             part = provider_part(result, provider, run.recipients)
             event = encode_output(part, now, distinct=uncertain_runs.include(run), provider=provider)
             outputs.add("XADD", ProviderStreams.of(provider).results, "*", FIELD, event)
+
+
+def add_notice(outputs: Commands, change: Change, position: str, cause: str, now: dt.datetime) -> None:
+    """Tells the provider that sent an event, if one did, that the event has left its day or come back."""
+    day, event, is_left_out = change
+    if event.provider is not None:
+        code, effect = ("withdrawn", "no longer counts") if is_left_out else ("restored", "counts again")
+        message = f"This event {effect}, as {cause}."
+        notice = Notice(
+            code=code, day=day, event_id=event.id, event_source=event.source, position=position, message=message
+        )
+        stream = ProviderStreams.of(event.provider).receipts
+        outputs.add("XADD", stream, "*", FIELD, encode_output(notice, now, provider=event.provider))

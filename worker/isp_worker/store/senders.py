@@ -4,6 +4,7 @@ That is kept in `isp:senders` and not in the entry, since a producer can give an
 step that moves the entry from its inbox, and is removed by the commit that handles it.
 """
 
+import datetime as dt
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -12,10 +13,12 @@ from typing import Any, NamedTuple
 import msgspec
 
 from isp_contracts import providers
+from isp_contracts.day_events import DayEvent
 from isp_contracts.decoding import DecodedEvent, decode_event
 from isp_contracts.receipts import WHOLE_EVENT, EventRejected
 from isp_contracts.refusal import Refusal
 from isp_worker.day.fold import Outcome
+from isp_worker.day.state import State
 from isp_worker.store import keys
 from isp_worker.store.writes import Writes
 
@@ -65,11 +68,12 @@ class InboxEntries:
         self._nanoseconds[position] += time.thread_time_ns() - began
         return event
 
-    def handle(self, position: str, event: DecodedEvent, apply: Callable[[DecodedEvent, str], Outcome]) -> Outcome:
+    def handle(self, position: str, apply: Callable[[str], Outcome]) -> Outcome:
+        """Calls `apply` with the entry's position in the stream that its sender appended it to."""
         if (sender := self._senders.get(position)) is None:
-            return apply(event, position)
+            return apply(position)
         began = time.thread_time_ns()
-        outcome = apply(event, sender.position)
+        outcome = apply(sender.position)
         self._nanoseconds[position] += time.thread_time_ns() - began
         self._handled.append(position)
         if isinstance(outcome.receipt, EventRejected):
@@ -85,6 +89,34 @@ class InboxEntries:
         for position in self._handled:
             if milliseconds := self._nanoseconds[position] // 1_000_000:
                 writes.add("HINCRBYFLOAT", keys.provider(self._senders[position].provider), "second", -milliseconds)
+
+
+def charge_for_keeping(state: State, event: DecodedEvent, size: int, today: dt.date) -> None:
+    """Counts a provider's event that pruning will not free soon. Raises a `Refusal` if it is past the allowance."""
+    if event.provider is None or event.data is None:
+        return
+    near, horizon = (today + dt.timedelta(days=days) for days in (providers.NEAR_DAYS, providers.MAX_DAYS_AHEAD))
+    day = event.data.day if isinstance(event.data, DayEvent) else horizon
+    if day <= near:
+        return
+    if day > horizon:
+        message = f"expected a day by {horizon}, {providers.MAX_DAYS_AHEAD} days ahead, got {day}"
+        raise Refusal("invalid", "data.day", message)
+    sent = {each: total for each, total in _sent_ahead(state, event.provider).items() if each > near}
+    sent[day] = sent.get(day, 0) + max(size, providers.COUNTED_BYTES // 4)
+    if sum(sent.values()) > providers.MAX_BYTES_AHEAD:
+        message = f"expected at most {providers.MAX_BYTES_AHEAD >> 20} MiB of outages and events for days after {near}"
+        raise Refusal("too_large", WHOLE_EVENT, message)
+    state.put(keys.SENT_AHEAD, event.provider, msgspec.json.encode(sent))
+
+
+def refund_day(state: State, day: dt.date) -> None:
+    for provider in list(state.items(keys.SENT_AHEAD)):
+        state.put(keys.SENT_AHEAD, provider, msgspec.json.encode(_sent_ahead(state, provider) | {day: 0}))
+
+
+def _sent_ahead(state: State, provider: str) -> dict[dt.date, int]:
+    return msgspec.json.decode(state.get(keys.SENT_AHEAD, provider) or b"{}", type=dict[dt.date, int])
 
 
 def read_senders(client: Any, positions: Sequence[str]) -> list[Sender | None]:

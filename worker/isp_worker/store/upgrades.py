@@ -1,48 +1,67 @@
 """Brings the data of an earlier format up to this release's.
 
 To add a step, append a function to `STEPS`. It is called for each kept day, and gathers that day's writes for one
-commit. It must be safe to repeat, since a worker may die halfway. `isp:meta` counts the steps that are done, and ingest
-takes the others before it handles any event, also after an old backup is restored.
+commit. `isp:meta` notes how far the steps have come, and ingest takes the rest before it handles any event, also after
+an old backup is restored.
 """
 
 import datetime as dt
 from collections.abc import Callable
+from typing import Any, cast
 
-from isp_worker.day import records
-from isp_worker.day.journal import fold_corridors_again
+import structlog
+
+from isp_contracts.day_events import DayEvent
+from isp_worker.day import permissions, records
+from isp_worker.day.corrections import assumptions_of
+from isp_worker.day.fold import note_changes
+from isp_worker.day.history import DayHistory
 from isp_worker.day.reports import readings_at_start
 from isp_worker.day.state import FORMAT_VERSION, State
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Batch, Committer
 from isp_worker.store.plans import PlanUpdate
+from isp_worker.store.records import JournalEntry
+from isp_worker.store.standing import index_words
 from isp_worker.store.view import ServerView
-from isp_worker.store.writes import Writes
+from isp_worker.store.writes import Word, Writes
 
 Step = Callable[[ServerView, Batch, State, dt.date, Writes], None]
 
+log = structlog.get_logger(__name__)
+
+# A share of the server's memory.
+_ROOM_FOR_PAST_PLANS = 0.7
+_INDEXED_AT_ONCE = 1000
+
 
 def _publish_plans(view: ServerView, batch: Batch, _state: State, day: dt.date, writes: Writes) -> None:
-    """Publishes the versions that the day's runs and discards would have made."""
+    """Publishes the versions that the day's runs and discards would have made, if there is room for them."""
+    if view.memory().share > _ROOM_FOR_PAST_PLANS and view.fold().calendar(day).ends_at <= batch.now:
+        # Commands work such a plan out when they are asked for it.
+        log.warning("a past day's plans are not published, as the server is nearly full", day=str(day))
+        return
     update = PlanUpdate(view, day)
     update.add_to(writes.outputs, batch.uncertain_runs, batch.now)
     writes.plan_revisions[day] = update.stored.revision
 
 
-def _suspect_withdrawals(_view: ServerView, _batch: Batch, state: State, day: dt.date, _writes: Writes) -> None:
-    """Has the check of the plan look for withdrawals, since earlier formats did not note when the last one came."""
+def _fold_again(view: ServerView, _batch: Batch, state: State, day: dt.date, _writes: Writes) -> None:
+    """Gives a day what this release makes of its events, and notes what the earlier formats did not."""
+    history = DayHistory(day, view.stored_events(day))
+    note_changes(state, history.rewrite(state))
+    for event in history.events:
+        if event.provider is not None and isinstance(event.data, DayEvent):
+            permissions.note_sender(state, event.data, event.provider)
     stored = records.DayRecords(state, day)
-    stored.put(records.RUNS_BEFORE_WITHDRAWAL, stored.get(records.RUN_COUNT) or 0)
-
-
-def _correct_inputs(view: ServerView, _batch: Batch, state: State, day: dt.date, _writes: Writes) -> None:
-    """Gives corridors back the schedules that an update reset, and notes which reports each run was told."""
-    fold_corridors_again(state, day, view.stored_events(day), unsent_mw=None)
     for run in view.runs(day):
-        records.DayRecords(state, day).put(records.TOLD, readings_at_start(view.frozen_input(run)), run.run_id)
+        frozen = view.frozen_input(run)
+        stored.put(records.ASSUMPTIONS, assumptions_of(frozen), run.run_id)
+        stored.put(records.TOLD, readings_at_start(frozen), run.run_id)
 
 
-STEPS: tuple[Step, ...] = (_publish_plans, _suspect_withdrawals, _correct_inputs)
+STEPS: tuple[Step, ...] = (_publish_plans, _fold_again)
 
 
 def is_due(batch: Batch) -> bool:
@@ -51,20 +70,27 @@ def is_due(batch: Batch) -> bool:
 
 
 def upgrade(view: ServerView, committer: Committer) -> None:
-    """Takes the next step. If another commit comes between, it returns early and must be called again."""
-    batch = committer.read(0)
+    """Makes the next commit of the upgrade, unless another comes first."""
+    batch, state, writes = committer.read(0), CachedState(view.client), Writes()
     if not is_due(batch):
         return
-    done = batch.upgrades_done
-    for day in view.fold().known_days():
-        batch, state, writes = committer.read(0), CachedState(view.client), Writes()
-        STEPS[done](view, batch, state, day, writes)
+    reached = cast(bytes, view.client.hget(keys.META, "upgraded_day") or b"").decode()
+    day = next((day for day in view.fold().known_days() if str(day) > reached), None)
+    if words := _next_to_index(view.client):
+        writes.add_many("ZADD", keys.STANDING_INDEX, words)
+    elif day is not None:
+        STEPS[batch.upgrades_done](view, batch, state, day, writes)
         writes.add_state(state.take_writes())
-        if batch.upgrades_done != done or not committer.commit(batch, writes):
-            return
-    batch, writes = committer.read(0), Writes()
-    writes.add("HSET", keys.META, "upgrades_done", max(batch.upgrades_done, done + 1))
+        writes.add("HSET", keys.META, "upgraded_day", str(day))
+    else:
+        writes.add("HSET", keys.META, "upgrades_done", batch.upgrades_done + 1, "upgraded_day", "")
     committer.commit(batch, writes)
+
+
+def _next_to_index(client: Any) -> list[Word]:
+    first = client.zcard(keys.STANDING_INDEX)
+    entries = map(JournalEntry.decode, client.lrange(keys.journal(None), first, first + _INDEXED_AT_ONCE - 1))
+    return index_words(((entry.sequence, entry.event().data) for entry in entries), first)
 
 
 def mark_format(view: ServerView) -> None:

@@ -10,14 +10,15 @@ import msgspec
 import redis
 
 from isp_contracts.client import entry_order
-from isp_contracts.decoding import data_as_sent, decode_event
-from isp_contracts.encoding import decode_output, with_received_time
+from isp_contracts.decoding import data_as_sent
+from isp_contracts.encoding import decode_output
 from isp_contracts.providers import provider_of_user
 from isp_contracts.results import RunCompleted, RunResult
 from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold
+from isp_worker.day.history import AcceptedEvent
 from isp_worker.day.in_force import PlanStep
-from isp_worker.day.journal import AcceptedEvent
+from isp_worker.day.journal import Journal
 from isp_worker.day.run_input import RunInput
 from isp_worker.run_control import Progress
 from isp_worker.store import keys
@@ -31,10 +32,12 @@ from isp_worker.store.records import (
     RunSummary,
     RunTrigger,
     StoredPlan,
+    milliseconds,
     moment,
     unpack_input,
 )
 from isp_worker.store.run_order import waits
+from isp_worker.store.standing import standing_entries
 
 ALIVE_FOR = dt.timedelta(seconds=10)
 ONE_DAY = dt.timedelta(days=1)
@@ -86,7 +89,7 @@ class ServerView:
 
     def fold(self) -> Fold:
         """Returns the days' state for reading. It keeps what it has read, so take a new one to see changes."""
-        return Fold(CachedState(self.client), stored_events=self.stored_events)
+        return Fold(CachedState(self.client), journal=Journal(self.stored_events))
 
     def pruned_days(self) -> list[dt.date]:
         return sorted(dt.date.fromisoformat(day.decode()) for day in self._redis.hkeys(keys.state(keys.PRUNED)))
@@ -171,16 +174,29 @@ class ServerView:
         """Returns the accepted events of a day, or of standing data: all, or the first `count`."""
         return [JournalEntry.decode(stored) for stored in self._redis.lrange(keys.journal(day), 0, count - 1)]
 
+    def standing_data(self, day: dt.date, also: Iterable[tuple[str, dt.date, float]] = ()) -> list[JournalEntry]:
+        """Returns the standing data that has held for a day since its first event or run."""
+        firsts = [entry.sequence for entry in self.journal(day, count=1)]
+        firsts += [sequence for _, sequence in self._redis.zrange(keys.runs(day), 0, 0, withscores=True)]
+        return standing_entries(self._redis, day, min(firsts, default=math.inf), also)
+
+    def days_unchanged_since(self, since: dt.datetime) -> set[dt.date]:
+        days = self._redis.zrangebyscore(keys.DAYS_CHANGED, "-inf", f"({milliseconds(since)}")
+        return {dt.date.fromisoformat(day.decode()) for day in days}
+
     def journal_events(self, day: dt.date) -> list[tuple[JournalEntry, AcceptedEvent]]:
         """Returns the accepted events of a day and of standing data, decoded, in the order of their arrival."""
-        return _accepted_events([*self.journal(None), *self.journal(day)], [run.sequence for run in self.runs(day)])
+        return _accepted_events(
+            [*self.standing_data(day), *self.journal(day)], [run.sequence for run in self.runs(day)]
+        )
 
     def events_since(self, day: dt.date | None, since: dt.datetime) -> list[tuple[JournalEntry, AcceptedEvent]]:
         """Returns the events of a day, or of standing data, that arrived then or later."""
-        last = self._redis.lindex(keys.journal(day), -1)
-        if last is None or JournalEntry.decode(last).clock < since:
-            return []
-        return _accepted_events((entry for entry in self.journal(day) if entry.clock >= since), [])
+        key = keys.journal(day)
+        places = range(self._redis.llen(key))
+        first = bisect.bisect_left(places, since, key=lambda at: JournalEntry.decode(self._redis.lindex(key, at)).clock)
+        stored = self._redis.lrange(key, first, -1)
+        return _accepted_events(map(JournalEntry.decode, stored), [])
 
     def stored_events(self, day: dt.date) -> list[AcceptedEvent]:
         return [event for _, event in self.journal_events(day)]
@@ -188,7 +204,7 @@ class ServerView:
     def is_configured(self, day: dt.date, setting: str) -> bool:
         """Returns whether the day's configuration was sent with this setting. The state fills in every default."""
         market = self.fold().market(day)
-        sent = [entry.raw for entry, event in _accepted_events(self.journal(None), []) if event.data == market]
+        sent = [entry.raw for entry, event in _accepted_events(self.standing_data(day), []) if event.data == market]
         return bool(sent) and setting in data_as_sent(sent[-1])
 
     def recent_rejections(self, count: int = 10) -> list[Rejection]:
@@ -259,10 +275,7 @@ def _accepted_events(
     """Returns the entries that are events, in order. `run_sequences` are those of the day's runs, ascending."""
     found = []
     for entry in sorted(entries, key=lambda entry: entry.sequence):
-        event = decode_event(entry.raw)
-        if event.data is None:
-            # The first release accepted some envelopes that only an exported log may hold now.
-            event = decode_event(with_received_time(entry.raw, entry.clock), from_log=True)
+        event = entry.event()
         if event.data is not None and event.source is not None and event.id is not None:
             runs_before = bisect.bisect(run_sequences, entry.sequence)
             found.append((entry, AcceptedEvent(event.source, event.id, event.data, runs_before, entry.provider)))

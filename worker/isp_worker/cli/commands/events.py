@@ -1,17 +1,18 @@
-"""Defines the commands for events as such: `publish`, `validate`, `withdraw` and `acknowledge`."""
+"""Defines the commands for events as such: `publish`, `validate`, `withdraw`, `reopen` and `acknowledge`."""
 
+import datetime as dt
 import sys
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_contracts.day_events import EventWithdrawn
+from isp_contracts.day_events import EventWithdrawn, OffersReopened
 from isp_contracts.losses import LossAcknowledged
 from isp_contracts.receipts import EventAccepted, EventRejected
 from isp_worker.cli.options import DayArgument, EncodingOption, OperatorOption, ReasonOption, open_events, usage_error
 from isp_worker.cli.sending import event_from_options, new_event_id, send_event
-from isp_worker.cli.server_session import server_session
+from isp_worker.cli.server_session import parse_day, server_session
 from isp_worker.cli.terminal import decline, say
 from isp_worker.replay.run_names import short_name
 
@@ -169,6 +170,25 @@ def withdraw(
         for run in relied:
             say(f"  isp discard {wanted} {short_name(run.run_id)}")
         say(f"No schedule changes before the next gate, or: isp run {wanted}")
+
+
+def reopen(
+    day: DayArgument,
+    entity: Annotated[str | None, typer.Option(metavar="NAME", help="Only for this entity.")] = None,
+    minutes: Annotated[int, typer.Option(min=0, max=1440, metavar="N", help="For how long; 0 closes again.")] = 30,
+    reason: ReasonOption = None,
+    operator: OperatorOption = None,
+) -> None:
+    """Admit offers after their closure, such as those that a restore has lost.
+
+    Example: isp reopen tomorrow --minutes 20 --reason "restored from the backup of 14:00"
+    """
+    with server_session() as view:
+        wanted, until = parse_day(day, view), view.now() + dt.timedelta(minutes=minutes)
+        event = event_from_options(OffersReopened, day=wanted, entity=entity, until=until, reason=reason)
+        send_event(view, event, new_event_id("reopen"), operator)
+        local = until.astimezone(view.fold().calendar(wanted).zone)
+    say(f"Offers for {wanted} are admitted until {local:%H:%M}. Once they have come: isp run {wanted}")
 
 
 def acknowledge(

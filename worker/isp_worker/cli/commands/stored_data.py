@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime as dt
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -54,6 +55,9 @@ def prune(
     keep_days: Annotated[
         int | None, typer.Option(min=0, max=10_000, metavar="N", help=f"Or keep N past days. Default: {_KEEP_DAYS}.")
     ] = None,
+    drop: Annotated[
+        str | None, typer.Option(metavar="DAY", help="Or remove one day to come, which was named by mistake.")
+    ] = None,
     archive: Annotated[Path, typer.Option(metavar="DIR", help="Where their logs and results go.")] = Path(
         "isp-archive"
     ),
@@ -65,18 +69,21 @@ def prune(
 
     Example: isp prune --keep-days 60 --archive /var/lib/isp/archive
     """
-    from isp_worker.service.prune import Pruner
+    from isp_worker.service.prune import DayPruned, Pruner
 
-    if before is not None and keep_days is not None:
-        usage_error("expected --before or --keep-days, not both")
+    if [before, keep_days, drop].count(None) < 2:
+        usage_error("expected only one of --before, --keep-days and --drop")
     with server_session() as view:
         kept = dt.timedelta(days=_KEEP_DAYS if keep_days is None else keep_days)
         first_kept = parse_day("today", view) - kept if before is None else parse_day(before, view)
         pruner = Pruner(view, first_kept, archive)
-        plan = pruner.plan()
-        if not plan:
-            typer.echo(f"There is no day before {first_kept}.")
-        days = plan if dry_run else pruner.prune_days()
+        days: Iterable[DayPruned]
+        if drop is not None:
+            days = [pruner.drop(known_day(drop, view), dry_run=dry_run)]
+        else:
+            days = pruner.plan() if dry_run else pruner.prune_days()
+            if not pruner.plan():
+                typer.echo(f"There is no day before {first_kept}.")
         for day in days:
             if day.kept_because:
                 typer.echo(f"{day.day}: kept, because {day.kept_because}")
@@ -84,7 +91,7 @@ def prune(
                 typer.echo(f"{day.day}: would be pruned")
             else:
                 typer.echo(f"{day.day}: pruned; archived in {' and '.join(map(str, day.files))}")
-        if not dry_run:
+        if not dry_run and drop is None:
             trimmed = ", ".join(f"{count:,} from {stream}" for stream, count in pruner.trim_streams().items())
             typer.echo(f"Entries trimmed: {trimmed}.")
 
@@ -121,7 +128,7 @@ def restore(
         check_room(view.client, read_backup(file))
         restore_commands(view.client, read_backup(file), replace=replace)
         typer.echo(f"Restored {_contents(view)}.", err=True)
-    typer.echo("Have the producers send again what came after the backup, then ask for a run.", err=True)
+    say("Have the producers send again what came after the backup; isp reopen admits late offers. Then ask for a run.")
 
 
 def _contents(view: "ServerView") -> str:
