@@ -18,9 +18,12 @@ import redis
 
 from benchmarks.load_baseline import TASK, baseline_app
 from benchmarks.load_events import Workload
+from benchmarks.load_growth import growth_cases
 from benchmarks.load_providers import PROVIDERS, flood_delays, inbox_rate
+from benchmarks.load_release import against_first_release
 from isp_contracts.client import Client, entry_order
 from isp_worker.service.launch import running_worker, stop_worker
+from isp_worker.service.logs import configure_logs
 from isp_worker.store import keys
 from isp_worker.store.connection import connect
 from isp_worker.store.embedded import EmbeddedServer
@@ -137,10 +140,20 @@ def measure(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
     yield from provider_cases(count, scratch)
     for name, larger, stored in (
         ("entities", Workload(10 * ENTITIES, DAYS), 0),
-        ("stored days", Workload(ENTITIES, 10 * DAYS), 0),
         ("stored events", Workload(ENTITIES, DAYS), 9 * ROUNDS * count),
     ):
         yield f"ten times the {name}", _growth(larger, stored, count, scratch), "no growth"
+
+
+def release_cases(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        share = against_first_release(Workload(ENTITIES, DAYS), count, 2 * ROUNDS + 1, Path(folder))
+        yield "ingest against the first release, by CPU time", share, "0.8 or more"
+
+
+def growth(_count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        yield from growth_cases(Path(folder), lambda line: print(line, file=sys.stderr, flush=True))
 
 
 def provider_cases(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
@@ -182,11 +195,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=3000, help=f"in each of the {ROUNDS} rounds of a rate")
     parser.add_argument("--scratch", type=Path, default=Path(".bench"), help="a folder on the disk to be measured")
+    parts = {"rates": measure, "release": release_cases, "growth": growth}
+    parser.add_argument("--only", choices=parts, help="run one part")
     arguments = parser.parse_args()
+    configure_logs("error")
     arguments.scratch.mkdir(exist_ok=True)
     print("| Case | Measured | Target |\n|---|---|---|")
-    for row in measure(arguments.events, arguments.scratch):
-        print(f"| {' | '.join(row)} |", flush=True)
+    chosen = [arguments.only] if arguments.only else list(parts)
+    for name in chosen:
+        for row in parts[name](arguments.events, arguments.scratch):
+            print(f"| {' | '.join(row)} |", flush=True)
 
 
 if __name__ == "__main__":

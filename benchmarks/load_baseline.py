@@ -5,6 +5,7 @@ from typing import Any
 
 from celery import Celery
 
+from isp_contracts.decoding import decode_event
 from isp_contracts.receipts import EventAccepted
 from isp_worker.day.fold import Fold
 from isp_worker.store.cached_state import CachedState
@@ -27,13 +28,13 @@ def main(url: str) -> None:
     committer, state = Committer(client), CachedState(client)
 
     def handle(event: str) -> None:
-        batch = committer.read(0)
+        batch, decoded = committer.read(0), decode_event(event.encode())
         outcome, effects = (
-            Fold(state).apply(event.encode(), batch.sequence, batch.now),
+            Fold(state).apply(decoded, batch.sequence, batch.now),
             Effects(batch, ServerView(client)),
         )
         assert isinstance(outcome.receipt, EventAccepted)
-        effects.accept(outcome.receipt, event.encode(), outcome.day, batch.now, None)
+        effects.accept(outcome.receipt, outcome, decoded, event.encode(), batch.now)
         writes = effects.close("baseline", None)
         writes.add_state(state.take_writes())
         committer.commit(batch, writes)

@@ -5,14 +5,13 @@ import datetime as dt
 import statistics
 import threading
 import time
-import uuid
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import redis
 
-from benchmarks.load_events import Workload
+from benchmarks.load_events import Workload, event
 from isp_contracts.client import Client
 from isp_contracts.common import PRODUCTS
 from isp_contracts.receipts import EventAccepted
@@ -48,7 +47,7 @@ def inbox_rate(url: str, view: ServerView, workload: Workload, count: int, round
         platform, rates = Client(view.client), []
         for _ in range(rounds):
             direct, by_provider = (workload.providers_updates(count) for _ in range(2))
-            together = [(platform, [event for events in direct.values() for event in events])]
+            together = [(platform, [each for events in direct.values() for each in events])]
             apart = [(clients[name], events) for name, events in by_provider.items()]
             rates.append([count / _seconds_to_accept(view, batches) for batches in (together, apart)])
     shared, own = map(statistics.median, zip(*rates, strict=True))
@@ -110,7 +109,7 @@ def _flooding(client: Client, flood: _Flood) -> Iterator[None]:
 
     def send() -> None:
         while not done.wait(0.05):
-            client.send(_event(flood.event_type, flood.data) for _ in range(flood.batch))
+            client.send(event(flood.event_type, flood.data) for _ in range(flood.batch))
 
     thread = threading.Thread(target=send)
     thread.start()
@@ -127,19 +126,14 @@ def _plan_gate(view: ServerView, number: int) -> tuple[dt.date, dt.datetime]:
     day = at.date() + dt.timedelta(days=2 + number)
     gate = {"name": "G", "day_offset": -2 - number, "at": f"{at:%H:%M:%S}"}
     Client(view.client).publish(
-        [_event("isp.market.configured", {"effective_from": day, "timezone": "UTC", "gates": [gate]})]
+        [event("isp.market.configured", {"effective_from": day, "timezone": "UTC", "gates": [gate]})]
     )
     return day, at
 
 
 def _seconds_to_receipt(client: Client, entity: str, day: dt.date) -> float:
-    event = _event("isp.availability.declared", {"day": day, "entity": entity, "available_mw": 400})
+    declaration = event("isp.availability.declared", {"day": day, "entity": entity, "available_mw": 400})
     began = time.perf_counter()
-    if not isinstance(receipt := client.publish([event])[0], EventAccepted):
+    if not isinstance(receipt := client.publish([declaration])[0], EventAccepted):
         raise SystemExit(f"The other provider's event must be accepted: {receipt}")
     return time.perf_counter() - began
-
-
-def _event(event_type: str, data: Any) -> bytes:
-    envelope = {"specversion": "1.0", "id": uuid.uuid4().hex, "source": "load", "type": event_type}
-    return msgspec.json.encode({**envelope, "data": data})
