@@ -68,6 +68,7 @@ nav:
       - providers.md
   - Reference:
       - messages.md
+      - offers.md
       - cim.md
       - rules.md
       - commands.md

@@ -31,6 +31,8 @@ channels:
         $ref: '#/components/messages/isp.energy_offer.submitted'
       isp.capacity_offer.submitted:
         $ref: '#/components/messages/isp.capacity_offer.submitted'
+      isp.bids.submitted:
+        $ref: '#/components/messages/isp.bids.submitted'
       isp.forecast.updated:
         $ref: '#/components/messages/isp.forecast.updated'
       isp.requirements.updated:
@@ -112,6 +114,8 @@ channels:
         $ref: '#/components/messages/isp.stored_energy_limit.declared'
       isp.outage.declared:
         $ref: '#/components/messages/isp.outage.declared'
+      isp.bids.submitted:
+        $ref: '#/components/messages/isp.bids.submitted'
   providerReceipts:
     address: isp:receipts:{provider}
     description: The answers to its inbox, in order.
@@ -643,6 +647,87 @@ components:
                 price: 10
               - to_mw: 60
                 price: 15
+    isp.bids.submitted:
+      name: isp.bids.submitted
+      summary: A bid document, accepted whole or not at all.
+      payload:
+        title: isp.bids.submitted
+        description: A CloudEvent in the JSON format. Other attributes are allowed.
+        type: object
+        properties:
+          specversion:
+            enum:
+            - '1.0'
+          id:
+            description: With `source`, what makes a repeat known as one.
+            type: string
+            maxLength: 1024
+            minLength: 1
+          source:
+            type: string
+            maxLength: 1024
+            minLength: 1
+          type:
+            const: isp.bids.submitted
+          time:
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedtime:
+            description: In a log file, when it arrived. Streams ignore it.
+            anyOf:
+            - type: string
+              format: date-time
+            - type: 'null'
+            default: null
+          receivedfrom:
+            description: In a log file, whose inbox it came from. Streams ignore it.
+            default: null
+          operator:
+            description: Who sent it, as the `isp` commands state it. It is not checked.
+            default: null
+          data:
+            $ref: '#/components/schemas/BidsSubmitted'
+          data_base64:
+            anyOf:
+            - type: string
+              contentEncoding: base64
+              description: 'In place of `data`: its JSON.'
+            - type: 'null'
+        required:
+        - specversion
+        - id
+        - source
+        - type
+        anyOf:
+        - required:
+          - data
+        - required:
+          - data_base64
+      examples:
+      - payload:
+          specversion: '1.0'
+          id: bids-gas-1
+          source: provider/gas
+          type: isp.bids.submitted
+          time: '2024-01-15T21:58:00Z'
+          data:
+            day: '2024-01-15'
+            document: gas-reserve
+            revision: 1
+            bids:
+            - id: afrr-1
+              resource: GAS
+              product: afrr
+              direction: up
+              points:
+              - starts_at: '2024-01-15T22:00:00Z'
+                ends_at: '2024-01-15T23:00:00Z'
+                quantity_mw: 60
+                price: 12.5
+                minimum_quantity_mw: 10
     isp.forecast.updated:
       name: isp.forecast.updated
       summary: A zone's forecast, and what the markets scheduled of it.
@@ -3377,6 +3462,10 @@ components:
           title: automatic re-run
           type: boolean
           default: false
+        strict_offers:
+          title: strict offers
+          type: boolean
+          default: false
       required: []
       additionalProperties: false
     Gate:
@@ -3560,6 +3649,15 @@ components:
           default: null
         provider:
           title: provider
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          default: null
+        eic:
+          title: EIC code
+          description: Unique on any day.
           anyOf:
           - type: string
             maxLength: 200
@@ -4018,6 +4116,15 @@ components:
           minimum: 0
           maximum: 1000000
           default: 0.0
+        id:
+          title: id
+          description: Awards name it.
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          default: null
       required:
       - to_mw
       - price
@@ -4116,6 +4223,100 @@ components:
           maxItems: 10
           default: []
       required: []
+      additionalProperties: false
+    BidsSubmitted:
+      title: BidsSubmitted
+      description: A bid document, accepted whole or not at all.
+      type: object
+      properties:
+        day:
+          title: day
+          description: The Dispatch Day.
+          type: string
+          format: date
+        revision:
+          type: integer
+          minimum: -9223372036854775807
+          maximum: 9223372036854775807
+          default: 1
+        document:
+          type: string
+          maxLength: 200
+          minLength: 1
+        bids:
+          type: array
+          items:
+            $ref: '#/components/schemas/Bid'
+          maxItems: 4000
+      required:
+      - day
+      - document
+      - bids
+      additionalProperties: false
+    Bid:
+      title: Bid
+      type: object
+      properties:
+        id:
+          type: string
+          maxLength: 200
+          minLength: 1
+        resource:
+          description: An entity's name or `eic`.
+          type: string
+          maxLength: 200
+          minLength: 1
+        product:
+          enum:
+          - afrr
+          - energy
+          - fcr
+          - mfrr
+        direction:
+          enum:
+          - down
+          - up
+        points:
+          type: array
+          items:
+            $ref: '#/components/schemas/BidPoint'
+          maxItems: 1000
+          minItems: 1
+      required:
+      - id
+      - resource
+      - product
+      - direction
+      - points
+      additionalProperties: false
+    BidPoint:
+      title: BidPoint
+      type: object
+      properties:
+        starts_at:
+          type: string
+          format: date-time
+        ends_at:
+          type: string
+          format: date-time
+        quantity_mw:
+          type: number
+          minimum: 0
+          maximum: 1000000
+        price:
+          type: number
+          minimum: -1000000
+          maximum: 1000000
+        minimum_quantity_mw:
+          type: number
+          minimum: 0
+          maximum: 1000000
+          default: 0.0
+      required:
+      - starts_at
+      - ends_at
+      - quantity_mw
+      - price
       additionalProperties: false
     ForecastUpdated:
       title: ForecastUpdated
@@ -5278,10 +5479,42 @@ components:
           - type: integer
           - type: 'null'
           default: null
+        bids:
+          description: The cause for each faulty bid, by its id.
+          type: array
+          items:
+            $ref: '#/components/schemas/BidFault'
+          default: []
       required:
       - event_id
       - event_source
       - position
+      - code
+      - path
+      - message
+    BidFault:
+      title: BidFault
+      type: object
+      properties:
+        bid:
+          type: string
+        code:
+          enum:
+          - forbidden
+          - id_conflict
+          - invalid
+          - malformed
+          - stale
+          - too_large
+          - too_late
+          - unknown_reference
+          - unknown_type
+        path:
+          type: string
+        message:
+          type: string
+      required:
+      - bid
       - code
       - path
       - message

@@ -1,6 +1,7 @@
 """Lists every message type, and the stream that carries it."""
 
 from isp_contracts import day_events as day
+from isp_contracts.bids import BidsSubmitted
 from isp_contracts.common import Data
 from isp_contracts.losses import LossAcknowledged
 from isp_contracts.plans import PlanUpdated
@@ -25,6 +26,7 @@ INPUT_TYPES: dict[str, type[Data]] = {
     "isp.market_schedule.updated": day.MarketScheduleUpdated,
     "isp.energy_offer.submitted": day.EnergyOfferSubmitted,
     "isp.capacity_offer.submitted": day.CapacityOfferSubmitted,
+    "isp.bids.submitted": BidsSubmitted,
     "isp.forecast.updated": day.ForecastUpdated,
     "isp.requirements.updated": day.RequirementsUpdated,
     "isp.corridor.updated": day.CorridorUpdated,
@@ -49,7 +51,7 @@ PROVIDER_INPUT_TYPES: dict[str, type[Data]] = {
     for name in (
         *("isp.energy_offer.submitted", "isp.capacity_offer.submitted", "isp.availability.declared"),
         *("isp.status.reported", "isp.energy_limit.declared", "isp.stored_energy_limit.declared"),
-        "isp.outage.declared",
+        *("isp.outage.declared", "isp.bids.submitted"),
     )
 }
 RUN_COMPLETED = "isp.run.completed"

@@ -63,3 +63,5 @@ class Step(Data, frozen=True, kw_only=True, omit_defaults=True):
             "minimum quantity", "Of this step, nothing or at least so much is taken.", headings="Ελάχιστη ποσότητα"
         ),
     ] = 0.0
+    # In a table, a column `id` only numbers the rows.
+    id: Annotated[Name | None, described("id", "Awards name it.", column="step_id", headings="bid_id")] = None

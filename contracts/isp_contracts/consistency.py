@@ -2,10 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 from isp_contracts import day_events as day
 from isp_contracts import limits
+from isp_contracts.bids import BidsSubmitted
 from isp_contracts.common import AD_HOC, PRODUCTS, SYSTEM, Data, Step
 from isp_contracts.providers import NAME_RULE, is_provider_name
 from isp_contracts.refusal import Refusal, one_of, shown
@@ -21,29 +23,8 @@ def check_consistency(data: Data) -> None:
         raise _invalid("day", f"expected a day from {limits.FIRST_DAY} to {limits.LAST_DAY}, got {data.day}")
     if isinstance(data, day.SeriesDeclaration):
         _check_window(data)
-    match data:
-        case day.EnergyOfferSubmitted():
-            _check_energy_offer(data)
-        case day.CapacityOfferSubmitted():
-            _check_capacity_offer(data)
-        case day.RequirementsUpdated():
-            _check_requirements(data)
-        case day.CorridorUpdated() if data.from_zone == data.to_zone:
-            raise _invalid("to", f"expected a zone other than `from`, got {shown(data.to_zone)} for both")
-        case day.OutageDeclared():
-            _check_outage(data)
-        case day.StatusReported():
-            _check_report(data)
-        case day.EnergyLimitDeclared():
-            _check_energy_limit(data)
-        case day.StoredEnergyLimitDeclared():
-            _check_stored_energy_limit(data)
-        case day.ConstraintDeclared():
-            _check_constraint(data)
-        case EntityRegistered():
-            _check_entity(data)
-        case MarketConfigured():
-            _check_market(data)
+    if type(data) in _CHECKS:
+        _CHECKS[type(data)](data)
 
 
 def _invalid(field: str, message: str) -> Refusal:
@@ -85,14 +66,20 @@ def _check_blocks(blocks: Sequence[day.Block]) -> None:
 
 
 def _check_steps(steps: Sequence[Step], field: str, *, rising: bool) -> None:
-    sign, beyond, bound = (1, "above", "at least") if rising else (-1, "below", "at most")
-    for index, (previous, step) in enumerate(itertools.pairwise(steps), 1):
-        if sign * step.to_mw <= sign * previous.to_mw:
-            message = f"expected a level {beyond} the previous step's {shown(previous.to_mw)}, got {shown(step.to_mw)}"
-            raise _invalid(f"{field}[{index}].to_mw", message)
-        if sign * step.price < sign * previous.price:
-            message = f"expected {bound} the previous step's price, {shown(previous.price)}, got {shown(step.price)}"
-            raise _invalid(f"{field}[{index}].price", message)
+    beyond, bound = ("above", "at least") if rising else ("below", "at most")
+    previous = None
+    for index, step in enumerate(steps):
+        if step.id is not None:
+            _check_text(step.id, f"{field}[{index}].id")
+        if previous is not None:
+            lower, upper = (previous, step) if rising else (step, previous)
+            if upper.to_mw <= lower.to_mw:
+                expected = f"a level {beyond} the previous step's {shown(previous.to_mw)}"
+                raise _invalid(f"{field}[{index}].to_mw", f"expected {expected}, got {shown(step.to_mw)}")
+            if upper.price < lower.price:
+                expected = f"{bound} the previous step's price, {shown(previous.price)}"
+                raise _invalid(f"{field}[{index}].price", f"expected {expected}, got {shown(step.price)}")
+        previous = step
 
 
 def _check_energy_offer(offer: day.EnergyOfferSubmitted) -> None:
@@ -112,12 +99,25 @@ def _check_capacity_offer(offer: day.CapacityOfferSubmitted) -> None:
             _check_steps(steps, field, rising=True)
 
 
+def _check_bid_names(document: BidsSubmitted) -> None:
+    """The bids' other rules are checked with their day, so that one receipt gives the cause for each."""
+    _check_text(document.document, "document")
+    for index, bid in enumerate(document.bids):
+        _check_text(bid.id, f"bids[{index}].id")
+        _check_text(bid.resource, f"bids[{index}].resource")
+
+
 def _check_requirements(update: day.RequirementsUpdated) -> None:
     for field, series in (("required", update.required), ("max_limitation", update.max_limitation)):
         for requirement in series or ():
             if update.zone != SYSTEM and requirement not in PRODUCTS:
                 message = f'expected a ramp requirement only for zone "{SYSTEM}", got one for {shown(update.zone)}'
                 raise _invalid(f"{field}.{requirement}", message)
+
+
+def _check_corridor(corridor: day.CorridorUpdated) -> None:
+    if corridor.from_zone == corridor.to_zone:
+        raise _invalid("to", f"expected a zone other than `from`, got {shown(corridor.to_zone)} for both")
 
 
 def _check_outage(outage: day.OutageDeclared) -> None:
@@ -194,6 +194,7 @@ def _check_storage(entity: EntityRegistered) -> None:
 def _check_entity(entity: EntityRegistered) -> None:
     _check_text(entity.entity, "entity")
     _check_text(entity.fuel, "fuel")
+    _check_text(entity.eic, "eic")
     if entity.provider is not None and not is_provider_name(entity.provider):
         raise _invalid("provider", f"expected {NAME_RULE}, got {shown(entity.provider)}")
     if entity.category in ("res", "load", "storage") and len(entity.modes) > 1:
@@ -275,3 +276,19 @@ def _check_market(market: MarketConfigured) -> None:
         lowest, highest = getattr(market, field)
         if lowest > highest:
             raise _invalid(field, f"expected the lower limit first, got {shown(lowest)} and {shown(highest)}")
+
+
+_CHECKS: dict[type, Callable[[Any], None]] = {
+    day.EnergyOfferSubmitted: _check_energy_offer,
+    day.CapacityOfferSubmitted: _check_capacity_offer,
+    BidsSubmitted: _check_bid_names,
+    day.RequirementsUpdated: _check_requirements,
+    day.CorridorUpdated: _check_corridor,
+    day.OutageDeclared: _check_outage,
+    day.StatusReported: _check_report,
+    day.EnergyLimitDeclared: _check_energy_limit,
+    day.StoredEnergyLimitDeclared: _check_stored_energy_limit,
+    day.ConstraintDeclared: _check_constraint,
+    EntityRegistered: _check_entity,
+    MarketConfigured: _check_market,
+}

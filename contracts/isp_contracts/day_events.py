@@ -102,7 +102,7 @@ class CapacityBlock(Block, frozen=True, kw_only=True):
 
     def offered(self) -> dict[Product, tuple[Step, ...]]:
         """Returns the products that have steps."""
-        return {product: getattr(self, product) for product in PRODUCTS if getattr(self, product)}
+        return {product: steps for product in PRODUCTS if (steps := getattr(self, product))}
 
 
 class CapacityOfferSubmitted(Declaration, frozen=True, kw_only=True):

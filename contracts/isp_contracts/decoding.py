@@ -13,11 +13,11 @@ from isp_contracts import limits
 from isp_contracts.catalogue import INPUT_TYPES
 from isp_contracts.common import Data
 from isp_contracts.consistency import check_consistency
-from isp_contracts.diagnosis import diagnose
+from isp_contracts.diagnosis import diagnose, diagnose_bids
 from isp_contracts.envelope import Timestamp
 from isp_contracts.providers import NAME_RULE, is_provider_name
 from isp_contracts.receipts import WHOLE_EVENT, EventRejected
-from isp_contracts.refusal import Refusal, one_of, printable, shown
+from isp_contracts.refusal import Refusal, one_of, printable, refuse_bids, shown
 
 # An event that is too large is still skimmed for its id, up to this size.
 _SKIMMED_BYTES = 16 * limits.MAX_EVENT_BYTES
@@ -26,7 +26,7 @@ _RECEIVED_TIME_BYTES = len(b',"receivedtime":"2024-01-14T16:45:00.000000+02:00",
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
 _BYTE_OFFSET = re.compile(r"\(byte (\d+)\)$")
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 # Control characters and Unicode's noncharacters. The JSON reader has refused unpaired surrogates already.
 _PLANE_ENDS = "".join(chr(plane * 0x10000 + end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
 _FORBIDDEN = re.compile(f"[\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_PLANE_ENDS}]")
@@ -56,6 +56,7 @@ class DecodedEvent(msgspec.Struct, kw_only=True):
             code=refusal.code,
             path=refusal.path,
             message=refusal.message,
+            bids=refusal.bids,
         )
 
 
@@ -100,7 +101,7 @@ def decode_event(raw: bytes, *, from_log: bool = False) -> DecodedEvent:
         event.data = _typed(event_type, data)
     except Refusal as refusal:
         # A fresh one, since a traceback would keep the parsed document alive.
-        event.refusal = Refusal(refusal.code, refusal.path, refusal.message)
+        event.refusal = Refusal(refusal.code, refusal.path, refusal.message, refusal.bids)
     return event
 
 
@@ -167,7 +168,10 @@ def _cause(error: msgspec.DecodeError, raw: bytes) -> str:
 def _nests_too_deep(valid_json: bytes) -> bool:
     if valid_json.count(b"[") + valid_json.count(b"{") <= limits.MAX_NESTING:
         return False
-    brackets = _STRING.sub(b"", valid_json).translate(_AS_SQUARE, _NOT_BRACKETS)
+    if b"\\" in valid_json:
+        valid_json = _STRING.sub(b"", valid_json)
+    # With no escape left, every second piece between quotes lies outside the strings.
+    brackets = b"".join(valid_json.translate(_AS_SQUARE, _NOT_STRUCTURE).replace(b'""', b"").split(b'"')[::2])
     # Each pass removes the innermost level.
     for _ in range(limits.MAX_NESTING):
         brackets = brackets.replace(b"[]", b"")
@@ -220,7 +224,10 @@ def _typed(event_type: str, value: object) -> Data:
     try:
         data = msgspec.convert(value, kind)
     except msgspec.ValidationError as error:
-        raise diagnose(value, kind, error) from None
+        refusal = diagnose(value, kind, error)
+        if refusal.path.startswith("data.bids["):
+            refuse_bids(diagnose_bids(value))
+        raise refusal from None
     check_consistency(data)
     return data
 

@@ -7,14 +7,18 @@ not fit is walked once more here.
 import datetime as dt
 import functools
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
 from msgspec import inspect
 
+from isp_contracts import limits
+from isp_contracts.bids import Bid
 from isp_contracts.day_events import Steps
 from isp_contracts.envelope import Timestamp
 from isp_contracts.fields import options_of
+from isp_contracts.receipts import BidFault
 from isp_contracts.refusal import Refusal, one_of, printable, shown
 
 _type_info = functools.cache(inspect.type_info)
@@ -22,12 +26,25 @@ _Number = inspect.IntType | inspect.FloatType
 _Sequence = inspect.ListType | inspect.VarTupleType
 
 
-def diagnose(value: object, kind: type, error: msgspec.ValidationError) -> Refusal:
+def diagnose(value: object, kind: type, error: msgspec.ValidationError, path: str = "data") -> Refusal:
     try:
-        _check(value, _type_info(kind), "data")
+        _check(value, _type_info(kind), path)
     except Refusal as refusal:
         return refusal
-    return Refusal("invalid", "data", printable(str(error)))
+    return Refusal("invalid", path, printable(str(error)))
+
+
+def diagnose_bids(document: Any) -> Iterator[BidFault]:
+    """Yields the fault of each bid that does not fit its type. A bid without a readable id has an empty one."""
+    if not isinstance(document.get("bids"), list):
+        return
+    for index, bid in enumerate(document["bids"]):
+        try:
+            msgspec.convert(bid, Bid)
+        except msgspec.ValidationError as error:
+            bid_id = bid.get("id") if isinstance(bid, dict) else None
+            name = bid_id[: limits.MAX_NAME_LENGTH] if isinstance(bid_id, str) else ""
+            yield diagnose(bid, Bid, error, f"data.bids[{index}]").of_bid(name)
 
 
 def _check(value: Any, kind: inspect.Type, path: str) -> None:

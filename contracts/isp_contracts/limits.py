@@ -10,6 +10,7 @@ MAX_NAME_LENGTH = 200
 MAX_REASON_LENGTH = 2000
 MAX_SERIES_VALUES = 1000
 MAX_BLOCKS = 200
+MAX_BIDS = 4000
 MAX_ZONES = 50
 MAX_GATES = 100
 MAX_MODES = 20
@@ -22,6 +23,9 @@ MAX_CONSTRAINTS_PER_DAY = 1000
 MAX_TERMS = 1000
 # Of one sender, on one date.
 MAX_OUTAGES = 1000
+
+# A rejected bid document's receipt names at most this many of its bids.
+MAX_BID_FAULTS = 200
 
 # The market's own rule, so an eleventh step is `invalid`.
 MAX_STEPS = 10

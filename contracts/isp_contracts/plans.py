@@ -3,6 +3,7 @@
 import datetime as dt
 from typing import Annotated, Literal
 
+from isp_contracts.bids import BidProduct, Direction
 from isp_contracts.common import Product
 from isp_contracts.fields import means
 from isp_contracts.results import Output, Sparse, Status
@@ -57,3 +58,23 @@ class PlanUpdated(Output, frozen=True, kw_only=True):
     period_count: int
     timezone: str
     provider: str | None = None
+
+
+class AwardedStep(Output, frozen=True, kw_only=True):
+    mw: Annotated[float, means("What is taken of the step.")]
+    price: float
+    id: str | None = None
+
+
+class Award(Output, frozen=True, kw_only=True):
+    """What the plan takes of an entity's offer of one product and direction in one period."""
+
+    entity: str
+    eic: str | None = None
+    period: int
+    product: BidProduct
+    direction: Direction
+    mw: float
+    payment_eur: Annotated[float, means("At the offered prices. Negative where the provider pays.")]
+    steps: list[AwardedStep]
+    run_id: str

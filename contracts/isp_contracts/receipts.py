@@ -41,6 +41,13 @@ class EventAccepted(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
     warnings: tuple[EventWarning, ...] = ()
 
 
+class BidFault(msgspec.Struct, frozen=True, kw_only=True):
+    bid: str
+    code: RejectionCode
+    path: str
+    message: str
+
+
 class EventRejected(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The event changed nothing."""
 
@@ -51,6 +58,7 @@ class EventRejected(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
     path: Annotated[str, means("The field, such as `data.blocks[0].up[2].price`; `$` for the whole event.")]
     message: str
     refused_entries: Annotated[int | None, means("How many of a provider's entries were refused at once.")] = None
+    bids: Annotated[tuple[BidFault, ...], means("The cause for each faulty bid, by its id.")] = ()
 
 
 class EventRepeated(msgspec.Struct, frozen=True, kw_only=True):

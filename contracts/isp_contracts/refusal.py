@@ -1,11 +1,13 @@
 """Defines the reason for a rejection, and the wording that such messages share."""
 
 import difflib
+import itertools
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
+from isp_contracts import limits
 from isp_contracts.errors import IspError
-from isp_contracts.receipts import RejectionCode
+from isp_contracts.receipts import BidFault, RejectionCode
 
 _SHOWN_CHARACTERS = 60
 _SHOWN_CHOICES = 16
@@ -14,14 +16,25 @@ _SHOWN_CHOICES = 16
 class Refusal(IspError):
     """The first fault found in an event."""
 
-    def __init__(self, code: RejectionCode, path: str, message: str) -> None:
+    def __init__(self, code: RejectionCode, path: str, message: str, bids: tuple[BidFault, ...] = ()) -> None:
         super().__init__(code, path, message)
         self.code = code
         self.path = path
         self.message = message
+        self.bids = bids
+
+    def of_bid(self, bid: str) -> BidFault:
+        return BidFault(bid=bid, code=self.code, path=self.path, message=self.message)
 
     def __str__(self) -> str:
         return f"{self.code} at {self.path}: {self.message}"
+
+
+def refuse_bids(faults: Iterable[BidFault]) -> None:
+    """Raises a `Refusal` for a bid document if there is any fault. It reads no more of them than a receipt names."""
+    named = tuple(itertools.islice(faults, limits.MAX_BID_FAULTS))
+    if named:
+        raise Refusal(named[0].code, named[0].path, named[0].message, named)
 
 
 def shown(value: object) -> str:

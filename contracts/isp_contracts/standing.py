@@ -105,6 +105,7 @@ class MarketConfigured(Data, frozen=True, kw_only=True):
     approval: Annotated[Literal["automatic", "manual"], described("approval", headings="Έγκριση")] = "automatic"
     outdated_mw: Annotated[UnsignedMw, described("tolerated move", headings="Ανοχή απόκλισης")] = 50.0
     rerun_when_outdated: Annotated[bool, described("automatic re-run", headings="Αυτόματη επανεκτέλεση")] = False
+    strict_offers: Annotated[bool, described("strict offers", headings="Αυστηρός έλεγχος προσφορών")] = False
 
 
 class ProfileStep(Data, frozen=True, kw_only=True):
@@ -205,6 +206,7 @@ class EntityRegistered(Data, frozen=True, kw_only=True):
     transitions: Annotated[tuple[Transition, ...], Meta(max_length=limits.MAX_TRANSITIONS)] = ()
     storage: Annotated[Storage | None, described("storage", "For that category only.", column="{}")] = None
     provider: Annotated[Name | None, described("provider", headings="Πάροχος")] = None
+    eic: Annotated[Name | None, described("EIC code", "Unique on any day.", headings="Κωδικός EIC")] = None
 
 
 class EntityDeregistered(Data, frozen=True, kw_only=True):

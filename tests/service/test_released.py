@@ -122,6 +122,9 @@ def test_the_released_client_reads_every_new_kind_of_receipt_and_result(server, 
     append(client, [e.request(id="discarded"), e.configure(effective_from="2024-01-16")], at="2024-01-14T09:00:00Z")
     discard = e.day_event("isp.run.discarded", run_id=ad_hoc_run_id(DAY, "test", "discarded"))
     append(client, [discard, e.requirements()], at="2024-01-14T10:00:00Z")
+    # A bid document with warnings, and one that is refused with each bid's cause.
+    documents = [e.bids(e.bid(mw=5000, price=1.001, resource="GAS")), e.bids(e.bid(resource="nothing"), revision=2)]
+    append(client, documents, at="2024-01-14T10:01:00Z")
     ingest(client)
     completed = solve_next_run(client)
     solve_open_runs(client)
@@ -138,6 +141,7 @@ def test_the_released_client_reads_every_new_kind_of_receipt_and_result(server, 
     assert "events_lost" in [warning.code for warning in completed.warnings]
     assert {type(result) for result in published} == {RunCompleted, RunFailed, RunCancelled}
     assert any(getattr(receipt, "warnings", None) for receipt in outputs(client, keys.RECEIPTS))
+    assert any(getattr(receipt, "bids", None) for receipt in outputs(client, keys.RECEIPTS))
 
     command, environment = [sys.executable, "-c", RELEASED_CLIENT, server.url], {"PYTHONPATH": str(package)}
     read = json.loads(subprocess.run(command, env=os.environ | environment, stdout=subprocess.PIPE, check=True).stdout)

@@ -57,6 +57,18 @@ def capacity_offer(entity="A", product="mfrr_up", offered=((20, 5),), **fields):
     return day_event("isp.capacity_offer.submitted", entity=entity, **{"blocks": blocks, **fields})
 
 
+def bid(bid_id="b", mw=10, price=70, resource="A", product="energy", direction="up", periods=(1, 48), **point):
+    """A bid with one point, from the first of these half-hours of `DAY` to the last."""
+    start = dt.datetime(2024, 1, 14, 23, tzinfo=dt.UTC)
+    starts_at, ends_at = ((start + dt.timedelta(minutes=30 * n)).isoformat() for n in (periods[0] - 1, periods[1]))
+    point = {"starts_at": starts_at, "ends_at": ends_at, "quantity_mw": mw, "price": price, **point}
+    return {"id": bid_id, "resource": resource, "product": product, "direction": direction, "points": [point]}
+
+
+def bids(*own, document="bids", **fields):
+    return day_event("isp.bids.submitted", document=document, bids=list(own), **fields)
+
+
 def forecast(forecast_mw=60, kind="load", **fields):
     return day_event("isp.forecast.updated", kind=kind, forecast_mw=forecast_mw, **fields)
 

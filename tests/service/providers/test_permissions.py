@@ -24,6 +24,7 @@ def declarations(unit, battery):
     return [
         *(e.energy_offer(unit), e.capacity_offer(unit), e.availability(unit), e.status(unit)),
         *(e.energy_limit([unit]), e.stored_energy_limit(battery, min_mwh=1), e.outage(unit)),
+        e.bids(e.bid(resource=unit)),
     ]
 
 
@@ -36,10 +37,10 @@ def withdrawal(event_id, **fields):
     return e.day_event("isp.event.withdrawn", event_id=event_id, **fields)
 
 
-def test_a_provider_sends_seven_types_for_its_own_entities_and_nothing_else(market):
+def test_a_provider_sends_eight_types_for_its_own_entities_and_nothing_else(market):
     own = declarations("A", "S")
     assert {event["type"] for event in own} == set(catalogue.PROVIDER_INPUT_TYPES)
-    assert market.codes("acme", *own) == ["accepted"] * 7
+    assert market.codes("acme", *own) == ["accepted"] * 8
     before = state_of(market.worker)
 
     other_types = [event for event in EXAMPLES if event["type"] not in catalogue.PROVIDER_INPUT_TYPES]

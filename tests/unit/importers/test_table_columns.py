@@ -103,7 +103,7 @@ def test_every_field_of_the_contract_survives_the_way_from_a_table(tmp_path, mon
         (schema,), definitions = msgspec.json.schema_components([kind])
         for path in schema_paths(schema, definitions):
             # A field that is given as JSON counts as a whole.
-            assert path in values or (path[0] in LAYOUTS["market"].columns and path[:1] in values), (
+            assert path in values or (path[0] in (*LAYOUTS["market"].columns, "bids") and path[:1] in values), (
                 TYPE_NAMES[kind],
                 path,
             )

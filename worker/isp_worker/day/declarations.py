@@ -5,14 +5,16 @@ from typing import Any
 
 from isp_contracts import day_events as events
 from isp_contracts import limits, providers
+from isp_contracts.bids import BidsSubmitted
 from isp_contracts.common import SYSTEM
 from isp_contracts.refusal import Refusal, shown
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
+from isp_worker.day.bid_documents import submit_bids
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.constraints import declare_constraint
-from isp_worker.day.offers import submit_capacity_offer, submit_energy_offer
+from isp_worker.day.offers import Submission, submit_capacity_offer, submit_energy_offer
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.permissions import limit_name
 from isp_worker.day.run_input import Corridor, EnergyLimit, Forecast, StoredEnergyLimit
@@ -216,10 +218,11 @@ def _drop_overtaken(reports: dict[str, records.Report], period: int) -> None:
 
 
 # Each may write before it refuses: the fold keeps an event's writes back until it is accepted.
-HANDLERS: dict[type, Callable[[OpenDay, Any], None]] = {
+HANDLERS: dict[type, Callable[[OpenDay, Any], Submission | None]] = {
     events.MarketScheduleUpdated: update_market_schedule,
     events.EnergyOfferSubmitted: submit_energy_offer,
     events.CapacityOfferSubmitted: submit_capacity_offer,
+    BidsSubmitted: submit_bids,
     events.ForecastUpdated: update_forecast,
     events.RequirementsUpdated: update_requirements,
     events.CorridorUpdated: update_corridor,

@@ -31,11 +31,13 @@ from isp_worker.day.freeze import freeze
 from isp_worker.day.gates import MissedGate
 from isp_worker.day.history import AcceptedEvent, Change, DayHistory
 from isp_worker.day.journal import Journal, fold_corridors_as_released
+from isp_worker.day.offer_warnings import Offer, offer_warnings
 from isp_worker.day.offers import reopen_offers
 from isp_worker.day.open_day import OpenDay
 from isp_worker.day.run_input import Corridor, DayBefore, RunInput
 from isp_worker.day.standing_data import (
     DayTerms,
+    check_eic_is_unique,
     configuration_on,
     day_terms,
     deregister_entity,
@@ -260,6 +262,7 @@ class Fold:
         elif isinstance(event.data, EntityRegistered):
             warnings = permissions.dropped_provider_warnings(draft, event.data)
             register_entity(draft, event.data)
+            check_eic_is_unique(draft, event.data)
             warnings += no_effect.registration_warnings(draft, event.data)
             warnings += self._hand_over(draft, event.data, accepted, outcome)
         elif isinstance(event.data, EntityDeregistered):
@@ -308,9 +311,11 @@ class Fold:
             if day.terms.offers_close_at is None:
                 warnings = [no_effect.without_effect(f"the offers of {data.day} have no closure")]
         else:
-            HANDLERS[type(data)](day, data)
+            submission = HANDLERS[type(data)](day, data)
             before = OpenDay(self._state, data.day, day.clock, day.provider)
             warnings = no_effect.declaration_warnings(before, day, data)
+            if submission is not None:
+                warnings += offer_warnings(day, cast(Offer, data), submission)
         # These bring no data, so they do not arm the gates of a day that has none.
         brings_data = not isinstance(data, StopRequested | RunApproved | RunDiscarded)
         if brings_data and draft.get(DAYS, data.day.isoformat()) is None:

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from isp_contracts.bids import BidsSubmitted
 from isp_contracts.common import Data
 from isp_contracts.day_events import ConstraintDeclared, DayEvent, EnergyLimitDeclared, EventWithdrawn, OutageDeclared
 from isp_contracts.refusal import Refusal
@@ -18,7 +19,7 @@ from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketC
 from isp_worker.day import records
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.open_day import OpenDay
-from isp_worker.day.permissions import entities_named, limit_name
+from isp_worker.day.permissions import document_name, entities_named, limit_name
 from isp_worker.day.standing_data import deregister_entity, provider_on, register_entity, store_configuration
 from isp_worker.day.state import MemoryState, State, day_section
 
@@ -63,6 +64,8 @@ class DayHistory:
         # By subject: its declarations, and its records before each and after the last, as far as they were needed.
         self._places: defaultdict[object, list[int]] = defaultdict(list)
         self._records: defaultdict[object, list[_Records]] = defaultdict(lambda: [{}])
+        # A bid document makes one subject of itself and its entities. This maps each to the one that it joined.
+        self._merged_into: dict[object, object] = {}
         for event in events:
             self.add(event)
 
@@ -111,7 +114,7 @@ class DayHistory:
     def correct(self, state: State, event: AcceptedEvent) -> list[Change]:
         """Adds a withdrawal or a registration, and writes what that changes to the day."""
         changed = self.add(event)
-        for subject in {_subject(self.events[place]) for place in changed}:
+        for subject in {self._merged(_subject(self.events[place])) for place in changed}:
             places, versions = self._places[subject], self._records_of(subject, changed)
             before = versions[-1]
             for index in range(bisect.bisect_left(places, min(changed)), len(places)):
@@ -134,10 +137,27 @@ class DayHistory:
         if self._standing_copy is None:
             self._standing_copy = {name: dict(values) for name, values in self._standing.sections.items()}
         self._standing_at[place] = self._standing_copy
-        self._places[_subject(event)].append(place)
+        if isinstance(event.data, BidsSubmitted):
+            for entity in entities_named(self._standing, event.data):
+                self._merge(self._merged(_subject(event)), into=self._merged(entity))
+        self._places[self._merged(_subject(event))].append(place)
         if event.provider is not None:
-            for entity in entities_named(event.data):
+            for entity in entities_named(self._standing, event.data):
                 self._from_providers[entity].append(place)
+
+    def _merged(self, subject: object) -> object:
+        while subject in self._merged_into:
+            subject = self._merged_into[subject]
+        return subject
+
+    def _merge(self, subject: object, into: object) -> None:
+        if subject == into:
+            return
+        self._merged_into[subject] = into
+        if places := self._places.pop(subject, None):
+            self._places[into] = sorted([*self._places[into], *places])
+            self._records.pop(subject, None)
+            self._records.pop(into, None)
 
     def _withdraw(self, place: int, named: Sequence[int]) -> set[int]:
         if not named or self.is_left_out(named[0]):
@@ -209,6 +229,8 @@ def _subject(event: AcceptedEvent) -> object:
     data = event.data
     if isinstance(data, EnergyLimitDeclared):
         return type(data), limit_name(data.declaration, event.provider)
+    if isinstance(data, BidsSubmitted):
+        return type(data), document_name(data.document, event.provider)
     if isinstance(data, ConstraintDeclared):
         return type(data), data.constraint
     return getattr(data, "entity", type(data))

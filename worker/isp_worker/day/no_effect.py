@@ -8,6 +8,7 @@ import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 
 from isp_contracts import day_events as events
+from isp_contracts.bids import BidsSubmitted
 from isp_contracts.common import PRODUCTS, SYSTEM, Product
 from isp_contracts.receipts import EventWarning
 from isp_contracts.refusal import shown
@@ -16,8 +17,9 @@ from isp_contracts.standing import EntityRegistered, Mode
 from isp_worker.day import records
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.offers import OfferedSteps
 from isp_worker.day.open_day import OpenDay
-from isp_worker.day.permissions import limit_name
+from isp_worker.day.permissions import document_name, limit_name
 from isp_worker.day.run_input import EntityInput, RunInput
 from isp_worker.day.standing_data import deregistration_after
 from isp_worker.day.state import State
@@ -130,6 +132,22 @@ def raised_cap_warnings(state: State, run_input: RunInput) -> Iterator[RunWarnin
                     yield RunWarning(code=CAP_RAISED, message=cap.message, entity=name)
 
 
+def bid_warnings(day: OpenDay, stacked: Sequence[OfferedSteps]) -> Iterator[EventWarning]:
+    """Yields a warning for each entity that has bids which can win nothing."""
+    fields_by_entity: dict[str, set[str]] = {}
+    for offered in stacked:
+        if offered.steps:
+            fields_by_entity.setdefault(offered.entity.entity, set()).add(offered.field)
+    for name, fields in fields_by_entity.items():
+        if day.records.get(records.FIXED_SCHEDULES, name) is not None:
+            yield without_effect(f"{name}: {_overridden('these bids')}")
+        else:
+            products = {product for product in PRODUCTS if product in fields}
+            yield from (
+                without_effect(f"{name}: {text}") for text in _capacity_faults(day.entity(name), None, products)
+            )
+
+
 def _mode_faults(entity: EntityRegistered, mode: Mode) -> Iterator[str]:
     minimum = f"min_mw, {shown(mode.min_mw)}"
     if mode.starts and mode.start_max_mw is not None and mode.start_max_mw < mode.min_mw:
@@ -192,6 +210,9 @@ def _entity_faults(before: OpenDay, event: events.DayEvent, entity: EntityRegist
 
 def _system_faults(before: OpenDay, event: events.DayEvent) -> Iterator[str]:
     match event:
+        case BidsSubmitted(bids=()):
+            if before.records.get(records.BID_DOCUMENTS, document_name(event.document, before.provider)) is None:
+                yield f"there is no bid document {shown(event.document)} to cancel"
         case events.ForecastUpdated(forecast_mw=None, scheduled_mw=None):
             yield "the forecast has neither forecast_mw nor scheduled_mw, so it changes nothing"
         case events.RequirementsUpdated() if not (event.required or event.max_limitation):

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 
 from isp_contracts import providers
+from isp_contracts.bids import BidsSubmitted
 from isp_contracts.catalogue import PROVIDER_INPUT_TYPES
 from isp_contracts.common import Data
 from isp_contracts.day_events import DayEvent, EnergyLimitDeclared, OutageDeclared
@@ -12,7 +13,7 @@ from isp_contracts.receipts import EventWarning
 from isp_contracts.refusal import Refusal, one_of
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
-from isp_worker.day.standing_data import day_of_outage, provider_on
+from isp_worker.day.standing_data import day_of_outage, entity_of_resource, provider_on
 from isp_worker.day.state import DAYS, NEW_DAYS, SENT_BY, State
 
 # Each is read and corrected while other events wait.
@@ -42,6 +43,9 @@ def admit(state: State, data: Data, provider: str, clock: dt.datetime | None) ->
         named = [(name, f"data.entities[{index}]") for index, name in enumerate(data.entities)]
         stored = records.DayRecords(state, data.day).get(records.ENERGY_LIMITS, limit_name(data.declaration, provider))
         named += [(name, "data.declaration") for name in (stored.entities if stored else ())]
+    elif isinstance(data, BidsSubmitted):
+        # `stack_bids` checks each resource, so that one receipt gives the cause for each bid.
+        named = []
     else:
         named = [(getattr(data, "entity", ""), "data.entity")]
     for name, path in named:
@@ -52,14 +56,17 @@ def admit(state: State, data: Data, provider: str, clock: dt.datetime | None) ->
     note_sender(state, data, provider)
 
 
-def entities_named(data: Data) -> tuple[str, ...]:
+def entities_named(state: State, data: Data) -> tuple[str, ...]:
     """Returns the entities that a provider's declaration is for."""
+    if isinstance(data, BidsSubmitted):
+        resources = dict.fromkeys(bid.resource for bid in data.bids)
+        return tuple(entity_of_resource(state, resource, data.day) for resource in resources)
     return data.entities if isinstance(data, EnergyLimitDeclared) else (getattr(data, "entity", ""),)
 
 
 def note_sender(state: State, data: DayEvent, provider: str) -> None:
     line = f"{data.day} {provider}\n".encode()
-    for name in entities_named(data):
+    for name in entities_named(state, data):
         lines = state.get(SENT_BY, name) or b""
         if line not in lines:
             state.put(SENT_BY, name, lines + line)
@@ -97,6 +104,11 @@ def dropped_provider_warnings(state: State, entity: EntityRegistered) -> list[Ev
 def limit_name(declaration: str, provider: str | None) -> str:
     """Returns an energy limit's name in the day. Each provider has its own names, so none can replace another's."""
     return declaration if provider is None else f"{provider}/{declaration}"
+
+
+def document_name(document: str, provider: str | None) -> str:
+    """Returns a bid document's name in the day. Each sender has ids of its own, and no provider's name has a slash."""
+    return f"{provider or ''}/{document}"
 
 
 def _count_new_day(state: State, provider: str, clock: dt.datetime | None) -> None:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import functools
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
 
@@ -52,6 +52,18 @@ class EnergyOffers(msgspec.Struct):
 class CapacityOffers(msgspec.Struct):
     steps: list[CapacityOffer]
     by_period: list[int | None]
+
+
+class OfferKey(NamedTuple):
+    table: str
+    entity: str
+    side_or_mode: str
+
+
+class BidDocument(msgspec.Struct):
+    revision: int
+    # The stored offers that its bids went to.
+    offers: list[OfferKey]
 
 
 class FixedSchedule(msgspec.Struct):
@@ -116,6 +128,9 @@ class Table(Generic[T]):
 SCHEDULES = Table("schedule", Schedule)  # entity
 ENERGY_OFFERS = Table("energy_offer", EnergyOffers)  # entity, side
 CAPACITY_OFFERS = Table("capacity_offer", CapacityOffers)  # entity, mode
+BID_DOCUMENTS = Table("bid_document", BidDocument)  # sender/document
+# By an offer's field and a period's index: the bid document that its steps are from.
+BID_SOURCES = Table("bid_sources", dict[str, list[str | None]])  # the parts of an `OfferKey`
 AVAILABILITY = Table("availability", list[float | None])  # entity, mode
 MANDATORY_OUTPUT = Table("mandatory", list[float])  # entity
 FIXED_SCHEDULES = Table("fixed", FixedSchedule)  # entity
@@ -187,10 +202,14 @@ class DayRecords:
         self.put(counter, count, *self._sender)
         return count
 
-    def take_revision(self, table: Table[T], revision: int | None, *subject: str) -> None:
-        if revision is not None:
-            check_revision(revision, self.get(REVISIONS, table.name, *subject, *self._sender))
-            self.put(REVISIONS, revision, table.name, *subject, *self._sender)
+    def take_revision(self, table: Table[T], revision: int | None, *subject: str) -> bool:
+        """Refuses a stale revision or else notes it, and returns whether the subject had the same one before."""
+        if revision is None:
+            return False
+        highest = self.get(REVISIONS, table.name, *subject, *self._sender)
+        check_revision(revision, highest)
+        self.put(REVISIONS, revision, table.name, *subject, *self._sender)
+        return revision == highest
 
 
 class DaySnapshot:

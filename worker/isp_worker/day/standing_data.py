@@ -14,7 +14,7 @@ from isp_contracts.refusal import Refusal, nearest, one_of, shown
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day.calendar import Calendar, dispatch_day_at, local_moment
 from isp_worker.day.records import check_revision
-from isp_worker.day.state import EARLIER_REGISTRATIONS, ENTITIES, MARKET, State
+from isp_worker.day.state import EARLIER_REGISTRATIONS, EIC_CODES, ENTITIES, MARKET, State
 
 _CONFIGURATIONS = "configurations"
 _ENTITY_COUNT = "entity_count"
@@ -54,6 +54,9 @@ class _Registrations(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def on(self, state: State, name: str, day: dt.date) -> _Registration | None:
         return None if self.ended_by(day) else self.latest(state, name, day)
+
+    def first_days(self) -> list[dt.date]:
+        return [*self.earlier, *(_since(version.entity) for version in self.versions)]
 
     def ended_by(self, day: dt.date) -> dt.date | None:
         """Returns the first day of the deregistration that covers this day, if one does."""
@@ -165,6 +168,35 @@ def register_entity(state: State, entity: EntityRegistered) -> None:
         state.put(EARLIER_REGISTRATIONS, f"{since} {entity.entity}", msgspec.json.encode(oldest))
         earlier = (*earlier[: bisect.bisect_left(earlier, since)], since, *earlier[bisect.bisect(earlier, since) :])
     state.put(ENTITIES, entity.entity, msgspec.json.encode(_Registrations(tuple(versions), revision, ends, earlier)))
+    if entity.eic is not None:
+        state.put(EIC_CODES, entity.eic, msgspec.json.encode(sorted({*_holders(state, entity.eic), entity.entity})))
+
+
+def check_eic_is_unique(state: State, entity: EntityRegistered) -> None:
+    """Refuses a registration, just stored, whose EIC code is another entity's on any day."""
+    if entity.eic is None:
+        return
+    for other in _holders(state, entity.eic):
+        if other == entity.entity:
+            continue
+        for day in sorted({_since(entity), *_registrations(state.get(ENTITIES, other)).first_days()}):
+            if _eic_on(state, other, day) == _eic_on(state, entity.entity, day) == entity.eic:
+                message = f"expected a code that no other entity has, but {shown(other)} has {shown(entity.eic)}"
+                raise Refusal("invalid", "data.eic", message)
+
+
+def entity_of_resource(state: State, resource: str, day: dt.date) -> str:
+    """Returns the name of the entity that has this EIC code on a day. Any other resource is taken for a name."""
+    return next((name for name in _holders(state, resource) if _eic_on(state, name, day) == resource), resource)
+
+
+def _holders(state: State, eic: str) -> list[str]:
+    return msgspec.json.decode(state.get(EIC_CODES, eic) or b"[]", type=list[str])
+
+
+def _eic_on(state: State, name: str, day: dt.date) -> str | None:
+    registration = _registrations(state.get(ENTITIES, name)).on(state, name, day)
+    return registration.entity.eic if registration else None
 
 
 def deregister_entity(state: State, event: EntityDeregistered) -> None:
@@ -236,7 +268,7 @@ def entity_on(state: State, name: str, terms: DayTerms, path: str) -> EntityRegi
     if (end := known.ended_by(day)) is not None:
         why = f"is deregistered from {end}"
     elif registration is None:
-        first_days = [*known.earlier, *(_since(version.entity) for version in known.versions)]
+        first_days = known.first_days()
         why = f"is registered only from {first_days[0]}" if first_days else _unknown(state, name)
     elif registration.zone_among(terms.market.zones) is None:
         why = f"is registered in {shown(registration.home_zone)}, which is not a zone on that day"

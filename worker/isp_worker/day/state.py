@@ -12,6 +12,8 @@ CLOCK = "clock"
 MARKET = "market"
 # One key per entity.
 ENTITIES = "entities"
+# One key per EIC code: the names of the entities that have ever had it.
+EIC_CODES = "eic_codes"
 # One key per day that has data, `YYYY-MM-DD`; and one per day that still has a gate to come.
 DAYS = "days"
 AGENDA = "agenda"

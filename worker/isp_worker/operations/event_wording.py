@@ -1,19 +1,24 @@
 """Takes an event apart into the things that it sets, and words each for an operator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from isp_contracts import day_events as events
+from isp_contracts.bids import BidPoint, BidsSubmitted
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.common import PRODUCTS, SYSTEM, Data, Step
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
+from isp_worker.day.bids import indexes_of
 from isp_worker.day.calendar import Calendar
 from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.declarations import report_position
 from isp_worker.day.outages import periods_of
 from isp_worker.day.permissions import limit_name
+from isp_worker.day.run_input import RunInput
 from isp_worker.replay.run_names import short_name
-from isp_worker.schedule.wording import between, figure, limits_text, money, outage_text
+from isp_worker.schedule.wording import between, counted, figure, limits_text, money, outage_text
 
 
 class Setting(NamedTuple):
@@ -26,9 +31,12 @@ class Setting(NamedTuple):
     values: dict[int, Any]
     unit: str = ""
     entities: tuple[str, ...] = ()
+    # For bids: the subject of their document's own setting.
+    document: str | None = None
 
 
 WHOLE_DAY = 0
+_BID_DOCUMENT = "bid document"
 _DECISIONS = {
     events.StopRequested: "a stop of",
     events.RunApproved: "the approval of",
@@ -36,11 +44,19 @@ _DECISIONS = {
 }
 
 
-def settings_of(data: Data, calendar: Calendar, only_zone: str = "", provider: str | None = None) -> Iterator[Setting]:
-    """Yields what a declaration sets on a day; nothing for any other event."""
+def settings_of(
+    data: Data, calendar: Calendar, day: RunInput | None = None, provider: str | None = None
+) -> Iterator[Setting]:
+    """Yields what a declaration sets on a day; nothing for any other event.
+
+    With `day`, the only zone is named where the event leaves it out, and an entity in place of its EIC code.
+    """
     period_count = calendar.period_count
     if isinstance(data, events.SeriesDeclaration):
-        yield from _series_settings(data, period_count, only_zone)
+        yield from _series_settings(data, period_count, day.market.zones[0] if day else "")
+    elif isinstance(data, BidsSubmitted):
+        names = {entity.registration.eic: name for name, entity in day.entities.items()} if day else {}
+        yield from _bid_settings(data, calendar, names, limit_name(data.document, provider))
     elif isinstance(data, events.EnergyOfferSubmitted | events.CapacityOfferSubmitted):
         offers = {
             period: block if _offered(block) else None
@@ -77,13 +93,25 @@ def latest_settings(settings: Sequence[tuple[int, Setting]]) -> Iterator[tuple[i
     last_set_by = {
         (setting.subject, setting.name, period): place for place, setting in settings for period in setting.values
     }
+
+    def what_is_left(place: int, setting: Setting, period: int, value: Any) -> Any:
+        def is_replaced(name: str) -> bool:
+            return last_set_by.get((setting.subject, name, period), place) > place
+
+        if is_replaced(setting.name):
+            return None
+        if setting.document is not None:
+            is_revised = last_set_by[setting.document, _BID_DOCUMENT, WHOLE_DAY] > place
+            offer = "energy offer" if setting.name.startswith("energy") else "capacity offer"
+            return None if is_revised or is_replaced(offer) else value
+        if isinstance(value, events.Block):
+            block = replace(value, **{field: () for field in _offered(value) if is_replaced(_bids_name(field))})
+            return block if _offered(block) else None
+        return value
+
     for place, setting in settings:
-        values = {
-            period: value
-            for period, value in sorted(setting.values.items())
-            if value is not None and last_set_by[setting.subject, setting.name, period] == place
-        }
-        if values:
+        left = {period: what_is_left(place, setting, period, value) for period, value in sorted(setting.values.items())}
+        if values := {period: value for period, value in left.items() if value is not None}:
             yield place, setting, values
 
 
@@ -122,6 +150,11 @@ def value_text(values: Sequence[Any], unit: str = "") -> str:
                 for name, offered in _offered(block).items():
                     steps.setdefault(name, []).extend(offered)
             return "; ".join(f"{name} {_steps_text(name, offered)}" for name, offered in steps.items())
+        case BidsSubmitted():
+            return f"revision {first.revision}, with {counted(len(first.bids), 'bid')}"
+        case [BidPoint(), *_]:
+            widths = [sum(point.quantity_mw for point in points) for points in values]
+            return f"{between(widths)} MW at {between((point.price for each in values for point in each), money)} EUR"
         case events.StatusReported():
             stored = "" if first.stored_mwh is None else f", {figure(first.stored_mwh)} MWh stored"
             if first.status is None:
@@ -189,6 +222,26 @@ def _series_settings(data: events.SeriesDeclaration, period_count: int, only_zon
         if sent is not None:
             values = dict(zip(periods, sent, strict=True)) if isinstance(sent, list) else dict.fromkeys(periods, sent)
             yield Setting(subject, name, values, "MW/min" if name.startswith("afrr_ramp") else unit, entities)
+
+
+def _bid_settings(
+    data: BidsSubmitted, calendar: Calendar, names: Mapping[str | None, str], document: str
+) -> Iterator[Setting]:
+    """Yields the document itself, and then the points of each entity, product and direction by period."""
+    points: dict[tuple[str, str], dict[int, list[BidPoint]]] = {}
+    for bid in data.bids:
+        by_period = points.setdefault((names.get(bid.resource, bid.resource), bid.offer_field), {})
+        for point in bid.points:
+            for index in indexes_of(point, calendar):
+                by_period.setdefault(index + 1, []).append(point)
+    yield Setting(document, _BID_DOCUMENT, {WHOLE_DAY: data}, entities=tuple(entity for entity, _ in points))
+    for (entity, field), by_period in points.items():
+        values = {period: [each for each in own if each.quantity_mw] or None for period, own in by_period.items()}
+        yield Setting(entity, _bids_name(field), values, entities=(entity,), document=document)
+
+
+def _bids_name(field: str) -> str:
+    return f"{field} bids" if field in PRODUCTS else f"energy {field} bids"
 
 
 def _offered(block: events.Block) -> dict[str, tuple[Step, ...]]:

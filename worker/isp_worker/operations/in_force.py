@@ -117,7 +117,7 @@ def _settings(event: AcceptedEvent, preview: RunInput) -> Iterator[Setting]:
         if preview.market == data:
             yield Setting("market", "configuration", {WHOLE_DAY: data})
     else:
-        yield from settings_of(data, calendar_of(preview), preview.market.zones[0], event.provider)
+        yield from settings_of(data, calendar_of(preview), preview, event.provider)
 
 
 def _item(setting: Setting, values: dict[int, Any], origin: Origin) -> Item:

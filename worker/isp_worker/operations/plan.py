@@ -173,7 +173,7 @@ class PlanCheck:
             (place, setting)
             for place, event in enumerate(seen)
             if place not in withdrawn_before
-            for setting in settings_of(event.data, self._calendar, self._now.market.zones[0], event.provider)
+            for setting in settings_of(event.data, self._calendar, self._now, event.provider)
         ]
         found = {}
         for place, _, values in latest_settings(settings):

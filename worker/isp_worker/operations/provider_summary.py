@@ -31,7 +31,7 @@ def own_summary(end: RunEnd, plans: Sequence[PlanUpdated]) -> list[Line]:
             orders = ", ".join(f"{action_text(each)} in {clock.period(each.period)}" for each in found)
             texts = list(_stretches(schedule, end.first_period, clock))
             if schedule.cost_eur:
-                texts.append(_cost(schedule.cost_eur))
+                texts.append(_payment(schedule.cost_eur))
             lines += headed(f"{name}: {orders or 'no start or stop'}" if own_version else name, indented(texts))
         if not end.entities:
             lines.append(Line(f"No entity of this run is registered to {end.provider}."))
@@ -48,7 +48,7 @@ def _outcome(end: RunEnd, plans: Sequence[PlanUpdated]) -> str:
     if any((plan.cause, plan.cause_kind) == (end.run_id, "discarded") for plan in plans):
         return f"discarded by the operator: do not follow it, but isp plan {end.day}"
     start = ClockTimes(calendar_of(end)).period(end.first_period)
-    return f"from {start}, stage {end.relaxation_stage}, {money(end.cost_eur.total)} EUR for your entities"
+    return f"from {start}, stage {end.relaxation_stage}, payment {money(end.cost_eur.total)} EUR for your entities"
 
 
 def _stretches(schedule: EntitySchedule, first_period: int, clock: ClockTimes) -> Iterator[str]:
@@ -66,6 +66,6 @@ def _period(schedule: EntitySchedule, index: int) -> str:
     return ", ".join([text, *awards])
 
 
-def _cost(cost: Cost) -> str:
+def _payment(cost: Cost) -> str:
     named = [f"{part} {money(getattr(cost, part))}" for part in COST_PARTS if getattr(cost, part)]
-    return f"cost {money(cost.total)} EUR" + (f": {', '.join(named)}" if named else "")
+    return f"payment {money(cost.total)} EUR" + (f": {', '.join(named)}" if named else "")

@@ -20,6 +20,7 @@ from isp_worker.store.view import ServerView
 _ROUTINE = (
     *("isp.entity.registered", "isp.market_schedule.updated", "isp.energy_offer.submitted"),
     *("isp.capacity_offer.submitted", "isp.forecast.updated", "isp.requirements.updated", "isp.event.rejected"),
+    "isp.bids.submitted",
 )
 _FEW = 3
 # So do the declarations of a sender that sends more than this in a minute, as in a day's import.

@@ -102,13 +102,17 @@ def step_beyond(steps: Sequence[Step], mw: float, sign: int) -> Step | None:
 
 def area_under(steps: Sequence[Step], start: float, end: float, sign: int) -> float:
     """Returns the area under the prices from `start` to `end`, for levels that rise (sign 1) or fall (sign -1)."""
-    area, reached = 0.0, sign * start
+    return sum((mw * step.price for step, mw in parts_taken(steps, start, end, sign)), 0.0)
+
+
+def parts_taken(steps: Sequence[Step], start: float, end: float, sign: int) -> Iterator[tuple[Step, float]]:
+    """Yields each step that has a part from `start` to `end`, with that part's width."""
+    reached = sign * start
     for step in steps:
         level = min(sign * step.to_mw, sign * end)
         if level > reached:
-            area += (level - reached) * step.price
+            yield step, level - reached
             reached = level
-    return area
 
 
 def minimum_stretches(steps: Sequence[Step], start: float, end: float, sign: int) -> Iterator[tuple[float, float]]:
