@@ -46,6 +46,9 @@ _COMMANDS = (
     *("prune --keep-days 400 --archive FOLDER", "provider list", "outage unit-1 --day DAY --from 47 --mw 390"),
     *("constrain unit-1 --day DAY --at-most 400", "withdraw DAY EVENT", "stop DAY G", "publish FOLDER/events.jsonl"),
 )
+_OUTAGE_WITHDRAWN = "isp.event.withdrawn, of an outage"
+# A deregistration comes last, since it changes how its entity is read.
+_KINDS = sorted([*INPUT_TYPES, _OUTAGE_WITHDRAWN], key="isp.entity.deregistered".__eq__)
 _PROVIDERS_COMMANDS = ("plan DAY", "results DAY")
 
 
@@ -117,6 +120,11 @@ class Market:
                 [event("isp.energy_offer.submitted", data, each) for each, data in zip(ids, offers, strict=True)]
             )
             return [event(kind, {"day": day, "event_id": each}) for each in ids]
+        if kind == _OUTAGE_WITHDRAWN:
+            ids = [f"mistake-{os.urandom(8).hex()}" for _ in entities]
+            declared = self._data("isp.outage.declared", day, "unit-0")
+            self.handle([event("isp.outage.declared", declared | {"outage": each}, each) for each in ids])
+            return [event("isp.event.withdrawn", {"day": day, "event_id": each}) for each in ids]
         if kind in _ABOUT_RUNS[1:]:
             self.handle(self.events("isp.run.requested", count, day))
             self.solve()
@@ -232,8 +240,7 @@ def _with_more_days(week: Market, year: Market) -> Iterator[tuple[str, float]]:
     for line in _PROVIDERS_COMMANDS:
         yield f"a provider's isp {line}", ratio(lambda market: market.command(line, market.providers_url))  # noqa: B023
     yield "the metrics", ratio(lambda market: market.cost(ServiceMetrics(market.client).collect))
-    # A deregistration comes last, since it changes how its entity is read.
-    for kind in sorted(INPUT_TYPES, key="isp.entity.deregistered".__eq__):
+    for kind in _KINDS:
         count = _RUNS_IN_A_ROUND if kind in _ABOUT_RUNS else _EVENTS_IN_A_ROUND
         days = {market: market.new_day() for market in (week, year)}
         yield kind, ratio(lambda market: market.handle(market.events(kind, count, days[market])))  # noqa: B023
@@ -246,7 +253,7 @@ def _with_more_work(market: Market, ten_times_the_days: Market) -> Iterator[tupl
     for line in ("backup FOLDER/all.isp", "restore FOLDER/all.isp --replace"):
         small, large = (functools.partial(each.command, line) for each in (market, ten_times_the_days))
         yield f"isp {line.split()[0]}", _ratio(small, large, 3)
-    for kind in sorted(INPUT_TYPES, key="isp.entity.deregistered".__eq__):
+    for kind in _KINDS:
         count = _RUNS_IN_A_ROUND if kind in _ABOUT_RUNS else _EVENTS_IN_A_ROUND
         yield kind, _ratio(functools.partial(cost, kind, count), functools.partial(cost, kind, 10 * count), 3)
 

@@ -6,9 +6,11 @@ import os
 import pytest
 
 from tests.service.mixed.scenario import Scenario
+from tests.support import events as e
 from tests.support.releases import RELEASES, unpack
 
 SEEDS = range(1, 1 + int(os.environ.get("MIXED_SEEDS", 20)))
+LONG_RUNS = [pytest.param(first, seed, 80, marks=pytest.mark.slow) for seed in SEEDS for first in (*RELEASES, None)]
 
 
 @pytest.fixture(scope="module")
@@ -29,8 +31,7 @@ def begin_in_earlier_release(scenario, code, stored_format):
             scenario.step("declare", "withdraw", "register")
 
 
-@pytest.mark.parametrize("first_format", [*RELEASES, None])
-@pytest.mark.parametrize(("seed", "steps"), [(0, 20), *(pytest.param(s, 80, marks=pytest.mark.slow) for s in SEEDS)])
+@pytest.mark.parametrize(("first_format", "seed", "steps"), [(max(RELEASES), 0, 20), *LONG_RUNS])
 def test_the_service_agrees_with_a_replay_and_keeps_secrets(
     server, client, tmp_path, releases, first_format, seed, steps
 ):
@@ -46,3 +47,20 @@ def test_the_service_agrees_with_a_replay_and_keeps_secrets(
         scenario.check()
     finally:
         print("The steps:", *scenario.steps_taken)
+
+
+def test_a_trip_that_the_first_release_ran_with_can_be_withdrawn_after_the_upgrade(server, client, tmp_path, releases):
+    scenario = Scenario(server.url, client, tmp_path, 0)
+    with scenario.earlier_release(releases[1], 1):
+        scenario.open_market()
+        scenario.send(e.availability("A", 0, from_period=16))
+        trip, _ = scenario.model.events[-1]
+        for period in (16, 18):
+            scenario.send(e.request(from_period=period))
+            scenario.driver.solve(1)
+    scenario.send(e.withdraw(trip["id"]))
+    scenario.send(e.request(from_period=20))
+    scenario.driver.solve(1)
+    last = scenario.view.result(scenario.view.runs(e.DATE)[-1].run_id)
+    assert "run_set_aside" in [warning.code for warning in last.warnings]
+    scenario.check()

@@ -1,6 +1,8 @@
 """What the operator's corrections mean for a provider, and what a provider can make the server keep."""
 
 import datetime as dt
+import subprocess
+import sys
 
 from isp_contracts import providers
 from isp_contracts.client import Client
@@ -8,7 +10,8 @@ from isp_contracts.providers import ProviderStreams
 from isp_worker.store import keys
 from tests.support import events as e
 from tests.support.providers import work
-from tests.support.service import solve_open_runs
+from tests.support.releases import RELEASES, unpack
+from tests.support.service import append, eventually, solve_open_runs
 
 
 def notices(market, provider):
@@ -118,3 +121,42 @@ def test_the_streams_of_a_removed_provider_are_pruned_too(market, tmp_path):
     market.isp("worker", "prune", "--archive", tmp_path / "archive")
     streams = ProviderStreams.of("acme")
     assert [market.worker.xlen(name) for name in (streams.results, streams.plans)] == [0, 0]
+
+
+def test_an_outage_outlasts_a_registration_without_a_provider_and_its_loss_to_another_is_told(market):
+    market.publish("acme", e.outage(id="trip"), e.outage("S", outage="other"))
+    market.publish("producer", e.register("A"))
+    assert market.view.fold().preview(e.DATE).entities["A"].available_mw[-1] == 0
+    changed, repeated = market.publish("producer", *(e.register("A", provider="rival") for _ in range(2)))
+    assert market.view.fold().preview(e.DATE).entities["A"].available_mw[-1] is None
+    assert [warning.message for warning in changed.warnings] == [
+        "A: the outage trip from acme is dropped: declare it if it holds"
+    ]
+    assert repeated.warnings == ()
+
+
+def test_the_operator_is_asked_which_event_is_meant_also_while_ingest_is_behind(market):
+    market.publish("acme", e.availability(id="outage"))
+    market.publish("operator", e.availability(id="outage-1"))
+    append(market.worker, [e.forecast()])
+    eventually(lambda: market.view.ingest_lag_s() > 0)
+    asked = market.isp("operator", "withdraw", e.DAY, "outage")
+    assert (asked.exit_code, "may mean" in asked.stderr) == (2, True)
+
+
+def test_the_released_client_of_a_provider_passes_over_notices(market, tmp_path):
+    [position] = Client(market.connect("acme")).send([e.energy_offer(id="offer")]).positions
+    work(market.worker)
+    market.publish("operator", e.withdraw("offer"))
+    [later] = Client(market.connect("acme")).send([e.energy_offer(id="offer")]).positions
+    work(market.worker)
+    script = """if True:
+        import sys
+        from isp_contracts import client
+        assert not hasattr(client.Client, "notices")
+        receipts = client.Client(sys.argv[1]).await_receipts(client.Sent(sys.argv[2:], "0-0"), 5)
+        print(*(getattr(receipt, "code", "accepted") for receipt in receipts))
+    """
+    released = unpack(RELEASES[2], tmp_path / "released", "contracts") / "contracts"
+    command = [sys.executable, "-c", script, market.url("acme"), position, later]
+    assert subprocess.check_output(command, cwd=released, text=True).split() == ["accepted", "id_conflict"]

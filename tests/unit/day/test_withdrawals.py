@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from isp_contracts.day_events import DayEvent, EnergyOfferSubmitted
 from isp_contracts.receipts import EventRejected
+from isp_worker.day import outages
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.history import AcceptedEvent
 from isp_worker.day.journal import find_event
@@ -164,3 +165,11 @@ def test_each_day_has_its_own_version_among_many_registrations(seed):
         since = max((since for since in in_force if since <= str(run.day)), default=None)
         found = run.entities["A"].registration.modes[0].max_mw if run.entities else None
         assert found == in_force.get(since)
+
+
+def test_a_withdrawal_of_an_outage_reads_no_other_outage(monkeypatch):
+    declared = [e.outage(outage=str(number)) for number in range(100)]
+    decoded, decode = [], outages._decode
+    monkeypatch.setattr(outages, "_decode", lambda stored: decoded.append(stored) or decode(stored))
+    assert seen(*declared, *(e.withdraw(outage["id"]) for outage in declared)) == seen()
+    assert len(decoded) <= 10 * len(declared)

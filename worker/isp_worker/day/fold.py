@@ -253,7 +253,7 @@ class Fold:
             permissions.admit(draft, event.data, event.provider, self.clock())
         warnings: list[EventWarning] = []
         accepted = AcceptedEvent(source, event_id, event.data, _runs_so_far(draft, event.data), event.provider)
-        if (taken := outages.take_event(draft, accepted, self.clock(), self.journal.of_day)) is not None:
+        if (taken := outages.take_event(draft, accepted, self.clock(), self.journal)) is not None:
             outcome.outage, has_effect, outcome.changes = taken
             if not has_effect:
                 warnings = [no_effect.without_effect("it takes back an outage, or an event, that is not in force")]
@@ -341,6 +341,11 @@ class Fold:
                         f"{entity.entity}: on {day} it is now {entity.provider}'s, so this {effect}: {listed(ids)}"
                     )
                     warnings.append(EventWarning(code="provider_changed", message=message))
+        for outage in outages.handed_over(self._state, draft, entity, self.clock()):
+            message = (
+                f"{entity.entity}: the outage {outage.id} from {outage.provider} is dropped: declare it if it holds"
+            )
+            warnings.append(EventWarning(code="provider_changed", message=message))
         return warnings
 
     def _configure(self, draft: Draft, market: MarketConfigured) -> None:

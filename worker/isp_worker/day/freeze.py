@@ -98,10 +98,10 @@ def freeze(state: State, day: dt.date, *, run_id: str, kind: str, first_period: 
 class _Freezer:
     def __init__(self, stored: records.DaySnapshot, calendar: Calendar, outages: Iterable[OutageEvent]) -> None:
         self._stored, self._calendar, self._count = stored, calendar, calendar.period_count
-        self._outages: dict[str, list[tuple[str | None, OutageDeclared]]] = {}
+        self._outages: dict[str, list[tuple[OutageEvent, OutageDeclared]]] = {}
         for event in outages:
             assert event.declared is not None
-            self._outages.setdefault(event.declared.entity, []).append((event.provider, event.declared))
+            self._outages.setdefault(event.declared.entity, []).append((event, event.declared))
         counting = set(runs_that_count(stored))
         numbered = enumerate(stored.get(records.RUN_IDS) or (), 1)
         self._previous_run = max((number for number, run_id in numbered if run_id in counting), default=0)
@@ -168,8 +168,8 @@ class _Freezer:
     ) -> list[OutageDeclared]:
         """Lowers the availability of each mode to the entity's outages, and returns those that hold."""
         holding = []
-        for provider, outage in self._outages.get(entity.entity, ()):
-            if provider not in (None, entity.provider):
+        for event, outage in self._outages.get(entity.entity, ()):
+            if not event.counts_under(entity.provider):
                 self.leave_out(entity, "has another provider now, so the former one's outage is left out")
             elif self._has_mode(entity, outage.mode or records.NO_MODE, "outage"):
                 holding.append(outage)

@@ -90,6 +90,9 @@ class DayHistory:
         self._places_by_id[event.id].append(place)
         return changed
 
+    def with_id(self, event_id: str) -> list[AcceptedEvent]:
+        return [self.events[place] for place in self._places_by_id.get(event_id, ())]
+
     def named_by(self, withdrawal: EventWithdrawn) -> list[int]:
         """Returns the places of the events that a withdrawal may mean.
 

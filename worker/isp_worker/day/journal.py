@@ -39,6 +39,10 @@ StoredEvents = Callable[[dt.date], Sequence[AcceptedEvent]]
 """Reads a day's events and the standing data from a store, in the order of their arrival."""
 
 
+class AmbiguousId(UnknownName):
+    """The text may mean several events."""
+
+
 class Journal:
     """Joins the events that a store holds with those that a fold has accepted since."""
 
@@ -73,14 +77,17 @@ class Journal:
         recent = (event for event in self._recent if not isinstance(event.data, DayEvent) or event.data.day == day)
         return [*self._read_stored(day), *recent]
 
-    def withdraw(self, state: State, event: AcceptedEvent, withdrawal: EventWithdrawn) -> list[Change]:
-        """Applies a withdrawal to its day, and returns the declarations that left it or came back."""
-        day = withdrawal.day
+    def history(self, day: dt.date) -> DayHistory:
         if day not in self._histories:
             if len(self._histories) == _HISTORIES_KEPT:
                 del self._histories[next(iter(self._histories))]
             self._histories[day] = DayHistory(day, self.of_day(day))
-        _check_target(self._histories[day], withdrawal)
+        return self._histories[day]
+
+    def withdraw(self, state: State, event: AcceptedEvent, withdrawal: EventWithdrawn) -> list[Change]:
+        """Applies a withdrawal to its day, and returns the declarations that left it or came back."""
+        day = withdrawal.day
+        _check_target(self.history(day), withdrawal)
         # It is put back only if the correction succeeds.
         history = self._histories.pop(day)
         changes = history.correct(state, event)
@@ -105,7 +112,7 @@ def find_event(events: Sequence[AcceptedEvent], wanted: str, source: str | None,
         found += [event for event in of_day if event.id.startswith(wanted) and event.provider not in senders]
     if len(found) > 1:
         choices = listed([f"{shown(event.id)} from {shown(event.provider or event.source)}" for event in found])
-        raise UnknownName(
+        raise AmbiguousId(
             f"{shown(wanted)} may mean {choices}; give the whole id, and if need be its source or provider"
         )
     if not found:

@@ -5,19 +5,21 @@ Each outage has a section with its events. An index lists it by date, so that no
 
 import datetime as dt
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import msgspec
 from msgspec.structs import replace
 
-from isp_contracts import limits
+from isp_contracts import limits, providers
 from isp_contracts.day_events import DayEvent, EventWithdrawn, OutageDeclared
 from isp_contracts.refusal import Refusal, shown
+from isp_contracts.standing import EntityRegistered
 from isp_worker.day.calendar import ONE_DAY, Calendar
 from isp_worker.day.history import AcceptedEvent, Change
+from isp_worker.day.journal import Journal
 from isp_worker.day.open_day import OpenDay
-from isp_worker.day.standing_data import day_of_outage, day_terms
-from isp_worker.day.state import State
+from isp_worker.day.standing_data import day_of_outage, day_terms, provider_on
+from isp_worker.day.state import ENTITIES, OUTAGE_EVENTS, State
 
 # An outage is listed under each UTC date that it touches; a longer one under each month, and the longest as open.
 _MOST_DATES, _MOST_DAYS_IN_MONTHS = 31, 731
@@ -34,12 +36,16 @@ class OutageEvent(msgspec.Struct, frozen=True, omit_defaults=True):
     # Of a withdrawal that had an effect: the place of the event that it takes back.
     withdraws: int | None = None
 
+    def counts_under(self, provider: str | None) -> bool:
+        """Tells whether it holds while its entity has this provider. Having none must not bring a unit back."""
+        return provider is None or self.provider in (None, provider)
+
 
 _decode = msgspec.json.Decoder(OutageEvent).decode
 
 
 def take_event(
-    state: State, event: AcceptedEvent, clock: dt.datetime | None, of_day: Callable[[dt.date], Iterable[AcceptedEvent]]
+    state: State, event: AcceptedEvent, clock: dt.datetime | None, journal: Journal
 ) -> tuple[str, bool, list[Change]] | None:
     """Stores an event if it declares an outage or withdraws one.
 
@@ -53,7 +59,7 @@ def take_event(
         has_effect = data.available_mw is not None or _in_force(_events(state, key)) is not None
         _append(state, key, replace(stored, declared=data), dates)
         return key, has_effect, []
-    if isinstance(data, EventWithdrawn) and (target := _target(state, data, of_day)) is not None:
+    if isinstance(data, EventWithdrawn) and (target := _target(state, data, journal)) is not None:
         key, place = target
         before = _withdrawn(_events(state, key))
         _append(state, key, replace(stored, withdraws=None if place in before else place), [*dates, data.day])
@@ -73,6 +79,25 @@ def outages_on(state: State, calendar: Calendar) -> dict[str, OutageEvent]:
     listed = {key: value for name in _read_for(calendar) for key, value in state.items(name).items() if value}
     found = {key: _decode(value) for key, value in sorted(listed.items())}
     return {key: event for key, event in found.items() if event.declared and periods_of(event.declared, calendar)}
+
+
+def handed_over(before: State, after: State, entity: EntityRegistered, clock: dt.datetime | None) -> list[OutageEvent]:
+    """Returns the outages of the coming two months that a registration takes out, as another provider declared them."""
+    name, since = entity.entity, entity.effective_from or dt.date.min
+    if (
+        clock is None
+        or before.get(ENTITIES, name) is None
+        or entity.provider in (None, provider_on(before, name, since))
+    ):
+        return []
+    found = {}
+    for ahead in range(providers.MAX_DAYS_AHEAD + 1):
+        day = max(since, clock.date()) + ahead * ONE_DAY
+        for key, event in outages_on(before, day_terms(before, day).calendar).items():
+            counted, counts = (event.counts_under(provider_on(state, name, day)) for state in (before, after))
+            if event.declared and event.declared.entity == name and counted and not counts:
+                found[key] = event
+    return list(found.values())
 
 
 def keys_around(state: State, calendar: Calendar) -> set[str]:
@@ -107,29 +132,23 @@ def _checked_key(state: State, outage: OutageDeclared, provider: str | None, clo
     return key
 
 
-def _target(
-    state: State, withdrawal: EventWithdrawn, of_day: Callable[[dt.date], Iterable[AcceptedEvent]]
-) -> tuple[str, int] | None:
+def _target(state: State, withdrawal: EventWithdrawn, journal: Journal) -> tuple[str, int] | None:
     """Returns the outage and the place of the event that a withdrawal names, unless that is an event of the day."""
 
     def is_named(event: OutageEvent | AcceptedEvent) -> bool:
         is_from_sender = withdrawal.event_source in (None, event.source)
-        return (
-            event.id == withdrawal.event_id and is_from_sender and withdrawal.event_provider in (None, event.provider)
-        )
+        return is_from_sender and withdrawal.event_provider in (None, event.provider)
 
-    keys = keys_around(state, day_terms(state, withdrawal.day).calendar)
-    named: list[tuple[str | None, tuple[str, int] | None]] = [
-        (event.provider, (key, place))
-        for key in keys
-        for place, event in enumerate(_events(state, key))
-        if is_named(event)
-    ]
+    listings = _read_for(day_terms(state, withdrawal.day).calendar)
+    named: list[tuple[str | None, tuple[str, int] | None]] = []
+    for key, place in _places_of(state, withdrawal.event_id):
+        event = _decode(state.get(key, str(place)) or b"")
+        if is_named(event) and any(state.get(name, key) is not None for name in listings):
+            named.append((event.provider, (key, place)))
     if not named:
         return None
-    named += [
-        (each.provider, None) for each in of_day(withdrawal.day) if isinstance(each.data, DayEvent) and is_named(each)
-    ]
+    of_day = journal.history(withdrawal.day).with_id(withdrawal.event_id)
+    named += [(each.provider, None) for each in of_day if isinstance(each.data, DayEvent) and is_named(each)]
     # A provider could copy the id of the operator's event.
     targets = {target for provider, target in named if provider is None} or {target for _, target in named}
     if len(targets) > 1:
@@ -142,12 +161,17 @@ def _append(state: State, key: str, event: OutageEvent, dates: Iterable[dt.date]
     """Adds an event and mends the index, in which an empty value means that the outage caps nothing there."""
     events = _events(state, key)
     state.put(key, str(len(events)), msgspec.json.encode(event))
+    state.put(OUTAGE_EVENTS, event.id, msgspec.json.encode([*_places_of(state, event.id), (key, len(events))]))
     before, after = _in_force(events), _in_force([*events, event])
     for name in [*(f"outages:{date}" for date in dates), *_listed_in(before.declared if before else None)]:
         state.put(name, key, b"")
     state.delete(_OPEN, key)
     for name in _listed_in(after.declared if after else None):
         state.put(name, key, msgspec.json.encode(after))
+
+
+def _places_of(state: State, event_id: str) -> list[tuple[str, int]]:
+    return msgspec.json.decode(state.get(OUTAGE_EVENTS, event_id) or b"[]", type=list[tuple[str, int]])
 
 
 def _events(state: State, key: str) -> list[OutageEvent]:

@@ -29,8 +29,10 @@ SENT_BY = "sent_by"
 SEEN = "seen"
 # One key per registration that is no longer among its entity's latest.
 EARLIER_REGISTRATIONS = "earlier_registrations"
+# One key per id that an outage's event has had: the outage and the place of each such event.
+OUTAGE_EVENTS = "outage_events"
 # These grow with every day, so they are only ever read by key.
-READ_BY_KEY = (SEEN, EARLIER_REGISTRATIONS)
+READ_BY_KEY = (SEEN, EARLIER_REGISTRATIONS, OUTAGE_EVENTS)
 
 
 def day_section(day: dt.date) -> str:

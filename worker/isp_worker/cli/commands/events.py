@@ -140,7 +140,7 @@ def withdraw(
     """
     from isp_worker.cli.declaring import day_to_declare_for
     from isp_worker.day.clock_times import ClockTimes
-    from isp_worker.day.journal import find_event
+    from isp_worker.day.journal import AmbiguousId, find_event
     from isp_worker.day.naming import UnknownName
     from isp_worker.operations.event_wording import event_text
     from isp_worker.store.outages import events_with_outages
@@ -149,9 +149,9 @@ def withdraw(
         wanted, is_behind = day_to_declare_for(day, view), view.ingest_lag_s() > 0
         try:
             target = find_event([event for _, event in events_with_outages(view, wanted)], event_id, source, provider)
-        except UnknownName:
+        except UnknownName as error:
             # It may be among the events that no worker has handled yet.
-            if not is_behind:
+            if not is_behind or isinstance(error, AmbiguousId):
                 raise
             target = None
         if target is not None:
