@@ -5,7 +5,7 @@ file=${1:-.env}
 umask 077
 touch "$file"
 missing=
-for role in PRODUCER CONSUMER OPERATOR WORKER ADMIN BACKUP REPLICA SENTINEL; do
+for role in PRODUCER CONSUMER OPERATOR WORKER ADMIN GATEWAY BACKUP REPLICA SENTINEL; do
     grep -Eq "^(export +)?ISP_${role}_PASSWORD=" "$file" || missing="$missing $role"
 done
 if [ -z "$missing" ]; then

@@ -132,7 +132,7 @@ def _parse_json(raw: bytes, path: str, what: str) -> Any:
         raise Refusal("malformed", path, "expected JSON in UTF-8, got bytes that are not UTF-8") from None
     except msgspec.DecodeError as error:
         raise Refusal("malformed", path, f"expected {what} as JSON: {_cause(error, raw)}") from None
-    if _nests_too_deep(raw):
+    if nests_too_deep(raw):
         raise Refusal("too_large", path, too_deep)
     return document
 
@@ -165,7 +165,8 @@ def _cause(error: msgspec.DecodeError, raw: bytes) -> str:
     return f"{cause}, near `{printable(raw[max(at - 20, 0) : at + 20].decode(errors='replace'))}`"
 
 
-def _nests_too_deep(valid_json: bytes) -> bool:
+def nests_too_deep(valid_json: bytes) -> bool:
+    """Tells whether JSON is past the limit, without building its values. Internal."""
     if valid_json.count(b"[") + valid_json.count(b"{") <= limits.MAX_NESTING:
         return False
     if b"\\" in valid_json:

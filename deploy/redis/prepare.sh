@@ -8,7 +8,7 @@ roles=$(awk '{
     while (match($0, /\$[{][A-Z_]+[}]/)) {
         name = substr($0, RSTART + 2, RLENGTH - 3)
         password = ENVIRON[name]
-        if (password == "" && name ~ /ADMIN|BACKUP|REPLICA|SENTINEL/) next
+        if (password == "" && name ~ /ADMIN|GATEWAY|BACKUP|REPLICA|SENTINEL/) next
         if (length(password) < 16 || password ~ /[^A-Za-z0-9_-]/) {
             print name " must be set to at least 16 letters, digits, - or _" > "/dev/stderr"
             exit 2

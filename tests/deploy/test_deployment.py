@@ -121,7 +121,7 @@ def test_the_failover_profile_joins_three_servers_three_sentinels_and_a_worker_t
 
 def test_there_is_no_default_password_and_a_weak_one_is_refused(passwords, tmp_path):
     assert set(re.findall(r"\$\{\w+_PASSWORD(:\?|:-.)", COMPOSE)) == {":?", ":-}"}
-    assert len(set(passwords.values())) == 8
+    assert len(set(passwords.values())) == 9
     assert (tmp_path / ".env").stat().st_mode & 0o077 == 0
     assert run(ROOT / "deploy/passwords.sh", cwd=tmp_path).returncode == 1
     for bad in ("", "short", "sixteen letters +@all"):

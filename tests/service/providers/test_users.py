@@ -37,10 +37,19 @@ def test_users_are_added_rotated_and_removed_lastingly(market_on_each_server):
     assert [logs_in(url) for url in (old, new, market.url("rival"))] == [False, True, False]
     listed = market.isp("admin", "provider", "list", "--json")
     assert list(map(json.loads, listed.stdout.splitlines())) == [
-        {"provider": "acme", "user": True, "entities": ["A", "S"], "waiting": 1, "moved": 0, "refused": 0},
+        {
+            "provider": "acme",
+            "user": True,
+            "token": False,
+            "entities": ["A", "S"],
+            "waiting": 1,
+            "moved": 0,
+            "refused": 0,
+        },
         {
             "provider": "rival",
             "user": False,
+            "token": False,
             "entities": ["RIVAL_STORE", "RIVAL_UNIT"],
             "waiting": 0,
             "moved": 0,

@@ -61,6 +61,7 @@ _PANELS: dict[str, Sequence[Callable[..., object]]] = {
     "Run the service": [
         service.up,
         service.worker,
+        service.gateway,
         service.health,
         stored_data.prune,
         stored_data.backup,

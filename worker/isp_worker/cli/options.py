@@ -53,6 +53,14 @@ CoresOption = Annotated[int, typer.Option("--cores", min=1, max=256, metavar="N"
 SolverOption = Annotated[
     SolverName, typer.Option("--solver", envvar="ISP_SOLVER", case_sensitive=False, help="The solver of the MIPs.")
 ]
+GatewayOption = Annotated[
+    str | None,
+    typer.Option("--gateway", metavar="URL", envvar="ISP_GATEWAY_URL", help="As a provider, use this gateway."),
+]
+TokenOption = Annotated[
+    str | None,
+    typer.Option("--token", metavar="TOKEN", envvar="ISP_TOKEN", help="For the gateway. The variable is safer."),
+]
 EncodingOption = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The file's code page, such as cp1253. Needed only where it cannot be told."),

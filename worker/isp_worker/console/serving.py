@@ -5,7 +5,6 @@ import datetime as dt
 import hashlib
 import hmac
 import html
-import ipaddress
 import os
 from collections.abc import Callable, Iterator
 
@@ -22,7 +21,7 @@ from starlette.routing import Route
 from isp_contracts import limits
 from isp_worker.console.panels import Panels
 from isp_worker.report.page import asset, plotly_script
-from isp_worker.service.web_server import Port
+from isp_worker.service.web_server import Port, is_loopback
 from isp_worker.store.connection import connect, explained
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.view import ServerView
@@ -126,14 +125,6 @@ def token_for(host: str) -> str | None:
     if token is not None and len(token) < SHORTEST_TOKEN:
         raise ServiceError(f"The console's token is too short. {remedy}")
     return token
-
-
-def is_loopback(host: str) -> bool:
-    """Tells whether only this machine can be meant. No name is looked up, since its address could change."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def intercept(request: Request, token: str | None) -> Response | None:

@@ -40,7 +40,7 @@ class Inboxes:
         self._client: Any = client
         self._on_moved = on_moved
         # Moving takes little memory, and refusing a backlog frees some.
-        self._move = script(client, "move_inboxes", when_full=True)
+        self._move = script(client, "move_inboxes", when_full=True, needs=["rates"])
         self._limits = msgspec.json.encode(_LIMITS)
         self._inspect_at, self._scan_cursor = 0.0, 0
 

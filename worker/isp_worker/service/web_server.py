@@ -3,12 +3,17 @@
 import asyncio
 import contextlib
 import errno
+import ipaddress
 import socket
+import ssl
 import threading
 from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.protocols.http.flow_control import FlowControl
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from isp_worker.store.errors import ServiceError
@@ -21,11 +26,36 @@ CLIENT_TIMEOUT_S = 60.0
 _STOP_S = 5
 
 
+class TlsFiles(NamedTuple):
+    certificate: Path
+    # None if the certificate's file holds it too.
+    key: Path | None
+
+    def context(self) -> ssl.SSLContext:
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        try:
+            # Without a password, OpenSSL would ask for one on the terminal.
+            context.load_cert_chain(self.certificate, self.key, password="")
+        except OSError as error:
+            files = " and ".join(str(file) for file in self if file)
+            expected = "a certificate and its own key, in PEM and without a password"
+            raise ServiceError(f"Cannot use {files} ({error.strerror}). Expected {expected}.") from None
+        return context
+
+
+def is_loopback(host: str) -> bool:
+    """Tells whether only this machine can be meant. No name is looked up, since its address could change."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
 class Port:
     """An open port. Open it first, so that a fault in the options shows before anything else starts."""
 
-    def __init__(self, name: str, host: str, port: int) -> None:
-        self._name = name
+    def __init__(self, name: str, host: str, port: int, tls: TlsFiles | None = None) -> None:
+        self._name, self._tls = name, tls.context() if tls else None
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             self._socket = socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
@@ -36,17 +66,23 @@ class Port:
         shown = f"[{host}]" if ":" in host else host
         if host in ("", "0.0.0.0", "::"):
             shown = socket.gethostname()
-        self.address = f"http://{shown}:{self._socket.getsockname()[1]}/"
+        self.address = f"{'https' if tls else 'http'}://{shown}:{self._socket.getsockname()[1]}/"
 
     @contextlib.contextmanager
-    def serving(self, app: ASGIApp) -> Iterator[None]:
+    def serving(self, app: ASGIApp, connections: int | None = None, timeout_s: float | None = None) -> Iterator[None]:
         """Serves the application until the block ends, and then closes the port."""
+
+        class Connection(_LimitedConnection):
+            most_connections = connections or MOST_CONNECTIONS
+            client_timeout_s = timeout_s or CLIENT_TIMEOUT_S
+            tls = self._tls
+
         config = uvicorn.Config(
             app,
-            http=_LimitedConnection,
+            http=Connection,
             backlog=_BACKLOG,
             # A request gets 503 if its connection is one too many, and no other could be dropped.
-            limit_concurrency=MOST_CONNECTIONS + 1,
+            limit_concurrency=Connection.most_connections + 1,
             log_config=None,
             # An address may hold a token.
             access_log=False,
@@ -70,17 +106,48 @@ class _LimitedConnection(H11Protocol):
     """Drops a client that keeps the server waiting: after the timeout, or sooner to make room for a new one.
 
     uvicorn alone times only the silence after an answer. An answer that streams for hours is no wait.
+    TLS is started here and not by the listener, so that a client that stalls in the handshake counts too.
     """
 
+    most_connections: int
+    client_timeout_s: float
+    tls: ssl.SSLContext | None
+    # What has been decrypted before the handshake's task could go on. None outside a handshake.
+    _early_data: bytes | None = None
     # Runs while it is the client's turn to send or to read.
     _timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        waiting = {each: each._timer for each in self.connections if isinstance(each, type(self)) and each._timer}
-        if len(self.connections) > MOST_CONNECTIONS and waiting:
-            min(waiting, key=lambda each: waiting[each].when())._drop()
+        if len(self.connections) > self.most_connections:
+            waiting = {each: each._timer for each in self.connections if isinstance(each, type(self)) and each._timer}
+            if waiting:
+                min(waiting, key=lambda each: waiting[each].when())._drop()
         self._set_timer(running=True)
+        if self.tls is not None:
+            transport.pause_reading()
+            self._early_data = b""
+            self._handshake = self.loop.create_task(self._start_tls(self.tls))
+
+    async def _start_tls(self, context: ssl.SSLContext) -> None:
+        secured = None
+        if not self.transport.is_closing():
+            with contextlib.suppress(OSError):
+                secured = await self.loop.start_tls(self.transport, self, context, server_side=True)
+        if secured is None:
+            self._set_timer(running=False)
+            self._drop()
+            return
+        self.transport, self.flow, self.scheme = secured, FlowControl(secured), "https"
+        early_data, self._early_data = self._early_data, None
+        if early_data:
+            self.data_received(early_data)
+
+    def data_received(self, data: bytes) -> None:
+        if self._early_data is None:
+            super().data_received(data)
+        else:
+            self._early_data += data
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
@@ -108,7 +175,7 @@ class _LimitedConnection(H11Protocol):
 
     def _set_timer(self, *, running: bool) -> None:
         if running and self._timer is None:
-            self._timer = self.loop.call_later(CLIENT_TIMEOUT_S, self._drop)
+            self._timer = self.loop.call_later(self.client_timeout_s, self._drop)
         elif not running and self._timer is not None:
             self._timer.cancel()
             self._timer = None

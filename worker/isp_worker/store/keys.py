@@ -38,8 +38,10 @@ OPEN_RUNS = "isp:open_runs"
 LAST_RUN = "isp:last_run"
 # Set: the providers whose inboxes are read.
 PROVIDERS = "isp:providers"
-# Hash, by position: who sent each entry of the log that came from an inbox and is not yet handled.
+# Hash, by position: who sent each entry of the log that came from a provider and is not yet handled.
 SENDERS = "isp:senders"
+# Hash, by provider: the hash of its token for the gateway.
+TOKENS = "isp:tokens"
 
 # Celery's default queue, so that `send_task("isp.submit")` needs no routing; and the set in which producers declare it.
 SUBMIT_QUEUE = "celery"

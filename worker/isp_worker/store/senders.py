@@ -1,7 +1,7 @@
 """Tells which provider sent an entry of the log.
 
 That is kept in `isp:senders` and not in the entry, since a producer can give an entry any fields. It is noted in the
-step that moves the entry from its inbox, and is removed by the commit that handles it.
+step that appends the entry, from an inbox or the gateway, and is removed by the commit that handles it.
 """
 
 import datetime as dt
@@ -30,7 +30,7 @@ _EXPECTED = {
 
 class Sender(NamedTuple):
     provider: str
-    # The entry's id in the inbox.
+    # The entry's id in the inbox, or the position that the gateway gave it.
     position: str
     # Where the log's entry stands for a whole backlog that was refused: the limit passed, and the number of entries.
     limit: str | None = None

@@ -2,15 +2,24 @@
 
 import datetime as dt
 import sys
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Collection, Iterable, Iterator
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from isp_contracts.day_events import EventWithdrawn, OffersReopened
 from isp_contracts.losses import LossAcknowledged
-from isp_contracts.receipts import EventAccepted, EventRejected
-from isp_worker.cli.options import DayArgument, EncodingOption, OperatorOption, ReasonOption, open_events, usage_error
+from isp_contracts.receipts import EventAccepted, EventRejected, Receipt
+from isp_worker.cli.options import (
+    DayArgument,
+    EncodingOption,
+    GatewayOption,
+    OperatorOption,
+    ReasonOption,
+    TokenOption,
+    open_events,
+    usage_error,
+)
 from isp_worker.cli.sending import event_from_options, new_event_id, send_event
 from isp_worker.cli.server_session import parse_day, server_session
 from isp_worker.cli.terminal import decline, say
@@ -27,6 +36,8 @@ def publish(
         float, typer.Option(min=0, metavar="S", help="Give up if no worker answers for this long.")
     ] = 15,
     encoding: EncodingOption = None,
+    gateway: GatewayOption = None,
+    token: TokenOption = None,
 ) -> None:
     """Append events to the stream and show their receipts: as JSON Lines, unless on a terminal.
 
@@ -35,11 +46,11 @@ def publish(
     Example: isp publish entities.jsonl offers.jsonl
     """
     from isp_contracts.client import Client, EventsLost
-    from isp_contracts.encoding import encode_output
     from isp_worker.reading.text import display_name
-    from isp_worker.replay.narration import warning_lines
 
     entries = [(display_name(file), entry) for file in files for entry in open_events(file, encoding)]
+    if gateway:
+        _publish_to_gateway(entries, gateway, token, timeout, wait=wait)
     with server_session(reads_state=False, for_providers=True) as view:
         client = Client(view.client)
         sent = client.send(entry.raw for _, entry in entries)
@@ -56,11 +67,41 @@ def publish(
             if client.provider is not None:
                 advice = "They count only once a worker takes them, so an offer may become late. Call the operator"
             usage_error(f"{len(entries)} appended, but {error}. {advice}, then send them again for their receipts.")
+    _show_receipts(entries, receipts, client.provider, lost)
+
+
+def _publish_to_gateway(
+    entries: list[tuple[str, "LogEntry"]], url: str, token: str | None, timeout: float, *, wait: bool
+) -> NoReturn:
+    from isp_worker.gateway.client import GatewayClient
+
+    client = GatewayClient(url, token, timeout)
+    sent = client.send([entry.raw for _, entry in entries])
+    stored = f"{sent.unfit.count(None)} appended"
+    if not wait and not any(sent.unfit):
+        typer.echo(f"{stored}.", err=True)
+        raise typer.Exit
+    try:
+        receipts = client.await_receipts(sent, timeout)
+    except TimeoutError as error:
+        usage_error(f"{stored}, but {error}. They keep the time when they came. Send them again for their receipts.")
+    _show_receipts(entries, receipts, client.provider)
+
+
+def _show_receipts(
+    entries: list[tuple[str, "LogEntry"]],
+    receipts: list[Receipt | None],
+    provider: str | None,
+    lost: Collection[int] = (),
+) -> NoReturn:
+    from isp_contracts.encoding import encode_output
+    from isp_worker.replay.narration import warning_lines
+
     for index, ((file, entry), receipt) in enumerate(zip(entries, receipts, strict=True)):
         if index in lost:
             typer.echo(f"{file}:{entry.position}: lost before a worker handled it", err=True)
         if receipt is not None and not sys.stdout.isatty():
-            typer.echo(encode_output(receipt, provider=client.provider))
+            typer.echo(encode_output(receipt, provider=provider))
         if isinstance(receipt, EventRejected):
             typer.echo(f"{file}:{entry.position}: {receipt.code} at {receipt.path}: {receipt.message}", err=True)
         elif isinstance(receipt, EventAccepted):

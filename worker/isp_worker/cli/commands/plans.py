@@ -3,25 +3,36 @@
 import datetime as dt
 import itertools
 import shutil
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import msgspec
 import typer
 
+from isp_contracts.plans import PlanUpdated
+from isp_contracts.refusal import shown
 from isp_contracts.results import RunCompleted
-from isp_worker.cli.options import RUN_HELP, DayArgument, FromOption, ToOption, usage_error
+from isp_worker.cli.options import RUN_HELP, DayArgument, FromOption, GatewayOption, TokenOption, ToOption, usage_error
 from isp_worker.cli.server_session import known_day, parse_day, server_session
 from isp_worker.cli.terminal import decline, show, warn
 from isp_worker.replay.run_names import short_name
 
 if TYPE_CHECKING:
-    from isp_contracts.plans import PlanUpdated
+    from isp_worker.plan.outdated import Outdated
     from isp_worker.store.view import ServerView
 
 EntitiesOption = Annotated[
     list[str] | None, typer.Option("--entity", metavar="NAME", help="Only this entity; may be repeated.")
 ]
 CsvOption = Annotated[bool, typer.Option("--csv", help="Print only the table of MW, as CSV.")]
+
+
+class _Choice(NamedTuple):
+    """What the options ask to be shown."""
+
+    entities: list[str] | None
+    start: str | None
+    end: str | None
+    as_csv: bool
 
 
 def plan(
@@ -31,17 +42,25 @@ def plan(
     end: ToOption = None,
     as_csv: CsvOption = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole plan and outdated as JSON.")] = False,
+    gateway: GatewayOption = None,
+    token: TokenOption = None,
 ) -> None:
     """Show a day's plan, what changed in it, and whether it is outdated.
 
-    With a provider's URL it shows that provider's part. Exits 1 if the day has no plan yet.
+    With a gateway, or a provider's URL, it shows that provider's part. Exits 1 if the day has no plan yet.
 
     Example: isp plan today --from now
     """
     from isp_worker.operations.plan import PlanCheck, checked, latest_versions
-    from isp_worker.operations.schedule import ScheduleTable, outdated_lines
     from isp_worker.providers.own_results import own_plans
 
+    if gateway:
+        content, versions = _from_gateway(gateway, token, day)
+        if as_json:
+            typer.echo(content)
+        else:
+            _show_plan(versions, _Choice(entities, start, end, as_csv), dt.datetime.now(dt.UTC))
+        return
     with server_session(for_providers=True) as view:
         if view.provider is None:
             wanted, now = known_day(day, view), view.now()
@@ -52,24 +71,49 @@ def plan(
             versions = list(itertools.islice(own_plans(view.client, view.provider, wanted), 2))[::-1]
         if not versions:
             decline(f"{wanted} has no schedule in force yet; see isp results {wanted}.")
-        latest, previous = versions[-1], versions[-2] if len(versions) > 1 else None
+        latest = versions[-1]
         outdated = PlanCheck(view, latest).reasons() if view.provider is None else None
         if as_json:
             typer.echo(msgspec.json.encode(checked(latest, outdated)))
             return
         results = {} if view.provider else {piece.run_id: view.result(piece.run_id) for piece in latest.runs}
     completed = {run_id: result for run_id, result in results.items() if isinstance(result, RunCompleted)}
-    periods, names = _shown(latest, 1, entities, start, end, now)
-    table = ScheduleTable(latest, previous, f"version {latest.version - 1}", periods, names, completed)
-    if as_csv:
+    _show_plan(versions, _Choice(entities, start, end, as_csv), now, completed, outdated)
+
+
+def _from_gateway(url: str, token: str | None, day: str) -> tuple[bytes, list[PlanUpdated]]:
+    """Returns the gateway's answer as it came, and the plan's last two versions as far as it has them."""
+    from isp_worker.gateway.client import GatewayClient
+
+    client = GatewayClient(url, token)
+    if (found := client.plan(day)) is None:
+        decline(f"{shown(day)} has no schedule in force yet.")
+    content, latest = found
+    previous = client.plan(str(latest.day), latest.version - 1) if latest.version > 1 else None
+    return content, [previous[1], latest] if previous else [latest]
+
+
+def _show_plan(
+    versions: list[PlanUpdated],
+    choice: _Choice,
+    now: dt.datetime,
+    results: dict[str, RunCompleted] | None = None,
+    outdated: "list[Outdated] | None" = None,
+) -> None:
+    from isp_worker.operations.schedule import ScheduleTable, outdated_lines
+
+    latest, previous = versions[-1], versions[-2] if len(versions) > 1 else None
+    periods, names = _shown(latest, 1, choice.entities, choice.start, choice.end, now)
+    table = ScheduleTable(latest, previous, f"version {latest.version - 1}", periods, names, results or {})
+    if choice.as_csv:
         typer.echo(table.as_csv(), nl=False)
         for reason in outdated or ():
             warn(f"the plan is outdated. {reason.message}")
         return
-    title = f"The plan of {wanted}, version {latest.version} ({short_name(latest.cause)} {latest.cause_kind})"
+    title = f"The plan of {latest.day}, version {latest.version} ({short_name(latest.cause)} {latest.cause_kind})"
     show(table.as_lines(title, shutil.get_terminal_size().columns))
     if latest.runs:
-        show(outdated_lines(outdated, wanted))
+        show(outdated_lines(outdated, latest.day))
 
 
 def schedule(
@@ -121,7 +165,7 @@ def schedule(
 
 
 def _shown(
-    plan: "PlanUpdated",
+    plan: PlanUpdated,
     first_period: int,
     entities: list[str] | None,
     start: str | None,

@@ -15,6 +15,8 @@ from isp_worker.cli.options import usage_error
 from isp_worker.cli.server_session import server_session
 
 if TYPE_CHECKING:
+    import redis
+
     from isp_worker.providers.users import Users
     from isp_worker.store.view import ServerView
 
@@ -30,31 +32,54 @@ class _Session(NamedTuple):
 def register(app: typer.Typer) -> None:
     group = typer.Typer(
         no_args_is_help=True,
-        help="Manage providers' users, on the server, its replicas and its sentinels.\n\n"
+        help="Manage providers' tokens for the gateway, and their Redis users.\n\n"
         "These need the role admin. They exit 1 if a server was left out, or will forget the change.\n\n"
-        "Example: isp provider add acme",
+        "Example: isp provider token acme",
     )
-    for name, command in (("add", add), ("list", list_all), ("rotate", rotate), ("remove", remove), ("sync", sync)):
-        group.command(name, cls=IspCommand)(command)
+    for command in (token, list_all, remove, add, rotate, sync):
+        group.command("list" if command is list_all else None, cls=IspCommand)(command)
     app.add_typer(group, name="provider")
 
 
+def token(
+    name: Name, revoke: Annotated[bool, typer.Option("--revoke", help="End its token, and give it no other.")] = False
+) -> None:
+    """Print a new token for the gateway. It cannot be shown again, and the provider's last stops working at once.
+
+    Example: isp provider token acme > acme.token
+    """
+    from isp_worker.providers.inboxes import open_inbox
+    from isp_worker.providers.tokens import issue_token, revoke_token, token_holders
+
+    _check_name(name)
+    with server_session() as view, _replicated(view) as client:
+        holders = token_holders(client)
+        if revoke:
+            _check_known(name, holders, "provider with a token")
+            revoke_token(client, name)
+        else:
+            # This also makes it known, so that it gets plans before it has an entity.
+            open_inbox(client, name)
+            typer.echo(issue_token(client, name))
+            _warn_without_entities(view, name)
+        if name in holders:
+            typer.echo(f"The earlier token of {name} no longer works.", err=True)
+
+
 def add(name: Name) -> None:
-    """Create a provider's user, and print its ISP_REDIS_URL. It cannot be shown again.
+    """Create a provider's Redis user, and print its ISP_REDIS_URL. It cannot be shown again.
 
     Example: isp provider add acme > acme.url
     """
     from isp_worker.providers.inboxes import open_inbox
 
-    if not is_provider_name(name):
-        usage_error(f"expected {NAME_RULE}; got {shown(name)}")
+    _check_name(name)
     with _session() as session:
         if name in session.users.on_primary():
             usage_error(f"the provider {name} exists already; isp provider rotate {name} gives it a new URL")
         open_inbox(session.view.client, name)
         _print_new_url(session, name)
-        if name not in _entities(session.view):
-            typer.echo(f'No entity is registered with "provider": "{name}" yet.', err=True)
+        _warn_without_entities(session.view, name)
         if session.users.is_open_to_all():
             typer.echo("This server also lets anyone in without a password, so it keeps no secrets.", err=True)
 
@@ -65,49 +90,57 @@ def list_all(as_json: Annotated[bool, typer.Option("--json", help="Print one JSO
     Example: isp provider list
     """
     from isp_worker.providers.inboxes import InboxFigures, inbox_figures
+    from isp_worker.providers.tokens import token_holders
 
     with _session() as (_, view, users):
         with_user, entities, figures = users.on_primary(), _entities(view), inbox_figures(view.client)
-        names = sorted({*with_user, *entities, *figures})
+        with_token = token_holders(view.client)
+        names = sorted({*with_user, *with_token, *entities, *figures})
         width = max(map(len, ["provider", *names]))
         if not names:
-            typer.echo("There are no providers; isp provider add NAME creates one.", err=True)
+            typer.echo("There are no providers; isp provider token NAME creates one.", err=True)
         elif not as_json:
-            typer.echo(f"{'provider':{width}}  user  entities  waiting    moved  refused")
+            typer.echo(f"{'provider':{width}}  user  entities  waiting    moved  refused  token")
         for name in names:
             inbox, own, has_user = figures.get(name, InboxFigures(0, 0, 0)), entities.get(name, []), name in with_user
             entries = {"waiting": inbox.waiting, "moved": inbox.moved, "refused": inbox.refused}
             if as_json:
-                typer.echo(msgspec.json.encode({"provider": name, "user": has_user, "entities": own} | entries))
+                access = {"provider": name, "user": has_user, "token": name in with_token}
+                typer.echo(msgspec.json.encode({**access, "entities": own, **entries}))
             else:
                 counts = "".join(f"{count:9,}" for count in (len(own), *entries.values()))
-                typer.echo(f"{name:{width}}  {'yes' if has_user else 'none':5}{counts}")
+                user, has_token = ("yes" if name in group else "none" for group in (with_user, with_token))
+                typer.echo(f"{name:{width}}  {user:5}{counts}  {has_token}")
         for node, differing in users.differences().items():
             users.problems.append(f"{node} differs for {', '.join(differing)}. Run isp provider sync.")
 
 
 def rotate(name: Name) -> None:
-    """Give a provider a new password, and print its new ISP_REDIS_URL. The old one stops working at once.
+    """Give a provider's Redis user a new password, and print its new ISP_REDIS_URL. The old one stops working at once.
 
     Example: isp provider rotate acme > acme.url
     """
     with _session() as session:
-        _check_known(name, sorted(session.users.on_primary()))
+        _check_known(name, sorted(session.users.on_primary()), "provider with a Redis user")
         _print_new_url(session, name)
 
 
 def remove(name: Name) -> None:
-    """Shut a provider out: delete its user, close its connections, and discard what waits in its inbox.
+    """Shut a provider out: revoke its token, delete its user, and discard what waits in its inbox.
 
     Its accepted events, receipts and results stay, for when it is added again.
 
     Example: isp provider remove acme
     """
     from isp_worker.providers.inboxes import discard_inbox
+    from isp_worker.providers.tokens import revoke_token, token_holders
     from isp_worker.schedule.wording import counted
 
-    with _session() as (_, view, users):
-        _check_known(name, sorted({*users.on_primary(), *view.providers()}))
+    with _session() as (_, view, users), _replicated(view) as client:
+        holders = token_holders(client)
+        _check_known(name, sorted({*users.on_primary(), *view.providers(), *holders}))
+        if name in holders:
+            revoke_token(client, name)
         users.change({name: None})
         discarded = counted(discard_inbox(view.client, name), "waiting entry", "waiting entries")
         typer.echo(f"Removed {name}, and discarded {discarded}.", err=True)
@@ -144,6 +177,28 @@ def _session() -> Iterator[_Session]:
         raise typer.Exit(1)
 
 
+@contextlib.contextmanager
+def _replicated(view: "ServerView") -> Iterator["redis.Redis"]:
+    """Yields one connection, and exits 1 afterwards unless the replicas have what was written on it."""
+    from isp_worker.providers.tokens import replicas_behind
+
+    with view.client.client() as connection:  # type: ignore[no-untyped-call]
+        yield connection
+        if behind := replicas_behind(connection):
+            typer.echo(f"warning: {behind} of the replicas did not confirm this, so a failover may undo it.", err=True)
+            raise typer.Exit(1)
+
+
+def _warn_without_entities(view: "ServerView", name: str) -> None:
+    if name not in _entities(view):
+        typer.echo(f'No entity is registered with "provider": "{name}" yet.', err=True)
+
+
+def _check_name(name: str) -> None:
+    if not is_provider_name(name):
+        usage_error(f"expected {NAME_RULE}; got {shown(name)}")
+
+
 def _print_new_url(session: _Session, name: str) -> None:
     from isp_worker.providers.users import new_password, provider_url
 
@@ -152,9 +207,9 @@ def _print_new_url(session: _Session, name: str) -> None:
     typer.echo(provider_url(session.url, name, password))
 
 
-def _check_known(name: str, known: list[str]) -> None:
+def _check_known(name: str, known: list[str], what: str = "provider") -> None:
     if name not in known:
-        usage_error(f"no such provider: {one_of(known, name)}" if known else "there are no providers")
+        usage_error(f"no such {what}: {one_of(known, name)}" if known else f"there is no {what}")
 
 
 def _entities(view: "ServerView") -> dict[str, list[str]]:

@@ -1,11 +1,10 @@
-"""Defines the commands that run and check the service: `up`, `worker`, `health`, `console` and `demo`."""
+"""Defines the commands that run and check the service: `up`, `worker`, `gateway`, `health`, `console` and `demo`."""
 
 import contextlib
 import shlex
 import signal
 import socket
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,8 +16,9 @@ from isp_worker.cli.terminal import progress_line, say, show, warn
 
 if TYPE_CHECKING:
     from isp_worker.console.serving import Console
+    from isp_worker.gateway.serving import Gateway
 
-_LOOPBACK, _PORT = "127.0.0.1", 8470
+_LOOPBACK, _PORT, _GATEWAY_PORT = "127.0.0.1", 8470, 8471
 
 
 def up(
@@ -32,6 +32,11 @@ def up(
         int | None,
         typer.Option(min=0, max=65535, metavar="N", help=f"The same on this port, not {_PORT}; 0 takes a free one."),
     ] = None,
+    gateway: Annotated[bool, typer.Option("--gateway", help="Also serve providers over HTTP, on loopback.")] = False,
+    gateway_port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help=f"The same on this port, not {_GATEWAY_PORT}."),
+    ] = None,
 ) -> None:
     """Run an embedded, persistent server and a worker, until SIGTERM or Ctrl-C.
 
@@ -43,13 +48,16 @@ def up(
     from isp_worker.service.worker import run_standalone
 
     settings = read_settings(concurrency=concurrency, solver=solver)
-    if not console and console_port is None:
-        run_standalone(data, settings)
-        return
-    from isp_worker.console.serving import Console
+    page = providers_port = None
+    if console or console_port is not None:
+        from isp_worker.console.serving import Console
 
-    page = Console(_LOOPBACK, _PORT if console_port is None else console_port)
-    run_standalone(data, settings, partial(_announced_console, page))
+        page = Console(_LOOPBACK, _PORT if console_port is None else console_port)
+    if gateway or gateway_port is not None:
+        from isp_worker.gateway.serving import Gateway
+
+        providers_port = Gateway(_LOOPBACK, _GATEWAY_PORT if gateway_port is None else gateway_port)
+    run_standalone(data, settings, lambda url: _announced(url, page, providers_port))
 
 
 def worker(concurrency: ConcurrencyOption = None, solver: SolverOption = "highs") -> None:
@@ -62,6 +70,35 @@ def worker(concurrency: ConcurrencyOption = None, solver: SolverOption = "highs"
     from isp_worker.store.connection import server_url
 
     Worker(server_url(), read_settings(concurrency=concurrency, solver=solver)).run()
+
+
+def gateway(
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to listen. Any but loopback needs TLS or --behind-proxy.")
+    ] = _LOOPBACK,
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any that is free.")] = _GATEWAY_PORT,
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The certificate and its chain, in PEM.")
+    ] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key, unless that file has it.")] = None,
+    behind_proxy: Annotated[
+        bool, typer.Option("--behind-proxy", help="Allow plain HTTP off loopback, since a proxy serves TLS.")
+    ] = False,
+) -> None:
+    """Serve providers over HTTPS, until SIGTERM or Ctrl-C. Any number of gateways may share a server.
+
+    isp provider token gives a provider its token.
+
+    Example: isp gateway --host 0.0.0.0 --tls-cert chain.pem --tls-key key.pem
+    """
+    from isp_worker.gateway.serving import Gateway
+    from isp_worker.service.settings import read_settings
+    from isp_worker.service.web_server import TlsFiles
+
+    if tls_key and not tls_cert:
+        usage_error("--tls-key needs --tls-cert")
+    tls = TlsFiles(tls_cert, tls_key) if tls_cert else None
+    _serve(None, Gateway(host, port, tls, behind_proxy=behind_proxy), read_settings().log_level)
 
 
 def health(
@@ -102,25 +139,36 @@ def console(
     Example: isp console --port 8470
     """
     from isp_worker.console.serving import Console
+
+    _serve(Console(host, port), None, "warning")
+
+
+def _serve(page: "Console | None", providers_port: "Gateway | None", log_level: str) -> None:
+    """Serves until SIGTERM or Ctrl-C."""
     from isp_worker.service.logs import configure_logs
     from isp_worker.store.connection import secrets, server_url
 
-    page, url = Console(host, port), server_url()
-    # A wrong address or password ends the command here. A later outage shows on the page.
+    url = server_url()
+    # A wrong address or password ends the command here. A later outage shows in the answers.
     with server_session(url=url):
-        configure_logs("warning", secrets(url))
+        configure_logs(log_level, secrets(url))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), _announced_console(page, url):
+    with contextlib.suppress(KeyboardInterrupt), _announced(url, page, providers_port):
         while True:
             signal.pause()
 
 
 @contextlib.contextmanager
-def _announced_console(page: "Console", url: str) -> Iterator[None]:
-    """Serves the page until the block ends, and prints its address."""
-    with page.serving(url):
-        login = " and asks for ISP_CONSOLE_TOKEN" if page.token else ""
-        typer.echo(f"The console is at {page.address}{login}")
+def _announced(url: str, page: "Console | None", providers_port: "Gateway | None") -> Iterator[None]:
+    """Serves those that are given until the block ends, and prints their addresses."""
+    with contextlib.ExitStack() as stack:
+        if page is not None:
+            stack.enter_context(page.serving(url))
+            login = " and asks for ISP_CONSOLE_TOKEN" if page.token else ""
+            typer.echo(f"The console is at {page.address}{login}")
+        if providers_port is not None:
+            stack.enter_context(providers_port.serving(url))
+            typer.echo(f"The gateway is at {providers_port.address}")
         yield
 
 

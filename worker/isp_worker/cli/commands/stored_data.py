@@ -119,6 +119,7 @@ def restore(
 
     Example: isp restore monday.isp
     """
+    from isp_worker.providers.tokens import token_holders
     from isp_worker.store.backup import check_room, read_backup, restore_commands
     from isp_worker.store.embedded import EmbeddedServer
 
@@ -126,8 +127,11 @@ def restore(
         url = None if data is None else stack.enter_context(EmbeddedServer(data)).url
         view = stack.enter_context(server_session(url=url))
         check_room(view.client, read_backup(file))
+        holders_before = token_holders(view.client)
         restore_commands(view.client, read_backup(file), replace=replace)
         typer.echo(f"Restored {_contents(view)}.", err=True)
+        if token_holders(view.client) != holders_before:
+            typer.echo("Providers' tokens are as in the backup. Replace any that was revoked since.", err=True)
     say("Have the producers send again what came after the backup; isp reopen admits late offers. Then ask for a run.")
 
 

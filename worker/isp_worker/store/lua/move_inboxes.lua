@@ -4,14 +4,6 @@ local providers, events, senders = KEYS[1], KEYS[2], KEYS[3]
 local limit, inspect = cjson.decode(ARGV[1]), ARGV[2] == '1'
 local now, appended = now_ms(), 0
 
-local function append(provider, position, event)
-  -- These two fields are for whoever reads the log. Workers believe only the note.
-  local logged = redis.call('XADD', events, '*', 'event', event, 'provider', provider, 'position', position)
-  redis.call('HSET', senders, logged, provider .. ' ' .. position)
-  appended = appended + 1
-  return logged
-end
-
 -- XINFO copies the first and the last entry, so this is only asked of an empty stream.
 local function last_id(inbox)
   local info = redis.call('XINFO', 'STREAM', inbox)
@@ -27,28 +19,14 @@ local function reopen(inbox)
   end
 end
 
-local function count_refusal(account, entries)
-  redis.call('HINCRBY', account, 'refused', entries)
-  redis.call('HSET', account, 'last_refused', string.format('%d', now))
-end
-
 local function refuse_all(provider, inbox, account, cause)
   -- If the log takes no entry, this fails before any is dropped.
   local logged = redis.call('XADD', events, '*', 'event', '', 'provider', provider)
   local count = redis.call('XTRIM', inbox, 'MAXLEN', 0)
   redis.call('HSET', senders, logged, table.concat({provider, last_id(inbox), cause, count}, ' '))
-  count_refusal(account, count)
+  count_refusal(account, count, now)
   redis.call('HSET', account, 'refused_at', string.format('%d', now))
   appended = appended + 1
-end
-
--- Two token buckets. An entry is taken while both are above zero, and is paid for afterwards.
-local function balances(account)
-  local at, second, day = unpack(redis.call('HMGET', account, 'at', 'second', 'day'))
-  if not at then return limit.per_second, limit.per_day end
-  local passed_s = math.max(now - tonumber(at), 0) / 1000
-  return math.min(tonumber(second) + passed_s * limit.per_second, limit.per_second),
-    math.min(tonumber(day) + passed_s * limit.per_day / 86400, limit.per_day)
 end
 
 -- While its last turn is not yet handled, a provider gets no burst, which would stand before the others in the log.
@@ -58,7 +36,7 @@ local function is_ahead_of_ingest(account)
 end
 
 local function take_turn(provider, inbox, account, waiting)
-  local second, day = balances(account)
+  local second, day = balances(account, limit.per_second, limit.per_day, now)
   if day <= 0 then
     -- At most once a second, or the refusals would fill the server in the events' place.
     local refused_at = tonumber(redis.call('HGET', account, 'refused_at') or 0)
@@ -75,9 +53,9 @@ local function take_turn(provider, inbox, account, waiting)
       -- A field takes time to read even if it is empty, and every entry has one.
       size = size + math.max(#fields[i] + #fields[i + 1], 16)
     end
-    if #event >= limit.cut_to then count_refusal(account, 1) end
+    if #event >= limit.cut_to then count_refusal(account, 1, now) end
     if #event > limit.whole_bytes then event, size = string.sub(event, 1, limit.cut_to), limit.cut_to end
-    logged = append(provider, position, event)
+    logged, appended = append_for(provider, position, event, events, senders), appended + 1
     redis.call('XTRIM', inbox, 'MAXLEN', waiting - moved - 1)
     moved, spent = moved + 1, spent + math.ceil(math.min(size, limit.whole_bytes) / limit.counted_bytes)
   end

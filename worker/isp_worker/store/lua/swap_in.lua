@@ -9,6 +9,12 @@ end
 for at = 3, #ARGV do
   if redis.call('EXISTS', prefix .. ARGV[at]) == 0 then return redis.error_reply('another restore is under way') end
 end
-for _, key in ipairs(present) do redis.call('UNLINK', key) end
-for at = 3, #ARGV do redis.call('RENAME', prefix .. ARGV[at], ARGV[at]) end
+-- The server's own tokens stay, or a restore would bring back one that has been revoked.
+local kept = redis.call('EXISTS', 'isp:tokens') == 1 and 'isp:tokens'
+for _, key in ipairs(present) do
+  if key ~= kept then redis.call('UNLINK', key) end
+end
+for at = 3, #ARGV do
+  if ARGV[at] ~= kept then redis.call('RENAME', prefix .. ARGV[at], ARGV[at]) end
+end
 return 1
