@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# The tests start hundreds of processes, each of which would otherwise compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo generate docs docs-serve check-asyncapi test test-slow test-solvers test-deployment test-install test-lowest lint test-browser chaos bench bench-release bench-load bench-waiting lock
 

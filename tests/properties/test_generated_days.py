@@ -25,7 +25,13 @@ def _cases(*counts):
     return [(day, seed) for day, count in counts for seed in range(count)]
 
 
-@pytest.mark.parametrize(("day", "seed"), _cases((generated_day, 8), (generated_today, 12)))
+def _half_slow(cases):
+    """Leaves every second case to `make test-slow`."""
+    rows = [case if isinstance(case, tuple) else (case,) for case in cases]
+    return [pytest.param(*row, marks=[pytest.mark.slow] if number % 2 else []) for number, row in enumerate(rows)]
+
+
+@pytest.mark.parametrize(("day", "seed"), _half_slow(_cases((generated_day, 8), (generated_today, 12))))
 def test_every_result_passes_the_audit_and_can_be_explained(day, seed):
     runs = solve_events(day(seed, entities=(2, 4), periods=(3, 6)))
     for run_input, result in runs:
@@ -43,7 +49,7 @@ def test_every_result_passes_the_audit_and_can_be_explained(day, seed):
         assert all(explain_entity(view, name)[0].startswith(name) for name in result.entities)
 
 
-@pytest.mark.parametrize("seed", range(100, 104))
+@pytest.mark.parametrize("seed", _half_slow(range(100, 104)))
 def test_reordering_independent_events_and_repeating_any_changes_nothing(seed):
     events = generated_today(seed, entities=(2, 3), periods=(2, 4), next_day=0)
     shuffled = _with_repeats(_reordered(events, random.Random(seed)), random.Random(seed))
@@ -52,7 +58,7 @@ def test_reordering_independent_events_and_repeating_any_changes_nothing(seed):
     assert [_timeless(r) for _, r in solve_events(shuffled)] == [_timeless(r) for _, r in solve_events(events)]
 
 
-@pytest.mark.parametrize("seed", range(200, 208))
+@pytest.mark.parametrize("seed", _half_slow(range(200, 208)))
 def test_a_cheaper_offer_never_makes_the_outcome_worse(seed):
     events = generated_today(seed, **ONE_SMALL_RUN)
     cheaper = copy.deepcopy(events)
@@ -66,7 +72,7 @@ def test_a_cheaper_offer_never_makes_the_outcome_worse(seed):
     _assert_no_worse(cheaper, events)
 
 
-@pytest.mark.parametrize("seed", range(300, 305))
+@pytest.mark.parametrize("seed", _half_slow(range(300, 305)))
 def test_a_wider_corridor_never_makes_the_outcome_worse(seed):
     days = (generated_today(seed + 1000 * attempt, **ONE_SMALL_RUN) for attempt in range(50))
     events = next(day for day in days if any(event["type"] == "isp.corridor.updated" for event in day))
@@ -78,7 +84,7 @@ def test_a_wider_corridor_never_makes_the_outcome_worse(seed):
     _assert_no_worse(wider, events)
 
 
-@pytest.mark.parametrize("seed", range(400, 406))
+@pytest.mark.parametrize("seed", _half_slow(range(400, 406)))
 def test_a_constraint_never_makes_the_outcome_better(seed):
     days = (generated_today(seed + 1000 * attempt, **ONE_SMALL_RUN) for attempt in range(50))
     events = next(day for day in days if any(event["type"] == "isp.constraint.declared" for event in day))

@@ -2,9 +2,9 @@ import pytest
 
 from tests.support.expectations import LOGS, assert_replays_as_expected
 
-# Proving all generated days to a gap of 0 takes three minutes, so `make test` takes every third.
+# Proving all generated days to a gap of 0 takes minutes, so `make test` takes every eighth.
 GENERATED = [
-    pytest.param(log, marks=[pytest.mark.slow] if number % 3 else [])
+    pytest.param(log, marks=[pytest.mark.slow] if number % 8 else [])
     for number, log in enumerate(sorted(LOGS.glob("mixed/*.jsonl")), 1)
 ]
 
