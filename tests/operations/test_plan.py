@@ -171,6 +171,13 @@ def test_the_log_says_what_happened_with_who_and_why(desk, client, isp):
     assert isp("log", "--since", "25:00").exit_code == 2
 
 
+def test_a_days_log_looks_no_further_back_than_the_first_event(desk, client, isp):
+    desk.send(e.configure(gates=[]), *fleet(), *day_data())
+    before = client.info("stats")["total_commands_processed"]
+    assert isp("log", e.DAY).exit_code == 0
+    assert client.info("stats")["total_commands_processed"] - before < 100
+
+
 def test_assumed_states_share_a_line(desk, isp):
     desk.send(e.configure(gates=[]), *fleet(), *day_data(), e.request(from_period=47))
     for command in (("results", e.DAY, "last"), ("inputs", e.DAY)):

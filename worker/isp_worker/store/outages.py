@@ -38,7 +38,11 @@ def events_with_outages(view: ServerView, day: dt.date) -> list[tuple[JournalEnt
 
 
 def outage_events_since(view: ServerView, since: dt.datetime) -> list[tuple[JournalEntry, AcceptedEvent]]:
-    first = since.astimezone(dt.UTC).date()
+    earliest = cast(bytes | None, view.client.lindex(keys.journal(None), 0))
+    if earliest is None:
+        return []
+    # Each date is looked up, and no outage precedes the first registration.
+    first = max(since, JournalEntry.decode(earliest).clock).astimezone(dt.UTC).date()
     dates = (first + days * ONE_DAY for days in range((view.now().date() - first).days + 1))
     entries = _entries(view, outages.keys_changed_on(CachedState(view.client), dates))
     return _accepted_events((entry for entry in entries if entry.clock >= since), [])
