@@ -99,7 +99,7 @@ def test_a_constraint_is_priced_at_what_one_unit_more_would_cost():
     assert run(130).prices.constraints == {"floor": [None, None]}
 
 
-@pytest.mark.parametrize("name", ["mixed-2003", "mixed-2004"])
+@pytest.mark.parametrize("name", ["mixed-2004", "mixed-2048"])
 def test_rows_priced_in_batches_get_the_prices_that_they_get_alone(name, monkeypatch):
     run_input = next(frozen_inputs(read_log(str(LOGS / "mixed" / f"{name}.jsonl"))))
     in_batches, compared = prices._price_rows, []

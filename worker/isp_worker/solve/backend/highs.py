@@ -143,6 +143,12 @@ class Simplex:
     def basis(self) -> Any:
         return self._highs.getBasis()
 
+    def dual_ray(self) -> Floats | None:
+        """Returns the weights of the rows in the proof that the last LP was infeasible, if there is one."""
+        if self._highs.getModelStatus() != Status.kInfeasible or not self._highs.getDualRayExist()[1]:
+            return None
+        return np.array(self._highs.getDualRay()[2])
+
     def directions(self, rows: Sequence[int]) -> Iterator[tuple[Indices, Floats]]:
         """Yields, for each row, the columns that the basis moves when that row's bounds rise by 1, and their steps."""
         basic = np.asarray(self._highs.getBasicVariables()[1])

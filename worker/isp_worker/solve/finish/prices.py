@@ -7,7 +7,6 @@ that serves one MW more. Where no direction does, it is the saving from one MW l
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -85,47 +84,76 @@ def _single_rows_as_bounds(cone: Program, may_go: Any) -> Program:
 
 
 def _price_rows(pool: SolverPool, cone: Program, batches: list[list[int]]) -> Iterator[tuple[int, float | None]]:
-    """Prices rows in batches, since a call to HiGHS takes a hundred times as long as reading its basis.
-
-    The basis that is optimal for one MW more in all of a batch's rows is also optimal for each row alone whose
-    direction it leaves feasible. The others are tried again in halves.
-    """
+    """Yields each row with the cost of one MW more, or else with the saving from one MW less."""
     simplex = Simplex(cone)
+    more = _costs_of_step(pool, simplex, cone, batches, 1.0)
+    unserved = [[row for row in batch if row not in more] for batch in batches]
+    less = _costs_of_step(pool, simplex, cone, unserved, -1.0)
+    yield from more.items()
+    yield from ((row, -less[row] if row in less else None) for batch in unserved for row in batch)
 
-    def move(rows: list[int], step: float) -> None:
+
+def _costs_of_step(
+    pool: SolverPool, simplex: Simplex, cone: Program, batches: list[list[int]], step: float
+) -> dict[int, float]:
+    """Returns the cost of moving each row alone by the step, and leaves out those that cannot move.
+
+    Rows are moved in batches, since a call to HiGHS takes a hundred times as long as reading its basis. The basis that
+    is optimal for a whole batch is also optimal for each row alone whose direction it leaves feasible. The others are
+    tried again in halves.
+    """
+    costs: dict[int, float] = {}
+    immovable: set[int] = set()
+    waiting = list(batches)
+
+    def move(rows: list[int], by: float) -> None:
         for row in rows:
-            simplex.bound_row(row, cone.row_lower[row] + step, cone.row_upper[row] + step)
+            simplex.bound_row(row, cone.row_lower[row] + by, cone.row_upper[row] + by)
 
-    while batches:
+    while waiting:
         pool.check()
-        batch = batches.pop()
-        move(batch, 1.0)
-        more, unpriced = simplex.solve(), batch
-        if len(batch) == 1 and more is None:
-            move(batch, -1.0)
-            less = simplex.solve()
-            yield batch[0], None if less is None else -less
-        elif len(batch) == 1:
-            yield batch[0], more
-        elif more is not None:
-            prices = dict(zip(batch, map(partial(_price_of, cone), batch, simplex.directions(batch)), strict=True))
-            yield from ((row, price) for row, price in prices.items() if price is not None)
-            unpriced = [row for row, price in prices.items() if price is None]
+        batch = [row for row in waiting.pop() if row not in immovable]
+        if not batch:
+            continue
+        move(batch, step)
+        cost = simplex.solve()
+        if len(batch) == 1:
+            costs |= {} if cost is None else {batch[0]: cost}
+        elif cost is None:
+            immovable |= _immovable_rows(simplex.dual_ray(), batch)
+            waiting += [batch[::2], batch[1::2]] if immovable.isdisjoint(batch) else [batch]
+        else:
+            for row, (moved, amounts) in zip(batch, simplex.directions(batch), strict=True):
+                costs |= _cost_if_feasible(cone, row, step, moved, step * amounts)
+            unpriced = [row for row in batch if row not in costs]
+            waiting += [unpriced[::2], unpriced[1::2]]
         move(batch, 0.0)
-        if len(batch) > 1:
-            batches += filter(None, (unpriced[::2], unpriced[1::2]))
+    return costs
 
 
-def _price_of(cone: Program, row: int, direction: tuple[Indices, Floats]) -> float | None:
-    """Returns the cost of a direction that serves one MW more in a row, if that direction is feasible."""
-    moved, steps = direction
-    if (steps < cone.lower[moved] - ZERO_PRICE).any() or (steps > cone.upper[moved] + ZERO_PRICE).any():
-        return None
-    activity = cone.by_column[:, moved] @ steps
-    activity[row] -= 1.0
+def _immovable_rows(ray: Floats | None, batch: list[int]) -> set[int]:
+    """Returns the rows for which the proof that a batch cannot move also holds alone.
+
+    All other bounds of a cone are 0. So the proof holds for any row whose weight in it has the sign of the batch's.
+    """
+    if ray is None:
+        return set()
+    least_weight = FEASIBILITY * np.abs(ray).max()
+    of_batch = ray[batch].sum()
+    if abs(of_batch) <= least_weight:
+        return set()
+    return set(np.flatnonzero(np.sign(of_batch) * ray > least_weight).tolist())
+
+
+def _cost_if_feasible(cone: Program, row: int, step: float, moved: Indices, amounts: Floats) -> dict[int, float]:
+    """Returns the row with the cost of a direction that moves it by the step; nothing if that is not feasible."""
+    if (amounts < cone.lower[moved] - ZERO_PRICE).any() or (amounts > cone.upper[moved] + ZERO_PRICE).any():
+        return {}
+    activity = cone.by_column[:, moved] @ amounts
+    activity[row] -= step
     if (activity < cone.row_lower - ZERO_PRICE).any() or (activity > cone.row_upper + ZERO_PRICE).any():
-        return None
-    return float((cone.objective.coefficients[moved] * steps).sum())
+        return {}
+    return {row: float((cone.objective.coefficients[moved] * amounts).sum())}
 
 
 def read_prices(model: Model, schedule: Schedule, marginal_costs: dict[int, float | None]) -> Prices:
