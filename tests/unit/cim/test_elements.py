@@ -30,8 +30,9 @@ def test_a_declared_encoding_cannot_hide_a_dtd(space):
         (b"<a " + b" ".join(b'b%d=""' % number for number in range(5000)) + b"/>", "4,096 tags and attributes"),
         (b"<a>" * 33 + b"</a>" * 33, "32 deep"),
         (b"<a>" * 4000, "32 deep"),
+        (b'<a><b xmlns="' + b"u" * 201 + b'"/></a>', "namespaces of at most 200"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_document_past_a_limit_is_too_large(raw, limit):
     with pytest.raises(DocumentTooLarge, match=limit):

@@ -13,6 +13,8 @@ from isp_worker.reading.text import UnreadableFile, decode_text
 
 # A parsed tag or attribute takes some 150 bytes, so a limit on bytes alone would not bound the memory.
 BYTES_PER_TAG = 16
+# Each element's name is read with a copy of its namespace.
+MAX_NAMESPACE_LENGTH = 200
 _CODE_PAGE = re.compile(rb"\s*<\?xml[^>]{1,40}encoding=.((?:windows-|cp)125\d|iso-8859-\d\d?)\b", re.IGNORECASE)
 _DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>\n]{0,100}\?>")
 _NUMBER = re.compile(r"[+-]?(\d{1,17}(\.\d{0,30})?|\.\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
@@ -53,6 +55,9 @@ class Element:
         """Returns a fault at the line of the named child, or else of this element."""
         line = self._children[child][0].sourceline if child in self._children else self.line
         return DocumentFault(f"line {line}: {message}")
+
+    def count(self, name: str) -> int:
+        return len(self._children.get(name, ()))
 
     def all(self, name: str) -> list["Element"]:
         return [Element(child) for child in self._children.get(name, ())]
@@ -159,6 +164,9 @@ def parse(raw: bytes, max_bytes: int) -> Element:
         raise DocumentFault(f"line {error.lineno}: not well-formed XML: {printable(cause)}") from None
     if root.xpath(f"boolean({'/*' * (MAX_NESTING + 1)})"):
         raise DocumentTooLarge(f"expected elements nested at most {MAX_NESTING} deep")
+    declarations = (declared for _, declared in etree.iterwalk(root, events=["start-ns"]) if declared is not None)
+    if any(len(namespace) > MAX_NAMESPACE_LENGTH for _, namespace in declarations):
+        raise DocumentTooLarge(f"expected namespaces of at most {MAX_NAMESPACE_LENGTH} characters")
     return Element(root)
 
 

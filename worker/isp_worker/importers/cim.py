@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 
+import msgspec
+
+from isp_contracts.bids import BidsSubmitted
 from isp_contracts.day_events import ForecastUpdated
 from isp_contracts.refusal import printable, shown
 from isp_contracts.standing import MarketConfigured
-from isp_worker.cim import forecasts
+from isp_worker.cim import bids, forecasts
 from isp_worker.cim.elements import DocumentFault, Element, parse
 from isp_worker.cim.forecasts import GREECE, QUARTER_HOUR, Component, Forecasts
 from isp_worker.day.calendar import Calendar, dispatch_day_at
@@ -28,33 +31,25 @@ def import_cim(
     imported = Imported()
     market = MarketConfigured(period_minutes=period_minutes)  # type: ignore[arg-type]
     merged: Forecasts = {}
-    publications = [""]
+    publication = ""
     for path in paths:
         name = display_name(path)
         try:
             document = parse(read_bytes(path, limit=MAX_FILE_BYTES, xml=True), MAX_FILE_BYTES)
-            if document.name == forecasts.ROOT:
+            if document.name == bids.ROOT:
+                _add_bids(document, name, market, imported)
+            elif document.name == forecasts.ROOT:
                 _merge_forecasts(document, name, merged, imported)
-                publications.append(document.optional("createdDateTime") or "")
+                publication = max(publication, document.optional("createdDateTime") or "")
             else:
                 raise DocumentFault(_what_else(document))
+        except bids.BidsRefused as refused:
+            imported.faults += [f"{name}: bid {shown(bid)}, {cause}" for bid, cause in refused.causes]
         except DocumentFault as fault:
             imported.faults.append(f"{name}: {fault}")
     if not imported.faults:
         with imported.collecting_faults():
-            for (kind, zone), components in _by_zone(merged, zones, imported.warnings).items():
-                own = {component: merged[component] for component in components}
-                for fields in _forecasts_by_day(kind, own, market, imported.warnings):
-                    if zone:
-                        fields["zone"] = zone
-                    place = f"the {kind} forecast for {fields['day']}"
-                    imported.drafts.append(Draft(ForecastUpdated, fields, place, publication=max(publications)))
-                imported.notes.append(f"The {kind} forecast is of {' plus '.join(map(str, components))}.")
-    if any(component.kind == "load" for component in merged):
-        imported.notes.append(
-            "The Transparency Platform's load includes losses, so send no forecast of losses beside it."
-            " Until the scheduled load is sent with `isp import table`, the whole load counts as imbalance."
-        )
+            _add_forecasts(merged, publication, zones, market, imported)
     if configure_market:
         configure_period_length(imported, period_minutes)
     if run:
@@ -62,8 +57,44 @@ def import_cim(
     return imported
 
 
+def _add_bids(document: Element, name: str, market: MarketConfigured, imported: Imported) -> None:
+    read = bids.read_bids(document)
+    imported.warnings += [f"{name}: {warning}" for warning in read.warnings]
+    # All imports have one sender, and two providers may well give their documents the same mRID.
+    document_id = f"{document.text('sender_MarketParticipant.mRID')}/{read.id}"
+    for event in read.events(market):
+        fields = {**msgspec.structs.asdict(event), "document": document_id}
+        places = {f"bids[{index}]": f"{name}: bid {shown(bid.id)}" for index, bid in enumerate(event.bids)}
+        imported.drafts.append(Draft(BidsSubmitted, fields, name, places))
+        calendar = Calendar.of(market, event.day)
+        edges = {edge for bid in event.bids for point in bid.points for edge in (point.starts_at, point.ends_at)}
+        if any(edge != calendar.period_start(calendar.period_at(edge)) for edge in edges):
+            imported.warnings.append(
+                f"{name}: some bids for {event.day} cover only part of a {calendar.period_minutes}-minute period."
+                " The document will be rejected unless the market's periods are shorter; see --period-minutes"
+            )
+
+
+def _add_forecasts(
+    merged: Forecasts, publication: str, zones: dict[str, str], market: MarketConfigured, imported: Imported
+) -> None:
+    for (kind, zone), components in _by_zone(merged, zones, imported.warnings).items():
+        own = {component: merged[component] for component in components}
+        for fields in _forecasts_by_day(kind, own, market, imported.warnings):
+            if zone:
+                fields["zone"] = zone
+            place = f"the {kind} forecast for {fields['day']}"
+            imported.drafts.append(Draft(ForecastUpdated, fields, place, publication=publication))
+        imported.notes.append(f"The {kind} forecast is of {' plus '.join(map(str, components))}.")
+        if kind == "load":
+            imported.notes.append(
+                "The Transparency Platform's load includes losses, so send no forecast of losses beside it."
+                " Until the scheduled load is sent with `isp import table`, the whole load counts as imbalance."
+            )
+
+
 def _what_else(document: Element) -> str:
-    expected = f"expected a {forecasts.ROOT} of forecasts, got {shown(document.name)}"
+    expected = f"expected a {bids.ROOT} or a {forecasts.ROOT}, got {shown(document.name)}"
     # The platform answers a query that finds nothing with an acknowledgement.
     reasons = [reason.optional("text") for reason in document.all("Reason")]
     return f"{expected}, which says {shown(reasons[0])}" if reasons and reasons[0] else expected
