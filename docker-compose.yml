@@ -1,5 +1,5 @@
 # A persistent Redis with its roles, and workers. The profile `failover` is a second, replicated service to use in
-# their place. docs/deployment.md says how to start each.
+# their place. The providers' gateway has a profile for each of the two. docs/deployment.md says how to start each.
 name: isp
 
 x-hardened: &hardened
@@ -18,6 +18,7 @@ x-passwords: &passwords
   ISP_WORKER_PASSWORD: ${ISP_WORKER_PASSWORD:?run deploy/passwords.sh first}
   # Compose fills in every profile's variables, so these cannot be required here. Without one, its role is off.
   ISP_ADMIN_PASSWORD: ${ISP_ADMIN_PASSWORD:-}
+  ISP_GATEWAY_PASSWORD: ${ISP_GATEWAY_PASSWORD:-}
   ISP_BACKUP_PASSWORD: ${ISP_BACKUP_PASSWORD:-}
   ISP_REPLICA_PASSWORD: ${ISP_REPLICA_PASSWORD:-}
   ISP_SENTINEL_PASSWORD: ${ISP_SENTINEL_PASSWORD:-}
@@ -76,6 +77,16 @@ x-worker: &worker
     start_period: 30s
   stop_grace_period: 630s
 
+x-gateway: &gateway
+  <<: *hardened
+  build:
+    context: .
+    dockerfile: deploy/Dockerfile
+  init: true
+  # Only the host's loopback reaches it, for a proxy there that serves TLS.
+  command: [gateway, --host, 0.0.0.0, --behind-proxy]
+  ports: ["127.0.0.1:${ISP_GATEWAY_PORT:-8471}:8471"]
+
 services:
   redis:
     <<: *server
@@ -88,6 +99,14 @@ services:
     environment:
       <<: *worker-settings
       ISP_REDIS_URL: redis://worker:${ISP_WORKER_PASSWORD:?run deploy/passwords.sh first}@redis:6379/0
+    depends_on:
+      redis: {condition: service_healthy}
+
+  gateway:
+    <<: *gateway
+    profiles: [gateway]
+    environment:
+      ISP_REDIS_URL: redis://gateway:${ISP_GATEWAY_PASSWORD:-}@redis:6379/0
     depends_on:
       redis: {condition: service_healthy}
 
@@ -139,6 +158,14 @@ services:
       sentinel-1: {condition: service_healthy}
       sentinel-2: {condition: service_healthy}
       sentinel-3: {condition: service_healthy}
+
+  failover-gateway:
+    <<: *gateway
+    profiles: [failover-gateway]
+    networks: [failover]
+    environment:
+      ISP_REDIS_URL: "redis+sentinel://gateway:${ISP_GATEWAY_PASSWORD:-}@\
+        ${ISP_SUBNET:-172.30.63}.21:26379,${ISP_SUBNET:-172.30.63}.22:26379,${ISP_SUBNET:-172.30.63}.23:26379/isp/0"
 
 networks:
   failover:

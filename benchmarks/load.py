@@ -18,6 +18,7 @@ import redis
 
 from benchmarks.load_baseline import TASK, baseline_app
 from benchmarks.load_events import Workload
+from benchmarks.load_gateway import gateway_cases
 from benchmarks.load_growth import growth_cases
 from benchmarks.load_providers import PROVIDERS, flood_delays, inbox_rate
 from benchmarks.load_release import against_first_release
@@ -156,6 +157,12 @@ def growth(_count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
         yield from growth_cases(Path(folder), lambda line: print(line, file=sys.stderr, flush=True))
 
 
+def gateway(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
+    workload = Workload(PROVIDERS, DAYS, with_providers=True)
+    with service(workload, scratch) as running:
+        yield from gateway_cases(running.url, running.view, workload, count, scratch / "load-gateway.log")
+
+
 def provider_cases(count: int, scratch: Path) -> Iterator[tuple[str, str, str]]:
     workload = Workload(PROVIDERS, DAYS, with_providers=True)
     with service(workload, scratch) as running:
@@ -195,7 +202,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=3000, help=f"in each of the {ROUNDS} rounds of a rate")
     parser.add_argument("--scratch", type=Path, default=Path(".bench"), help="a folder on the disk to be measured")
-    parts = {"rates": measure, "release": release_cases, "growth": growth}
+    parts = {"rates": measure, "gateway": gateway, "release": release_cases, "growth": growth}
     parser.add_argument("--only", choices=parts, help="run one part")
     arguments = parser.parse_args()
     configure_logs("error")

@@ -20,7 +20,7 @@ from isp_worker.providers.users import Node, Users, new_password, provider_url
 from isp_worker.store.view import ServerView
 
 PROVIDERS = 100
-_GATE_AFTER_S, _FLOOD_S = 4, 6
+_GATE_AFTER_S, FLOOD_S = 4, 6
 
 
 class _Flood(NamedTuple):
@@ -61,12 +61,12 @@ def flood_delays(url: str, view: ServerView, workload: Workload) -> str:
     flooder, other = workload.entities[:2]
     receipts, gates = [], []
     with provider_clients(url, view.client, [flooder, other]) as clients:
-        for number, flood in enumerate(_floods(flooder, workload.days[0])):
+        for number, flood in enumerate(floods(flooder, workload.days[0])):
             open_inbox(view.client, flooder)
-            day, gate_at = _plan_gate(view, number)
+            day, gate_at = plan_gate(view, number)
             fired_at = None
             with _flooding(clients[flooder], flood):
-                until = time.monotonic() + _FLOOD_S
+                until = time.monotonic() + FLOOD_S
                 while fired_at is None or time.monotonic() < until:
                     receipts.append(_seconds_to_receipt(clients[other], other, day))
                     fired_at = fired_at or (view.now() if view.runs(day) else None)
@@ -89,7 +89,7 @@ def _seconds_to_accept(view: ServerView, batches: list[tuple[Client, list[bytes]
     return time.perf_counter() - began
 
 
-def _floods(entity: str, day: str) -> Iterator[_Flood]:
+def floods(entity: str, day: str) -> Iterator[_Flood]:
     """Yields floods of small events, large offers, small changes to those, bad lists, and huge entries."""
     steps = [{"to_mw": 10 * step, "price": step} for step in range(1, 11)]
     blocks = [{"first_period": n, "last_period": n} | dict.fromkeys(PRODUCTS, steps) for n in range(1, 49)]
@@ -120,7 +120,7 @@ def _flooding(client: Client, flood: _Flood) -> Iterator[None]:
         thread.join()
 
 
-def _plan_gate(view: ServerView, number: int) -> tuple[dt.date, dt.datetime]:
+def plan_gate(view: ServerView, number: int) -> tuple[dt.date, dt.datetime]:
     """Puts a gate a few seconds ahead, for a day that has no forecast, so that its run fails at once."""
     at = view.now().replace(microsecond=0) + dt.timedelta(seconds=_GATE_AFTER_S)
     day = at.date() + dt.timedelta(days=2 + number)

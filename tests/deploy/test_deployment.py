@@ -18,6 +18,7 @@ import yaml
 from isp_contracts.client import Client
 from isp_contracts.sentinel import parse_sentinel_url
 from tests.support import events as e
+from tests.support.commands import check_command_line
 from tests.support.service import eventually, with_faults
 
 ROOT = Path(__file__).parents[2]
@@ -117,6 +118,16 @@ def test_the_failover_profile_joins_three_servers_three_sentinels_and_a_worker_t
     url = parse_sentinel_url(worker["environment"]["ISP_REDIS_URL"])
     assert (url.sentinels, url.master) == ([(address, 26379) for address in addresses[3:]], "isp")
     assert (worker["environment"]["ISP_REPLICAS"], any("ports" in each for each in (*nodes, worker))) == ("1", False)
+
+
+@pytest.mark.parametrize(("profile", "workers_profile"), [("gateway", None), ("failover-gateway", "failover")])
+def test_a_gateway_has_its_own_role_on_the_workers_server_and_only_loopback(passwords, profile, workers_profile):
+    [gateway], worker = services(passwords, profile).values(), list(services(passwords, workers_profile).values())[-1]
+    login, _, server = gateway["environment"]["ISP_REDIS_URL"].partition("@")
+    assert login.endswith(f"//gateway:{passwords['ISP_GATEWAY_PASSWORD']}")
+    assert worker["environment"]["ISP_REDIS_URL"].endswith(f"@{server}")
+    assert (gateway["ports"], gateway.get("networks")) == (["127.0.0.1:8471:8471"], worker.get("networks"))
+    check_command_line(" ".join(["isp", *gateway["command"]]))
 
 
 def test_there_is_no_default_password_and_a_weak_one_is_refused(passwords, tmp_path):

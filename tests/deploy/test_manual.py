@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import redis
 
+from benchmarks.load_gateway import running_gateway
 from isp_contracts.client import Client, connect
 from tests.deploy.machines import ROOT, Machine, commands_under
 from tests.support import events as e
@@ -112,8 +113,10 @@ def administer(site):
     with Client(site.url("producer")) as producer:
         producer.publish([e.configure(gates=[]), unit, e.forecast(100, **day)])
     url = site.step("admin", "isp provider add acme")
-    _, offer, show_plan = commands_under("providers.md", "Providers")[:3]
-    site.first.run(offer, ISP_REDIS_URL=url)
+    token, show_plan = site.step("admin", "isp provider token acme"), "isp plan 2025-01-15"
+    with running_gateway(site.url("gateway"), site.first.root / "gateway.log") as (_, address):
+        offer = commands_under("providers.md", "From a token to your awards", 1)
+        site.first.run("\n".join(offer), ISP_GATEWAY_URL=address, ISP_TOKEN=token, DAY=day["day"])
     site.step("operator", "isp run 2025-01-15 --from 47 --wait")
     assert "GAS_1" in site.first.run(show_plan, ISP_REDIS_URL=url)
     consumer = f"{sys.executable} {ROOT}/contracts/examples/consumer.py --once"

@@ -13,7 +13,7 @@ import msgspec
 from isp_contracts import limits
 from isp_contracts.day_events import CapacityBlock, EnergyBlock, OutageDeclared
 from isp_contracts.fields import means
-from isp_contracts.plans import PlanUpdated
+from isp_contracts.plans import Award, PlanUpdated
 from isp_contracts.refusal import shown
 from isp_contracts.results import Sparse
 from isp_contracts.standing import EntityRegistered
@@ -26,10 +26,13 @@ from isp_worker.day.permissions import limit_name
 from isp_worker.day.run_input import CapacityOffer, EnergyLimit, EnergyOffer, EntityInput, StoredEnergyLimit
 from isp_worker.day.standing_data import day_terms, providers_on
 from isp_worker.gateway.problems import Problem
+from isp_worker.providers.awards import read_awards
 from isp_worker.providers.own_results import own_plans
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.view import ServerView
+
+_STATUSES = {True: "on", False: "off", None: None}
 
 
 class Answer(msgspec.Struct, frozen=True, kw_only=True):
@@ -64,7 +67,8 @@ class DayTimes(Answer, frozen=True, kw_only=True):
 
 class OwnReport(Answer, frozen=True, kw_only=True):
     period: int
-    status: str
+    seconds: Annotated[float, means("Since the period's start.")]
+    status: str | None
     minutes: float
     mode: str | None
     mw: float
@@ -96,6 +100,12 @@ class OwnInputs(Answer, frozen=True, kw_only=True):
     entities: dict[str, OwnEntity]
     energy_limits: dict[str, EnergyLimit]
     outages: Annotated[list[OutageDeclared], means("Those that you declared.")]
+
+
+class OwnPlan(PlanUpdated, frozen=True, kw_only=True):
+    """A provider's part of a plan, with what is taken of its offers."""
+
+    awards: list[Award]
 
 
 def day_named(view: ServerView, text: str) -> dt.date:
@@ -157,14 +167,14 @@ def read_inputs(view: ServerView, provider: str, day: dt.date) -> OwnInputs:
     )
 
 
-def read_plan(view: ServerView, provider: str, day: dt.date, version: str | None = None) -> PlanUpdated:
+def read_plan(view: ServerView, provider: str, day: dt.date, version: str | None = None) -> OwnPlan:
     """Returns a provider's part of a day's plan: the latest version, or the one named."""
     _check_kept(view, day)
     # This spares a search of the provider's whole stream.
     if view.plan_history(day):
         for plan in own_plans(view.client, provider, day):
             if version in (None, str(plan.version)):
-                return plan
+                return OwnPlan(**msgspec.structs.asdict(plan), awards=read_awards(view, plan))
     which = "no plan" if version is None else f"no version {shown(version)} of its plan"
     raise Problem(404, f"{day} has {which} for you yet.")
 
@@ -190,7 +200,8 @@ def _own_entity(entity: EntityInput) -> OwnEntity:
         reports=[
             OwnReport(
                 period=report.period,
-                status="on" if report.on else "off",
+                seconds=report.seconds,
+                status=_STATUSES[report.on],
                 minutes=report.minutes,
                 mode=report.mode,
                 mw=report.mw,

@@ -8,10 +8,9 @@ import msgspec
 
 from isp_contracts.catalogue import PROVIDER_INPUT_TYPES, PROVIDER_RECEIPT_TYPES
 from isp_contracts.envelope import Envelope
-from isp_contracts.plans import PlanUpdated
 from isp_worker.gateway import limits
 from isp_worker.gateway.cloudevents import BATCH, ONE_EVENT
-from isp_worker.gateway.days import DayTimes, OwnInputs
+from isp_worker.gateway.days import DayTimes, OwnInputs, OwnPlan
 from isp_worker.gateway.problems import PROBLEM_JSON, ProblemDetails
 from isp_worker.gateway.updates import EVENT_STREAM
 
@@ -35,7 +34,7 @@ _PROBLEMS = {
 
 def description() -> Json:
     events = (*PROVIDER_INPUT_TYPES.values(), *_RECEIPT_TYPES.values())
-    types = (Envelope, ProblemDetails, DayTimes, OwnInputs, PlanUpdated, *events)
+    types = (Envelope, ProblemDetails, DayTimes, OwnInputs, OwnPlan, *events)
     _, schemas = msgspec.json.schema_components(types, ref_template="#/components/schemas/{name}")
     return {
         "openapi": "3.1.0",
@@ -88,9 +87,9 @@ def _paths() -> Json:
     )
     get_plan = _operation(
         "getPlan",
-        "Read your part of a day's plan.",
+        "Read your part of a day's plan, with your awards.",
         [day, _parameter("version", "query", "Default: the latest.")],
-        {200: _answer("Your part.", {_JSON: _schema("PlanUpdated")})},
+        {200: _answer("Your part.", {_JSON: _schema("OwnPlan")})},
         problems=(400, 404, 410),
     )
     get_updates = _operation(

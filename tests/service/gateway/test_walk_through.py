@@ -1,0 +1,68 @@
+"""The providers' page, by its own commands, against `isp up --gateway`."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from isp_worker.service.launch import ISP
+from tests.support import events as e
+from tests.support.commands import ROOT
+from tests.support.providers import command
+from tests.support.service import eventually
+
+DAY = "2026-01-15"
+BLOCKS = re.findall(r"^```bash\n(.*?)^```", (ROOT / "docs/providers.md").read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def service(tmp_path):
+    """Yields the server's URL and the gateway's."""
+    if not shutil.which("curl"):
+        pytest.skip("curl is not installed")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("ISP_")}
+    environment |= {"XDG_STATE_HOME": str(tmp_path), "ISP_SOLVER_CORES": "1"}
+    with subprocess.Popen([*ISP, "up", "--gateway-port", "0"], env=environment, stdout=subprocess.PIPE) as up:
+        try:
+            address = up.stdout.readline().split()[-1].decode()
+            yield eventually((tmp_path / f"isp-worker/running/{up.pid}").read_text), address
+        finally:
+            up.terminate()
+    assert up.returncode == 0
+
+
+def operate(url, *arguments, events=()):
+    done = command(url, *arguments, stdin="\n".join(map(json.dumps, events)))
+    assert done.exit_code == 0, done.output
+    return done.stdout.strip()
+
+
+def test_curl_alone_takes_a_provider_from_a_token_to_its_awards(service, tmp_path):
+    url, address = service
+    unit = e.register("GAS_1", provider="acme", modes=[e.mode(0, 400, capacity_max_mw={"afrr_up": 40})])
+    needs = e.forecast(300, day=DAY), e.requirements(day=DAY, required={"afrr_up": 20})
+    operate(url, "publish", "-", "--timeout", 60, events=[e.configure(gates=[]), unit, *needs])
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/curl").symlink_to(shutil.which("curl"))
+    variables = {"PATH": str(tmp_path / "bin"), "ISP_GATEWAY_URL": address, "DAY": DAY}
+    variables["ISP_TOKEN"] = operate(url, "provider", "token", "acme")
+
+    printed = []
+    for block in BLOCKS:
+        if "/plan" in block:
+            operate(url, "run", DAY, "--from", 93, "--wait")
+        shell = [shutil.which("bash"), "-eu", "-c", block]
+        printed.append(subprocess.run(shell, env=variables, cwd=tmp_path, stdout=subprocess.PIPE, check=True).stdout)
+
+    times, end = json.JSONDecoder().raw_decode(printed[0].decode())
+    inputs, receipts, plan = map(json.loads, (printed[0][end:], *printed[1:3]))
+    assert (times["period_count"], list(inputs["entities"])) == (96, ["GAS_1"])
+    assert [receipt["type"] for receipt in receipts] == ["isp.event.accepted"] * 2
+    last = [award for award in plan["awards"] if award["period"] == 96]
+    assert {award["product"]: (award["steps"], award["payment_eur"]) for award in last} == {
+        "energy": ([{"mw": 300, "price": 95}], 300 * 95 / 4),
+        "afrr": ([{"mw": 20, "price": 12}], 20 * 12 / 4),
+    }
