@@ -15,6 +15,7 @@ from isp_worker.gateway.app import gateway_app
 from isp_worker.run_control import RunControl
 from isp_worker.store.leases import Leases
 from tests.support import events as e
+from tests.support.cim import valid
 from tests.support.gateway import DESCRIPTION, Caller, MarketWithGateway
 from tests.support.service import eventually
 
@@ -89,11 +90,36 @@ def test_the_plan_is_the_providers_part_of_the_latest_version_or_of_the_one_name
     assert [day.acme.get(path).status for path in (f"{DAY}/plan?version=3", "/v1/days/2024-01-16/plan")] == [404, 404]
 
 
+def test_the_awards_in_xml_are_those_in_json(day):
+    for path in (f"{DAY}/plan", f"{DAY}/plan?version=1"):
+        plan, result = day.acme.get(path).json, valid(day.acme.get(path, Accept="application/xml").body)
+        steps = sorted((step["mw"], step["price"]) for award in plan["awards"] for step in award["steps"])
+        points = sorted((float(point.findtext("quantity")), float(point[-1].text)) for point in result.iter("Point"))
+        assert points == steps != []
+        assert result.findtext("revisionNumber") == str(plan["version"])
+    assert day.acme.get("/v1/days/2024-01-16/plan", Accept="application/xml").status == 404
+
+
+@pytest.mark.parametrize(
+    ("accept", "answer"),
+    [
+        ("*/*", "json"),
+        ("application/json, application/xml", "json"),
+        ("application/xml;q=0", "json"),
+        ("Text/XML; charset=utf-8, */*", "xml"),
+        ("application/json;q=0.5, application/xml;q=0.9", "xml"),
+    ],
+)
+def test_the_plan_is_in_xml_only_if_that_is_preferred(day, accept, answer):
+    assert day.acme.get(f"{DAY}/plan", Accept=accept).media_type == f"application/{answer}"
+
+
 def test_no_answer_holds_anothers_name_or_figure(day):
     def seen_by(caller):
         with caller.updates() as updates:
             sent = [next(each for each in updates if each["data"]["data"].get("version") == 2)]
         answers = [caller.get(DAY + route).json for route in ("", "/inputs", "/plan", "/plan?version=1")]
+        answers.append(caller.get(f"{DAY}/plan", Accept="application/xml").body.decode())
         return re.sub(r"T[\d:.]+Z", "", json.dumps([sent, answers])).lower()
 
     secrets = ["rival", str(RIVALS_PRICE), str(RIVALS_MW)]

@@ -10,6 +10,7 @@ import pytest
 
 from isp_worker.service.launch import ISP
 from tests.support import events as e
+from tests.support.cim import reasons, valid
 from tests.support.commands import ROOT
 from tests.support.providers import command
 from tests.support.service import eventually
@@ -53,7 +54,7 @@ def test_curl_alone_takes_a_provider_from_a_token_to_its_awards(service, tmp_pat
     printed = []
     for block in BLOCKS:
         if "/plan" in block:
-            operate(url, "run", DAY, "--from", 93, "--wait")
+            operate(url, "run", DAY, "--from", 89, "--wait")
         shell = [shutil.which("bash"), "-eu", "-c", block]
         printed.append(subprocess.run(shell, env=variables, cwd=tmp_path, stdout=subprocess.PIPE, check=True).stdout)
 
@@ -66,3 +67,12 @@ def test_curl_alone_takes_a_provider_from_a_token_to_its_awards(service, tmp_pat
         "energy": ([{"mw": 300, "price": 95}], 300 * 95 / 4),
         "afrr": ([{"mw": 20, "price": 12}], 20 * 12 / 4),
     }
+
+    valid(re.search(r"<ReserveBid.*Document>", BLOCKS[3], re.DOTALL)[0].replace("${DAY}", DAY))
+    acknowledgement, result = map(valid, printed[3:])
+    assert reasons(acknowledgement)[0][0] == "A01"
+    (period,) = result.xpath("TimeSeries[*='bid-1']/Period")
+    assert [end.text for end in period.find("timeInterval")] == [f"{DAY}T21:00Z", f"{DAY}T22:00Z"]
+    assert [(point.findtext("quantity"), point.findtext("price.amount")) for point in period.findall("Point")] == [
+        ("20", "9.5")
+    ] * 4

@@ -4,7 +4,7 @@ import datetime as dt
 
 from isp_contracts.plans import Award, AwardedStep, PlanUpdated
 from isp_contracts.receipts import BidFault, EventAccepted, EventRejected, EventRepeated, EventWarning
-from isp_worker.cim.answers import acknowledgement, allocation_result
+from isp_worker.cim.answers import acknowledgement, allocation_result, read_header
 from isp_worker.cim.bids import BidsRefused
 from isp_worker.cim.elements import DocumentFault, parse
 from tests.support.cim import bid_document, reasons, rejected_bids, valid
@@ -22,7 +22,7 @@ PLAN = PlanUpdated(
 
 def answer(outcome, document=None, warnings=()):
     received = parse((document or bid_document(revision=7)).encode(), 2**20)
-    return valid(acknowledgement(received, outcome, "alpha", NOW, warnings))
+    return valid(acknowledgement(read_header(received, "alpha"), outcome, NOW, warnings))
 
 
 def test_an_acceptance_names_the_document_and_carries_the_warnings():

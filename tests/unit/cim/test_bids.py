@@ -1,15 +1,18 @@
 """Bid documents, from their XML to the offers that a run sees."""
 
 import datetime as dt
+import json
 
 import pytest
 
 from isp_contracts.standing import MarketConfigured
 from isp_worker.cim.bids import BidsRefused, read_bids
 from isp_worker.cim.elements import DocumentFault, parse
+from tests.support import events as e
 from tests.support.analyst import imported, isp, refused
-from tests.support.cim import START, all_day, bid, bid_document, period, point, tag, valid
+from tests.support.cim import START, all_day, bid, bid_document, curve, forecast, period, point, tag, valid
 
+EIC = "11WUNIT-A------X"
 GOOD = all_day("good", 10, capacity=5)
 ONE_HOUR = (START, "2024-01-15T00:00Z")
 
@@ -153,6 +156,19 @@ def test_the_import_names_every_faulty_bid(tmp_path):
     assert 'bid "one", line 22: expected a price' in message
     assert 'bid "two", line' in message
     assert "good" not in message
+
+
+def test_imported_bids_and_forecasts_replay_to_the_cheapest_schedule(tmp_path):
+    documents = {
+        "bids.xml": bid_document(all_day("dear", 60, energy=90), all_day("cheap", 40, energy=50, resource=EIC)),
+        "load.xml": forecast(curve([70] * 24)),
+    }
+    for name, text in documents.items():
+        (tmp_path / name).write_text(text)
+    log = [e.register("A", eic=EIC), *imported("cim", *(tmp_path / name for name in documents), "--run")]
+    replayed = isp("replay", "-", stdin="\n".join(map(json.dumps, log)))
+    result = json.loads(replayed.stdout.splitlines()[-1])["data"]
+    assert result["cost_eur"]["energy"] == pytest.approx(24 * (40 * 50 + 30 * 90))
 
 
 def test_the_import_keeps_two_senders_documents_apart(tmp_path):

@@ -18,7 +18,7 @@ import pytest
 
 from isp_contracts.errors import IspError
 from isp_contracts.receipts import EventAccepted
-from isp_worker.cim.answers import acknowledgement
+from isp_worker.cim.answers import acknowledgement, read_header
 from isp_worker.cim.bids import read_bids
 from isp_worker.cim.elements import DocumentFault, parse
 from isp_worker.importers.cim import import_cim
@@ -70,7 +70,7 @@ def try_one(raw, path):
             outcome = EventAccepted(event_id="e", event_source="s", position=1)
         except DocumentFault as fault:
             outcome = fault
-        valid(acknowledgement(document, outcome, "alpha", dt.datetime.now(dt.UTC)))
+        valid(acknowledgement(read_header(document, "alpha"), outcome, dt.datetime.now(dt.UTC)))
     path.write_bytes(raw)
     try:
         imported = import_cim([path], {}, None, True, False)

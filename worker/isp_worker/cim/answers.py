@@ -7,6 +7,7 @@ import datetime as dt
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from lxml import etree
 
@@ -38,16 +39,49 @@ _ALLOCATION_RESULT_TYPE = "A38"
 _OPERATOR = ("ISP", _GREEK_SCHEME)
 
 
-def acknowledgement(
-    received: Element, outcome: Outcome, provider: str, now: dt.datetime, warnings: Sequence[str] = ()
-) -> bytes:
+class Header(NamedTuple):
+    """What an acknowledgement repeats of the document that it answers."""
+
+    sender: Code
+    receiver: Code
+    parts: dict[str, str]
+
+
+def read_header(document: Element, provider: str) -> Header:
+    """Returns each part of a document's header that is valid, whatever else is wrong with the document."""
+    parts = {}
+    with suppress(DocumentFault):
+        parts["mRID"] = document.text("mRID")
+    with suppress(DocumentFault):
+        revision = document.whole_number("revisionNumber")
+        if 1 <= revision <= MAX_REVISION:
+            parts["revisionNumber"] = str(revision)
+    for name, codes in (("type", TYPES), ("process.processType", PROCESSES)):
+        with suppress(DocumentFault):
+            if document.text(name) in codes:
+                parts[name] = document.text(name)
+    with suppress(DocumentFault):
+        parts["createdDateTime"] = _utc_second(document.moment("createdDateTime"))
+    sender = _party(document, "sender") or (provider, _GREEK_SCHEME)
+    return Header(sender, _party(document, "receiver") or _OPERATOR, parts)
+
+
+def _party(document: Element, role: str) -> Code | None:
+    name = f"{role}_MarketParticipant.mRID"
+    with suppress(DocumentFault):
+        scheme = document.one(name).attribute("codingScheme")
+        return document.text(name), scheme if scheme in (_EIC, _GS1) else _GREEK_SCHEME
+    return None
+
+
+def acknowledgement(received: Header, outcome: Outcome, now: dt.datetime, warnings: Sequence[str] = ()) -> bytes:
     """Answers a bid document with its receipt, or with the fault that kept it from the log."""
     root = _document("Acknowledgement_MarketDocument", _ACKNOWLEDGEMENT)
     _add(root, "mRID", str(uuid.uuid4()))
     _add(root, "createdDateTime", _utc_second(now))
-    operator = _party(received, "receiver") or _OPERATOR
-    _add_parties(root, operator, _party(received, "sender") or (provider, _GREEK_SCHEME))
-    _quote(root, received)
+    _add_parties(root, received.receiver, received.sender)
+    for name, text in received.parts.items():
+        _add(root, f"received_MarketDocument.{name}", text, MAX_ID_LENGTH)
     if isinstance(outcome, EventAccepted):
         _add_reason(root, _ACCEPTED, "The document is accepted.")
         for warning in [*warnings, *(f"{warning.code}: {warning.message}" for warning in outcome.warnings)]:
@@ -63,6 +97,8 @@ def _add_rejection(root: etree._Element, outcome: EventRejected | DocumentFault)
     if isinstance(outcome, EventRejected):
         bids = [(bid.bid, _REASONS.get(bid.code, _AGAINST_LOCAL_RULES), bid.message) for bid in outcome.bids]
         code, cause = _REASONS.get(outcome.code, _AGAINST_LOCAL_RULES), outcome.message
+        if outcome.code == "id_conflict":
+            cause = "expected a higher revisionNumber: this one was accepted with other bids, or has been withdrawn"
     elif isinstance(outcome, BidsRefused):
         bids = [(bid, _AGAINST_LOCAL_RULES, message) for bid, message in outcome.causes[:MAX_BID_FAULTS]]
         code, cause = _AGAINST_LOCAL_RULES, str(outcome)
@@ -75,30 +111,6 @@ def _add_rejection(root: etree._Element, outcome: EventRejected | DocumentFault)
     _add_reason(root, _REJECTED, "The document is rejected as a whole, and has changed nothing.")
     if not bids or len(bids) == MAX_BID_FAULTS:
         _add_reason(root, code, f"Only the first {MAX_BID_FAULTS} faulty bids are listed." if bids else cause)
-
-
-def _party(received: Element, role: str) -> Code | None:
-    name = f"{role}_MarketParticipant.mRID"
-    with suppress(DocumentFault):
-        scheme = received.one(name).attribute("codingScheme")
-        return received.text(name), scheme if scheme in (_EIC, _GS1) else _GREEK_SCHEME
-    return None
-
-
-def _quote(root: etree._Element, received: Element) -> None:
-    """Names the received document by each part of its header that is valid."""
-    with suppress(DocumentFault):
-        _add(root, "received_MarketDocument.mRID", received.text("mRID"), MAX_ID_LENGTH)
-    with suppress(DocumentFault):
-        revision = received.whole_number("revisionNumber")
-        if 1 <= revision <= MAX_REVISION:
-            _add(root, "received_MarketDocument.revisionNumber", str(revision))
-    for name, codes in (("type", TYPES), ("process.processType", PROCESSES)):
-        with suppress(DocumentFault):
-            received.code(name, codes)
-            _add(root, f"received_MarketDocument.{name}", received.text(name))
-    with suppress(DocumentFault):
-        _add(root, "received_MarketDocument.createdDateTime", _utc_second(received.moment("createdDateTime")))
 
 
 def allocation_result(plan: PlanUpdated, awards: Sequence[Award], provider: str, now: dt.datetime) -> bytes:

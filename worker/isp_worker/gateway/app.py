@@ -15,6 +15,7 @@ from starlette.routing import Route
 from isp_contracts.limits import MAX_EVENT_BYTES
 from isp_worker.gateway import days, limits
 from isp_worker.gateway.admission import Admission, Admitted, Call, Handler
+from isp_worker.gateway.cim import CimRoutes, prefers_xml
 from isp_worker.gateway.cloudevents import BATCH, ONE_EVENT, events_in, receipts_response
 from isp_worker.gateway.openapi import description
 from isp_worker.gateway.pipeline import SharedPipeline
@@ -34,6 +35,7 @@ def gateway_app(client: redis.Redis, stopping: threading.Event) -> Starlette:
     routes = _Routes(ServerView(client), Submissions(client, pipeline))
     handlers: dict[tuple[str, str], Handler] = {
         ("POST", "/v1/events"): routes.post_events,
+        ("POST", "/v1/cim"): routes.cim.post_bids,
         ("GET", "/v1/receipts/{ticket}"): routes.get_receipts,
         ("GET", "/v1/days/{day}"): routes.get_day,
         ("GET", "/v1/days/{day}/inputs"): routes.get_inputs,
@@ -60,6 +62,7 @@ def gateway_app(client: redis.Redis, stopping: threading.Event) -> Starlette:
 class _Routes:
     def __init__(self, view: ServerView, submissions: Submissions) -> None:
         self._view, self._submissions = view, submissions
+        self.cim = CimRoutes(view, submissions)
 
     async def post_events(self, call: Call) -> Response:
         media_type = call.media_type(ONE_EVENT, BATCH)
@@ -84,6 +87,8 @@ class _Routes:
         return await self._of_day(call, days.read_inputs)
 
     async def get_plan(self, call: Call) -> Response:
+        if prefers_xml(call.request.headers.get("accept", "")):
+            return await self.cim.get_awards(call)
         version = call.request.query_params.get("version")
         return await self._of_day(call, lambda view, provider, day: days.read_plan(view, provider, day, version))
 

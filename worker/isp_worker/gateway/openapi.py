@@ -9,6 +9,7 @@ import msgspec
 from isp_contracts.catalogue import PROVIDER_INPUT_TYPES, PROVIDER_RECEIPT_TYPES
 from isp_contracts.envelope import Envelope
 from isp_worker.gateway import limits
+from isp_worker.gateway.cim import XML, XML_TYPES
 from isp_worker.gateway.cloudevents import BATCH, ONE_EVENT
 from isp_worker.gateway.days import DayTimes, OwnInputs, OwnPlan
 from isp_worker.gateway.problems import PROBLEM_JSON, ProblemDetails
@@ -64,6 +65,20 @@ def _paths() -> Json:
         problems=(400, 408, 410, 413, 415),
     )
     post_events["requestBody"] = {"required": True, "content": _content({ONE_EVENT: _schema("Event"), BATCH: batch})}
+    acknowledgement = {XML: _xml("Acknowledgement_MarketDocument", "8.1")}
+    post_cim = _operation(
+        "postCim",
+        "Send an ENTSO-E bid document for one Dispatch Day. It is accepted whole or not at all.",
+        [prefer],
+        {
+            **_receipt_answers(acknowledgement),
+            200: _answer("Accepted, now or before: the reason is A01.", acknowledgement),
+            422: _answer("Rejected: the reason is A02, with each bid's cause.", acknowledgement),
+        },
+        problems=(400, 408, 410, 413, 415),
+    )
+    bids = _xml("ReserveBid_MarketDocument", "7.1, 7.2 or 7.4")
+    post_cim["requestBody"] = {"required": True, "content": _content(dict.fromkeys(XML_TYPES, bids))}
     get_receipts = _operation(
         "getReceipts",
         "Wait for the receipts of events that were answered with 202.",
@@ -85,11 +100,12 @@ def _paths() -> Json:
         {200: _answer("Your inputs.", {_JSON: _schema("OwnInputs")})},
         problems=(400, 410),
     )
+    allocation_result = _xml("ReserveAllocationResult_MarketDocument", "6.4")
     get_plan = _operation(
         "getPlan",
         "Read your part of a day's plan, with your awards.",
         [day, _parameter("version", "query", "Default: the latest.")],
-        {200: _answer("Your part.", {_JSON: _schema("OwnPlan")})},
+        {200: _answer("Your part.", {_JSON: _schema("OwnPlan"), XML: allocation_result})},
         problems=(400, 404, 410),
     )
     get_updates = _operation(
@@ -110,6 +126,7 @@ def _paths() -> Json:
     }
     return {
         "/v1/events": {"post": post_events},
+        "/v1/cim": {"post": post_cim},
         "/v1/receipts/{ticket}": {"get": get_receipts},
         "/v1/days/{day}": {"get": get_day},
         "/v1/days/{day}/inputs": {"get": get_inputs},
@@ -142,6 +159,10 @@ def _one_of(types: Mapping[str, type]) -> Json:
     """Returns the schema of a CloudEvent of any of these types."""
     kinds = [{"properties": {"type": {"const": name}, "data": _schema(kind.__name__)}} for name, kind in types.items()]
     return {"allOf": [_schema("Envelope"), {"oneOf": kinds}]}
+
+
+def _xml(root: str, versions: str) -> Json:
+    return {"type": "object", "xml": {"name": root}, "description": f"By ENTSO-E's schema, version {versions}."}
 
 
 def _parameter(name: str, place: str, meaning: str) -> Json:
