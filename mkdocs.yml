@@ -55,6 +55,7 @@ nav:
       - plan.md
       - audit-and-explain.md
   - Studying a day:
+      - studies.md
       - importing.md
       - fleets.md
       - reports.md

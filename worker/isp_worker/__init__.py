@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from isp_worker.api.analysis import audit_runs, explain_run, to_dataframes, write_report
     from isp_worker.api.events import export_tables, read_events
     from isp_worker.api.replays import Replay, read_results, replay_events, validate_events
+    from isp_worker.api.studies import run_study
     from isp_worker.importers.drafts import BadOption, ImportFailed
     from isp_worker.importers.events import ImportResult
     from isp_worker.importers.table.importer import import_tables
@@ -30,6 +31,7 @@ __all__ = [
     "read_events",
     "read_results",
     "replay_events",
+    "run_study",
     "to_dataframes",
     "validate_events",
     "write_report",
@@ -40,6 +42,7 @@ _NAMES_BY_MODULE = {
     "isp_worker.api.analysis": ("audit_runs", "explain_run", "to_dataframes", "write_report"),
     "isp_worker.api.events": ("export_tables", "read_events"),
     "isp_worker.api.replays": ("Replay", "read_results", "replay_events", "validate_events"),
+    "isp_worker.api.studies": ("run_study",),
     "isp_worker.importers.drafts": ("BadOption", "ImportFailed"),
     "isp_worker.importers.events": ("ImportResult",),
     "isp_worker.importers.table.importer": ("import_tables",),

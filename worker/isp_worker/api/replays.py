@@ -75,7 +75,7 @@ def replay_events(
 
     A bad event raises nothing: it is in `Replay.rejections`, where its `position` counts from 1.
     """
-    end = _moment(until)
+    end = aware_moment(until)
     if cores < 1:
         raise ValueError(f"cores: expected at least 1, got {cores}")
     check_solver(solver)
@@ -106,7 +106,7 @@ def read_results(
     have, or a list of `RunCompleted` and `RunFailed`. A run with no result, and a result that is unreadable or of no
     run, is left out with a `UserWarning`.
     """
-    entries, end = list(log_entries(events)), _moment(until)
+    entries, end = list(log_entries(events)), aware_moment(until)
     loaded = pair_results(entries, log_entries(results), end, later_gates=True, with_plans=True)
     for text in loaded.left_out():
         warnings.warn(text, stacklevel=2)
@@ -133,7 +133,7 @@ def _replay(outputs: Sequence[object], results: list[RunResult], runs: LoadedRun
     return Replay(results, rejections, doubtful, runs)
 
 
-def _moment(until: dt.datetime | str | None) -> dt.datetime | None:
+def aware_moment(until: dt.datetime | str | None) -> dt.datetime | None:
     moment = dt.datetime.fromisoformat(until) if isinstance(until, str) else until
     if moment is not None and moment.utcoffset() is None:
         raise ValueError(f"until needs a time zone, as in 2024-01-15T23:00:00Z; got {until}")

@@ -18,6 +18,7 @@ from isp_worker.cli.commands import (
     runs,
     service,
     stored_data,
+    study,
     watch,
 )
 
@@ -51,6 +52,8 @@ _PANELS: dict[str, Sequence[Callable[..., object]]] = {
     ],
     "Study a day": [
         offline.replay,
+        study.study,
+        study.study_worker,
         review.explain,
         review.audit,
         review.report,

@@ -133,7 +133,25 @@ class GridChart(msgspec.Struct, frozen=True, tag="grid"):
     rows: list[GridRow]
 
 
-Chart = SeriesChart | SpanChart | GridChart
+class DaySeries(msgspec.Struct, frozen=True):
+    """One value per day, and perhaps the least and the most that it can be."""
+
+    name: str
+    style: Style
+    values: list[float | None]
+    ranges: list[tuple[float, float] | None] | None = None
+
+
+class DayChart(msgspec.Struct, frozen=True, tag="days"):
+    """Bars side by side, for each of some days."""
+
+    title: str
+    unit: str
+    days: list[str]
+    series: list[DaySeries]
+
+
+Chart = SeriesChart | SpanChart | GridChart | DayChart
 
 
 class TextTable(NamedTuple):

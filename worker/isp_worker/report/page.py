@@ -57,13 +57,20 @@ def render_page(
         note=note,
         left_out=left_out,
         outdated=outdated,
-        version=importlib.metadata.version("isp-worker"),
-        style=asset("page.css"),
-        script="\n".join(map(asset, ("charts.js", "page.js"))),
-        plotly=_packed_plotly(),
-        # Called at the end of the template, when every chart has been added.
-        data=lambda: _packed(msgspec.json.encode({"charts": charts, "entities": entities})),
+        **embedded_files(charts, entities),
     )
+
+
+def embedded_files(charts: list[Chart], entities: object) -> dict[str, object]:
+    """Returns what `file.html.j2` needs to stand alone."""
+    return {
+        "version": importlib.metadata.version("isp-worker"),
+        "style": asset("page.css"),
+        "script": "\n".join(map(asset, ("charts.js", "page.js"))),
+        "plotly": _packed_plotly(),
+        # Called at the end of the template, when every chart has been added.
+        "data": lambda: _packed(msgspec.json.encode({"charts": charts, "entities": entities})),
+    }
 
 
 def _day_charts(runs: list[ReportedRun]) -> list[SeriesChart]:

@@ -31,7 +31,7 @@ _OUTCOME = ("outcome", "relaxation_stage", "audit_findings", *_COSTS, "solver_st
 _TEXT_COLUMNS = {
     *("run_id", "kind", "reason", "timezone", "outcome", "relaxation_stage", "solver_status", "note", "runs_in_force"),
     *("code", "message", "local_time", "zone", "to_zone", "fuel", "entity", "entities", "status", "mode", "action"),
-    *("requirement", "unit", "declaration", "constraint", "figure", "against", "outdated"),
+    *("requirement", "unit", "declaration", "constraint", "figure", "against", "outdated", "scenario", "error", "log"),
 }
 _WHOLE_NUMBER_COLUMNS = {"period", "first_period", "period_minutes", "audit_findings", "runs", "failed_runs", "starts"}
 

@@ -16,10 +16,20 @@ import msgspec
 
 from isp_contracts.catalogue import TYPE_NAMES
 from isp_contracts.day_events import RunRequested, SeriesDeclaration
+from isp_contracts.encoding import encode_event
 from isp_contracts.refusal import shown
+from isp_contracts.standing import MarketConfigured
 from isp_worker.day.clock_times import listed
-from isp_worker.importers.drafts import EVENT_NUMBER, BadOption, Fault, Fields, Imported, configure_period_length
-from isp_worker.importers.events import ImportResult, make_events
+from isp_worker.importers.drafts import (
+    EVENT_NUMBER,
+    BadOption,
+    Fault,
+    Fields,
+    Imported,
+    ImportFailed,
+    configure_period_length,
+)
+from isp_worker.importers.events import ImportResult, checked_in_order, make_events
 from isp_worker.importers.fleet.completion import complete_days
 from isp_worker.importers.fleet.tables import FleetAssumptions, SoldVolume, UnitCosts, fleet_folder
 from isp_worker.importers.spelling.numbers import DecimalMark
@@ -114,6 +124,22 @@ def read_fleet(folder: Path, period_minutes: int | None) -> Imported:
     return imported
 
 
+def events_for_day(
+    tables: object, day: dt.date, market: MarketConfigured, warnings: list[str]
+) -> list[tuple[str, Fields]]:
+    """Reads tables that add to a day of a known market. Returns each event's place, and its type and data."""
+    imported = Imported()
+    rows = _read(_grids(_named(tables), None, {}, imported), Conventions(day=day), imported)
+    _add_drafts(rows, None, imported, market)
+    for draft in imported.take(UnitCosts, FleetAssumptions, SoldVolume):
+        imported.faults.append(f"{draft.place}: only --fleet uses this table, so import the days again with it")
+    contents = checked_in_order(imported)
+    if imported.faults:
+        raise ImportFailed(imported.faults, imported.warnings)
+    warnings += imported.warnings + imported.notes
+    return [(draft.place, msgspec.json.decode(encode_event(data, source="table"))) for draft, data in contents.values()]
+
+
 def _read(files: Iterable[list[Grid]], given: Conventions, imported: Imported) -> Tables:
     rows: Tables = {name: [] for name in LAYOUTS}
     for grids in files:
@@ -169,11 +195,15 @@ def _named(tables: object) -> list[tuple[str, object]]:
     return [(str(number), table) for number, table in enumerate(tables, 1)]
 
 
-def _add_drafts(tables: Tables, period_minutes: int | None, imported: Imported) -> None:
+def _add_drafts(
+    tables: Tables, period_minutes: int | None, imported: Imported, known_market: MarketConfigured | None = None
+) -> None:
     """Adds the drafts of all tables. It stops after a step with faults, as missing rows would cause false ones."""
     markets = add_markets(tables["market"], period_minutes, imported)
     if imported.faults:
         return
+    if known_market is not None:
+        markets = [known_market]
     days = Days(markets)
     unify_names(tables, (zone for market in markets for zone in market.zones), imported)
     for name, layout in LAYOUTS.items():

@@ -16,7 +16,7 @@ from isp_worker.reading.text import ZIP_SIGNATURE, UnreadableFile, decode_file, 
 from isp_worker.reading.workbook import MAX_CELLS, read_workbook
 
 ORDER_FILE = "order.jsonl"
-_SUFFIXES = (".csv", ".tsv", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _OTHER_SPREADSHEETS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers")
 _DELIMITERS = ",;\t|"
 
@@ -30,7 +30,7 @@ def table_files(path: Path, warnings: list[str]) -> list[Path]:
     except OSError as error:
         raise UnreadableFile(f"{path}: {error.strerror}") from None
     warnings += [f"{file}: left out; save it as .xlsx" for file in files if file.suffix.lower() in _OTHER_SPREADSHEETS]
-    found = [file for file in files if file.suffix.lower() in _SUFFIXES or file.name == ORDER_FILE]
+    found = [file for file in files if file.suffix.lower() in TABLE_SUFFIXES or file.name == ORDER_FILE]
     if not found:
         raise UnreadableFile(f"{path}: this folder has no .csv, .tsv or .xlsx file")
     return found

@@ -90,15 +90,37 @@ function seriesTraces(chart, width) {
   });
 }
 
-function seriesFigure(chart, width) {
-  const yaxis = {
-    title: { text: chart.unit, standoff: 6, font: { size: 11 } }, tickformat: ",.2~f", rangemode: "tozero",
+function valueAxis(unit) {
+  return {
+    title: { text: unit, standoff: 6, font: { size: 11 } }, tickformat: ",.2~f", rangemode: "tozero",
     gridcolor: GRID, zerolinecolor: "#8c8c8c", ticklabelstandoff: 4, automargin: true,
   };
+}
+
+function seriesFigure(chart, width) {
+  const yaxis = valueAxis(chart.unit);
   // Gaps between bars a few pixels wide would only shimmer.
   const bargap = (width - 80) / chart.axis.times.length < 14 ? 0 : 0.08;
   const layout = { height: chart.height, barmode: "relative", bargap, hovermode: "x unified", xaxis: timeAxis(chart.axis, width), yaxis };
   return { data: seriesTraces(chart, width), layout };
+}
+
+// A day is placed by its index, since days may be missing or come twice.
+function dayFigure(chart, width) {
+  const x = [...chart.days.keys()];
+  const whole = (value) => (Math.round(value) || 0).toLocaleString("en");
+  const data = chart.series.map(({ name, style, values, ranges }) => {
+    const beyond = (end) => values.map((value, day) => (ranges[day] ? Math.abs(ranges[day][end] - value) : null));
+    const range = (day) => (ranges?.[day] ? ` (${ranges[day].map(whole).join(" to ")})` : "");
+    return {
+      type: "bar", name: literal(shortened(name, 40)), x, y: values, marker: marker(style), hoverinfo: "text+name",
+      hovertext: values.map((value, day) => `${chart.days[day]}: ${whole(value)} ${chart.unit}${range(day)}`),
+      ...(ranges && { error_y: { array: beyond(1), arrayminus: beyond(0), symmetric: false, color: "#1a1a1a", thickness: 1.2, width: x.length > 31 ? 0 : 3 } }),
+    };
+  });
+  const tickvals = x.filter((day) => day % Math.ceil((x.length * 84) / (width - 70)) === 0);
+  const xaxis = { range: [-0.5, x.length - 0.5], tickvals, ticktext: tickvals.map((day) => chart.days[day]), tickangle: 0, zeroline: false };
+  return { data, layout: { height: 280, barmode: "group", hovermode: "closest", xaxis, yaxis: valueAxis(chart.unit) } };
 }
 
 function spanFigure(chart, width) {
@@ -231,7 +253,7 @@ function drawGrid(plot, chart, width, { now, mostRows = Infinity, flagged = [], 
 function drawChart(plot, chart, width, options = {}) {
   if (chart.type === "grid") return drawGrid(plot, chart, width, options);
   const { now, fontSize = 11.5 } = options;
-  const { data, layout } = (chart.type === "series" ? seriesFigure : spanFigure)(chart, width);
+  const { data, layout } = ({ series: seriesFigure, spans: spanFigure, days: dayFigure })[chart.type](chart, width);
   const extra = 19 * extraLegendRows([...data, ...(layout.shapes ?? [])], width);
   const margin = { ...(layout.margin ?? MARGIN) };
   margin.t += extra;
