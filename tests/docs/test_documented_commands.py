@@ -46,7 +46,13 @@ def test_a_wrong_one_is_noticed(line):
         check_command_line(line)
 
 
-@pytest.mark.parametrize("page", sorted(page for page, text in PAGES.items() if lines_to_run(text)))
+def pages_to_run():
+    """`make test` runs the commands of the studies' page on smaller days, in tests/unit/study."""
+    pages = sorted(page for page, text in PAGES.items() if lines_to_run(text))
+    return [pytest.param(page, marks=[pytest.mark.slow] if page == "docs/studies.md" else []) for page in pages]
+
+
+@pytest.mark.parametrize("page", pages_to_run())
 def test_the_sh_blocks_run_in_order(page, tmp_path):
     lines = lines_to_run(PAGES[page])
     programs = {words[0] for line in lines for words in simple_commands(line)}

@@ -1,6 +1,7 @@
 """Studies of tiny days, solved in this process. Each day has 24 hours, and most runs only its last."""
 
 import csv
+import re
 import shlex
 
 import pytest
@@ -13,6 +14,7 @@ from isp_worker.day.triggers import ad_hoc_run_id
 from isp_worker.execution.execute import execute_run
 from isp_worker.study import workers
 from tests.support import events as e
+from tests.support.commands import ROOT
 
 NEXT_DAY = "2024-01-16"
 
@@ -80,6 +82,17 @@ def number_or_text(cell):
         return float(cell)
     except ValueError:
         return cell
+
+
+def test_the_manual_s_commands_give_a_battery_s_earnings_and_the_cost_of_more_afrr(tmp_path):
+    large = e.register("A", modes=[e.mode(max_mw=300, capacity_max_mw={"afrr_up": 200})])
+    additions = [e.energy_offer("A", up=[(300, 50)]), e.capacity_offer("A", "afrr_up", [(200, 5)])]
+    additions += [e.battery("S", mw=20), e.energy_offer("S", up=[(20, 30)]), e.status("S", period=24, stored_mwh=50)]
+    e.write_log(tmp_path / "day.jsonl", [*fleet(), large, *day(), *additions, e.request(from_period=24)])
+    earnings, more = re.findall(r"^isp (study .*)", (ROOT / "docs" / "studies.md").read_text("utf-8"), re.MULTILINE)
+    CliRunner().invoke(build_app(), earnings.replace("days/*", "day").split())
+    assert "2024-01-15,base,S,600.0,1000.0," in (tmp_path / "study" / "earnings.csv").read_text()
+    assert "+500 EUR against the base" in CliRunner().invoke(build_app(), more.replace("days/*", "day").split()).stdout
 
 
 def test_each_usual_change_costs_what_arithmetic_gives(study):
