@@ -11,6 +11,8 @@ MAX_REASON_LENGTH = 2000
 MAX_SERIES_VALUES = 1000
 MAX_BLOCKS = 200
 MAX_BIDS = 4000
+# The periods of all of a document's points, added up. Each may become a step while other events wait.
+MAX_BID_PERIODS = 50_000
 MAX_ZONES = 50
 MAX_GATES = 100
 MAX_MODES = 20
@@ -23,6 +25,7 @@ MAX_CONSTRAINTS_PER_DAY = 1000
 MAX_TERMS = 1000
 # Of one sender, on one date.
 MAX_OUTAGES = 1000
+MAX_BID_DOCUMENTS = 1000
 
 # A rejected bid document's receipt names at most this many of its bids.
 MAX_BID_FAULTS = 200

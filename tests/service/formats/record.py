@@ -18,13 +18,14 @@ from tests.support.service import append, solve_open_runs
 
 DAY_AHEAD = [
     e.configure(period_minutes=60, surplus_price=500),
-    e.register(category="hydro", provider="acme"),
+    e.register(category="hydro", provider="acme", eic="29W-UNIT-A-----X"),
     e.battery(),
     e.register("OLD"),
     e.deregister("OLD"),
     e.schedule(revision=2),
     e.energy_offer(down=[(0, 10)]),
     e.capacity_offer(),
+    e.bids(e.bid(product="mfrr", price=5, resource="29W-UNIT-A-----X", periods=(1, 2))),
     e.forecast(id="load"),
     e.requirements(required={"mfrr_up": 5}, max_limitation={"mfrr_up": 1}),
     e.availability(available_mw=90),

@@ -1,11 +1,13 @@
 """A bid document on a real server: from a provider's inbox to its awards."""
 
 import json
+import re
 
 from isp_worker.providers.awards import read_awards
 from isp_worker.providers.own_results import own_plans
 from tests.support import events as e
 from tests.support.plans import Desk
+from tests.support.providers import command
 
 EIC = "29W-UNIT-A-----X"
 
@@ -57,3 +59,14 @@ def test_awards_name_the_bids_that_each_run_in_force_used(market):
     shown = market.isp("acme", "results", e.DAY, "--run", market.view.runs(e.DATE)[-1].run_id).stdout
     assert "payment -70 EUR" in shown
     assert "cost" not in shown
+
+
+def test_validate_names_each_faulty_bid_and_says_once_that_the_day_is_over():
+    events = [
+        e.energy_offer(),
+        e.energy_offer(),
+        e.bids(e.bid("one", resource="RIVAL_UNIT"), e.bid("two", resource="Z")),
+    ]
+    lines = b"\n".join(e.encoded(each | {"time": "2024-02-05T12:00:00Z"}) for each in [e.register(), *events])
+    answer = command("", "validate", "-", stdin=lines)
+    assert (answer.output.count("day_is_past"), re.findall('bid "(.*?)": ', answer.output)) == (1, ["one", "two"])

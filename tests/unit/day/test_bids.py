@@ -246,3 +246,16 @@ def test_what_is_listed_as_in_force_is_what_a_run_sees(seed):
             lists = [*capacity.values(), *((energy.up, energy.down) if energy else ())]
             offered |= {(name, period, step.price) for steps in lists for step in steps}
     assert listed == offered != set()
+
+
+def test_a_sender_has_only_so_many_documents_for_a_day(monkeypatch):
+    monkeypatch.setattr("isp_worker.day.bid_documents.MAX_BID_DOCUMENTS", 2)
+    two = [e.bids(e.bid(), document="x", id="first"), e.bids(e.bid(), document="y")]
+    assert receipt(*two, e.bids(e.bid())).code == "too_large"
+    for more in ([e.bids(document="x", revision=2)], [e.withdraw("first"), e.bids(e.bid())]):
+        assert isinstance(receipt(*two, *more), EventAccepted)
+
+
+def test_a_document_that_would_make_too_many_steps_is_refused_before_its_bids_are_read():
+    refused = receipt(e.bids(*(e.bid(f"b{number}") for number in range(limits.MAX_BID_PERIODS // 48 + 1))))
+    assert (refused.code, refused.path, refused.bids) == ("too_large", "data.bids", ())

@@ -72,6 +72,18 @@ def test_damaged_logs():
     assert codes >= {"malformed", "too_large", "unknown_type", "invalid", "unknown_reference"}
 
 
+def test_damaged_bid_documents():
+    rng = random.Random(1)
+    pump = e.register("P", "hydro", eic="X", modes=[e.mode(), e.mode(-80, -80, name="pump")])
+    bids = [
+        e.bid("up", 100, resource="X"),
+        e.bid("down", direction="down"),
+        e.bid("fcr", product="fcr", periods=(2, 3)),
+    ]
+    log = [e.register(), pump, e.schedule("P", -80), *(e.bids(*bids, revision=number) for number in range(12))]
+    assert set().union(*(fuzz(log, rng) for _ in range(15))) >= {"invalid", "unknown_reference", "stale"}
+
+
 @pytest.mark.parametrize(
     ("opening", "filling", "closing"),
     [(b"[", b"{},", b"0]"), (b"[", b"0,", b"0]"), (b"", b"[", b""), (b"", b"9", b""), (b'"', b"\\\\", b'"')],

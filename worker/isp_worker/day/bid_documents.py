@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from isp_contracts.bids import BidsSubmitted
 from isp_contracts.common import PRODUCTS, Step
+from isp_contracts.limits import MAX_BID_DOCUMENTS
 from isp_contracts.refusal import Refusal
 from isp_worker.day import records
 from isp_worker.day.bids import stack_bids
@@ -34,8 +35,10 @@ def submit_bids(day: OpenDay, document: BidsSubmitted) -> Submission:
     for key, offer in offers.items():
         check_closure(day, key.entity)
         offer.store(name)
-    in_use = [key for key, offer in offers.items() if offer.replaced]
-    day.records.put(records.BID_DOCUMENTS, records.BidDocument(document.revision, in_use), name)
+    stored = records.BidDocument(document.revision, [key for key, offer in offers.items() if offer.replaced])
+    if day.records.put_counted(records.BID_DOCUMENTS, records.BID_DOCUMENT_COUNT, stored, name) > MAX_BID_DOCUMENTS:
+        message = f"expected at most {MAX_BID_DOCUMENTS:,} bid documents of one sender for a day; revise one instead"
+        raise Refusal("too_large", "data.document", message)
     return Submission(stacked)
 
 

@@ -34,6 +34,7 @@ _Points = dict[tuple[str, str], defaultdict[int, list[_Point]]]
 
 def stack_bids(day: OpenDay, document: BidsSubmitted) -> list[OfferedSteps]:
     """Returns the steps that the bids make, or raises a `Refusal` with the cause for each faulty bid."""
+    _check_size(document.bids, day.terms.calendar)
     points: _Points = defaultdict(lambda: defaultdict(list))
     refuse_bids(_sort_points(day, document.bids, points))
     stacked, faults = [], dict[str, BidFault]()
@@ -61,6 +62,13 @@ def stack_bids(day: OpenDay, document: BidsSubmitted) -> list[OfferedSteps]:
 def indexes_of(point: BidPoint, calendar: Calendar) -> range:
     """Returns the indexes of the periods that a point covers."""
     return range(calendar.period_at(point.starts_at) - 1, calendar.period_at(point.ends_at) - 1)
+
+
+def _check_size(bids: Sequence[Bid], calendar: Calendar) -> None:
+    covered = sum(min(len(indexes_of(point, calendar)), calendar.period_count) for bid in bids for point in bid.points)
+    if covered > limits.MAX_BID_PERIODS:
+        message = f"expected points of at most {limits.MAX_BID_PERIODS:,} periods in all, got {covered:,}"
+        raise Refusal("too_large", "data.bids", f"{message}; send several documents")
 
 
 def _sort_points(day: OpenDay, bids: Sequence[Bid], points: _Points) -> Iterator[BidFault]:

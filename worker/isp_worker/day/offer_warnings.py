@@ -22,6 +22,7 @@ from isp_worker.day.standing_data import has_pumping_mode
 
 Offer = EnergyOfferSubmitted | CapacityOfferSubmitted | BidsSubmitted
 
+DAY_IS_PAST = "day_is_past"
 # Article 12.2, as far as it is known from an older version. The market's `strict_offers` makes these rejections.
 _BREACHES = ("step_too_small", "price_too_precise", "first_step_below_minimum", "capacity_unoffered")
 _TOLERANCE_MW = 1e-6
@@ -59,7 +60,7 @@ def offer_warnings(day: OpenDay, event: Offer, submission: Submission) -> list[E
 
 def _event_warnings(day: OpenDay, event: Offer, submission: Submission) -> Iterator[EventWarning]:
     if day.clock is not None and day.clock >= day.terms.calendar.ends_at:
-        yield EventWarning(code="day_is_past", message=f"the Dispatch Day {day.day} is over")
+        yield EventWarning(code=DAY_IS_PAST, message=f"the Dispatch Day {day.day} is over")
     if isinstance(event, BidsSubmitted):
         yield from no_effect.bid_warnings(day, submission.offered)
         return

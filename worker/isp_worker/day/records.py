@@ -129,6 +129,7 @@ SCHEDULES = Table("schedule", Schedule)  # entity
 ENERGY_OFFERS = Table("energy_offer", EnergyOffers)  # entity, side
 CAPACITY_OFFERS = Table("capacity_offer", CapacityOffers)  # entity, mode
 BID_DOCUMENTS = Table("bid_document", BidDocument)  # sender/document
+BID_DOCUMENT_COUNT = Table("bid_document_count", int)
 # By an offer's field and a period's index: the bid document that its steps are from.
 BID_SOURCES = Table("bid_sources", dict[str, list[str | None]])  # the parts of an `OfferKey`
 AVAILABILITY = Table("availability", list[float | None])  # entity, mode
@@ -162,7 +163,7 @@ REOPENED_UNTIL = Table("reopened_until", dict[str, dt.datetime])  # by entity, o
 
 def is_count(key: str) -> bool:
     """Tells whether a key holds a count to which declarations of many subjects add."""
-    return key.partition(_SEPARATOR)[0] in (ENERGY_LIMIT_COUNT.name, CONSTRAINT_COUNT.name)
+    return key.partition(_SEPARATOR)[0] in (ENERGY_LIMIT_COUNT.name, CONSTRAINT_COUNT.name, BID_DOCUMENT_COUNT.name)
 
 
 def check_revision(revision: int | None, highest: int | None) -> None:

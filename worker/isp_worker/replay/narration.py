@@ -2,13 +2,15 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from isp_contracts.day_events import DayEvent, Declaration, EventWithdrawn
-from isp_contracts.receipts import EventAccepted, EventRejected
+from isp_contracts.receipts import EventAccepted, EventRejected, EventWarning
+from isp_contracts.refusal import shown
 from isp_contracts.results import RunCancelled, RunEnd, RunFailed
 from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.fold import Fold
+from isp_worker.day.offer_warnings import DAY_IS_PAST
 from isp_worker.day.run_input import RunInput
 from isp_worker.replay.early_ends import REPLAY_DIFFERS
 from isp_worker.run_control import Progress
@@ -22,11 +24,18 @@ _NEAR_EUR = 100_000
 
 
 def rejection_line(rejection: EventRejected, file: str) -> str:
-    return f"{file}:{rejection.position}: {rejection.code} at {rejection.path}: {rejection.message}"
+    """Returns one line or, for a bid document, one for each faulty bid."""
+    place = f"{file}:{rejection.position}"
+    of_bids = [f"{place}: bid {shown(each.bid)}: {each.code} at {each.path}: {each.message}" for each in rejection.bids]
+    return "\n".join(of_bids) or f"{place}: {rejection.code} at {rejection.path}: {rejection.message}"
 
 
-def warning_lines(receipt: EventAccepted, place: str) -> list[str]:
-    return [escaped(f"{place}: accepted, but {warning.message} ({warning.code})") for warning in receipt.warnings]
+def warning_lines(receipt: EventAccepted, place: str, said: set[EventWarning]) -> Iterator[str]:
+    """Yields the warnings, and adds them to `said`. That a day is over is said once, not for each of its offers."""
+    for warning in receipt.warnings:
+        if warning.code != DAY_IS_PAST or warning not in said:
+            said.add(warning)
+            yield escaped(f"{place}: accepted, but {warning.message} ({warning.code})")
 
 
 def meaningful_bound(cost_eur: float | None, bound_eur: float | None) -> float | None:

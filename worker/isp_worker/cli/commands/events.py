@@ -6,10 +6,11 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
+from msgspec.structs import replace
 
 from isp_contracts.day_events import EventWithdrawn, OffersReopened
 from isp_contracts.losses import LossAcknowledged
-from isp_contracts.receipts import EventAccepted, EventRejected, Receipt
+from isp_contracts.receipts import EventAccepted, EventRejected, EventWarning, Receipt
 from isp_worker.cli.options import (
     DayArgument,
     EncodingOption,
@@ -95,17 +96,18 @@ def _show_receipts(
     lost: Collection[int] = (),
 ) -> NoReturn:
     from isp_contracts.encoding import encode_output
-    from isp_worker.replay.narration import warning_lines
+    from isp_worker.replay.narration import rejection_line, warning_lines
 
+    said: set[EventWarning] = set()
     for index, ((file, entry), receipt) in enumerate(zip(entries, receipts, strict=True)):
         if index in lost:
             typer.echo(f"{file}:{entry.position}: lost before a worker handled it", err=True)
         if receipt is not None and not sys.stdout.isatty():
             typer.echo(encode_output(receipt, provider=provider))
         if isinstance(receipt, EventRejected):
-            typer.echo(f"{file}:{entry.position}: {receipt.code} at {receipt.path}: {receipt.message}", err=True)
+            typer.echo(rejection_line(replace(receipt, position=entry.position), file), err=True)
         elif isinstance(receipt, EventAccepted):
-            for line in warning_lines(receipt, f"{file}:{entry.position}"):
+            for line in warning_lines(receipt, f"{file}:{entry.position}", said):
                 typer.echo(line, err=True)
     rejected = sum(isinstance(receipt, EventRejected) for receipt in receipts)
     repeats = receipts.count(None) - len(lost)
@@ -138,7 +140,7 @@ def validate(
     from isp_worker.replay.playback import Playback
 
     playback = Playback(())
-    total, codes = 0, []
+    total, codes, said = 0, [], set[EventWarning]()
     for file in files:
         entries = open_events(file, encoding)
         total += len(entries)
@@ -148,7 +150,7 @@ def validate(
                 codes.append(step.code)
                 typer.echo(encode_output(step) if as_json else rejection_line(step, display_name(file)))
             elif isinstance(step, EventAccepted):
-                for line in warning_lines(step, f"{display_name(file)}:{step.position}"):
+                for line in warning_lines(step, f"{display_name(file)}:{step.position}", said):
                     typer.echo(line, err=True)
     typer.echo(f"{total - len(codes)} of {total} events are valid.", err=True)
     if "unknown_reference" in codes:

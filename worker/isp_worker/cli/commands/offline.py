@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_contracts.receipts import EventAccepted, EventRejected
+from isp_contracts.receipts import EventAccepted, EventRejected, EventWarning
 from isp_contracts.results import RunCompleted, RunFailed, RunResult
 from isp_worker.cli.options import (
     CoresOption,
@@ -61,6 +61,7 @@ def replay(
     end = parse_until(until)
     playback = Playback(open_events(log, encoding), end)
     all_well, any_run, solved = True, False, {}
+    said: set[EventWarning] = set()
 
     def solve(run_input: "RunInput") -> RunResult:
         result = solve_here(run_input, cores, solver)
@@ -70,7 +71,7 @@ def replay(
 
     for output in solve_playback(playback, solve, overrides):
         if isinstance(output, EventAccepted):
-            for line in narration.warning_lines(output, f"{display_name(log)}:{output.position}"):
+            for line in narration.warning_lines(output, f"{display_name(log)}:{output.position}", said):
                 say(line)
             continue
         typer.echo(encode_output(output))
