@@ -71,7 +71,7 @@ def _figures(values: list[Any]) -> str:
     return " or ".join(texts)
 
 
-def _whole_span(entity: EntityFacts) -> Span:
+def whole_span(entity: EntityFacts) -> Span:
     limits = [0.0, *(mw for mode in entity.registration.modes for mw in (mode.min_mw, mode.max_mw))]
     return Span(min(limits), max(limits))
 
@@ -85,20 +85,20 @@ def _without_floor(entity: EntityFacts) -> EntityFacts:
 
 
 def _with_boundless_offers(entity: EntityFacts) -> EntityFacts:
-    span = _whole_span(entity)
+    span = whole_span(entity)
     return replace(entity, curves=[EnergyCurve(span.low, (Segment(*span, 0.0),))] * len(entity.curves))
 
 
 def _fully_available(entity: EntityFacts) -> EntityFacts:
     length = len(entity.spans)
     entity = _each_mode(entity, lambda mode: replace(mode, ranges=[registered_range(mode.registered)] * length))
-    return replace(entity, spans=[_whole_span(entity)] * length)
+    return replace(entity, spans=[whole_span(entity)] * length)
 
 
 def _without_usable_range(entity: EntityFacts) -> EntityFacts:
     if (storage := entity.storage) is None:
         return entity
-    span, battery = _whole_span(entity), storage.registered
+    span, battery = whole_span(entity), storage.registered
     beyond_a_day = _LONGEST_DAY_HOURS * (span.high - span.low) / battery.discharge_efficiency
     wide = msgspec.structs.replace(battery, min_mwh=-beyond_a_day, max_mwh=battery.max_mwh + beyond_a_day)
     return replace(entity, storage=replace(storage, registered=wide))
@@ -119,7 +119,7 @@ def _with_instant_moves(entity: EntityFacts) -> EntityFacts:
 
 
 def _without_ramp(direction: Direction, entity: EntityFacts) -> EntityFacts:
-    span = _whole_span(entity)
+    span = whole_span(entity)
     boundless = [2 * (span.high - span.low)] * len(entity.spans)
     return _each_mode(entity, lambda mode: replace(mode, ramp_limits={**mode.ramp_limits, direction: boundless}))
 

@@ -7,7 +7,7 @@ from itertools import combinations
 
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.model.assemble import build_entity
-from isp_worker.model.waivers import Waiver, waivers_for
+from isp_worker.model.waivers import Waiver, waivers_for, whole_span
 from isp_worker.problem.entity import EntityFacts
 from isp_worker.problem.system import Problem
 from isp_worker.solve.backend.interface import Limits
@@ -25,8 +25,11 @@ def _has_no_schedule(pool: SolverPool, problem: Problem, entity: EntityFacts) ->
 
 
 def describe_conflict(pool: SolverPool, problem: Problem, entity: EntityFacts) -> str:
-    """Says which of an entity's rules, as few as possible, leave it no schedule, and by which period."""
+    """Says which of an entity's rules, as few as possible, leave it no schedule even with extended offers."""
     horizon = problem.horizon
+    # Offers end where the availability ends. Left so, they would take the blame for it.
+    registered = replace(entity, spans=[whole_span(entity)] * len(entity.spans))
+    entity = replace(problem.with_extended_offers(registered), spans=entity.spans)
     waivers = waivers_for(entity, horizon)
 
     def conflict(kept: frozenset[int], length: int = horizon.length) -> bool:

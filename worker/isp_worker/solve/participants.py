@@ -66,9 +66,7 @@ class Participants:
         with self.pool.for_share_of_time(tuning.CONFLICT_SHARE_OF_TIME):
             for name in self.in_conflict:
                 if name not in self._why_held:
-                    entity = self.problem.with_extended_offers(
-                        _missing_limits_by(self.problem.entities[name], math.inf)
-                    )
+                    entity = _missing_limits_by(self.problem.entities[name], math.inf)
                     self._why_held[name] = describe_conflict(self.pool, self.problem, entity)
 
     def warnings(self) -> list[RunWarning]:
