@@ -64,4 +64,6 @@ class Step(Data, frozen=True, kw_only=True, omit_defaults=True):
         ),
     ] = 0.0
     # In a table, a column `id` only numbers the rows.
-    id: Annotated[Name | None, described("id", "Awards name it.", column="step_id", headings="bid_id, Κωδικός βήματος")] = None
+    id: Annotated[
+        Name | None, described("id", "Awards name it.", column="step_id", headings="bid_id, Κωδικός βήματος")
+    ] = None
