@@ -28,6 +28,7 @@ from isp_worker.store.view import ServerView
 
 _TARGET_RATE = 500
 _ROUNDS = 3
+_PIECE_BYTES = 1 << 16
 _FLOODING_CONNECTIONS = 40
 
 
@@ -82,8 +83,11 @@ class _Connection(NamedTuple):
     writer: asyncio.StreamWriter
 
     async def exchange(self, request: bytes) -> tuple[int, bytes]:
-        self.writer.write(request)
-        await self.writer.drain()
+        # In pieces, since copying a flood into asyncio's buffers would hold up this process's own timing.
+        for start in range(0, len(request), _PIECE_BYTES):
+            self.writer.write(request[start : start + _PIECE_BYTES])
+            await self.writer.drain()
+            await asyncio.sleep(0)
         head = await self.reader.readuntil(b"\r\n\r\n")
         length = int(head.partition(b"content-length: ")[2].partition(b"\r")[0])
         return int(head.split()[1]), await self.reader.readexactly(length)

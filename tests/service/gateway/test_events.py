@@ -15,6 +15,7 @@ from isp_contracts.receipts import EventAccepted, EventRejected
 from isp_worker.gateway import limits
 from isp_worker.gateway.cloudevents import BATCH, ONE_EVENT
 from isp_worker.store import keys
+from isp_worker.store.records import milliseconds
 from tests.support import events as e
 from tests.support.gateway import Caller
 from tests.support.providers import work
@@ -152,11 +153,44 @@ def test_past_a_rate_nothing_is_stored_and_others_are_served(market, bucket, deb
     assert market.rival.post(e.availability("RIVAL_UNIT"), **NO_WAIT).status == 202
 
 
+def test_a_provider_cannot_get_far_ahead_of_busy_workers_but_can_while_none_works(market):
+    def status(caller, counted_ms_ago, count=1):
+        market.worker.delete(keys.LAST_COUNTED)
+        market.worker.hset(keys.LAST_COUNTED, "accepted", milliseconds(market.view.now()) - counted_ms_ago)
+        return caller.post([e.availability() for _ in range(count)], **NO_WAIT).status
+
+    assert status(market.acme, 0, limits.MAX_UNHANDLED_EVENTS) == 202
+    assert (status(market.acme, -1000), status(market.rival, 0), status(market.acme, 5000)) == (429, 202, 202)
+    ingest(market.worker)
+    assert status(market.acme, 0) == 202
+
+
 def test_refused_requests_use_up_only_their_senders_share(market, monkeypatch):
     monkeypatch.setattr(limits, "REQUESTS_PER_SECOND", 1)
-    assert market.acme.post(b"x" * 500_000).status in (400, 429)
+    assert market.acme.post(b"x" * 500_000).status == 400
     assert market.acme.get("/v1/days/today").status == 429
     assert market.rival.post([]).status == 200
+
+
+def test_answers_that_take_long_use_up_only_their_senders_time_to_read(market, monkeypatch):
+    monkeypatch.setattr(limits, "CPU_BURST_S", 1e-9)
+    monkeypatch.setattr(limits, "CPU_SHARE", 1e-9)
+    assert [caller.get("/v1/days/today").status for caller in (market.acme, market.acme, market.rival)] == [
+        200,
+        429,
+        200,
+    ]
+    assert market.acme.post(e.availability(), **NO_WAIT).status == 202
+
+
+def test_the_largest_batch_is_stored(market):
+    padded = [e.availability() | {"note": "x" * 16_000} for _ in range(limits.MAX_BATCH_EVENTS)]
+    assert market.acme.post(padded, **NO_WAIT).status == 202
+
+
+def test_what_is_not_http_gets_a_problem_too(shared_market):
+    refused = shared_market.acme.post(b"", Content_Length="many")
+    assert (refused.status, refused.json["status"]) == (400, 400)
 
 
 def test_a_server_that_is_away_gives_503_until_it_is_back(market):

@@ -34,24 +34,34 @@ log = structlog.get_logger(__name__)
 _WARN_EVERY_S = 30
 
 
+class Allowance:
+    """A token bucket. A request is served while it is above zero, and is paid for afterwards."""
+
+    def __init__(self, per_second: float, most: float, expected: str) -> None:
+        self._per_second, self._most, self._expected = per_second, most, expected
+        self._balance, self._balance_at = most, time.monotonic()
+
+    def pay(self, amount: float) -> None:
+        now = time.monotonic()
+        self._balance = min(self._balance + (now - self._balance_at) * self._per_second, self._most) - amount
+        self._balance_at = now
+
+    def check(self) -> None:
+        self.pay(0)
+        if self._balance <= 0:
+            retry_after_s = math.floor(-self._balance / self._per_second) + 1
+            raise Problem(429, f"Expected {self._expected}.", retry_after_s=retry_after_s)
+
+
 class Share:
     """What one provider is using of this gateway."""
 
     def __init__(self) -> None:
         self.open_requests = self.update_streams = 0
         self.computing = asyncio.Lock()
-        self._balance, self._balance_at = float(limits.REQUESTS_PER_SECOND), time.monotonic()
-
-    def pay(self, requests: float) -> None:
-        now, rate = time.monotonic(), limits.REQUESTS_PER_SECOND
-        self._balance = min(self._balance + (now - self._balance_at) * rate, rate) - requests
-        self._balance_at = now
-
-    def check_rate(self) -> None:
-        self.pay(0)
-        if self._balance <= 0:
-            detail = f"Expected at most {limits.REQUESTS_PER_SECOND} requests a second; a large one counts as several."
-            raise Problem(429, detail, retry_after_s=math.floor(-self._balance / limits.REQUESTS_PER_SECOND) + 1)
+        rate = limits.REQUESTS_PER_SECOND
+        self.requests = Allowance(rate, rate, f"at most {rate} requests a second; a large one counts as several")
+        self.cpu_s = Allowance(limits.CPU_SHARE, limits.CPU_BURST_S, "fewer requests that take long to answer")
 
 
 @dataclass(frozen=True)
@@ -86,7 +96,7 @@ class Call:
         try:
             async with asyncio.timeout(limits.BODY_TIMEOUT_S):
                 async for chunk in self.request.stream():
-                    self.share.pay(len(chunk) / COUNTED_BYTES)
+                    self.share.requests.pay(len(chunk) / COUNTED_BYTES)
                     body += chunk
                     if len(body) > most_bytes:
                         raise too_large
@@ -107,11 +117,11 @@ class Call:
                 seconds = time.thread_time() - began
 
         async with self.share.computing:
-            self.share.check_rate()
+            self.share.cpu_s.check()
             try:
                 return await asyncio.get_running_loop().run_in_executor(self._threads, timed)
             finally:
-                self.share.pay(1000 * seconds * limits.REQUESTS_PER_MILLISECOND)
+                self.share.cpu_s.pay(seconds)
 
 
 Handler = Callable[[Call], Awaitable[Response]]
@@ -154,10 +164,10 @@ class Admission:
         share = self._shares[credential.provider]
         share.open_requests += 1
         try:
-            share.check_rate()
+            share.requests.check()
             if share.open_requests > limits.MAX_OPEN_REQUESTS:
                 raise Problem(429, f"Expected at most {limits.MAX_OPEN_REQUESTS} requests at a time.", retry_after_s=1)
-            share.pay(1)
+            share.requests.pay(1)
             response = await handler(Call(request, credential, share, self._threads))
             response.headers["Cache-Control"] = "no-store"
             await response(request.scope, request.receive, send)

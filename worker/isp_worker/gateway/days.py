@@ -4,6 +4,7 @@ Each answer is built from named fields, so what is added to the day's state reac
 """
 
 import datetime as dt
+import functools
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Annotated, Any
@@ -174,9 +175,16 @@ def read_plan(view: ServerView, provider: str, day: dt.date, version: str | None
     if view.plan_history(day):
         for plan in own_plans(view.client, provider, day):
             if version in (None, str(plan.version)):
-                return OwnPlan(**msgspec.structs.asdict(plan), awards=read_awards(view, plan))
+                return _with_awards(view, msgspec.json.encode(plan))
     which = "no plan" if version is None else f"no version {shown(version)} of its plan"
     raise Problem(404, f"{day} has {which} for you yet.")
+
+
+# Providers ask for the same version again and again, and its awards never change.
+@functools.lru_cache(maxsize=128)
+def _with_awards(view: ServerView, encoded: bytes) -> OwnPlan:
+    plan = msgspec.json.decode(encoded, type=PlanUpdated)
+    return OwnPlan(**msgspec.structs.asdict(plan), awards=read_awards(view, plan))
 
 
 def _check_kept(view: ServerView, day: dt.date) -> None:

@@ -32,6 +32,7 @@ _PREFERRED_WAIT = re.compile(r"\bwait=([0-9]{1,9})\b")
 _RATES = {
     b"second": f"{providers.MAX_PER_SECOND} events a second",
     b"day": f"{providers.MAX_PER_DAY:,} events a day",
+    b"ahead": f"{limits.MAX_UNHANDLED_EVENTS} events that await their receipts",
 }
 # A worker looks at the log 50 times a second. The pauses grow with the wait, for when none runs.
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.01, 0.25
@@ -86,9 +87,11 @@ class Submissions:
     async def submit(self, call: Call, events: Sequence[bytes]) -> Submitted:
         """Stores one or more events, all or none, and waits for their receipts. Raises a `Problem` if none counts."""
         provider, digest = call.credential
-        names = [keys.EVENTS, keys.SENDERS, keys.TOKENS, keys.provider(provider), ProviderStreams.of(provider).receipts]
+        own = keys.provider(provider), ProviderStreams.of(provider).receipts
+        names = [keys.EVENTS, keys.SENDERS, keys.TOKENS, *own, keys.LAST_COUNTED]
         cost = sum(math.ceil(len(event) / providers.COUNTED_BYTES) for event in events)
-        arguments: list[Word] = [provider, digest, cost, providers.MAX_PER_SECOND, providers.MAX_PER_DAY, *events]
+        most = providers.MAX_PER_SECOND, providers.MAX_PER_DAY, limits.MAX_UNHANDLED_EVENTS
+        arguments: list[Word] = [provider, digest, cost, *most, *events]
         outcome, *details = await self._pipeline.call(lambda server: self._store(names, arguments, server))
         if outcome == b"revoked":
             raise bad_token()
@@ -147,7 +150,7 @@ class _Search:
             if all(self._found.values()) or len(page) < _PAGE:
                 return all(self._found.values())
             # A ticket can name any starting point, so a long search is paid for.
-            self._share.pay(_PAGE / 10)
+            self._share.requests.pay(_PAGE / 10)
 
     def in_order(self) -> list[bytes]:
         return list(self._found.values())

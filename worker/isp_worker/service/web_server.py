@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import h11
 import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.http.flow_control import FlowControl
@@ -24,6 +25,9 @@ _BACKLOG = 128
 # How long a client may take to send a whole request, or leave an answer unread.
 CLIENT_TIMEOUT_S = 60.0
 _STOP_S = 5
+# For all connections together: how fast the rest of a refused body is read.
+_DISCARDED_BYTES_PER_S = 50e6
+_NOT_HTTP = b'{"type":"about:blank","title":"Bad Request","status":400,"detail":"Not HTTP/1.1, or too long a header."}'
 
 
 class TlsFiles(NamedTuple):
@@ -114,6 +118,8 @@ class _LimitedConnection(H11Protocol):
     tls: ssl.SSLContext | None
     # What has been decrypted before the handshake's task could go on. None outside a handshake.
     _early_data: bytes | None = None
+    # Shared by a port's connections: until when the bytes that they have discarded are being paid for.
+    _discarding_until = 0.0
     # Runs while it is the client's turn to send or to read.
     _timer: asyncio.TimerHandle | None = None
 
@@ -144,10 +150,23 @@ class _LimitedConnection(H11Protocol):
             self.data_received(early_data)
 
     def data_received(self, data: bytes) -> None:
-        if self._early_data is None:
-            super().data_received(data)
-        else:
+        if self._early_data is not None:
             self._early_data += data
+            return
+        super().data_received(data)
+        # Many clients read no answer before they have sent all, so a refused body is read to its end, but slowly.
+        if self.conn.our_state is h11.DONE and self.conn.their_state is h11.SEND_BODY:
+            until = max(self._discarding_until, self.loop.time()) + len(data) / _DISCARDED_BYTES_PER_S
+            type(self)._discarding_until = until
+            self.flow.pause_reading()
+            self.loop.call_at(until, self.flow.resume_reading)
+
+    def send_400_response(self, msg: str) -> None:
+        """Refuses what is not HTTP with a problem document, as the applications do, unless an answer has begun."""
+        if self.conn.our_state in (h11.IDLE, h11.SEND_RESPONSE):
+            head = b"HTTP/1.1 400 Bad Request\r\ncontent-type: application/problem+json\r\nconnection: close\r\n"
+            self.transport.write(b"%bcontent-length: %d\r\n\r\n%b" % (head, len(_NOT_HTTP), _NOT_HTTP))
+        self.transport.close()
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
