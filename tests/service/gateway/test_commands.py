@@ -3,6 +3,7 @@
 import contextlib
 import json
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import pytest
@@ -13,7 +14,9 @@ from isp_worker.gateway.serving import Gateway
 from isp_worker.service.web_server import TlsFiles
 from isp_worker.store import keys
 from tests.support import events as e
+from tests.support.gateway import Caller
 from tests.support.providers import command
+from tests.support.service import eventually
 
 
 def publish(market, events, *options, address=None):
@@ -44,6 +47,14 @@ def test_with_no_worker_publish_stores_every_batch_and_says_that_they_keep_their
     assert (waited.exit_code, "keep the time" in waited.stderr) == (2, True)
     assert publish(market, [e.availability()], "--no-wait").exit_code == 0
     assert market.worker.xlen(keys.EVENTS) == logged + 3
+
+
+def test_a_gateway_that_stops_answers_the_requests_that_wait(market):
+    gateway, logged = Gateway("127.0.0.1", 0), market.worker.xlen(keys.EVENTS)
+    with ThreadPoolExecutor(1) as thread, gateway.serving(market.url("gateway")):
+        answer = thread.submit(Caller(gateway.address, market.acme.token).post, e.energy_offer(), Prefer="wait=30")
+        eventually(lambda: market.worker.xlen(keys.EVENTS) > logged)
+    assert answer.result().status == 202
 
 
 def test_tls_is_verified_and_clients_that_stall_in_the_handshake_make_room(market, tmp_path, monkeypatch):

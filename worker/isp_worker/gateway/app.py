@@ -29,10 +29,10 @@ _SMALL_BODY_BYTES = 16 * 1024
 
 
 def gateway_app(client: redis.Redis, stopping: threading.Event) -> Starlette:
-    """Returns the application. Its streams of updates end once `stopping` is set."""
+    """Returns the application. Its streams of updates and waits for receipts end once `stopping` is set."""
     pipeline = SharedPipeline(client)
     admission = Admission(pipeline)
-    routes = _Routes(ServerView(client), Submissions(client, pipeline))
+    routes = _Routes(ServerView(client), Submissions(client, pipeline, stopping))
     handlers: dict[tuple[str, str], Handler] = {
         ("POST", "/v1/events"): routes.post_events,
         ("POST", "/v1/cim"): routes.cim.post_bids,

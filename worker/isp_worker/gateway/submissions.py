@@ -9,6 +9,7 @@ import asyncio
 import contextlib
 import math
 import re
+import threading
 import time
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -80,8 +81,8 @@ _decode_receipt = msgspec.json.Decoder(_Receipt).decode
 
 
 class Submissions:
-    def __init__(self, client: redis.Redis, pipeline: SharedPipeline) -> None:
-        self._pipeline = pipeline
+    def __init__(self, client: redis.Redis, pipeline: SharedPipeline, stopping: threading.Event) -> None:
+        self._pipeline, self._stopping = pipeline, stopping
         self._store = script(client, "store_events", needs=["rates"])
 
     async def submit(self, call: Call, events: Sequence[bytes]) -> Submitted:
@@ -107,7 +108,7 @@ class Submissions:
         preferred = _PREFERRED_WAIT.search(call.request.headers.get("prefer", ""))
         wait_s = min(int(preferred[1]), limits.MAX_RECEIPT_WAIT_S) if preferred else limits.RECEIPT_WAIT_S
         began = time.monotonic()
-        while time.monotonic() < began + wait_s:
+        while time.monotonic() < began + wait_s and not self._stopping.is_set():
             await asyncio.sleep(min(_FIRST_PAUSE_S + (time.monotonic() - began) / 8, _LONGEST_PAUSE_S))
             # The events are stored, so a server that is away for a moment is no reason to refuse them.
             with contextlib.suppress(redis.RedisError):
