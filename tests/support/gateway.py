@@ -10,10 +10,15 @@ from urllib.parse import urlsplit
 
 import jsonschema
 
+from isp_worker.execution.execute import execute_run
 from isp_worker.gateway.cloudevents import BATCH, ONE_EVENT
 from isp_worker.gateway.openapi import description
 from isp_worker.gateway.serving import Gateway
+from isp_worker.providers.tokens import issue_token
+from isp_worker.run_control import RunControl
 from isp_worker.service.ingest import Ingester
+from isp_worker.store.leases import Leases
+from isp_worker.store.view import ServerView
 from tests.support import events as e
 from tests.support.providers import Market
 
@@ -96,7 +101,7 @@ class MarketWithGateway(Market):
     def __enter__(self):
         super().__enter__()
         self.address = self.start_gateway()
-        self.acme, self.rival = map(self.caller, ("acme", "rival"))
+        self.acme, self.rival = (Caller(self.address, issue_token(self.worker, name)) for name in ("acme", "rival"))
         return self
 
     def start_gateway(self):
@@ -110,19 +115,31 @@ class MarketWithGateway(Market):
         assert issued.exit_code == 0, issued.stderr
         return Caller(self.address, issued.stdout.strip())
 
-    @contextlib.contextmanager
     def working(self):
-        """Handles the log in a thread, as a worker does."""
-        done, ingester = threading.Event(), Ingester(self.worker, "test", patience_s=0)
+        return working(self.worker)
 
-        def keep_working():
-            while ingester.step() or not done.wait(0.01):
-                pass
 
-        thread = threading.Thread(target=keep_working)
-        thread.start()
-        try:
-            yield
-        finally:
-            done.set()
-            thread.join()
+@contextlib.contextmanager
+def working(client):
+    """Handles the log in a thread, as a worker does."""
+    done, ingester = threading.Event(), Ingester(client, "test", patience_s=0)
+
+    def keep_working():
+        while ingester.step() or not done.wait(0.01):
+            pass
+
+    thread = threading.Thread(target=keep_working)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def solve_here(client):
+    """Solves the open runs in this process, with the real solver."""
+    view, leases = ServerView(client), Leases(client, "test", 600)
+    for run in view.open_runs():
+        result = execute_run(view.run_input(run), RunControl(cores=1), lambda _: None)
+        assert leases.finish(leases.claim(run.run_id), result)

@@ -40,6 +40,7 @@ def test_publish_sends_in_batches_and_names_each_faulty_line(market, monkeypatch
     assert (sent.exit_code, sent.stderr.splitlines()[-1]) == (1, "2 accepted, 2 rejected, 1 accepted before.")
 
 
+@pytest.mark.slow
 def test_with_no_worker_publish_stores_every_batch_and_says_that_they_keep_their_time(market, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BATCH_EVENTS", 1)
     logged = market.worker.xlen(keys.EVENTS)
@@ -49,6 +50,7 @@ def test_with_no_worker_publish_stores_every_batch_and_says_that_they_keep_their
     assert market.worker.xlen(keys.EVENTS) == logged + 3
 
 
+@pytest.mark.slow
 def test_a_gateway_that_stops_answers_the_requests_that_wait(market):
     gateway, logged = Gateway("127.0.0.1", 0), market.worker.xlen(keys.EVENTS)
     with ThreadPoolExecutor(1) as thread, gateway.serving(market.url("gateway")):

@@ -52,6 +52,7 @@ def test_with_no_worker_it_answers_202_and_any_gateway_has_the_receipts_later(ma
     assert market.acme.get("/v1/receipts/1").status == 404
 
 
+@pytest.mark.slow
 def test_events_that_the_server_has_lost_are_not_left_waiting(market, tmp_path):
     assert market.isp("worker", "backup", tmp_path / "backup").exit_code == 0
     location = market.acme.post(e.energy_offer(), **NO_WAIT).headers["Location"]
@@ -127,6 +128,7 @@ def test_a_bad_body_is_refused_with_its_cause_and_nothing_is_stored(shared_marke
     assert shared_market.worker.xlen(keys.EVENTS) == logged
 
 
+@pytest.mark.slow
 def test_a_body_without_a_length_and_an_event_within_a_batch_have_the_same_limit(market):
     chunks = iter([b" " * 65536] * 17)
     assert market.acme.request("POST", "/v1/events", chunks, Content_Type=ONE_EVENT).status == 413
@@ -183,6 +185,7 @@ def test_answers_that_take_long_use_up_only_their_senders_time_to_read(market, m
     assert market.acme.post(e.availability(), **NO_WAIT).status == 202
 
 
+@pytest.mark.slow
 def test_the_largest_batch_is_stored(market):
     padded = [e.availability() | {"note": "x" * 16_000} for _ in range(limits.MAX_BATCH_EVENTS)]
     assert market.acme.post(padded, **NO_WAIT).status == 202
@@ -193,6 +196,7 @@ def test_what_is_not_http_gets_a_problem_too(shared_market):
     assert (refused.status, refused.json["status"]) == (400, 400)
 
 
+@pytest.mark.slow
 def test_a_server_that_is_away_gives_503_until_it_is_back(market):
     market.server.stop()
     away = market.acme.post(e.energy_offer())

@@ -9,14 +9,11 @@ import threading
 import pytest
 from structlog.testing import capture_logs
 
-from isp_worker.execution.execute import execute_run
 from isp_worker.gateway import limits
 from isp_worker.gateway.app import gateway_app
-from isp_worker.run_control import RunControl
-from isp_worker.store.leases import Leases
 from tests.support import events as e
 from tests.support.cim import valid
-from tests.support.gateway import DESCRIPTION, Caller, MarketWithGateway
+from tests.support.gateway import DESCRIPTION, Caller, MarketWithGateway, solve_here
 from tests.support.service import eventually
 
 DAY = f"/v1/days/{e.DAY}"
@@ -43,10 +40,7 @@ def day(tmp_path_factory):
             *(e.forecast(50), e.request(from_period=47), e.forecast(120), e.request(from_period=48)),
         ]
         assert set(market.codes("operator", *operators)) == {"accepted"}
-        leases = Leases(market.worker, "test", 600)
-        for run in market.view.open_runs():
-            result = execute_run(market.view.run_input(run), RunControl(cores=1), lambda _: None)
-            assert leases.finish(leases.claim(run.run_id), result)
+        solve_here(market.worker)
         yield market
 
 

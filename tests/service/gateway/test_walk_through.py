@@ -1,5 +1,6 @@
-"""The providers' page, by its own commands, against `isp up --gateway`."""
+"""The providers' page, by its own commands."""
 
+import contextlib
 import json
 import os
 import re
@@ -8,10 +9,15 @@ import subprocess
 
 import pytest
 
+from isp_worker.gateway.serving import Gateway
 from isp_worker.service.launch import ISP
+from isp_worker.store.connection import connect
+from isp_worker.store.embedded import EmbeddedServer
+from isp_worker.store.view import ServerView
 from tests.support import events as e
 from tests.support.cim import reasons, valid
 from tests.support.commands import ROOT
+from tests.support.gateway import solve_here, working
 from tests.support.providers import command
 from tests.support.service import eventually
 
@@ -19,20 +25,45 @@ DAY = "2026-01-15"
 BLOCKS = re.findall(r"^```bash\n(.*?)^```", (ROOT / "docs/providers.md").read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.fixture
-def service(tmp_path):
-    """Yields the server's URL and the gateway's."""
-    if not shutil.which("curl"):
-        pytest.skip("curl is not installed")
+@contextlib.contextmanager
+def in_this_process(tmp_path):
+    """Yields the server's URL, the gateway's, and a function that has the day's last two hours solved."""
+
+    def run():
+        operate(server.url, "run", DAY, "--from", 89)
+        eventually(ServerView(client).open_run_ids)
+        solve_here(client)
+
+    gateway = Gateway("127.0.0.1", 0)
+    with (
+        EmbeddedServer(tmp_path) as server,
+        connect(server.url) as client,
+        working(client),
+        gateway.serving(server.url),
+    ):
+        yield server.url, gateway.address, run
+
+
+@contextlib.contextmanager
+def isp_up(tmp_path):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("ISP_")}
     environment |= {"XDG_STATE_HOME": str(tmp_path), "ISP_SOLVER_CORES": "1"}
     with subprocess.Popen([*ISP, "up", "--gateway-port", "0"], env=environment, stdout=subprocess.PIPE) as up:
         try:
             address = up.stdout.readline().split()[-1].decode()
-            yield eventually((tmp_path / f"isp-worker/running/{up.pid}").read_text), address
+            url = (tmp_path / f"isp-worker/running/{up.pid}").read_text()
+            yield url, address, lambda: operate(url, "run", DAY, "--from", 89, "--wait")
         finally:
             up.terminate()
     assert up.returncode == 0
+
+
+@pytest.fixture(params=[in_this_process, pytest.param(isp_up, marks=pytest.mark.slow)])
+def service(request, tmp_path):
+    if not shutil.which("curl"):
+        pytest.skip("curl is not installed")
+    with request.param(tmp_path) as running:
+        yield running
 
 
 def operate(url, *arguments, events=()):
@@ -42,7 +73,7 @@ def operate(url, *arguments, events=()):
 
 
 def test_curl_alone_takes_a_provider_from_a_token_to_its_awards(service, tmp_path):
-    url, address = service
+    url, address, run = service
     unit = e.register("GAS_1", provider="acme", modes=[e.mode(0, 400, capacity_max_mw={"afrr_up": 40})])
     needs = e.forecast(300, day=DAY), e.requirements(day=DAY, required={"afrr_up": 20})
     operate(url, "publish", "-", "--timeout", 60, events=[e.configure(gates=[]), unit, *needs])
@@ -54,7 +85,7 @@ def test_curl_alone_takes_a_provider_from_a_token_to_its_awards(service, tmp_pat
     printed = []
     for block in BLOCKS:
         if "/plan" in block:
-            operate(url, "run", DAY, "--from", 89, "--wait")
+            run()
         shell = [shutil.which("bash"), "-eu", "-c", block]
         printed.append(subprocess.run(shell, env=variables, cwd=tmp_path, stdout=subprocess.PIPE, check=True).stdout)
 
