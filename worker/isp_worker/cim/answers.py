@@ -76,7 +76,7 @@ def _party(document: Element, role: str) -> Code | None:
 
 def acknowledgement(received: Header, outcome: Outcome, now: dt.datetime, warnings: Sequence[str] = ()) -> bytes:
     """Answers a bid document with its receipt, or with the fault that kept it from the log."""
-    root = _document("Acknowledgement_MarketDocument", _ACKNOWLEDGEMENT)
+    root = etree.Element("Acknowledgement_MarketDocument", xmlns=_ACKNOWLEDGEMENT)
     _add(root, "mRID", str(uuid.uuid4()))
     _add(root, "createdDateTime", _utc_second(now))
     _add_parties(root, received.receiver, received.sender)
@@ -116,7 +116,7 @@ def _add_rejection(root: etree._Element, outcome: EventRejected | DocumentFault)
 def allocation_result(plan: PlanUpdated, awards: Sequence[Award], provider: str, now: dt.datetime) -> bytes:
     """Writes a provider's awards, with a series for each bid that is taken. Its revision is the plan's version."""
     calendar = calendar_of(plan)
-    root = _document("ReserveAllocationResult_MarketDocument", _ALLOCATION_RESULT)
+    root = etree.Element("ReserveAllocationResult_MarketDocument", xmlns=_ALLOCATION_RESULT)
     _add(root, "mRID", f"plan-{plan.day}-{provider}", MAX_ID_LENGTH)
     _add(root, "revisionNumber", str(min(plan.version, MAX_REVISION)))
     _add(root, "type", _ALLOCATION_RESULT_TYPE)
@@ -173,10 +173,6 @@ def _add_series(
             for name in price_names:
                 _add(point, name, _decimal(step.price))
     _add_reason(series, _BID_ACCEPTED, award.entity)
-
-
-def _document(name: str, namespace: str) -> etree._Element:
-    return etree.Element(name, xmlns=namespace)
 
 
 def _add(parent: etree._Element, name: str, text: str | None = None, longest: int = _MAX_TEXT_LENGTH) -> etree._Element:

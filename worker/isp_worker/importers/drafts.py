@@ -45,6 +45,15 @@ class Fault(Exception):
     """Something in a file cannot be imported as it stands. The message begins with where it is."""
 
 
+@contextmanager
+def faults_at(place: str) -> Iterator[None]:
+    """Turns a `ValueError`, which is what a cell that cannot be read raises, into a `Fault` at that place."""
+    try:
+        yield
+    except ValueError as error:
+        raise Fault(f"{place}: {error}") from None
+
+
 @dataclass(frozen=True)
 class Draft:
     """An event that is not yet checked and has no id, with where in the files it came from."""

@@ -44,7 +44,8 @@ class Cells:
     def publication_time(self) -> str:
         """Returns the time of publication, which only the availabilities state."""
         text = "\n".join(as_text(cell) for row in self.sheet.rows[:10] for cell in row)
-        return str(next(iter(re.findall(r"\d+/\d+/\d{4} \d+:\d\d", text)), ""))
+        found = re.search(r"\d+/\d+/\d{4} \d+:\d\d", text)
+        return found[0] if found else ""
 
     def at(self, row: int, column: int | None = None) -> str:
         """Says where a row or cell is, for a message."""

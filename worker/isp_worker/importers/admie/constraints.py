@@ -9,7 +9,7 @@ from isp_contracts.day_events import ConstraintDeclared
 from isp_contracts.refusal import shown
 from isp_worker.day.calendar import Calendar
 from isp_worker.importers.admie.cells import Cells, Units
-from isp_worker.importers.drafts import Draft, Fault, Imported
+from isp_worker.importers.drafts import Draft, Fault, Imported, faults_at
 from isp_worker.importers.spelling.text import as_text, filled_texts, folded
 from isp_worker.importers.spelling.times import CET, MINUTES_PER_DAY, Time, as_time, date_part
 
@@ -106,14 +106,12 @@ def _floor(cells: Cells, at: dict[str, tuple[int, int]], day: dt.date, warnings:
 def _moments(cells: Cells, at: tuple[int, int], day: dt.date, is_end: bool) -> list[dt.datetime]:
     """Returns in UTC a time's first and second reading, which are the same unless the clocks change."""
     cell = cells.cell(*at)
-    try:
+    with faults_at(cells.at(*at)):
         # 14:59:59 means 15:00.
         if isinstance(cell, dt.datetime) and cell.second == 59:
             time = Time(60 * cell.hour + cell.minute + 1, cell.date(), cell.tzinfo)
         else:
             time = as_time(cell, "day-first")
-    except ValueError as error:
-        raise Fault(f"{cells.at(*at)}: {error}") from None
     minutes = MINUTES_PER_DAY if is_end and time.minutes == 0 and not time.date else time.minutes
     # An open end may be written as the year 9999.
     date = min(max(time.date or day, day - dt.timedelta(days=3650)), day + dt.timedelta(days=3650))

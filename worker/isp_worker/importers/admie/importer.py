@@ -132,6 +132,5 @@ def _availability_drafts(cells: Cells, heading: int, names: int, units: Units, w
     if not any(mw for _, mw in found.values()):
         warnings.append(f"{cells.file}: every unit is unavailable")
     for name, (place, mw) in found.items():
-        yield Draft(
-            day_events.AvailabilityDeclared, {"day": day, "entity": units.entity(name), "available_mw": mw}, place
-        )
+        fields = {"day": day, "entity": units.entity(name), "available_mw": mw}
+        yield Draft(day_events.AvailabilityDeclared, fields, place)

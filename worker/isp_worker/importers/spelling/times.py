@@ -94,7 +94,7 @@ def _named_month(text: str) -> tuple[int, int, int] | None:
     if len(months) != 1 or len(numbers) != 2 or ":" in text:
         return None
     day, year = map(int, sorted(numbers, key=lambda number: len(number) == 4))
-    return 2000 + year if year < 100 else year, months[0], day
+    return (2000 + year if year < 100 else year), months[0], day
 
 
 def _serial_day(text: str) -> tuple[int, int, int] | None:

@@ -17,20 +17,19 @@ from isp_worker.importers.table.header import Header
 from isp_worker.importers.table.layouts import other_headings
 from isp_worker.importers.table.rows import Grid
 from isp_worker.importers.table.vocabulary import COUNTERS, DASHES, DECISIVE
+from isp_worker.importers.table.windows import END_COLUMNS, START_COLUMNS
 from isp_worker.reading.workbook import column_letter
 
 _TOTALS = folded_set("total, totals, sum, subtotal, grand total, average, mean")
 _TOTALS |= folded_set("σύνολο, σύνολα, γενικό σύνολο, μερικό σύνολο, άθροισμα, μέσος όρος")
 _REMARK_OPENERS = folded_set("source, sources, note, notes, πηγή, πηγές, σημείωση, σημειώσεις, σημ, παρατήρηση")
 _ANY_SPELLING = Conventions("point", "day-first")
+_MOST_PERIODS = 100
+_OTHER_UNIT = re.compile(r"(?:\b(?:in|σε) |[(\[])([kMG]Wh|[kG]W)\b", re.I)
+_OTHER_ZONE = re.compile(r"\b(CES?T|UTC|GMT)\b")
 
 # A row's filled cells by position.
 Cells = dict[int, object]
-_COUNTERS, _DECISIVE = folded_set(COUNTERS), folded_set(DECISIVE)
-_MOST_PERIODS = 100
-_STARTS, _ENDS = {"first_period", "from", "from_time"}, {"last_period", "to", "to_time"}
-_OTHER_UNIT = re.compile(r"(?:\b(?:in|σε) |[(\[])([kMG]Wh|[kG]W)\b", re.I)
-_OTHER_ZONE = re.compile(r"\b(CES?T|UTC|GMT)\b")
 
 
 @dataclass
@@ -182,7 +181,7 @@ def _check_unknown_columns(grid: Grid, header: Header, body: Body, imported: Imp
         if held:
             remedy = f"To leave it out, pass --ignore-column {name}"
             raise Fault(f"{header.at(position)}: {unknown}, but holds {held} {remedy}")
-        if folded(heading) in _COUNTERS:
+        if folded(heading) in COUNTERS:
             imported.notes.append(f"{header.at(position)}: left out, as it only numbers the rows")
         else:
             imported.warnings.append(f"{grid.place}: {unknown} and is left out")
@@ -190,11 +189,11 @@ def _check_unknown_columns(grid: Grid, header: Header, body: Body, imported: Imp
 
 def _meaning(cells: dict[str, object], heading: str, header: Header) -> str | None:
     """Says so if the column holds numbers, directions or statuses, and names the known heading that is nearest."""
-    if folded(heading) not in _COUNTERS and _mostly([is_number(cell) for cell in cells.values()]):
+    if folded(heading) not in COUNTERS and _mostly([is_number(cell) for cell in cells.values()]):
         numeric = [name for name, column in header.layout.columns.items() if column.type == "number"]
         near = suggestion(heading, (text for name in numeric for text in (name, *other_headings(name))))
         return f"numbers{near}" if near else "numbers. `isp import columns` lists the known headings."
-    is_decisive = not _DECISIVE.isdisjoint(map(folded, [*re.findall(r"[^\W_]{4,}", heading), *cells]))
+    is_decisive = not DECISIVE.isdisjoint(map(folded, [*re.findall(r"[^\W_]{4,}", heading), *cells]))
     return "a status or a direction, so remove the rows that should not count." if is_decisive else None
 
 
@@ -207,7 +206,7 @@ def _time_or_unit(cells: dict[str, object], heading: str, header: Header) -> str
     units = list(filter(None, (as_unit(text) for text in cells if len(text) > 1)))
     if len(units) == len(cells) and any((unit.quantity, unit.size) not in own for unit in units):
         return "units. Put a unit in its number's heading or cell."
-    if not layout.has_periods or (present & _STARTS and present & _ENDS):
+    if not layout.has_periods or (present & START_COLUMNS and present & END_COLUMNS):
         return None
     choices = ", ".join(name for name, column in layout.columns.items() if column.type in ("period", "time"))
     if _mostly([is_time(cell) or split_range(cell) is not None for cell in cells.values()]):
@@ -218,7 +217,7 @@ def _time_or_unit(cells: dict[str, object], heading: str, header: Header) -> str
     has_time = "time" in present or any(name == "period" for name, _ in header.subjects.values())
     numbers = [re.fullmatch(r"[^\W\d_]?(\d{1,3})([.,]0+|[.,](?:15|30|45)|η)?", text) for text in cells]
     could_be_periods = _mostly([found is not None and int(found[1]) <= _MOST_PERIODS for found in numbers])
-    if could_be_periods and folded(heading) not in _COUNTERS and "%" not in heading and not has_time:
+    if could_be_periods and folded(heading) not in COUNTERS and "%" not in heading and not has_time:
         return f"what may be periods. Head it as one of {choices}."
     return None
 

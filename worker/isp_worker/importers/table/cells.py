@@ -33,6 +33,7 @@ class Conventions:
     zone: dt.tzinfo | None = None
     # The headings of --ignore-column, folded.
     ignored: frozenset[str] = frozenset()
+    encoding: str | None = None
 
 
 def read_cell(cell: object, column: Column, unit: Unit | None, conventions: Conventions) -> object:

@@ -82,10 +82,8 @@ def refuse_copies(tables: Tables, imported: Imported) -> None:
         faults: dict[tuple[str, str], str] = {}
         for row, other, columns in (*_same_subject(name, rows), *_in_named_copies(rows)):
             subject = listed(list(row.fields(*columns))) or name
-            advice = "If one is a copy of the other, import only one"
-            faults.setdefault(
-                (other.source, row.source), f"{row.place}: {other.place} gives the same {subject}. {advice}"
-            )
+            fault = f"{other.place} gives the same {subject}. If one is a copy of the other, import only one"
+            faults.setdefault((other.source, row.source), f"{row.place}: {fault}")
         imported.faults += faults.values()
 
 

@@ -1,13 +1,12 @@
 """Turns the rows of each table into drafts of events: the market, entities, offers, constraints and series."""
 
-import datetime as dt
 import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 
-from isp_contracts.day_events import CapacityOfferSubmitted, ConstraintDeclared, EnergyOfferSubmitted
+from isp_contracts.day_events import CapacityOfferSubmitted, ConstraintDeclared, EnergyOfferSubmitted, SeriesDeclaration
 from isp_contracts.fields import fields_of
 from isp_contracts.refusal import shown
 from isp_contracts.standing import EntityRegistered, MarketConfigured, SustainMinutes
@@ -16,14 +15,56 @@ from isp_worker.importers.drafts import EVENT_NUMBER, Draft, Fault, Fields, Impo
 from isp_worker.importers.events import checked
 from isp_worker.importers.spelling.text import suggestion
 from isp_worker.importers.table import layouts
+from isp_worker.importers.table.cross_checks import refuse_copies, unify_names
 from isp_worker.importers.table.layouts import LAYOUTS, Column, Layout
-from isp_worker.importers.table.rows import Row, shared_fields
+from isp_worker.importers.table.placing import place_rows
+from isp_worker.importers.table.rows import Row, Tables, shared_fields
 from isp_worker.importers.table.windows import END_COLUMNS, WINDOW_COLUMNS, Days
 
 _ONE_NAME_EACH = "A constraint has one window and one pair of limits, so give each its own name"
 
 
-def add_markets(rows: list[Row], period_minutes: int | None, imported: Imported) -> list[MarketConfigured]:
+def add_drafts(
+    tables: Tables, period_minutes: int | None, imported: Imported, known_market: MarketConfigured | None = None
+) -> None:
+    """Adds the drafts of all tables. It stops after a step with faults, as missing rows would cause false ones."""
+    markets = _add_markets(tables["market"], period_minutes, imported)
+    if imported.faults:
+        return
+    if known_market is not None:
+        markets = [known_market]
+    days = Days(markets)
+    unify_names(tables, (zone for market in markets for zone in market.zones), imported)
+    for name, layout in LAYOUTS.items():
+        if layout.has_periods:
+            tables[name] = place_rows(tables[name], layout, days, imported)
+    refuse_copies(tables, imported)
+    if imported.faults:
+        return
+    _add_entities(tables["entities"], tables["transitions"], imported)
+    _add_offers(tables["offers"], days, imported)
+    _add_constraints(tables["constraints"], imported)
+    for name, layout in LAYOUTS.items():
+        if issubclass(layout.kind, SeriesDeclaration):
+            _add_series(layout, tables[name], days, imported)
+        elif name not in ("market", "entities", "transitions", "offers", "constraints"):
+            _add_plain(layout, tables[name], imported)
+    if not imported.faults:
+        imported.faults += [fault for rows in tables.values() for fault in _never_read(rows)]
+
+
+def _never_read(rows: list[Row]) -> Iterator[str]:
+    """Yields a fault for each column that a table accepted and no event took, since its values would be lost."""
+    taken = {*WINDOW_COLUMNS, *(column for row in rows for column in row.taken)}
+    for row in rows:
+        # A withdrawal may keep the figures that it withdraws.
+        if not row.values.get("withdraw"):
+            for column in row.values.keys() - taken:
+                taken.add(column)
+                yield f"{row.at(column)}: no event takes this column, which is a fault of the importer. Remove it"
+
+
+def _add_markets(rows: list[Row], period_minutes: int | None, imported: Imported) -> list[MarketConfigured]:
     """Adds a configuration for each row. Returns them, after the one assumed for days that they do not cover."""
     markets = [checked(Draft(MarketConfigured, {"period_minutes": period_minutes}, "--period-minutes"))]
     for row in sorted(rows, key=lambda row: row.values.get(EVENT_NUMBER, math.inf)):
@@ -41,7 +82,7 @@ def add_markets(rows: list[Row], period_minutes: int | None, imported: Imported)
     return [market for market in markets if isinstance(market, MarketConfigured)]
 
 
-def add_entities(rows: list[Row], transitions: list[Row], imported: Imported) -> None:
+def _add_entities(rows: list[Row], transitions: list[Row], imported: Imported) -> None:
     """Adds a registration for each entity and each day from which a version of it holds. A row is a mode."""
     moves = grouped(transitions, lambda row: (row.take("entity"), row.take(EVENT_NUMBER)))
     versions = grouped(rows, lambda row: tuple(map(row.values.get, ("entity", EVENT_NUMBER, "effective_from"))))
@@ -52,8 +93,9 @@ def add_entities(rows: list[Row], transitions: list[Row], imported: Imported) ->
         used.update(keys)
         with imported.collecting_faults():
             imported.drafts.append(_entity(modes, [move for key in keys for move in moves.get(key, [])]))
-    for own in (own for key, own in moves.items() if key not in used):
-        name = own[0].values["entity"]
+    for (name, number), own in moves.items():
+        if (name, number) in used:
+            continue
         message = f"{shown(name)} is not in a table of entities; transitions are imported together with their entity"
         imported.faults.append(f"{own[0].at('entity')}: {message}{suggestion(name, (key[0] for key in versions))}")
 
@@ -90,7 +132,7 @@ def _mode(row: Row, path: str, places: dict[str, str]) -> Fields:
     return row.fill({"starts": starts if can_start else []}, layouts.MODE_COLUMNS, places, path)
 
 
-def add_offers(rows: list[Row], days: Days, imported: Imported) -> None:
+def _add_offers(rows: list[Row], days: Days, imported: Imported) -> None:
     """Adds one offer for each day, entity and side or mode. A row is a step."""
     subject = [column.name for column in LAYOUTS["offers"].fields]
     for own in grouped(rows, lambda row: (_side(row), *row.fields(*subject).items())).values():
@@ -156,7 +198,7 @@ def _offer(rows: list[Row], days: Days) -> Draft:
     return draft
 
 
-def add_constraints(rows: list[Row], imported: Imported) -> None:
+def _add_constraints(rows: list[Row], imported: Imported) -> None:
     """Adds one constraint for each day and name. A row is a term."""
     day_counts = Counter(row.place for row in rows)
     for own in grouped(rows, lambda row: tuple(row.fields(EVENT_NUMBER, "day", "constraint").items())).values():
@@ -196,7 +238,7 @@ def _terms(rows: list[Row], places: dict[str, str]) -> list[Fields]:
     return terms
 
 
-def add_series(layout: Layout, rows: list[Row], days: Days, imported: Imported) -> None:
+def _add_series(layout: Layout, rows: list[Row], days: Days, imported: Imported) -> None:
     """Adds the events of each subject, such as one entity's schedule for one day."""
     subject = [column for column in layout.fields if not column.is_series and not column.is_free_text]
     names = [column.name for column in subject]
@@ -206,15 +248,17 @@ def add_series(layout: Layout, rows: list[Row], days: Days, imported: Imported) 
         with imported.collecting_faults():
             for span, draft in _series_drafts(layout, subject, own, days).items():
                 imported.drafts.append(draft)
-                if (coverage := _part_of_day(span, draft.fields["day"], days)) is not None:
-                    imported.notes.append(f"{draft.place}: {coverage} periods keep what was sent before")
+                imported.notes += _note_of_part_day(span, draft, days)
 
 
-def _part_of_day(span: range, day: dt.date, days: Days) -> str | None:
-    begins = days.clock(day, span[0])
-    if span[-1] < days.calendar(day).period_count:
-        return f"covers {begins} to {days.clock(day, span.stop)} of {day} ({_named(span[0], span[-1])}); other"
-    return f"a series begins at period {span[0]} ({begins}); earlier" if span[0] > 1 else None
+def _note_of_part_day(span: range, draft: Draft, days: Days) -> Iterator[str]:
+    day, first, last = draft.fields["day"], span[0], span[-1]
+    begins, kept = days.clock(day, first), "periods keep what was sent before"
+    if last < days.calendar(day).period_count:
+        ends = days.clock(day, last + 1)
+        yield f"{draft.place}: covers {begins} to {ends} of {day} ({_named(first, last)}); other {kept}"
+    elif first > 1:
+        yield f"{draft.place}: a series begins at period {first} ({begins}); earlier {kept}"
 
 
 def _named(first: int, last: int) -> str:
@@ -290,7 +334,7 @@ def _ends_by_number(row: Row) -> bool:
     return isinstance(end[1] if type(end) is tuple else end, int)
 
 
-def add_plain(layout: Layout, rows: list[Row], imported: Imported) -> None:
+def _add_plain(layout: Layout, rows: list[Row], imported: Imported) -> None:
     """Adds an event for each row. Its period goes to the field for that, whether it is a number or a time."""
     for row in rows:
         draft = Draft(layout.kind, {}, row.place)

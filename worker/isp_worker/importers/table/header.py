@@ -27,7 +27,6 @@ _AROUND_A_SUBJECT = re.compile(r"\b(day-ahead|total|forecast|requirements?|πρ[
 _FORECAST = re.compile("forecast|πρ[όο]βλεψη", re.I)
 _LONGEST = 80
 _ROWS_SEARCHED = 50
-_REMARKS, _COUNTERS = folded_set(REMARKS), folded_set(COUNTERS)
 _MARKET, _RUNS = LAYOUTS["market"], LAYOUTS["runs"]
 
 
@@ -152,9 +151,9 @@ def read_header(grid: Grid, ignore: Collection[str]) -> Header | None:
         elif layout.value and _is_period_heading(cells[position]):
             period = re.sub(r"^[PpΠπ](?=\d)", "", text) if text[0].isalpha() else cells[position]
             header.spread[position] = Heading(layout.value, subject=("period", period))
-        elif folded(text) in _REMARKS:
+        elif folded(text) in REMARKS:
             header.ignored[position] = text
-        elif layout.value and "entity" in layout.columns and has_times_alone and folded(text) not in _COUNTERS:
+        elif layout.value and "entity" in layout.columns and has_times_alone and folded(text) not in COUNTERS:
             name, unit = _name_and_unit(text)
             header.spread[position] = Heading(layout.value, unit, subject=("entity", name))
         else:
@@ -251,7 +250,7 @@ def _recognise_table(headings: list[str], titles: list[str], place: str) -> Layo
         return max(marked, key=lambda layout: (len(_columns(headings, layout)), layout in titled[:1]))
     if titled:
         return titled[0]
-    named = [text for text in headings if folded(text) not in _REMARKS and not _is_period_heading(text)]
+    named = [text for text in headings if folded(text) not in REMARKS and not _is_period_heading(text)]
     fitting = [layout for layout in LAYOUTS.values() if len(_columns(named, layout)) == len(named)]
     complete = [layout for layout in fitting if set(layout.required) - {"day"} <= _columns(named, layout)]
     if _RUNS in complete and not any(map(_is_period_heading, headings)):

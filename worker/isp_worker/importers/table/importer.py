@@ -7,7 +7,7 @@ number of its event, and `order.jsonl` has a line for each number: the event wit
 import datetime as dt
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import get_args
@@ -15,7 +15,7 @@ from typing import get_args
 import msgspec
 
 from isp_contracts.catalogue import TYPE_NAMES
-from isp_contracts.day_events import RunRequested, SeriesDeclaration
+from isp_contracts.day_events import RunRequested
 from isp_contracts.encoding import encode_event
 from isp_contracts.refusal import shown
 from isp_contracts.standing import MarketConfigured
@@ -36,22 +36,12 @@ from isp_worker.importers.spelling.numbers import DecimalMark
 from isp_worker.importers.spelling.text import folded
 from isp_worker.importers.spelling.times import DateOrder, as_zone
 from isp_worker.importers.table.cells import ZONE_CHOICES, Conventions
-from isp_worker.importers.table.cross_checks import refuse_copies, unify_names
-from isp_worker.importers.table.drafting import (
-    add_constraints,
-    add_entities,
-    add_markets,
-    add_offers,
-    add_plain,
-    add_series,
-)
+from isp_worker.importers.table.drafting import add_drafts
 from isp_worker.importers.table.header import read_header
 from isp_worker.importers.table.layouts import LAYOUTS
-from isp_worker.importers.table.placing import place_rows
 from isp_worker.importers.table.reader import read_rows
-from isp_worker.importers.table.rows import Grid, Row, Tables
+from isp_worker.importers.table.rows import Grid, Tables
 from isp_worker.importers.table.sources import ORDER_FILE, frame_grid, is_frame, read_grids, table_files
-from isp_worker.importers.table.windows import WINDOW_COLUMNS, Days
 from isp_worker.reading.log import read_log
 
 _FLEET = "--fleet"
@@ -96,14 +86,14 @@ def import_tables(
     zone = as_zone(str(timezone)) if timezone else None
     if timezone and zone is None:
         raise BadOption(f"--timezone expects {ZONE_CHOICES}; got {shown(timezone)}")
-    given = Conventions(decimal, dates, _day(day), zone, frozenset(map(folded, ignore_columns)))
+    given = Conventions(decimal, dates, _day(day), zone, frozenset(map(folded, ignore_columns)), encoding)
     imported, order = Imported(), dict[int, OrderLine]()
     named = _named(tables) if fleet is None else [(_FLEET, fleet_folder(fleet, configure_market)), *_named(tables)]
-    rows = _read(_grids(named, encoding, order, imported), given, imported)
+    rows = _read(named, given, order, imported)
     if order and (revision is not None or period_minutes or fleet):
         options = "--revision, --period-minutes and --fleet"
         raise BadOption(f"{options} make new events; remove {ORDER_FILE}, which keeps the old")
-    _add_drafts(rows, period_minutes, imported)
+    add_drafts(rows, period_minutes, imported)
     if configure_market:
         configure_period_length(imported, period_minutes)
     if fleet is not None:
@@ -119,8 +109,8 @@ def import_tables(
 def read_fleet(folder: Path, period_minutes: int | None) -> Imported:
     """Returns the drafts of a fleet's tables, for an import of other files to add to."""
     imported = Imported()
-    rows = _read(_grids([(_FLEET, folder)], None, {}, imported), Conventions(), imported)
-    _add_drafts(rows, period_minutes, imported)
+    rows = _read([(_FLEET, folder)], Conventions(), {}, imported)
+    add_drafts(rows, period_minutes, imported)
     return imported
 
 
@@ -129,8 +119,8 @@ def events_for_day(
 ) -> list[tuple[str, Fields]]:
     """Reads tables that add to a day of a known market. Returns each event's place, and its type and data."""
     imported = Imported()
-    rows = _read(_grids(_named(tables), None, {}, imported), Conventions(day=day), imported)
-    _add_drafts(rows, None, imported, market)
+    rows = _read(_named(tables), Conventions(day=day), {}, imported)
+    add_drafts(rows, None, imported, market)
     for draft in imported.take(UnitCosts, FleetAssumptions, SoldVolume):
         imported.faults.append(f"{draft.place}: only --fleet uses this table, so import the days again with it")
     contents = checked_in_order(imported)
@@ -138,16 +128,6 @@ def events_for_day(
         raise ImportFailed(imported.faults, imported.warnings)
     warnings += imported.warnings + imported.notes
     return [(draft.place, msgspec.json.decode(encode_event(data, source="table"))) for draft, data in contents.values()]
-
-
-def _read(files: Iterable[list[Grid]], given: Conventions, imported: Imported) -> Tables:
-    rows: Tables = {name: [] for name in LAYOUTS}
-    for grids in files:
-        # An option such as --decimal says how the user's tables are written, and a fleet's need not be written so.
-        is_fleet = any(grid.titles[0] == _FLEET for grid in grids)
-        with imported.collecting_faults():
-            _read_file(grids, Conventions(ignored=given.ignored) if is_fleet else given, rows, imported)
-    return rows
 
 
 def _check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
@@ -164,26 +144,31 @@ def _day(day: dt.date | str | None) -> dt.date | None:
         raise BadOption(f"day expects a date or YYYY-MM-DD; got {shown(day)}") from None
 
 
-def _grids(
-    named: list[tuple[str, object]], encoding: str | None, order: dict[int, OrderLine], imported: Imported
-) -> Iterator[list[Grid]]:
-    """Yields the grids of each DataFrame or file. A file that is given twice, also by its folder, counts once."""
+def _read(
+    named: list[tuple[str, object]], given: Conventions, order: dict[int, OrderLine], imported: Imported
+) -> Tables:
+    """Returns the rows of each DataFrame or file. A file that is given twice, also by its folder, counts once."""
+    rows: Tables = {name: [] for name in LAYOUTS}
     seen = set()
     for name, table in named:
+        # An option such as --decimal says how the user's tables are written, and a fleet's need not be written so.
+        conventions = Conventions(ignored=given.ignored) if name == _FLEET else given
         if is_frame(table):
-            yield [frame_grid(table, name)]
+            with imported.collecting_faults():
+                _read_file([frame_grid(table, name)], conventions, rows, imported)
             continue
         if not isinstance(table, str | os.PathLike):
             raise BadOption(f"expected a path or a DataFrame as a table, got a {type(table).__name__}")
         for path in table_files(Path(table), imported.warnings):
-            if os.path.realpath(path) not in seen:
-                seen.add(os.path.realpath(path))
-                with imported.collecting_faults():
-                    if path.name == ORDER_FILE:
-                        _read_order(path, order)
-                        continue
-                    grids = read_grids(path, encoding, imported.warnings)
-                    yield [replace(grid, titles=[name, *grid.titles]) for grid in grids]
+            if os.path.realpath(path) in seen:
+                continue
+            seen.add(os.path.realpath(path))
+            with imported.collecting_faults():
+                if path.name == ORDER_FILE:
+                    _read_order(path, order)
+                else:
+                    _read_file(read_grids(path, name, given.encoding, imported.warnings), conventions, rows, imported)
+    return rows
 
 
 def _named(tables: object) -> list[tuple[str, object]]:
@@ -193,46 +178,6 @@ def _named(tables: object) -> list[tuple[str, object]]:
     if isinstance(tables, str | bytes) or is_frame(tables) or not isinstance(tables, Iterable):
         return [("1", tables)]
     return [(str(number), table) for number, table in enumerate(tables, 1)]
-
-
-def _add_drafts(
-    tables: Tables, period_minutes: int | None, imported: Imported, known_market: MarketConfigured | None = None
-) -> None:
-    """Adds the drafts of all tables. It stops after a step with faults, as missing rows would cause false ones."""
-    markets = add_markets(tables["market"], period_minutes, imported)
-    if imported.faults:
-        return
-    if known_market is not None:
-        markets = [known_market]
-    days = Days(markets)
-    unify_names(tables, (zone for market in markets for zone in market.zones), imported)
-    for name, layout in LAYOUTS.items():
-        if layout.has_periods:
-            tables[name] = place_rows(tables[name], layout, days, imported)
-    refuse_copies(tables, imported)
-    if imported.faults:
-        return
-    add_entities(tables["entities"], tables["transitions"], imported)
-    add_offers(tables["offers"], days, imported)
-    add_constraints(tables["constraints"], imported)
-    for name, layout in LAYOUTS.items():
-        if issubclass(layout.kind, SeriesDeclaration):
-            add_series(layout, tables[name], days, imported)
-        elif name not in ("market", "entities", "transitions", "offers", "constraints"):
-            add_plain(layout, tables[name], imported)
-    if not imported.faults:
-        imported.faults += [fault for rows in tables.values() for fault in _never_read(rows)]
-
-
-def _never_read(rows: list[Row]) -> Iterator[str]:
-    """Yields a fault for each column that a table accepted and no event took, since its values would be lost."""
-    taken = {*WINDOW_COLUMNS, *(column for row in rows for column in row.taken)}
-    for row in rows:
-        # A withdrawal may keep the figures that it withdraws.
-        if not row.values.get("withdraw"):
-            for column in row.values.keys() - taken:
-                taken.add(column)
-                yield f"{row.at(column)}: no event takes this column, which is a fault of the importer. Remove it"
 
 
 def _read_file(grids: list[Grid], given: Conventions, tables: Tables, imported: Imported) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from itertools import chain, pairwise
 
+from isp_worker.day.calendar import Calendar
 from isp_worker.importers.drafts import Fault, Imported, grouped
 from isp_worker.importers.spelling.times import MINUTES_PER_DAY, Time
 from isp_worker.importers.table.layouts import Layout
@@ -58,7 +59,8 @@ def _subject(row: Row, layout: Layout) -> Hashable:
 def _by_day(window: Window, days: Days) -> Iterator[Row]:
     row, day = window.row, window.day
     first = _boundary(window, window.start, day, days) + 1 if window.start else 1
-    last_day, last = day, first if window.is_one_period else days.calendar(day).period_count
+    last_day = day
+    last = first if window.is_one_period else days.calendar(day).period_count
     label = row.values.get("period")
     if isinstance(label, int) and label != first:
         raise Fault(f"{row.at('time')}: this is in period {first} of {day}, not {label}; check --timezone")
@@ -161,7 +163,7 @@ def _check_clock_times(windows: list[Window], days: Days, warnings: list[str]) -
     for window, minutes in local:
         if minutes < day_start and _runs_past_day_end(window):
             raise _from_midnight(window, days)
-    _refuse_rotation([window for window in timed if window.is_one_period], days)
+    _refuse_rotation([window for window in timed if window.is_one_period], days.calendar(windows[0].day))
 
 
 def _check_timestamps(windows: list[Window], days: Days) -> None:
@@ -194,12 +196,9 @@ def _from_midnight(window: Window, days: Days) -> Fault:
     )
 
 
-def _refuse_rotation(windows: list[Window], days: Days) -> None:
+def _refuse_rotation(windows: list[Window], calendar: Calendar) -> None:
     """Refuses a whole day of single periods whose first period is filed last, unless they are sorted from 00:00."""
     starts = [window.start.moments[0] for window in windows if window.start]
-    if not windows:
-        return
-    calendar = days.calendar(windows[0].day)
     if len(starts) < calendar.period_count or calendar.starts_at not in starts:
         return
     turn, time = starts.index(calendar.starts_at), windows[0].start_time

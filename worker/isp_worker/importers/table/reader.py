@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import chain
 
 from isp_contracts.refusal import shown
-from isp_worker.importers.drafts import Fault, Imported
+from isp_worker.importers.drafts import Fault, Imported, faults_at
 from isp_worker.importers.spelling.numbers import Unit, as_unit, decimal_marks, factor, is_accounting_zero
 from isp_worker.importers.spelling.text import as_text
 from isp_worker.importers.spelling.times import Time, date_orders, date_part, split_range
@@ -16,9 +16,6 @@ from isp_worker.importers.table.rows import Grid, Row
 from isp_worker.importers.table.vocabulary import DASHES
 from isp_worker.importers.table.windows import END_COLUMNS, WINDOW_COLUMNS
 from isp_worker.reading.workbook import column_letter
-
-_ENDS_ALONE = "these rows have an end and no start. If each is one period, give its start under `time` instead"
-_ENDS_ALONE += "; if they run from the start of the day, add an empty column `from`"
 
 
 def read_rows(grid: Grid, header: Header, given: Conventions, imported: Imported) -> list[Row]:
@@ -48,10 +45,8 @@ class _RowReader:
         self._known: dict[tuple[object, ...], object] = {}
         self._subjects: dict[int, tuple[str, object]] = {}
         for position, (name, cell) in header.subjects.items():
-            try:
+            with faults_at(header.at(position)):
                 self._subjects[position] = name, read_cell(cell, header.layout.columns[name], None, conventions)
-            except ValueError as error:
-                raise Fault(f"{header.at(position)}: {error}") from None
 
     def read(self, number: int, cells: Cells) -> list[Row]:
         """Returns the row, or one for each subject where the table has a column per period, entity or the like."""
@@ -85,10 +80,8 @@ class _RowReader:
             is_zero = own.type == "number" and is_accounting_zero(cell)
             if as_text(cell) in DASHES and not is_zero and not own.is_required:
                 return
-            try:
+            with faults_at(row.at(column)):
                 self._known[key] = read_cell(cell, own, self._units.get(position), self._conventions)
-            except ValueError as error:
-                raise Fault(f"{row.at(column)}: {error}") from None
             if is_zero:
                 self._warnings.append(f"{row.at(column)}: a dash is read as 0, as the accounting format shows it")
         row.values[column] = self._known[key]
@@ -140,7 +133,10 @@ def _check_columns(grid: Grid, header: Header, given: Conventions) -> None:
         # Rows that are all `until` one time are plain enough.
         is_plain = end != "to_time" and len(grid.under(header.row_index, header.positions[end])) <= 1
         if present.isdisjoint(set(WINDOW_COLUMNS) - set(END_COLUMNS)) and not is_plain:
-            raise Fault(f"{header.at(header.positions[end])}: {_ENDS_ALONE}")
+            raise Fault(
+                f"{header.at(header.positions[end])}: these rows have an end and no start. If each is one period, give"
+                " its start under `time` instead; if they run from the start of the day, add an empty column `from`"
+            )
     if missing := [name for name in layout.required if name not in present]:
         hint = " (or pass --day)" if "day" in missing else ""
         raise Fault(f"{header.place}: a table of {layout.name} needs the column {', '.join(missing)}{hint}")
@@ -153,10 +149,8 @@ def _column_units(header: Header, body: Body) -> dict[int, Unit]:
     for position, unit in units.items():
         column = header.column_at(position)
         if column and column.type in ("number", "integer"):
-            try:
+            with faults_at(f"{header.at(position)} ({column.name})"):
                 factor(unit, column.units)
-            except ValueError as error:
-                raise Fault(f"{header.at(position)} ({column.name}): {error}") from None
     return units
 
 

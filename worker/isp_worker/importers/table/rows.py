@@ -46,8 +46,9 @@ class Row:
 
     def at(self, column: str) -> str:
         """Says where a cell is, for a message."""
-        letter = f"{column_letter(self.positions[column])} " if column in self.positions else ""
-        return f"{self.place}, column {letter}({column})" if letter else f"{self.place}, column {column}"
+        if column not in self.positions:
+            return f"{self.place}, column {column}"
+        return f"{self.place}, column {column_letter(self.positions[column])} ({column})"
 
     def need(self, column: str) -> Any:
         """Returns a cell's value, or raises a `Fault` if it is empty."""

@@ -36,12 +36,15 @@ def table_files(path: Path, warnings: list[str]) -> list[Path]:
     return found
 
 
-def read_grids(path: Path, encoding: str | None, warnings: list[str]) -> list[Grid]:
-    """Returns a CSV file's grid, or one for each sheet of a workbook."""
+def read_grids(path: Path, title: str, encoding: str | None, warnings: list[str]) -> list[Grid]:
+    """Returns a CSV file's grid, or one for each sheet of a workbook. `title` is the caller's name for the file."""
     name, content = display_name(path), read_bytes(path)
     if content.startswith(ZIP_SIGNATURE):
         sheets = read_workbook(content, name)
-        return [Grid(**vars(one), place=f"{name}, sheet {one.name}", titles=[one.name, path.stem]) for one in sheets]
+        return [
+            Grid(**vars(sheet), place=f"{name}, sheet {sheet.name}", titles=[title, sheet.name, path.stem])
+            for sheet in sheets
+        ]
     text = decode_file(content, name, encoding)
     if encoding is None and b"\0" not in content and "\N{REPLACEMENT CHARACTER}" in content.decode(errors="replace"):
         warnings.append(f"{name}: not UTF-8, so read in a Greek code page; if it is in another, pass --encoding")
@@ -59,7 +62,7 @@ def read_grids(path: Path, encoding: str | None, warnings: list[str]) -> list[Gr
             rows.append(row)
     except csv.Error as error:
         raise Fault(f"{name}, row {len(rows) + 1}: not readable as CSV ({error})") from None
-    return [Grid(path.stem, rows, place=name, titles=[path.stem], delimiter=delimiter)]
+    return [Grid(path.stem, rows, place=name, titles=[title, path.stem], delimiter=delimiter)]
 
 
 def _rows(text: str, delimiter: str) -> Iterator[list[object]]:

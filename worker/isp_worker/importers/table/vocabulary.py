@@ -1,5 +1,7 @@
 """Lists other words, English and Greek, for tables, values, and the columns that are no field of the contract."""
 
+from isp_worker.importers.spelling.text import folded_set
+
 # They count in a table that has the column, unless another of its columns has that name.
 HEADINGS = {
     "period": "MTU, dispatch_period, Περίοδος, Περίοδος κατανομής, Περίοδοι, Διάστημα, Χρονικό διάστημα",
@@ -21,12 +23,12 @@ HEADINGS = {
 }
 QUANTITY_HEADINGS = ("MW", "quantity", "Ποσότητα", "Ισχύς")
 # Headings of columns that hold no data, and are left out in silence.
-REMARKS = "comment, comments, note, notes, remark, remarks, description, total"
-REMARKS += ", Σχόλια, Σχόλιο, Σημειώσεις, Σημείωση, Παρατηρήσεις, Περιγραφή, Σύνολο"
+REMARKS = folded_set("comment, comments, note, notes, remark, remarks, description, total")
+REMARKS |= folded_set("Σχόλια, Σχόλιο, Σημειώσεις, Σημείωση, Παρατηρήσεις, Περιγραφή, Σύνολο")
 # Headings of columns that only number the rows or steps.
-COUNTERS = "A/A, no, nr, id, index, row, line, step, Unnamed: 0, level_0, Βήμα, Βαθμίδα"
+COUNTERS = folded_set("A/A, no, nr, id, index, row, line, step, Unnamed: 0, level_0, Βήμα, Βαθμίδα")
 # Words that, as an unknown column's heading or in its cells, say whether a row counts or which way it goes.
-DECISIVE = (
+DECISIVE = folded_set(
     "status, state, direction, side, sign, valid, enabled, yes, no, true, false, on, off, active, inactive, cancelled,"
     " canceled, withdrawn, deleted, dismissed, rejected, expired, draft, up, down, upward, downward, buy, sell, import,"
     " export, consumption, injection, charge, discharge, charging, discharging, pumping, Κατάσταση, Κατεύθυνση, ναι,"

@@ -8,15 +8,15 @@ from isp_contracts.limits import FIRST_DAY, LAST_DAY
 from isp_contracts.standing import MarketConfigured
 from isp_contracts.time_zones import time_zone
 from isp_worker.day.calendar import Calendar, dispatch_day_at
-from isp_worker.importers.drafts import Fault
+from isp_worker.importers.drafts import Fault, faults_at
 from isp_worker.importers.spelling.times import MINUTES_PER_DAY, Time
 from isp_worker.importers.table.rows import Row
 
 _SECOND = dt.timedelta(seconds=1)
 _ONE_PERIOD = ("period", "time")
-_STARTS = ("first_period", "from_period", "from", "from_time")
+START_COLUMNS = ("first_period", "from_period", "from", "from_time")
 END_COLUMNS = ("last_period", "to", "to_time")
-WINDOW_COLUMNS = (*_ONE_PERIOD, *_STARTS, *END_COLUMNS)
+WINDOW_COLUMNS = (*_ONE_PERIOD, *START_COLUMNS, *END_COLUMNS)
 
 
 class Days:
@@ -52,9 +52,8 @@ class Days:
     def _moments(self, time: Time, day: dt.date | None, is_end: bool) -> list[dt.datetime]:
         """Returns in UTC each moment that a time can mean: two in a repeated hour. One with no date needs `day`."""
         if time.date:
-            zone = time.zone or time_zone(self._market(time.date).timezone)
-            self._market(time.date)
-            found = _by_clock(time.date, time.minutes, zone, is_end)
+            market = self._market(time.date)
+            found = _by_clock(time.date, time.minutes, time.zone or time_zone(market.timezone), is_end)
             if not found:
                 raise ValueError(f"there is no {time}, as the clocks skip it")
         else:
@@ -122,31 +121,28 @@ class Window:
 def read_window(row: Row, days: Days) -> Window:
     """Returns the row's window, or raises a `Fault` for a period or time that its day does not have."""
     start, end = _edges(row)
-    day, column = row.values.get("day"), "day"
-    try:
-        for edge in (start, end):
-            if edge and isinstance(edge.given, Time) and edge.given.date:
-                column = edge.column
+    day = row.values.get("day")
+    for edge in (start, end):
+        if edge and isinstance(edge.given, Time) and edge.given.date:
+            with faults_at(row.at(edge.column)):
                 edge.moments = days.moments(edge.given, None, edge is end)
                 own = days.day_at(edge.moments[0] - _SECOND if edge is end else edge.moments[0])
                 if day not in (None, own) and edge is start:
                     raise ValueError(f"{edge.given} is in the Dispatch Day {own}, but the row's day is {day}")
-                day = day or own
+            day = day or own
+    with faults_at(row.at("day")):
         if day is None:
-            raise Fault(f"{row.at('day')}: expected a day, in this column, in a timestamp or from --day")
-        column = "day"
+            raise ValueError("expected a day, in this column, in a timestamp or from --day")
         days.calendar(day)
-        for edge in (start, end):
-            if edge and not edge.moments:
-                column = edge.column
+    for edge in (start, end):
+        if edge and not edge.moments:
+            with faults_at(row.at(edge.column)):
                 edge.moments = _moments_in_day(edge.given, day, days, edge is end)
-    except ValueError as error:
-        raise Fault(f"{row.at(column)}: {error}") from None
     return Window(row, day, start, end)
 
 
 def _edges(row: Row) -> tuple[Edge | None, Edge | None]:
-    start, end = _one_of(row, (*_ONE_PERIOD, *_STARTS)), _one_of(row, (*_ONE_PERIOD, *END_COLUMNS))
+    start, end = _one_of(row, (*_ONE_PERIOD, *START_COLUMNS)), _one_of(row, (*_ONE_PERIOD, *END_COLUMNS))
     if start and type(row.values[start]) is tuple:
         first, last = row.values[start]
         # In `15/01/2025 01:00 - 01:30 (CET)` the zone is that of both.
