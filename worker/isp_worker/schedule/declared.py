@@ -120,13 +120,11 @@ def minimum_stretches(steps: Sequence[Step], start: float, end: float, sign: int
 
     Only what lies from `start` to `end` is on offer. The levels rise (sign 1) or fall (sign -1).
     """
-    reached = sign * start
-    for step in steps:
-        level = min(sign * step.to_mw, sign * end)
-        if level > reached:
-            if step.minimum_quantity_mw:
-                yield sign * reached, sign * min(reached + step.minimum_quantity_mw, level)
-            reached = level
+    begins = start
+    for step, width in parts_taken(steps, start, end, sign):
+        if step.minimum_quantity_mw:
+            yield begins, begins + sign * min(step.minimum_quantity_mw, width)
+        begins = step.to_mw
 
 
 def is_pumping(registration: EntityRegistered, mode: Mode) -> bool:

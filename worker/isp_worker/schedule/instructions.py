@@ -37,9 +37,8 @@ def plant_instructions(
     for name in sorted(result.entities.keys() & run_input.entities.keys()):
         schedule, registration = result.entities[name], run_input.entities[name].registration
         modes = [_running_in(registration, *state) for state in zip(schedule.status, schedule.mode, strict=True)]
-        previous = (
-            _running_in(registration, schedule.initial.status, schedule.initial.mode) if schedule.initial else modes[0]
-        )
+        initial = schedule.initial
+        previous = _running_in(registration, initial.status, initial.mode) if initial else modes[0]
         if previous == modes[0] and before is not None and name in before.entities:
             earlier, index = before.entities[name], result.first_period - before.first_period - 1
             previous = _running_in(registration, earlier.status[index], earlier.mode[index])
@@ -55,10 +54,9 @@ def changes_between(old: Sequence[Instruction], new: Sequence[Instruction]) -> l
     """Returns the instructions that differ. One that is gone and the nearest new one of its kind count as moved."""
     gone, added = set(old) - set(new), set(new) - set(old)
     pairs = [(was, now) for was in gone for now in added if _kind(was) == _kind(now)]
+    pairs.sort(key=lambda pair: (abs(pair[1].period - pair[0].period), pair[0].period, pair[1].period))
     changes = []
-    for was, now in sorted(
-        pairs, key=lambda pair: (abs(pair[1].period - pair[0].period), pair[0].period, pair[1].period)
-    ):
+    for was, now in pairs:
         if was in gone and now in added:
             changes.append(PlanChange(**asdict(now), change="moved", moved_from=was.period))
             gone.remove(was)
@@ -132,6 +130,5 @@ def _lines(parts: Mapping[str, Iterable[str]], separator: str, *plans: PlanUpdat
     def largest_output(name: str) -> float:
         return max(abs(mw or 0.0) for plan in plans if name in plan.entities for mw in plan.entities[name].mw)
 
-    return [
-        f"{name}: {separator.join(parts[name])}" for name in sorted(sorted(parts), key=largest_output, reverse=True)
-    ]
+    names = sorted(parts, key=lambda name: (-largest_output(name), name))
+    return [f"{name}: {separator.join(parts[name])}" for name in names]

@@ -120,14 +120,10 @@ class Period:
 
         def unfit_then_cost(mode: Mode) -> tuple[bool, float]:
             steps = self.capacity_steps(mode, "mfrr_up")
-            ruled_out = [
-                (0.0, mode.min_mw),
-                *minimum_stretches(steps, 0, math.inf, 1),
-                (self.most_while_off(mode), math.inf),
-            ]
-            return any(low + tolerance < award < high - tolerance for low, high in ruled_out), area_under(
-                steps, 0, award, 1
-            )
+            too_little, too_much = (0.0, mode.min_mw), (self.most_while_off(mode), math.inf)
+            ruled_out = [too_little, *minimum_stretches(steps, 0, math.inf, 1), too_much]
+            is_unfit = any(low + tolerance < award < high - tolerance for low, high in ruled_out)
+            return is_unfit, area_under(steps, 0, award, 1)
 
         able = [mode for mode in self.timeline.registration.modes if self.most_while_off(mode)]
         return min(able, key=unfit_then_cost, default=None)

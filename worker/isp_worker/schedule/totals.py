@@ -86,7 +86,7 @@ def cost_by_part(timelines: Iterable[EntityTimeline], periods: range) -> dict[st
 
 
 def surplus_cost_in(run: RunTimeline, periods: range) -> float:
-    return _mwh(run.result, uncovered_mw(run.result).surplus, periods) * (run.market.surplus_price or 0.0)
+    return _uncovered_mwh(run.result, periods.start, periods.stop - 1)["surplus"] * (run.market.surplus_price or 0.0)
 
 
 class Uncovered(NamedTuple):
@@ -103,6 +103,14 @@ def uncovered_mw(result: RunCompleted) -> Uncovered:
     limitations = [mw for area in result.limitation.values() for name, mw in area.items() if name in PRODUCTS]
     deficits, surpluses = result.deficit_mw.values(), result.surplus_mw.values()
     return Uncovered(summed(deficits, count), summed(surpluses, count), summed(limitations, count))
+
+
+def _uncovered_mwh(result: RunCompleted, first_period: int, last_period: int | None = None) -> dict[str, float]:
+    """Adds up what some periods leave uncovered, by its name in a message."""
+    skipped, hours = first_period - result.first_period, result.period_minutes / 60
+    end = None if last_period is None else last_period - result.first_period + 1
+    totals = [sum(mw[skipped:end]) * hours for mw in uncovered_mw(result)]
+    return dict(zip(_UNCOVERED_UNITS, totals, strict=True))
 
 
 def summed(series: Iterable[Sequence[float]], count: int) -> list[float]:
@@ -124,18 +132,16 @@ class Totals(NamedTuple):
 def totals_of(*stretches: tuple[RunTimeline, range]) -> Totals:
     """Adds up some periods of each of some runs."""
     cost = dict.fromkeys((*COST_PARTS, "surplus", "total"), 0.0)
-    deficit = surplus = limitation = 0.0
+    uncovered = dict.fromkeys(_UNCOVERED_UNITS, 0.0)
     starts = 0
     for run, periods in stretches:
         for part, eur in _cost(run, periods).items():
             cost[part] += eur
-        uncovered = uncovered_mw(run.result)
-        deficit += _mwh(run.result, uncovered.deficit, periods)
-        surplus += _mwh(run.result, uncovered.surplus, periods)
-        limitation += _mwh(run.result, uncovered.limitation, periods)
+        for name, mwh in _uncovered_mwh(run.result, periods.start, periods.stop - 1).items():
+            uncovered[name] += mwh
         instructions = plant_instructions(run.run_input, run.result)
         starts += sum(each.action == "start" and each.period in periods for each in instructions)
-    return Totals(cost, deficit, surplus, limitation, starts)
+    return Totals(cost, uncovered["deficit"], uncovered["surplus"], uncovered["reserve short"], starts)
 
 
 def _cost(run: RunTimeline, periods: range) -> dict[str, float]:
@@ -144,10 +150,6 @@ def _cost(run: RunTimeline, periods: range) -> dict[str, float]:
         return {part: getattr(run.result.cost_eur, part) or 0.0 for part in (*COST_PARTS, "surplus", "total")}
     cost = cost_by_part(run.entities.values(), periods) | {"surplus": surplus_cost_in(run, periods)}
     return cost | {"total": sum(cost.values())}
-
-
-def _mwh(result: RunCompleted, mw: list[float], periods: range) -> float:
-    return sum(mw[period - result.first_period] for period in periods) * result.period_minutes / 60
 
 
 class CostDifference(NamedTuple):
@@ -196,7 +198,7 @@ def charged_and_discharged(schedule: EntitySchedule, hours: float) -> tuple[floa
 
 def shortfall_totals(result: RunCompleted, last_period: int | None = None) -> str:
     """Returns a phrase such as "deficit 30 MWh, reserve short 5 MW·h", or "none"."""
-    totals = _uncovered_from(result, result.first_period, last_period)
+    totals = {name: figure(mwh) for name, mwh in _uncovered_mwh(result, result.first_period, last_period).items()}
     parts = [f"{name} {total} {_UNCOVERED_UNITS[name]}" for name, total in totals.items() if total != "0"]
     return ", ".join(filter(None, [*parts, missed_constraints(result)])) or "none"
 
@@ -212,13 +214,9 @@ def missed_constraints(result: RunCompleted) -> str:
 def shortfall_changes(before: RunCompleted, after: RunCompleted) -> list[str]:
     """Returns a line for each total that differs, over the periods that both results cover."""
     first = max(before.first_period, after.first_period)
-    old, new = _uncovered_from(before, first), _uncovered_from(after, first)
-    changed = [name for name in old if old[name] != new[name]]
-    return [f"{name.capitalize()}: {old[name]} → {new[name]} {_UNCOVERED_UNITS[name]}." for name in changed]
-
-
-def _uncovered_from(result: RunCompleted, first_period: int, last_period: int | None = None) -> dict[str, str]:
-    skipped, hours = first_period - result.first_period, result.period_minutes / 60
-    end = None if last_period is None else last_period - result.first_period + 1
-    totals = [figure(sum(mw[skipped:end]) * hours) for mw in uncovered_mw(result)]
-    return dict(zip(_UNCOVERED_UNITS, totals, strict=True))
+    old, new = _uncovered_mwh(before, first), _uncovered_mwh(after, first)
+    return [
+        f"{name.capitalize()}: {figure(old[name])} → {figure(new[name])} {unit}."
+        for name, unit in _UNCOVERED_UNITS.items()
+        if figure(old[name]) != figure(new[name])
+    ]

@@ -39,8 +39,7 @@ def page_amount(value: float) -> str:
 
 
 def _fixed(value: float, decimals: int) -> str:
-    # Adding zero turns a rounded -0 into 0.
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return f"{value:z,.{decimals}f}"
 
 
 def _trimmed(value: float, decimals: int) -> str:

@@ -13,6 +13,7 @@ from isp_worker.schedule.wording import SERVICE_NAMES
 
 _OUTPUT_PLUS_AFRR = Quantity("output plus afrr_up", output=1, plus=("afrr_up",))
 _OUTPUT_LESS_AFRR = Quantity("output less afrr_down", output=1, less=("afrr_down",))
+_TIME_OFF = Quantity("its time off", "minutes", of_statuses=True)
 
 
 @schedule_rule("13.2 c.x")
@@ -118,26 +119,20 @@ def minimum_award(timeline: EntityTimeline) -> Iterator[Outcome]:
 
 @schedule_rule("13.2 c.x")
 def offline_mfrr(timeline: EntityTimeline) -> Iterator[Outcome]:
+    subject, min_down = award_of("mfrr_up"), timeline.registration.min_down_minutes
     for p in timeline.periods:
         mode, award = p.award_mode, p.awards["mfrr_up"]
         if p.status != "off" or mode is None or award <= TOLERANCE_MW:
             continue
-        yield Check(p.number, award_of("mfrr_up"), award, ">=", "its technical minimum", mode.min_mw)
-        yield Check(
-            p.number, award_of("mfrr_up"), award, "<=", "the most that it can hold while off", p.most_while_off(mode)
-        )
+        yield Check(p.number, subject, award, ">=", "its technical minimum", mode.min_mw)
+        yield Check(p.number, subject, award, "<=", "the most that it can hold while off", p.most_while_off(mode))
         for product, other in p.awards.items():
             if other and product != "mfrr_up":
                 yield Check(p.number, award_of(product), other, "<=", "what an entity holds unless it is on", 0)
-        time_off, min_down = (
-            Quantity("its time off", "minutes", of_statuses=True),
-            timeline.registration.min_down_minutes,
-        )
         if min_down:
-            spent = p.before.minutes if p.before.status == "off" else 0.0
-            yield Check(
-                p.number, time_off, min(spent, 2 * min_down), ">=", "its minimum down time", min_down, TOLERANCE_MINUTES
-            )
+            # Capped, because a long time off is infinite.
+            spent = min(p.before.minutes, 2 * min_down) if p.before.status == "off" else 0.0
+            yield Check(p.number, _TIME_OFF, spent, ">=", "its minimum down time", min_down, TOLERANCE_MINUTES)
 
 
 def _on_with_awards(timeline: EntityTimeline) -> Iterator[tuple[Period, Mode]]:

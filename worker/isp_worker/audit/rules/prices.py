@@ -96,7 +96,7 @@ def price_against_offers(run: RunTimeline) -> Iterator[Outcome]:
     A step that is partly taken may change in both directions, so it sets the price.
     """
     reserves = {(reserve.area, reserve.requirement): reserve for reserve in run.reserves}
-    for p, product, sign, offered in marginal_changes(run):
+    for p, product, sign, offered in _marginal_changes(run):
         name, zone = p.timeline.name, p.timeline.entity.zone
         sense: Sense = "<=" if sign > 0 else ">="
         bound = f"what one MW more from {name} would cost" if sign > 0 else f"what one MW less from {name} would save"
@@ -150,7 +150,7 @@ def _is_exceeded(run: RunTimeline, reserve: Reserve, period: int) -> bool:
     return held > reserve.required[period] + ROOM_MW
 
 
-class MarginalChange(NamedTuple):
+class _MarginalChange(NamedTuple):
     """A small change of output or of an award that no rule stands against."""
 
     period: Period
@@ -162,7 +162,7 @@ class MarginalChange(NamedTuple):
     price: float
 
 
-def marginal_changes(run: RunTimeline) -> Iterator[MarginalChange]:
+def _marginal_changes(run: RunTimeline) -> Iterator[_MarginalChange]:
     """Yields only the changes that are plainly allowed, so that a correct price is never a finding."""
     constrained = _in_tight_constraints(run)
     tight_limits = [name for name, use in run.energy_uses.items() if use.left_mwh < ROOM_MW * len(run.periods)]
@@ -186,7 +186,7 @@ def marginal_changes(run: RunTimeline) -> Iterator[MarginalChange]:
             yield from _of_awards(p, mode, limits)
 
 
-def _of_output(p: Period, mode: Mode, limits: ReachedLimits) -> Iterator[MarginalChange]:
+def _of_output(p: Period, mode: Mode, limits: ReachedLimits) -> Iterator[_MarginalChange]:
     if is_portfolio(p.timeline.registration) and _may_be_under_agc(mode) and abs(p.mw) < ROOM_MW:
         return
     side = p.side_of(mode)
@@ -196,7 +196,7 @@ def _of_output(p: Period, mode: Mode, limits: ReachedLimits) -> Iterator[Margina
             continue
         price = _slope(side, p.mw, sign)
         if price is not None:
-            yield MarginalChange(p, None, sign, price)
+            yield _MarginalChange(p, None, sign, price)
 
 
 def _slope(side: Side, mw: float, sign: int) -> float | None:
@@ -212,7 +212,7 @@ def _slope(side: Side, mw: float, sign: int) -> float | None:
     return near.price if near is not None and near == far else None
 
 
-def _of_awards(p: Period, mode: Mode, limits: ReachedLimits) -> Iterator[MarginalChange]:
+def _of_awards(p: Period, mode: Mode, limits: ReachedLimits) -> Iterator[_MarginalChange]:
     for product, award in p.awards.items():
         # Whether to hold a product at all, or the 1 MW that counts for the aFRR ramp, is a discrete choice.
         if award <= 1 + ROOM_MW:
@@ -224,7 +224,7 @@ def _of_awards(p: Period, mode: Mode, limits: ReachedLimits) -> Iterator[Margina
                 continue
             near, far = step_beyond(steps, award + sign * 1e-5, 1), step_beyond(steps, award + sign * ROOM_MW, 1)
             if near is not None and near == far:
-                yield MarginalChange(p, product, sign, near.price + activation)
+                yield _MarginalChange(p, product, sign, near.price + activation)
 
 
 def _range_room(p: Period, mode: Mode, sign: int) -> float:

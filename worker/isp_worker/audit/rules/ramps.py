@@ -1,46 +1,27 @@
 """Checks how fast output changes, and how high it is next to a start or a stop."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from isp_contracts.standing import Mode
 from isp_worker.audit.checks import OUTPUT_PLUS_UPWARD, Check, Outcome, Quantity
 from isp_worker.audit.registry import schedule_rule
-from isp_worker.schedule.declared import Range, technical_minimum
+from isp_worker.schedule.declared import Range, ramp_rate, technical_minimum
 from isp_worker.schedule.history import STARTING, State
-from isp_worker.schedule.timeline import EntityTimeline, Period, allowance
+from isp_worker.schedule.timeline import EntityTimeline, allowance
 
 _RISE = Quantity("the rise in output", output=1, previous_output=-1, plus=("mfrr_up",))
 _FALL = Quantity("the fall in output", output=-1, previous_output=1, plus=("mfrr_down",))
 _INITIAL_OUTPUT = Quantity("the initial output", previous_output=1)
 
 
-class _Change(NamedTuple):
-    """The change into one period of a mode's output beyond its technical minimum, and of that figure's range."""
-
-    period: Period
-    mode: Mode
-    rise: float
-    bottom_rise: float
-    top_fall: float
-
-
 @schedule_rule("13.2 c.x")
 def ramp_up(timeline: EntityTimeline) -> Iterator[Outcome]:
-    for p, mode, rise, bottom_rise, _ in _changes(timeline):
-        limit = max(mode.ramp_up_mw_per_min * timeline.run_input.period_minutes, bottom_rise)
-        reserved = p.awards["mfrr_up"] if p.on_in is mode else 0.0
-        subject = _RISE._replace(name="the rise in output plus mfrr_up") if reserved else _RISE
-        yield Check(p.number, subject, rise + reserved, "<=", "its ramp-up limit", limit, allowance(3))
+    return _ramp(timeline, 1)
 
 
 @schedule_rule("13.2 c.x")
 def ramp_down(timeline: EntityTimeline) -> Iterator[Outcome]:
-    for p, mode, rise, _, top_fall in _changes(timeline):
-        limit = max(mode.ramp_down_mw_per_min * timeline.run_input.period_minutes, top_fall)
-        reserved = p.awards["mfrr_down"] if p.on_in is mode else 0.0
-        subject = _FALL._replace(name="the fall in output plus mfrr_down") if reserved else _FALL
-        yield Check(p.number, subject, reserved - rise, "<=", "its ramp-down limit", limit, allowance(3))
+    return _ramp(timeline, -1)
 
 
 @schedule_rule("13.2 c.x", commitment_field="start_max_mw")
@@ -65,18 +46,25 @@ def stop_limit(timeline: EntityTimeline) -> Iterator[Outcome]:
             yield Check(p.number, OUTPUT_PLUS_UPWARD, p.mw + p.upward, "<=", bound, limit, allowance(4))
 
 
-def _changes(timeline: EntityTimeline) -> Iterator[_Change]:
+def _ramp(timeline: EntityTimeline, sign: int) -> Iterator[Check]:
+    """Checks each rise (sign 1) or fall (sign -1) of a mode's output beyond its technical minimum."""
+    change, bound = (_RISE, "its ramp-up limit") if sign > 0 else (_FALL, "its ramp-down limit")
+    (mfrr,) = change.plus
     for mode in timeline.registration.modes:
         minimum = technical_minimum(mode)
-        q_before = _beyond_minimum(timeline.origin.state, mode, minimum)
-        range_before = Range(q_before, q_before)
+        before = _beyond_minimum(timeline.origin.state, mode, minimum)
+        range_before = Range(before, before)
         for p in timeline.periods:
-            q = _beyond_minimum(p.after, mode, minimum)
-            available = p.range_of(mode)
-            q_range = Range(available.low - minimum, available.high - minimum) if available else Range(0.0, 0.0)
-            if q or q_before or p.on_in is mode:
-                yield _Change(p, mode, q - q_before, q_range.low - range_before.low, range_before.high - q_range.high)
-            q_before, range_before = q, q_range
+            now, available = _beyond_minimum(p.after, mode, minimum), p.range_of(mode)
+            range_now = Range(available.low - minimum, available.high - minimum) if available else Range(0.0, 0.0)
+            if now or before or p.on_in is mode:
+                # The output may follow an end of its range that moves faster than it can ramp.
+                forced = range_now.low - range_before.low if sign > 0 else range_before.high - range_now.high
+                limit = max(ramp_rate(mode, sign) * timeline.run_input.period_minutes, forced)
+                reserved = p.awards[mfrr] if p.on_in is mode else 0.0
+                subject = change._replace(name=f"{change.name} plus {mfrr}") if reserved else change
+                yield Check(p.number, subject, sign * (now - before) + reserved, "<=", bound, limit, allowance(3))
+            before, range_before = now, range_now
 
 
 def _beyond_minimum(state: State, mode: Mode, minimum: float) -> float:
