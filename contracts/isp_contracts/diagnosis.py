@@ -8,6 +8,7 @@ import datetime as dt
 import functools
 import re
 from collections.abc import Iterator
+from types import NoneType
 from typing import Any
 
 import msgspec
@@ -24,6 +25,22 @@ from isp_contracts.refusal import Refusal, one_of, printable, shown
 _type_info = functools.cache(inspect.type_info)
 _Number = inspect.IntType | inspect.FloatType
 _Sequence = inspect.ListType | inspect.VarTupleType
+# For each type of field: what JSON gives for it, and what a message calls that.
+_SHAPES: dict[type[inspect.Type], tuple[tuple[type, ...], str]] = {
+    inspect.StructType: ((dict,), "an object"),
+    inspect.DictType: ((dict,), "an object"),
+    inspect.TupleType: ((list,), "a list"),
+    inspect.ListType: ((list,), "a list"),
+    inspect.VarTupleType: ((list,), "a list"),
+    inspect.FloatType: ((int, float), "a number"),
+    inspect.IntType: ((int,), "an integer"),
+    inspect.BoolType: ((bool,), "true or false"),
+    inspect.StrType: ((str,), "a string"),
+    inspect.DateType: ((str,), "a date as YYYY-MM-DD"),
+    inspect.DateTimeType: ((str,), "a time with its offset, such as 2024-01-15T18:30:00+02:00"),
+    inspect.LiteralType: ((int, str), "one of"),
+    inspect.NoneType: ((NoneType,), "null"),
+}
 
 
 def diagnose(value: object, kind: type, error: msgspec.ValidationError, path: str = "data") -> Refusal:
@@ -72,24 +89,10 @@ def _check(value: Any, kind: inspect.Type, path: str) -> None:
 
 
 def _has_shape(value: object, kind: inspect.Type) -> bool:
-    match kind:
-        case inspect.StructType() | inspect.DictType():
-            return isinstance(value, dict)
-        case inspect.TupleType():
-            return isinstance(value, list) and len(value) == len(kind.item_types)
-        case inspect.ListType() | inspect.VarTupleType():
-            return isinstance(value, list)
-        case inspect.FloatType():
-            return type(value) in (int, float)
-        case inspect.IntType():
-            return type(value) is int
-        case inspect.BoolType():
-            return isinstance(value, bool)
-        case inspect.StrType() | inspect.DateType() | inspect.DateTimeType():
-            return isinstance(value, str)
-        case inspect.LiteralType():
-            return type(value) in (int, str)
-    return value is None
+    if isinstance(kind, inspect.TupleType):
+        return isinstance(value, list) and len(value) == len(kind.item_types)
+    json_types, _ = _SHAPES[type(kind)]
+    return type(value) in json_types
 
 
 def _has_value(value: Any, kind: inspect.Type) -> bool:
@@ -117,9 +120,8 @@ def _check_fields(value: dict[str, object], kind: inspect.StructType, path: str)
         if name in value:
             _check(value[name], field.type, f"{path}.{name}")
         elif field.required:
-            raise Refusal(
-                "invalid", f"{path}.{name}", f"missing field: expected {_described(options_of(field.type, {}))}"
-            )
+            expected = _described(options_of(field.type, {}))
+            raise Refusal("invalid", f"{path}.{name}", f"missing field: expected {expected}")
 
 
 def _check_length(length: int, kind: _Sequence | inspect.StrType, unit: str, path: str) -> None:
@@ -142,25 +144,14 @@ def _described(options: list[inspect.Type]) -> str:
 
 
 def _description(kind: inspect.Type) -> str:
-    match kind:
-        case inspect.StructType() | inspect.DictType():
-            return "an object"
-        case inspect.TupleType():
-            return f"a list of {len(kind.item_types)} numbers"
-        case inspect.ListType() | inspect.VarTupleType():
-            return "a list"
-        case inspect.IntType() | inspect.FloatType():
-            noun = "an integer" if isinstance(kind, inspect.IntType) else "a number"
-            lowest = f"from {kind.ge:,}" if kind.gt is None else f"above {kind.gt:,} and up"
-            return f"{noun} {lowest} to {kind.le:,}"
-        case inspect.BoolType():
-            return "true or false"
-        case inspect.DateType():
-            return "a date as YYYY-MM-DD"
-        case inspect.DateTimeType():
-            return "a time with its offset, such as 2024-01-15T18:30:00+02:00"
-        case inspect.StrType():
-            return "a string" if kind.pattern is None else "a local time as HH:MM or HH:MM:SS"
-        case inspect.LiteralType():
-            return "one of " + ", ".join(map(shown, kind.values))
-    return "null"
+    _, name = _SHAPES[type(kind)]
+    if isinstance(kind, inspect.TupleType):
+        return f"{name} of {len(kind.item_types)} numbers"
+    if isinstance(kind, _Number):
+        lowest = f"from {kind.ge:,}" if kind.gt is None else f"above {kind.gt:,} and up"
+        return f"{name} {lowest} to {kind.le:,}"
+    if isinstance(kind, inspect.LiteralType):
+        return f"{name} {', '.join(map(shown, kind.values))}"
+    if isinstance(kind, inspect.StrType) and kind.pattern is not None:
+        return "a local time as HH:MM or HH:MM:SS"
+    return name

@@ -46,10 +46,8 @@ def read_outputs(
 
 def newest_first(server: Any, stream: str) -> Iterator[tuple[bytes, catalogue.AnyOutput | None]]:
     """Yields a stream's messages as they were published and decoded, a few at a time since each may be large."""
-    before = b"+"
-    while entries := server.xrevrange(stream, before, count=10):
-        yield from ((fields[EVENT_FIELD.encode()], _output(fields)) for _, fields in entries)
-        before = b"(" + entries[-1][0]
+    for _, fields in _newest_first(server, stream, page_size=10):
+        yield fields[EVENT_FIELD.encode()], _output(fields)
 
 
 def collect_receipts(server: Any, stream: str, identities: Identities, after: str, timeout: float | None) -> Answers:
@@ -58,7 +56,8 @@ def collect_receipts(server: Any, stream: str, identities: Identities, after: st
         return _inbox_receipts(server, stream, identities, after, timeout)
     found = _market_receipts(server, identities, after, timeout)
     unanswered = {position: identity for position, identity in identities.items() if position not in found}
-    return found | dict.fromkeys(_proven_repeats(server, unanswered)) if unanswered else found
+    repeats = _proven_repeats(server, unanswered) if unanswered else set()
+    return found | dict.fromkeys(repeats)
 
 
 def _market_receipts(server: Any, identities: Identities, after: str, timeout: float | None) -> Answers:
@@ -199,7 +198,7 @@ def _proven_repeats(server: redis.Redis, unanswered: Identities) -> set[str]:
             }
     # The worker or the user's role is of the first release. The first acceptance is then the only evidence.
     unproven = set(filter(None, unanswered.values()))
-    for _, fields in _newest_first(server, RECEIPTS_STREAM, "-", "+"):
+    for _, fields in _newest_first(server, RECEIPTS_STREAM):
         with contextlib.suppress(msgspec.DecodeError):
             accepted = msgspec.json.decode(fields.get(EVENT_FIELD.encode(), b""), type=_Acceptance).data
             unproven.discard((accepted.event_source, accepted.event_id))
@@ -208,10 +207,12 @@ def _proven_repeats(server: redis.Redis, unanswered: Identities) -> set[str]:
     return {position for position, identity in unanswered.items() if identity and identity not in unproven}
 
 
-def _newest_first(server: Any, stream: str, first: str, last: str) -> Iterator[tuple[str, dict[bytes, bytes]]]:
-    """Yields a range of a stream."""
-    while page := server.xrevrange(stream, last, first, count=_PAGE):
+def _newest_first(
+    server: Any, stream: str, first: str = "-", last: str = "+", page_size: int = _PAGE
+) -> Iterator[tuple[str, dict[bytes, bytes]]]:
+    """Yields a range of a stream, by default the whole."""
+    while page := server.xrevrange(stream, last, first, count=page_size):
         yield from ((entry_id.decode(), fields) for entry_id, fields in page)
-        if len(page) < _PAGE:
+        if len(page) < page_size:
             return
         last = f"({page[-1][0].decode()}"
