@@ -111,3 +111,17 @@ def test_the_hour_that_comes_twice_is_told_apart():
 
 def test_the_hour_that_is_skipped_is_not_shown():
     assert clock_of("2022-03-27").periods([4, 5, 46]) == "periods 4–5 (02:30–04:30) and 46 (00:30–01:00)"
+
+
+def offer_changes(**step):
+    offer = ev.energy_offer(blocks=[{"up": [{"to_mw": 100, "price": 50, **step}]}])
+    return input_changes(*ev.run_inputs([*ev.small_day(), offer, ev.request(from_period=47)]))
+
+
+def test_a_new_minimum_quantity_is_named():
+    step = "50 EUR/MWh to 100 MW"
+    assert offer_changes(minimum_quantity_mw=30) == [f"A energy offer up: {step} → {step} (at least 30 MW) {WHEN}"]
+
+
+def test_a_steps_new_id_is_no_change():
+    assert offer_changes(id="second") == []

@@ -248,3 +248,12 @@ def test_a_battery_keeps_for_later_only_the_energy_that_it_has():
         "84 MW in batteries with no energy left",
         "16 MW in batteries that keep their energy for later",
     ]
+
+
+def test_a_battery_that_misses_its_declared_limit_is_named_in_the_runs_explanation():
+    view = battery_day([40, 40, 40], 0, ev.stored_energy_limit(from_period=46, to_period=46, min_mwh=80))
+    lines = explain_run(view, None)
+    assert lines[lines.index("What could not keep its rules?") + 1] == (
+        "  S: no schedule keeps its declared stored-energy limits. They are missed by 30 MWh in all, which is the"
+        " least. (stored_energy_limit_missed)"
+    )

@@ -22,7 +22,15 @@ from isp_worker.schedule.wording import NOTICEABLE, area_name, figure, largest, 
 Run = tuple[RunInput, RunResult]
 
 # The other warnings are about inputs, and one per entity would bury the answer.
-_NOT_KEPT = ("entity_held", "offer_extended", "energy_limit_exceeded", "constraint_missed", "characteristics_conflict")
+_NOT_KEPT = (
+    "entity_held",
+    "offer_extended",
+    "energy_limit_exceeded",
+    "stored_energy_limit_missed",
+    "constraint_missed",
+    "characteristics_conflict",
+)
+_CORRECTED = ("run_set_aside", "stored_energy_cut")
 
 
 class Unanswerable(IspError, LookupError):
@@ -94,9 +102,7 @@ def explain_run(run: RunTimeline, previous: RunTimeline | None) -> list[str]:
         "What could not keep its rules?": not_kept,
         "What do the generic constraints do?": list(explain_constraints(run)),
         "Why is a constraint missed?": list(explain_missed_constraints(run)),
-        "What was corrected?": [
-            each.message for each in warnings if each.code in ("run_set_aside", "stored_energy_cut")
-        ],
+        "What was corrected?": [each.message for each in warnings if each.code in _CORRECTED],
     }
     if previous:
         answers[f"What changed since {previous.result.run_id}?"] = explain_changes(previous, run)

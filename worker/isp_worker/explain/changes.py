@@ -7,7 +7,7 @@ import msgspec
 
 from isp_contracts.common import PRODUCTS, Step
 from isp_worker.day.clock_times import ClockTimes, listed
-from isp_worker.day.run_input import CapacityOffer, Constraint, EntityInput, Forecast, RunInput
+from isp_worker.day.run_input import CapacityOffer, Constraint, EntityInput, Forecast, RunInput, StatusReport
 from isp_worker.day.triggers import REQUESTED_SETTINGS
 from isp_worker.schedule.run import RunTimeline, unit_of
 from isp_worker.schedule.timeline import Period
@@ -172,11 +172,8 @@ class _InputComparison:
         known = [msgspec.structs.replace(report, since_previous_run=True) for report in old.reports]
         for report in new.reports:
             if msgspec.structs.replace(report, since_previous_run=True) not in known:
-                status = f"on at {figure(report.mw)} MW" if report.on else "off"
-                stored = "" if report.stored_mwh is None else f", with {figure(report.stored_mwh)} MWh stored,"
                 when = f"{'in' if report.seconds else 'at the start of'} {self.clock.period(report.period)}"
-                status += f" for {figure(report.minutes)} minutes{stored}"
-                yield f"{name} is reported {stored.strip(', ') if report.on is None else status} {when}."
+                yield f"{name} is reported {_reported(report)} {when}."
 
     def _market(self) -> Iterator[str]:
         old, new = self.before.market, self.after.market
@@ -262,7 +259,8 @@ class _InputComparison:
             yield f"{subject} changed in {when}: {was} → {now}."
 
     def _steps(self, subject: str, old: _Offer, new: _Offer, unit: str) -> Iterator[str]:
-        changed = {p: (old[p - 1], new[p - 1]) for p in self.periods if old[p - 1] != new[p - 1]}
+        changed = {p: (_without_ids(old[p - 1]), _without_ids(new[p - 1])) for p in self.periods}
+        changed = {period: (was, now) for period, (was, now) in changed.items() if was != now}
         if not changed:
             return
         first = min(changed)
@@ -270,14 +268,33 @@ class _InputComparison:
         if was and now and len(was) == len(now):
             differing = [pair for pair in zip(was, now, strict=True) if pair[0] != pair[1]]
             was, now = tuple(pair[0] for pair in differing), tuple(pair[1] for pair in differing)
-        change = " → ".join(
-            listed([f"{money(step.price)} {unit} to {figure(step.to_mw)} MW" for step in steps], most=3) or "none"
-            for steps in (was, now)
-        )
+        change = f"{_steps_text(was, unit)} → {_steps_text(now, unit)}"
         if len(set(changed.values())) == 1:
             yield f"{subject}: {change} in {self.clock.periods(changed)}."
         else:
             yield f"{subject} changed in {self.clock.periods(changed)}; in {self.clock.period(first)}: {change}."
+
+
+def _without_ids(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+    """An id only names a step in the awards, so a new one changes no schedule."""
+    return tuple(msgspec.structs.replace(step, id=None) for step in steps)
+
+
+def _steps_text(steps: tuple[Step, ...], unit: str) -> str:
+    texts = []
+    for step in steps:
+        least = f" (at least {figure(step.minimum_quantity_mw)} MW)" if step.minimum_quantity_mw else ""
+        texts.append(f"{money(step.price)} {unit} to {figure(step.to_mw)} MW{least}")
+    return listed(texts, most=3) or "none"
+
+
+def _reported(report: StatusReport) -> str:
+    stored = None if report.stored_mwh is None else f"with {figure(report.stored_mwh)} MWh stored"
+    if report.on is None:
+        return stored or ""
+    status = f"on at {figure(report.mw)} MW" if report.on else "off"
+    lasted = f"{status} for {figure(report.minutes)} minutes"
+    return f"{lasted}, {stored}," if stored else lasted
 
 
 def _fields(subject: str, old: msgspec.Struct, new: msgspec.Struct) -> Iterator[str]:

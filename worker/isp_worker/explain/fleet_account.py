@@ -50,8 +50,10 @@ class FleetAccount:
     def is_short_of_power(self) -> bool:
         """Whether the fleet lacks MW, as against providers of the reserve."""
         requirement = self._shortfall.requirement
-        if requirement is None or requirement in RAMP_PRODUCTS:
-            return requirement is None
+        if requirement is None:
+            return True
+        if requirement in RAMP_PRODUCTS:
+            return False
         unheld = sum(_most(p, requirement) - provided(p, requirement) for p in self._fleet)
         free = self.power_held_back.get(NO_LIMIT_FOUND, {})
         ready = sum(free.get(p.timeline.name, 0.0) for p in self._fleet if ready_mode(p))

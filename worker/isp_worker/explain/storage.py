@@ -121,8 +121,8 @@ def stored_over_run(run: RunTimeline, timeline: EntityTimeline) -> list[str]:
         return []
     levels = timeline.stored_levels
     first, last = figure(levels[0]), figure(levels[-1])
-    is_cut = any((each.entity, each.code) == (timeline.name, "stored_energy_cut") for each in run.result.warnings)
-    first = f"taken as {first}" if is_cut else first
+    if timeline.name in run.warned_of("stored_energy_cut"):
+        first = f"taken as {first}"
     lines = [f"Stored energy: {first} MWh at first, {last} at the end, {between(levels)} in all."]
     for verb, sign in (("charges", -1), ("discharges", 1)):
         if amounts := {p.number: sign * p.mw for p in timeline.periods if sign * p.mw > NOTICEABLE}:
