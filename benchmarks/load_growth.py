@@ -6,6 +6,7 @@ A cost is CPU time, of this thread and of the server. The two cases of a ratio t
 import contextlib
 import datetime as dt
 import functools
+import gc
 import io
 import itertools
 import os
@@ -16,12 +17,16 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import typer
 
 from benchmarks.load_events import Workload, event
 from isp_contracts.catalogue import INPUT_TYPES
 from isp_contracts.client import Client
+from isp_contracts.results import RunCompleted, RunResult
 from isp_worker.cli.app import build_app
+from isp_worker.day.clock_times import calendar_of
+from isp_worker.day.run_input import RunInput
 from isp_worker.execution.execute import execute_run
 from isp_worker.providers.inboxes import Inboxes, open_inbox
 from isp_worker.providers.users import Node, Users, new_password, provider_url
@@ -41,10 +46,12 @@ _MARKET = {"timezone": "UTC", "day_starts_at": "00:00", "period_minutes": 30, "z
 _ABOUT_RUNS = ("isp.run.requested", "isp.run.stop_requested", "isp.run.approved", "isp.run.discarded")
 # Backups and restores handle all that is kept, so they are among the cases of more work.
 _COMMANDS = (
-    *("status", "health", "inputs DAY", "results DAY", "results DAY G", "plan DAY", "schedule DAY G", "log"),
-    *("export DAY", "explain DAY G", "audit DAY G", "report DAY -o FOLDER/day.html", "what-if DAY --from 47"),
+    *("status", "health", "inputs DAY", "results DAY", "results DAY G", "plan DAY", "schedule DAY G"),
+    *("log --since READY", "export DAY", "explain --day DAY --run G", "audit --day DAY", "reopen DAY"),
+    *("report --day DAY -o FOLDER/day.html", "what-if DAY --from 47"),
     *("prune --keep-days 400 --archive FOLDER", "provider list", "outage unit-1 --day DAY --from 47 --mw 390"),
-    *("constrain unit-1 --day DAY --at-most 400", "withdraw DAY EVENT", "stop DAY G", "publish FOLDER/events.jsonl"),
+    *("constrain unit-1 --day DAY --at-most 400", "withdraw DAY EVENT", "publish FOLDER/events.jsonl"),
+    *("run DAY --from 48", "stop DAY"),
 )
 _OUTAGE_WITHDRAWN = "isp.event.withdrawn, of an outage"
 # A deregistration comes last, since it changes how its entity is read.
@@ -61,6 +68,8 @@ class Market:
         self.view, self._ingester = ServerView(self.client), Ingester(self.client, "benchmark")
         self.workload = Workload(ENTITIES, 0, zone="N")
         self.day = self.view.now().date()
+        self._revisions = itertools.count(1)
+        self._solved: dict[int, RunCompleted] = {}
         self._later_days = (self.day + dt.timedelta(days=ahead) for ahead in itertools.count(3))
         for ago in range(days - 2, -2, -1):
             day = self.day - dt.timedelta(days=ago)
@@ -73,6 +82,8 @@ class Market:
         open_inbox(self.client, "acme")
         self.ingest()
         self.solve()
+        # All the past days' runs have only just ended, and a log that lists them would rightly be longer.
+        self._ready_at = self.view.now() + dt.timedelta(seconds=1)
         password, hashes = new_password()
         Users([Node("primary", url, self.client)]).change({"acme": hashes})
         self.providers_url = provider_url(url, "acme", password)
@@ -87,8 +98,21 @@ class Market:
         leases = Leases(self.client, "benchmark", 600)
         for run in self.view.open_runs():
             lease = leases.claim(run.run_id)
-            if lease is None or not leases.finish(lease, execute_run(self.view.run_input(run))):
+            if lease is None or not leases.finish(lease, self._result(self.view.run_input(run))):
                 raise SystemExit(f"{run.run_id} could not be published.")
+
+    def _result(self, run_input: RunInput) -> RunResult:
+        """Solves today's runs, which the commands check. The days are alike, so any other run gets a copy."""
+        period = run_input.first_period
+        if run_input.day == self.day or period not in self._solved:
+            result = execute_run(run_input)
+            if not isinstance(result, RunCompleted):
+                raise SystemExit(f"The workload must be solvable: {result}")
+            self._solved[period] = result
+            return result
+        starts_at = calendar_of(run_input).period_start(period)
+        names = {name: getattr(run_input, name) for name in ("run_id", "day", "kind", "request")}
+        return msgspec.structs.replace(self._solved[period], starts_at=starts_at, **names)
 
     def handle(self, events: Sequence[bytes]) -> float:
         """Returns the cost of handling these events."""
@@ -100,9 +124,14 @@ class Market:
             server = self.client.info("cpu")
             return float(time.thread_time() + server["used_cpu_user"] + server["used_cpu_sys"])
 
-        began = clock()
-        work()
-        return clock() - began
+        # A full collection costs more than most commands, and falls on one of them by chance.
+        gc.disable()
+        try:
+            began = clock()
+            work()
+            return clock() - began
+        finally:
+            gc.enable()
 
     def new_day(self) -> dt.date:
         """Returns a day to come that has its data, and no other event yet."""
@@ -121,7 +150,8 @@ class Market:
             )
             return [event(kind, {"day": day, "event_id": each}) for each in ids]
         if kind == _OUTAGE_WITHDRAWN:
-            ids = [f"mistake-{os.urandom(8).hex()}" for _ in entities]
+            # Half as many, to stay within the limit on outages at one time.
+            ids = [f"mistake-{os.urandom(8).hex()}" for _ in entities[::2]]
             declared = self._data("isp.outage.declared", day, "unit-0")
             self.handle([event("isp.outage.declared", declared | {"outage": each}, each) for each in ids])
             return [event("isp.event.withdrawn", {"day": day, "event_id": each}) for each in ids]
@@ -136,7 +166,10 @@ class Market:
     def _data(self, kind: str, day: dt.date, entity: str) -> dict[str, Any]:
         of_entity = {"day": day, "entity": entity}
         window = {"starts_at": f"{day}T10:00:00Z", "ends_at": f"{day}T11:00:00Z"}
+        points = [{**window, "quantity_mw": 20, "price": 5}]
+        bid = {"id": "b", "resource": entity, "product": "afrr", "direction": "up", "points": points}
         others: dict[str, dict[str, Any]] = {
+            "isp.bids.submitted": {"day": day, "document": entity, "revision": next(self._revisions), "bids": [bid]},
             "isp.entity.registered": self._registration(entity, day),
             "isp.entity.deregistered": {"entity": entity, "effective_from": "2100-01-01"},
             "isp.forecast.updated": {"day": day, "zone": "S", "kind": "load", "forecast_mw": 0},
@@ -190,6 +223,7 @@ class Market:
         if "EVENT" in line:
             [receipt] = Client(self.client).publish(fresh[1:])
             line = line.replace("EVENT", str(receipt and receipt.event_id))
+        line = line.replace("READY", self._ready_at.isoformat(timespec="seconds"))
         words = line.replace("DAY", str(self.day)).replace("FOLDER", str(self.folder)).split()
         os.environ["ISP_REDIS_URL"] = url or self.url
         printed, statuses = io.TextIOWrapper(io.BytesIO()), []
@@ -236,7 +270,7 @@ def _with_more_days(week: Market, year: Market) -> Iterator[tuple[str, float]]:
 
     with week.ingesting(), year.ingesting():
         for line in _COMMANDS:
-            yield f"isp {line.partition(' DAY')[0]}", ratio(lambda market: market.command(line))  # noqa: B023
+            yield f"isp {line}", ratio(lambda market: market.command(line))  # noqa: B023
     for line in _PROVIDERS_COMMANDS:
         yield f"a provider's isp {line}", ratio(lambda market: market.command(line, market.providers_url))  # noqa: B023
     yield "the metrics", ratio(lambda market: market.cost(ServiceMetrics(market.client).collect))

@@ -134,6 +134,11 @@ class Scenario:
             choices += [e.schedule(entity, figure, from_period=period, **fields), e.forecast(figure, **fields)]
         if provider is None and self.format > 1:
             choices.append(e.constraint([{"entity": entity, "mw": 1}], chance.choice("xy"), at_least=figure, **fields))
+        if self.format > 2:
+            span = {"starts_at": f"{day}T19:00:00Z", "ends_at": f"{day}T{chance.choice([20, 21])}:00:00Z"}
+            product = chance.choice(["energy", "afrr"])
+            bids = [e.bid(name, price=figure, resource=name, product=product, **span) for name in limited]
+            choices.append(e.bids(*bids, document=chance.choice("xy"), day=day, revision=next(self._numbers)))
         self.send(chance.choice(choices), provider)
 
     def outage(self):
