@@ -34,7 +34,7 @@ def day_to_declare_for(text: str, view: ServerView) -> dt.date:
         return day
     if day < parse_day("today", view):
         return known_day(text, view)
-    if day not in view.fold().days():
+    if not view.has_data(day):
         warn(f"{day} has no data yet")
     return day
 

@@ -61,7 +61,10 @@ def parse_day(text: str, view: "ServerView") -> dt.date:
 
 def known_day(text: str, view: "ServerView") -> dt.date:
     """Reads a day that must have data. Otherwise it suggests the nearest that has."""
-    day, days = parse_day(text, view), view.fold().known_days()
+    day = parse_day(text, view)
+    if view.has_data(day):
+        return day
+    days = view.fold().known_days()
     if day in view.pruned_days():
         usage_error(f"{day} has been pruned; its log and results are in the archive")
     if day not in days:

@@ -41,7 +41,7 @@ class Happening(msgspec.Struct, frozen=True):
 def read_log(view: ServerView, since: dt.datetime, only_day: dt.date | None = None) -> list[Happening]:
     """Returns what has happened to any day, or to one and the standing data, in order."""
     fold, found = view.fold(), []
-    days = sorted(set(fold.known_days()) - view.days_unchanged_since(since)) if only_day is None else [only_day]
+    days = view.days_changed_since(since) if only_day is None else [only_day]
     for day in (None, *days):
         clock = ClockTimes(fold.calendar(day or view.now().date()))
         of_outages = outage_events_since(view, since) if day is None else []

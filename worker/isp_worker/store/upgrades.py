@@ -22,7 +22,7 @@ from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.commit import Batch, Committer
 from isp_worker.store.plans import PlanUpdate
-from isp_worker.store.records import JournalEntry
+from isp_worker.store.records import JournalEntry, milliseconds
 from isp_worker.store.standing import index_words
 from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Word, Writes
@@ -81,6 +81,7 @@ def upgrade(view: ServerView, committer: Committer) -> None:
     elif day is not None:
         STEPS[batch.upgrades_done](view, batch, state, day, writes)
         writes.add_state(state.take_writes())
+        writes.add("ZADD", keys.DAYS_CHANGED, "GT", milliseconds(batch.now), str(day))
         writes.add("HSET", keys.META, "upgraded_day", str(day))
     else:
         writes.add("HSET", keys.META, "upgrades_done", batch.upgrades_done + 1, "upgraded_day", "")

@@ -20,6 +20,7 @@ from isp_worker.day.history import AcceptedEvent
 from isp_worker.day.in_force import PlanStep
 from isp_worker.day.journal import Journal
 from isp_worker.day.run_input import RunInput
+from isp_worker.day.state import DAYS
 from isp_worker.run_control import Progress
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
@@ -180,9 +181,15 @@ class ServerView:
         firsts += [sequence for _, sequence in self._redis.zrange(keys.runs(day), 0, 0, withscores=True)]
         return standing_entries(self._redis, day, min(firsts, default=math.inf), also)
 
-    def days_unchanged_since(self, since: dt.datetime) -> set[dt.date]:
-        days = self._redis.zrangebyscore(keys.DAYS_CHANGED, "-inf", f"({milliseconds(since)}")
-        return {dt.date.fromisoformat(day.decode()) for day in days}
+    def has_data(self, day: dt.date) -> bool:
+        return bool(self._redis.hexists(keys.state(DAYS), day.isoformat()))
+
+    def days_changed_since(self, since: dt.datetime) -> list[dt.date]:
+        """Returns the days that may have had an event, a run or a result since then, in order."""
+        if not self._redis.hexists(keys.META, "upgrades_done"):
+            return self.fold().known_days()
+        days = self._redis.zrangebyscore(keys.DAYS_CHANGED, milliseconds(since), "+inf")
+        return sorted(dt.date.fromisoformat(day.decode()) for day in days)
 
     def journal_events(self, day: dt.date) -> list[tuple[JournalEntry, AcceptedEvent]]:
         """Returns the accepted events of a day and of standing data, decoded, in the order of their arrival."""

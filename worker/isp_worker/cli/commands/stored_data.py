@@ -82,8 +82,7 @@ def prune(
             days = [pruner.drop(known_day(drop, view), dry_run=dry_run)]
         else:
             days = pruner.plan() if dry_run else pruner.prune_days()
-            if not pruner.plan():
-                typer.echo(f"There is no day before {first_kept}.")
+        day = None
         for day in days:
             if day.kept_because:
                 typer.echo(f"{day.day}: kept, because {day.kept_because}")
@@ -91,6 +90,8 @@ def prune(
                 typer.echo(f"{day.day}: would be pruned")
             else:
                 typer.echo(f"{day.day}: pruned; archived in {' and '.join(map(str, day.files))}")
+        if day is None:
+            typer.echo(f"There is no day before {first_kept}.")
         if not dry_run and drop is None:
             trimmed = ", ".join(f"{count:,} from {stream}" for stream, count in pruner.trim_streams().items())
             typer.echo(f"Entries trimmed: {trimmed}.")
