@@ -1,1 +1,1 @@
-"""Compares the product's thermal schedule with the operator's, on real days. docs/backtest.md has the results."""
+"""Compares the product's thermal schedule with the operator's, on real days. docs/studies.md has the results."""

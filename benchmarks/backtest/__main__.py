@@ -2,7 +2,8 @@
 
 python -m benchmarks.backtest FOLDER -o FILE
 
-FOLDER has inputs.csv and availability.csv. If it also has observed.csv, the operator's schedule, scores are printed.
+FOLDER has inputs.csv, with the hourly columns that folder.py lists, and availability.csv, with a row for each day and a
+column for each unit. If it also has observed.csv, the operator's schedule, scores are printed.
 Exits 1 if a day has no audited result, and 2 if the folder cannot be read.
 """
 

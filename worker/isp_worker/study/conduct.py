@@ -4,7 +4,6 @@ import contextlib
 import datetime as dt
 import importlib.metadata
 import itertools
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -48,7 +47,7 @@ def conduct_study(
     logs: Mapping[str, Iterable[LogEntry]], scenarios: Sequence[Scenario], folder: Path, options: StudyOptions
 ) -> list[Outcome]:
     """Returns the outcomes by day, each day's base first. A day that fails is among them, with its error."""
-    jobs = options.jobs or (_JOBS_WITH_SERVER if options.server else len(os.sched_getaffinity(0)))
+    jobs = options.jobs or (_JOBS_WITH_SERVER if options.server else workers.usable_cores())
     abandon, everything = threading.Event(), [Scenario(BASE), *scenarios]
     with contextlib.ExitStack() as stack:
         stack.callback(end_ready_solver)

@@ -51,6 +51,10 @@ class _Job(msgspec.Struct):
     run_input: msgspec.Raw
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def local_solver(solver: SolverName, abandon: threading.Event) -> Solve:
     """Returns a function that solves a run on one core, and raises `Abandoned` once `abandon` is set."""
 

@@ -1,6 +1,5 @@
 """Defines the commands for many days under several scenarios: `study` and `study-worker`."""
 
-import os
 import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -121,6 +120,6 @@ def study_worker(
 
     Example: isp study-worker --server redis://studies:6379
     """
-    from isp_worker.study.workers import serve
+    from isp_worker.study.workers import serve, usable_cores
 
-    serve(server, concurrency or len(os.sched_getaffinity(0)))
+    serve(server, concurrency or usable_cores())
