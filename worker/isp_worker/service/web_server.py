@@ -159,7 +159,12 @@ class _LimitedConnection(H11Protocol):
             until = max(self._discarding_until, self.loop.time()) + len(data) / _DISCARDED_BYTES_PER_S
             type(self)._discarding_until = until
             self.flow.pause_reading()
-            self.loop.call_at(until, self.flow.resume_reading)
+            self.loop.call_at(until, self._read_on)
+
+    def _read_on(self) -> None:
+        # A transport with TLS raises once it is closed.
+        if not self.transport.is_closing():
+            self.flow.resume_reading()
 
     def send_400_response(self, msg: str) -> None:
         """Refuses what is not HTTP with a problem document, as the applications do, unless an answer has begun."""
