@@ -55,7 +55,7 @@ def explain_run(
     """
     loaded = _runs(replay)
     chosen = loaded.runs[find_run([result for _, result in loaded.runs], run)]
-    counted = [each for each in loaded.runs if each is chosen or each[0].run_id not in loaded.discarded | loaded.drafts]
+    counted = loaded.compared_with(chosen[1])
     if isinstance(period, dt.time):
         period = f"{period:%H:%M}"
     return "\n".join(map(escaped, answer(chosen, counted, entity, None if period is None else str(period))))

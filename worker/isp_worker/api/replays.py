@@ -92,9 +92,8 @@ def replay_events(
     finally:
         end_ready_solver()
     results = [output for output in outputs if isinstance(output, RunResult)]
-    return _replay(
-        outputs, results, pair_results(entries, log_entries(results), end, later_gates=False, with_plans=True)
-    )
+    loaded = pair_results(entries, log_entries(results), end, later_gates=False, with_plans=True)
+    return _replay(outputs, results, loaded)
 
 
 def read_results(

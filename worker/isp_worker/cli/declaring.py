@@ -13,11 +13,12 @@ from isp_worker.cli.run_session import ask_for_run
 from isp_worker.cli.sending import event_from_options, new_event_id, send_event
 from isp_worker.cli.server_session import known_day, parse_day
 from isp_worker.cli.terminal import say, warn
-from isp_worker.day.calendar import ONE_DAY, Calendar, dispatch_day_at
+from isp_worker.day.calendar import ONE_DAY, Calendar
 from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.naming import find_name, moment_in
 from isp_worker.day.outages import outages_on, periods_of
 from isp_worker.day.standing_data import has_pumping_mode
+from isp_worker.operations.inputs import first_period_to_replan
 from isp_worker.operations.plan import current_days
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.view import ServerView
@@ -32,7 +33,7 @@ def day_to_declare_for(text: str, view: ServerView) -> dt.date:
     day = parse_day(text, view)
     if view.ingest_lag_s():
         return day
-    if day < parse_day("today", view):
+    if day < view.today():
         return known_day(text, view)
     if not view.has_data(day):
         warn(f"{day} has no data yet")
@@ -52,7 +53,7 @@ def named_moment(view: ServerView, day: str | None, text: str) -> tuple[Calendar
     moment = moment_in(calendar, text, now)
     if day is None and "-" not in text and abs(moment - now) > _FAR_FROM_NOW:
         usage_error(f"today's {text} is {ClockTimes(calendar).moment(moment)}; if you mean that, add --day today")
-    return fold.calendar(dispatch_day_at(fold.market(moment.date()), moment)), moment
+    return fold.calendar(fold.day_at(moment)), moment
 
 
 def outage_subject(view: ServerView, day: dt.date, entity: str, mode: str | None) -> tuple[str, str | None]:
@@ -137,17 +138,6 @@ def days_to_replan(view: ServerView, old: list[OutageDeclared], new: list[Outage
         if was != now:
             changed[day] = min(was ^ now)
     return changed
-
-
-def first_period_to_replan(calendar: Calendar, now: dt.datetime, changed_from: int) -> int:
-    """Returns where a run begins that answers a change.
-
-    That is as early as can still be acted on, since a start may need hours. A day that is over is being studied, so
-    there the run begins with the change.
-    """
-    if now >= calendar.ends_at:
-        return changed_from
-    return calendar.first_period_from(now) or calendar.period_count
 
 
 def declare(view: ServerView, event: Data, meaning: str, command: str, day: dt.date, operator: str | None) -> None:

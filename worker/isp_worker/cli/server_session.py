@@ -6,15 +6,13 @@ import difflib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from isp_contracts import limits
 from isp_contracts.refusal import shown
 from isp_worker.cli.options import usage_error
+from isp_worker.day.naming import RELATIVE_DAYS, date_in
 from isp_worker.store.errors import ServiceError
 
 if TYPE_CHECKING:
     from isp_worker.store.view import ServerView
-
-_RELATIVE_DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
 
 @contextlib.contextmanager
@@ -40,20 +38,15 @@ def server_session(
 
 def parse_day(text: str, view: "ServerView") -> dt.date:
     """Reads a day. `today` is the Dispatch Day under way by the server's clock."""
-    from isp_worker.day.calendar import dispatch_day_at
     from isp_worker.providers.own_results import own_today
 
-    if (offset := _RELATIVE_DAYS.get(text.strip().lower())) is not None:
-        if view.provider is not None:
-            return own_today(view.client, view.provider) + dt.timedelta(days=offset)
-        now = view.now()
-        return dispatch_day_at(view.fold().market(now.date()), now) + dt.timedelta(days=offset)
-    try:
-        day = dt.date.fromisoformat(text.strip())
-    except ValueError:
-        day = None
-    if day is None or not limits.FIRST_DAY <= day <= limits.LAST_DAY:
-        meant = difflib.get_close_matches(text.lower(), _RELATIVE_DAYS, 1)
+    offset = RELATIVE_DAYS.get(text.strip().lower())
+    if offset is not None:
+        today = view.today() if view.provider is None else own_today(view.client, view.provider)
+        return today + offset
+    day = date_in(text.strip())
+    if day is None:
+        meant = difflib.get_close_matches(text.lower(), RELATIVE_DAYS, 1)
         hint = f"; did you mean {meant[0]}?" if meant else ""
         usage_error(f"expected a day such as 2024-01-15, or yesterday, today or tomorrow; got {shown(text)}{hint}")
     return day

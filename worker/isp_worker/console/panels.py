@@ -6,10 +6,11 @@ import threading
 import time
 from typing import NamedTuple
 
+from isp_worker.day.calendar import ONE_DAY
 from isp_worker.day.clock_times import listed
 from isp_worker.operations.inputs import Inputs, inputs_of
 from isp_worker.operations.lines import duration, period_at
-from isp_worker.operations.plan import CheckedPlan, current_days, latest_versions, read_plan
+from isp_worker.operations.plan import CheckedPlan, latest_versions, read_plan
 from isp_worker.operations.runs import RunStatus, days_by_last_run, run_statuses
 from isp_worker.operations.status import Status, arrived_lines, missing_lines, read_status
 from isp_worker.replay.run_names import short_name
@@ -21,7 +22,7 @@ from isp_worker.report.sections import joined_chart, output_by_fuel, plant_grid
 from isp_worker.schedule.instructions import action_text, change_lines
 from isp_worker.store.health import health_problems
 from isp_worker.store.server_checks import check_stored_format
-from isp_worker.store.view import ONE_DAY, ServerView
+from isp_worker.store.view import ServerView
 
 # However many pages are open, the service's state is read no more often than this.
 _REUSE_S = 0.25
@@ -120,8 +121,7 @@ class Panels:
         return list(current.values())
 
     def _day(self, day: dt.date) -> _Day:
-        calendar, now = self._view.fold().calendar(day), self._view.now()
-        period = calendar.period_at(now) if calendar.starts_at <= now < calendar.ends_at else None
+        period = self._view.fold().calendar(day).period_under_way(self._view.now())
         with self._lock:
             plan = read_plan(self._view, day)
             if plan is None:
@@ -151,7 +151,7 @@ class Panels:
         problems, status = health_problems(view, _STALLED_AFTER_S), read_status(view, None, _inputs)
         days = {*(run.day for run in status.runs), *days_by_last_run(view)[-_DAYS_RUN_LAST:]}
         records = sorted((run for day in days for run in view.runs(day)), key=lambda run: run.sequence)
-        return _Service(status, problems, current_days(view)[0], run_statuses(view, records))
+        return _Service(status, problems, view.today(), run_statuses(view, records))
 
 
 @functools.lru_cache(maxsize=4)

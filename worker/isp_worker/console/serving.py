@@ -18,8 +18,8 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
-from isp_contracts import limits
 from isp_worker.console.panels import Panels
+from isp_worker.day.naming import date_in
 from isp_worker.report.page import asset, plotly_script
 from isp_worker.service.web_server import Port, is_loopback
 from isp_worker.store.connection import connect, explained
@@ -76,7 +76,8 @@ def console_app(client: redis.Redis, url: str, token: str | None) -> Starlette:
 
     def from_server(read: Callable[[str | dt.date], object]) -> Callable[[Request], Response]:
         def endpoint(request: Request) -> Response:
-            choice = _choice(request.query_params.get("day", ""))
+            text = request.query_params.get("day", "")
+            choice = text if text in ("", "latest", "today", "tomorrow") else date_in(text)
             if choice is None:
                 return _json({"error": "In the address, day must be today, tomorrow, latest or YYYY-MM-DD."}, 400)
             try:
@@ -101,15 +102,6 @@ def console_app(client: redis.Redis, url: str, token: str | None) -> Starlette:
         ],
         middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard), Middleware(GZipMiddleware, compresslevel=1)],
     )
-
-
-def _choice(text: str) -> str | dt.date | None:
-    """Reads which day a page asks for. Returns None if that is no day."""
-    try:
-        day = dt.date.fromisoformat(text)
-    except ValueError:
-        return text if text in ("", "latest", "today", "tomorrow") else None
-    return day if limits.FIRST_DAY <= day <= limits.LAST_DAY else None
 
 
 def _json(content: object, status: int = 200) -> Response:

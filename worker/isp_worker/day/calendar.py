@@ -55,6 +55,10 @@ class Calendar:
         """Returns the period under way at a moment. Outside the day that is below 1 or above the last."""
         return (moment - self.starts_at) // dt.timedelta(minutes=self.period_minutes) + 1
 
+    def period_under_way(self, now: dt.datetime) -> int | None:
+        """Returns the period under way, or None outside the day."""
+        return self.period_at(now) if self.starts_at <= now < self.ends_at else None
+
     def first_period_from(self, moment: dt.datetime) -> int | None:
         """Returns the first period that starts at or after a moment; None if none does."""
         periods_begun = -((self.starts_at - moment) // dt.timedelta(minutes=self.period_minutes))

@@ -24,7 +24,7 @@ from isp_contracts.refusal import Refusal
 from isp_contracts.results import RequestReference, RunWarning
 from isp_contracts.standing import EntityDeregistered, EntityRegistered, MarketConfigured
 from isp_worker.day import gates, losses, no_effect, outages, permissions, records
-from isp_worker.day.calendar import Calendar
+from isp_worker.day.calendar import Calendar, dispatch_day_at
 from isp_worker.day.clock_times import listed
 from isp_worker.day.declarations import HANDLERS
 from isp_worker.day.freeze import freeze
@@ -177,6 +177,10 @@ class Fold:
 
     def market(self, day: dt.date) -> MarketConfigured:
         return day_terms(self._state, day).market
+
+    def day_at(self, moment: dt.datetime) -> dt.date:
+        """Returns the Dispatch Day that is under way at a moment."""
+        return dispatch_day_at(self.market(moment.date()), moment)
 
     def calendar(self, day: dt.date) -> Calendar:
         return day_terms(self._state, day).calendar

@@ -10,6 +10,7 @@ from isp_contracts.refusal import one_of, shown
 from isp_worker.day.calendar import ONE_DAY, Calendar
 from isp_worker.day.clock_times import ClockTimes
 
+RELATIVE_DAYS = {"yesterday": -ONE_DAY, "today": dt.timedelta(), "tomorrow": ONE_DAY}
 _NOW = "now"
 _DAY_MINUTES = 24 * 60
 
@@ -24,6 +25,15 @@ def find_name(names: Collection[str], wanted: str, what: str = "entity") -> str:
     if len(alike) != 1:
         raise UnknownName(f"no such {what}: {one_of(names, wanted) if names else 'there is none'}")
     return alike[0]
+
+
+def date_in(text: str) -> dt.date | None:
+    """Reads YYYY-MM-DD. Returns None for any other text, and for a day that no event may name."""
+    try:
+        day = dt.date.fromisoformat(text)
+    except ValueError:
+        return None
+    return day if limits.FIRST_DAY <= day <= limits.LAST_DAY else None
 
 
 def period_under_way(calendar: Calendar, text: str, now: dt.datetime | None = None) -> int:

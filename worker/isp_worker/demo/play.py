@@ -12,6 +12,7 @@ from pathlib import Path
 
 from isp_contracts.client import EVENTS, FIELD, Client, Sent
 from isp_contracts.receipts import EventRejected
+from isp_worker.day.calendar import ONE_DAY
 from isp_worker.operations.lines import Line
 from isp_worker.operations.plan import latest_versions, read_plan, runs_of_plan
 from isp_worker.operations.runs import RunStatus, progress_text, run_statuses, run_table
@@ -27,7 +28,7 @@ from isp_worker.store.connection import connect, explained
 from isp_worker.store.embedded import EmbeddedServer
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.records import milliseconds
-from isp_worker.store.view import ONE_DAY, ServerView
+from isp_worker.store.view import ServerView
 
 GAP_EUR = 35_000
 LOG, RESULTS, REPORT, WORKER_LOG = "log.jsonl", "results.jsonl", "report.html", "worker.log"
@@ -106,8 +107,7 @@ def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable
             lines += [*_plan_lines(view, day), *outdated_lines(plan.outdated, day)]
     may_end()
     loaded = pair_results(read_log(out / LOG), read_log(out / RESULTS), None, later_gates=True)
-    outdated = [reason.message for reason in plan.outdated or ()] if plan else None
-    write_report(loaded, out / REPORT, note=scenario.data_note, outdated=outdated)
+    write_report(loaded, out / REPORT, note=scenario.data_note, outdated=plan.causes if plan else None)
     return Played(lines, any(run.state == "failed" for run in runs))
 
 

@@ -69,12 +69,9 @@ def settings_of(
             name = _of_mode("capacity offer", data.mode)
         yield Setting(data.entity, name, offers, entities=(data.entity,))
     elif isinstance(data, events.StatusReported):
-        yield Setting(
-            data.entity,
-            "status report" if data.status else "measurement",
-            {report_position(data, calendar)[0]: data},
-            entities=(data.entity,),
-        )
+        name = "status report" if data.status else "measurement"
+        period, _ = report_position(data, calendar)
+        yield Setting(data.entity, name, {period: data}, entities=(data.entity,))
     elif isinstance(data, events.OutageDeclared):
         capped = range(0) if data.available_mw is None else periods_of(data, calendar)
         outage = {period: data if period in capped else None for period in range(1, period_count + 1)}

@@ -15,7 +15,7 @@ from isp_worker.day.history import AcceptedEvent
 from isp_worker.day.journal import withdrawn_places
 from isp_worker.day.run_input import RunInput
 from isp_worker.operations.event_wording import WHOLE_DAY, Setting, event_text, latest_settings, settings_of, value_text
-from isp_worker.operations.inputs import Missing, inputs_of, period_to_come
+from isp_worker.operations.inputs import Missing, first_period_to_replan, inputs_of
 from isp_worker.operations.lines import Line, headed, indented, warning_texts
 from isp_worker.store.outages import events_with_outages
 from isp_worker.store.records import JournalEntry
@@ -91,7 +91,7 @@ def read_in_force(view: ServerView, day: dt.date, entity: str | None = None) -> 
         for place, setting, values in latest_settings(kept)
         if is_wanted(setting)
     ]
-    inputs = inputs_of(view, day, period_to_come(view.fold().calendar(day), view.now()))
+    inputs = inputs_of(view, day, first_period_to_replan(view.fold().calendar(day), view.now()))
     return InForce(
         day=day,
         in_force=sorted(items, key=lambda item: (item.subject not in preview.entities, item.subject)),

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from isp_contracts.common import PRODUCTS
 from isp_contracts.results import RunWarning
 from isp_worker.audit.registry import keeps_own_rules
-from isp_worker.day.calendar import Calendar
+from isp_worker.day.calendar import ONE_DAY, Calendar
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.no_effect import no_effect_warnings
@@ -20,7 +20,7 @@ from isp_worker.problem.system import build_problem, periods_without_load_foreca
 from isp_worker.schedule.alternatives import staying_put
 from isp_worker.schedule.declared import largest_mw
 from isp_worker.schedule.wording import area_name, figure, outage_text
-from isp_worker.store.view import ONE_DAY, ServerView
+from isp_worker.store.view import ServerView
 
 IMPLAUSIBLE = "implausible"
 
@@ -62,9 +62,15 @@ class Inputs(msgspec.Struct, frozen=True, kw_only=True):
     missing: list[Missing]
 
 
-def period_to_come(calendar: Calendar, now: dt.datetime) -> int:
-    """Returns the first period of a run that is asked for now."""
-    return 1 if now >= calendar.ends_at else calendar.first_period_from(now) or calendar.period_count
+def first_period_to_replan(calendar: Calendar, now: dt.datetime, changed_from: int = 1) -> int:
+    """Returns where a run begins that is asked for now, to answer a change.
+
+    That is as early as can still be acted on, since a start may need hours. A day that is over is being studied, so
+    there the run begins with the change.
+    """
+    if now >= calendar.ends_at:
+        return changed_from
+    return calendar.first_period_from(now) or calendar.period_count
 
 
 def inputs_of(view: ServerView, day: dt.date, first_period: int) -> Inputs:

@@ -9,7 +9,7 @@ import msgspec
 
 from isp_contracts.day_events import StatusReported
 from isp_contracts.plans import PlanRun, PlanUpdated
-from isp_worker.day.calendar import ONE_DAY, dispatch_day_at
+from isp_worker.day.calendar import ONE_DAY
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.history import AcceptedEvent
 from isp_worker.day.in_force import pieces
@@ -29,6 +29,11 @@ class CheckedPlan(PlanUpdated, frozen=True, kw_only=True):
 
     # Empty while the plan still fits. None for a provider, which cannot see what it is checked against.
     outdated: list[Outdated] | None
+
+    @property
+    def causes(self) -> list[str]:
+        """Why it is outdated, in words."""
+        return [reason.message for reason in self.outdated or ()]
 
 
 def read_plan(view: ServerView, day: dt.date) -> CheckedPlan | None:
@@ -60,9 +65,8 @@ def latest_versions(view: ServerView, day: dt.date) -> list[PlanUpdated]:
 
 def current_days(view: ServerView) -> list[dt.date]:
     """Returns the day under way, and the later ones that have data."""
-    now, fold = view.now(), view.fold()
-    today = dispatch_day_at(fold.market(now.date()), now)
-    return [today, *(day for day in fold.days() if day > today)]
+    today = view.today()
+    return [today, *(day for day in view.fold().days() if day > today)]
 
 
 def runs_of_plan(view: ServerView, day: dt.date, before: float = math.inf) -> list[SolvedRun]:
@@ -71,9 +75,8 @@ def runs_of_plan(view: ServerView, day: dt.date, before: float = math.inf) -> li
     Every screen compares a run with the plan that the runs before it make now.
     """
     runs = {run.run_id: run for run in view.runs_in_force(day) if run.sequence < before}
-    shares = pieces(
-        [(run_id, run.first_period) for run_id, run in runs.items()], view.fold().calendar(day).period_count
-    )
+    first_periods = [(run_id, run.first_period) for run_id, run in runs.items()]
+    shares = pieces(first_periods, view.fold().calendar(day).period_count)
     return [view.solved_run(runs[piece.run_id]) for piece in shares]
 
 
@@ -92,9 +95,8 @@ class PlanCheck:
         self._view, self._plan, self._fold = view, plan, view.fold()
         self._runs = {run.run_id: run for run in view.runs(plan.day)}
         self._solved = cache(lambda run_id: view.solved_run(self._runs[run_id]))
-        self._calendar, self._clock, now = self._fold.calendar(plan.day), ClockTimes(plan), view.now()
-        is_under_way = self._calendar.starts_at <= now < self._calendar.ends_at
-        self._under_way = self._calendar.period_at(now) if is_under_way else None
+        self._calendar, self._clock = self._fold.calendar(plan.day), ClockTimes(plan)
+        self._under_way = self._calendar.period_under_way(view.now())
         self._at = as_of.sequence if as_of else math.inf
         self._now = view.frozen_input(as_of) if as_of else self._fold.preview(plan.day, self._under_way or 1)
 
@@ -156,7 +158,8 @@ class PlanCheck:
         relied_on = self._withdrawn_since(run, periods) if may_have_any else {}
         entities = set()
         for event, first in relied_on.values():
-            entities.add(entity := getattr(event.data, "entity", None))
+            entity = getattr(event.data, "entity", None)
+            entities.add(entity)
             message = f"It relied on {event.id}, which has been withdrawn: {event_text(event.data, self._clock)}"
             yield Outdated("input_withdrawn", message, entity, first or None)
         for correction in self._now.corrections:

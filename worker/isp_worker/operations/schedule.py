@@ -62,9 +62,8 @@ class ScheduleTable:
         lines += headed("Starts and stops", indented(instruction_lines(self._of_names(self.plan), first_period)))
         if self.previous is not None:
             instructions = change_lines(self._of_names(self.previous), self._of_names(self.plan))
-            lines += headed(
-                f"Changed since {self.previous_name}", indented([*remarks, *instructions, *self._output_changes()])
-            )
+            changes = [*remarks, *instructions, *self._output_changes()]
+            lines += headed(f"Changed since {self.previous_name}", indented(changes))
         return lines
 
     def _sources(self) -> Iterator[Line]:
@@ -80,9 +79,8 @@ class ScheduleTable:
 
     def _of_names(self, plan: PlanUpdated) -> PlanUpdated:
         entities = {name: each for name, each in plan.entities.items() if name in self.names}
-        return replace(
-            plan, entities=entities, instructions=[each for each in plan.instructions if each.entity in entities]
-        )
+        instructions = [each for each in plan.instructions if each.entity in entities]
+        return replace(plan, entities=entities, instructions=instructions)
 
     def _is_idle(self, name: str) -> bool:
         statuses = self.plan.entities[name].status

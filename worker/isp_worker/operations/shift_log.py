@@ -67,9 +67,8 @@ def log_lines(happenings: Sequence[Happening], zone: dt.tzinfo) -> Iterator[Line
     per_minute = Counter((each.who, each.at.timestamp() // 60) for each in happenings)
 
     def is_routine(each: Happening) -> bool:
-        is_bulk = per_minute[each.who, each.at.timestamp() // 60] > _BULK and each.type.endswith(
-            ("declared", "reported")
-        )
+        is_declaration = each.type.endswith(("declared", "reported"))
+        is_bulk = is_declaration and per_minute[each.who, each.at.timestamp() // 60] > _BULK
         return (each.type in _ROUTINE or is_bulk) and not each.reason
 
     for are_routine, group in groupby(happenings, is_routine):
@@ -78,9 +77,8 @@ def log_lines(happenings: Sequence[Happening], zone: dt.tzinfo) -> Iterator[Line
             senders = listed(list(dict.fromkeys(each.who for each in entries)), _FEW)
             counts = Counter(each.type.removeprefix("isp.") for each in entries)
             kinds = listed([f"{count} {kind}" for kind, count in counts.most_common()], 4)
-            entries = [
-                Happening(entries[0].at, "", None, f"{kinds}, until {entries[-1].at.astimezone(zone):%H:%M}", senders)
-            ]
+            summary = f"{kinds}, until {entries[-1].at.astimezone(zone):%H:%M}"
+            entries = [Happening(entries[0].at, "", None, summary, senders)]
         for each in entries:
             text = f"{each.at.astimezone(zone):%d %b %H:%M:%S}  {each.who}"
             text += f", for {each.day}: {each.text}" if each.day else f": {each.text}"
@@ -98,9 +96,9 @@ def _runs_and_plans(view: ServerView, day: dt.date) -> Iterator[Happening]:
             text = f"{short_name(run.run_id)} {kind}"
             if detail:
                 text += f", stage {detail}" if run.summary.stage else f" with {detail}"
-            yield Happening(
-                run.finished_at, f"isp.run.{kind}", day, text + (", a draft" if run.standing.is_draft else "")
-            )
+            if run.standing.is_draft:
+                text += ", a draft"
+            yield Happening(run.finished_at, f"isp.run.{kind}", day, text)
     for version, (step, at) in enumerate(view.plan_history(day), 1):
         # A result and its plan are published together, but their times are read from two clocks.
         at = max(at, runs[step.run_id].finished_at or at)

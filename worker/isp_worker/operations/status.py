@@ -9,12 +9,12 @@ from itertools import groupby
 import msgspec
 
 from isp_contracts.plans import PlanRun
-from isp_worker.day.calendar import Calendar, dispatch_day_at
+from isp_worker.day.calendar import ONE_DAY, Calendar
 from isp_worker.day.clock_times import listed
 from isp_worker.day.fold import Fold
 from isp_worker.day.gates import MissedGate, gate_run_id, gates_after
 from isp_worker.day.standing_data import day_terms
-from isp_worker.operations.inputs import Inputs, Missing, inputs_of, period_to_come
+from isp_worker.operations.inputs import Inputs, Missing, first_period_to_replan, inputs_of
 from isp_worker.operations.lines import Line, Tone, at_most, duration, headed, period_at
 from isp_worker.operations.plan import read_plan
 from isp_worker.operations.runs import RunStatus, run_statuses, run_table
@@ -23,15 +23,16 @@ from isp_worker.schedule.wording import counted
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.health import Alarm, read_alarms
 from isp_worker.store.records import Heartbeat, Rejection
-from isp_worker.store.view import ONE_DAY, ServerView
+from isp_worker.store.view import ServerView
 
 CalendarOf = Callable[[dt.date], Calendar]
 
 _REJECTIONS_READ = 100
 _RECENT = dt.timedelta(days=1)
 _LAGGING_S = 10
-# For what is missing, the runs and the rejections.
-_FEWEST_ROWS = (1, 3, 2)
+# When the screen is too small, the section with the most rows for its share gives one up.
+_FEWEST_ROWS = {"missing": 1, "runs": 3, "rejections": 2}
+_SHARES = {"missing": 1, "runs": 2, "rejections": 1}
 _MOST_REJECTIONS = 5
 _MOST_MISSED_GATES = 6
 _MOST_OUTAGES = 3
@@ -99,19 +100,22 @@ def read_status(
     now, fold, workers = view.now(), view.fold(), view.workers()
     missed = [gate for gate in fold.missed_gates() if gate.day == day or (day is None and now - gate.at < _RECENT)]
     empty = fold.next_gate_without_data(now)
-    today = dispatch_day_at(fold.market(now.date()), now)
+    today = fold.day_at(now)
     if day is None:
         days = [known for known in fold.days() if known >= today] or fold.days()[-1:] or [today]
         gate = _next_gate(view, fold, {*fold.days(), today, today + ONE_DAY, *([empty.day] if empty else [])}, now)
         run_days = sorted({*days, *(run.day for run in view.open_runs()), *(gate.day for gate in missed)})
     else:
         days, run_days, gate = [day], [day], _next_gate(view, fold, {day}, now)
-    next_run = (gate.day, gate.first_period) if gate else (days[0], period_to_come(fold.calendar(days[0]), now))
+    if gate is None:
+        inputs = read_inputs(view, days[0], first_period_to_replan(fold.calendar(days[0]), now))
+    else:
+        inputs = read_inputs(view, gate.day, gate.first_period)
     plans = (read_plan(view, each) for each in days)
     return Status(
         now=now,
         next_gate=gate,
-        inputs=read_inputs(view, *next_run),
+        inputs=inputs,
         runs=run_statuses(view, [run for each in run_days for run in view.runs(each)]),
         rejections=[each for each in view.recent_rejections(_REJECTIONS_READ) if _is_shown(each, day, now)],
         workers=workers,
@@ -148,16 +152,21 @@ def status_screen(status: Status, calendar_of: CalendarOf, height: int) -> list[
     missing, rejections = missing_lines(status.inputs.missing), _rejections(status, calendar)
     # Three headings, each after an empty line.
     room = height - len(top) - 6
-    rows = [len(missing), len(_runs(status.runs, calendar_of, height)), min(len(rejections), _MOST_REJECTIONS)]
-    while sum(rows) > room and any(rows[n] > _FEWEST_ROWS[n] for n in range(3)):
-        # The runs get twice the room of the others.
-        shares = [rows[0], rows[1] / 2, rows[2]]
-        rows[max((n for n in range(3) if rows[n] > _FEWEST_ROWS[n]), key=lambda n: shares[n])] -= 1
+    rows = {
+        "missing": len(missing),
+        "runs": len(_runs(status.runs, calendar_of, height)),
+        "rejections": min(len(rejections), _MOST_REJECTIONS),
+    }
+    while sum(rows.values()) > room:
+        can_shrink = [section for section in rows if rows[section] > _FEWEST_ROWS[section]]
+        if not can_shrink:
+            break
+        rows[max(can_shrink, key=lambda section: rows[section] / _SHARES[section])] -= 1
     return [
         *top,
-        *headed(f"Missing or doubtful for {calendar.day}", at_most(missing, rows[0], _MORE_INPUTS), "nothing"),
-        *headed(f"Runs{_tally(status.runs)}", _runs(status.runs, calendar_of, rows[1]), "none yet"),
-        *headed("Recent rejections", at_most(rejections, rows[2], _MORE)),
+        *headed(f"Missing or doubtful for {calendar.day}", at_most(missing, rows["missing"], _MORE_INPUTS), "nothing"),
+        *headed(f"Runs{_tally(status.runs)}", _runs(status.runs, calendar_of, rows["runs"]), "none yet"),
+        *headed("Recent rejections", at_most(rejections, rows["rejections"], _MORE)),
     ]
 
 

@@ -275,9 +275,9 @@ class PieceCheck:
 
 def _own_limits(run: _PublishedRun, name: str) -> list[Outcome]:
     timeline = run.timeline(name)
-    rules = (
-        [baseline.held] if timeline.held_by else [rule for rule in schedule_rule.clauses if rule not in _NOT_CHECKED]
-    )
+    if timeline.held_by:
+        return list(baseline.held(timeline))
+    rules = [rule for rule in schedule_rule.clauses if rule not in _NOT_CHECKED]
     return [outcome for rule in rules for outcome in rule(timeline)]
 
 

@@ -1,7 +1,6 @@
 """Reads the awards of a plan from the server."""
 
 from isp_contracts.plans import Award, PlanUpdated
-from isp_worker.day.corrections import with_earlier_results
 from isp_worker.plan.awards import awards_in
 from isp_worker.plan.versions import SolvedRun
 from isp_worker.store.errors import ServiceError
@@ -15,7 +14,6 @@ def read_awards(view: ServerView, plan: PlanUpdated) -> list[Award]:
         run = view.run(run_id)
         if run is None:
             raise ServiceError(f"{plan.day} has been pruned; its log and results are in the archive.")
-        frozen, result = view.solved_run(run)
-        return with_earlier_results(frozen, view.earlier_results(run.day, run.sequence)), result
+        return view.run_input(run), view.solved_run(run)[1]
 
     return awards_in(plan, load)

@@ -46,7 +46,8 @@ class Inboxes:
 
     def step(self) -> bool:
         """Gives each inbox one turn, and returns whether anything was moved."""
-        if inspect := time.monotonic() >= self._inspect_at:
+        inspect = time.monotonic() >= self._inspect_at
+        if inspect:
             self._inspect_at = time.monotonic() + _INSPECT_EVERY_S
             self._find_unknown_inboxes()
         if moved := self._move([keys.PROVIDERS, keys.EVENTS, keys.SENDERS], [self._limits, int(inspect)]):

@@ -44,13 +44,9 @@ class LoadedRuns:
     # Every version of each day's plan, if they were asked for.
     plans: list[PlanUpdated] = field(default_factory=list)
 
-    @property
-    def discarded(self) -> set[str]:
-        return {run_id for run_id, run in self.standings.items() if run.discarded is not None}
-
-    @property
-    def drafts(self) -> set[str]:
-        return {run_id for run_id, run in self.standings.items() if run.is_draft}
+    def compared_with(self, asked: RunResult) -> list[tuple[RunInput, RunResult]]:
+        """Returns a run among those that it may be compared with, which are neither discarded nor drafts."""
+        return [(run, result) for run, result in self.runs if result is asked or self.standings[run.run_id].counts()]
 
     def left_out(self) -> list[str]:
         """Returns a sentence for each run or result that has no partner."""

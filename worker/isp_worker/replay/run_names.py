@@ -32,9 +32,12 @@ def match_run(run_ids: Sequence[str], wanted: str | None) -> int:
     exact = [place for place, known in enumerate(names) if wanted in known]
     alike = [place for place, known in enumerate(names) if lower in map(str.lower, known)]
     begun = [place for place, known in enumerate(names) if any(name.lower().startswith(lower) for name in known)]
-    last = [len(run_ids) - 1] if lower == LAST else []
-    if found := exact or alike or last or (begun if len(begun) == 1 else []):
-        return found[-1]
+    if alike:
+        return (exact or alike)[-1]
+    if lower == LAST:
+        return len(run_ids) - 1
+    if len(begun) == 1:
+        return begun[0]
     choices = run_ids if "/" in wanted else list(dict.fromkeys(name for _, *known in names for name in reversed(known)))
     raise UnknownRun(f"no such run: {one_of(choices, wanted)}")
 

@@ -5,8 +5,6 @@ from operator import methodcaller
 from typing import NamedTuple
 
 from isp_contracts.common import PRODUCTS, SYSTEM, Product
-from isp_worker.day.clock_times import calendar_of
-from isp_worker.day.run_input import RunInput
 from isp_worker.plan.versions import lay_out
 from isp_worker.report import charts
 from isp_worker.report.charts import SeriesChart, Style, bars, line, lines, series_chart
@@ -57,7 +55,7 @@ class Comparison:
     def __init__(self, before: PlanFigures, after: PlanFigures, first_before: int, first_after: int) -> None:
         self.before, self.after = before, after
         self.periods = range(first_after, after.periods.stop)
-        self.is_by_period = have_same_periods(before.last.run_input, after.last.run_input)
+        self.is_by_period = before.clock.calendar.has_periods_of(after.clock.calendar)
         self.entities: list[EntityChange] = []
         self.starts_and_stops: list[str] = []
         if self.is_by_period:
@@ -96,11 +94,8 @@ class Comparison:
         if entity is None:
             return [[0.0] * shared] * (2 + len(PRODUCTS))
         on = [float(status == "on") for status in entity.status]
-        series: tuple[Sequence[float | None], ...] = (
-            entity.mw,
-            on,
-            *(entity.capacity_mw[product] for product in PRODUCTS),
-        )
+        awards = [entity.capacity_mw[product] for product in PRODUCTS]
+        series: list[Sequence[float | None]] = [entity.mw, on, *awards]
         return [[value or 0.0 for value in values[-shared:]] for values in series]
 
     def _entity_change(self, name: str) -> EntityChange:
@@ -137,15 +132,9 @@ class Comparison:
         return [chart for chart in found if chart.series]
 
 
-def have_same_periods(before: RunInput, after: RunInput) -> bool:
-    """Tells whether a period number means the same time in both runs."""
-    fields = ("day_starts_at", "period_minutes", "period_count")
-    return all(getattr(before, field) == getattr(after, field) for field in fields)
-
-
 def first_shared_periods(before: PlanFigures, after: PlanFigures) -> tuple[int, int] | None:
     """Returns each plan's period from which both cover the same hours, if there is one."""
-    old, new = calendar_of(before.layout), calendar_of(after.layout)
+    old, new = before.clock.calendar, after.clock.calendar
     starts = {old.period_start(period): period for period in before.periods}
     shared = [(starts[new.period_start(n)], n) for n in after.periods if new.period_start(n) in starts]
     return shared[0] if shared and old.ends_at == new.ends_at else None
@@ -156,7 +145,7 @@ def day_charts(runs: dict[str, RunFigures]) -> list[SeriesChart]:
     if len(runs) < 2:
         return []
     widest = min(runs.values(), key=lambda run: run.periods.start)
-    if not all(have_same_periods(widest.run_input, run.run_input) for run in runs.values()):
+    if not all(widest.clock.calendar.has_periods_of(run.clock.calendar) for run in runs.values()):
         return []
 
     def chart(title: str, unit: str, values: Sequence[Sequence[float | None]]) -> SeriesChart:

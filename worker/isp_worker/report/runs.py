@@ -11,12 +11,13 @@ from msgspec.structs import replace
 
 from isp_contracts.results import Finding, RunCompleted, RunFailed, RunResult
 from isp_worker.audit import audit_result, shape_findings
+from isp_worker.day.clock_times import calendar_of
 from isp_worker.day.in_force import Standing
 from isp_worker.day.run_input import RunInput
 from isp_worker.explain import input_changes
 from isp_worker.explain.stage import describe_shortfall, explain_stage_fully
 from isp_worker.replay.pairing import LoadedRuns
-from isp_worker.report.comparison import Comparison, first_shared_periods, have_same_periods
+from isp_worker.report.comparison import Comparison, first_shared_periods
 from isp_worker.report.figures import Clock, RunFigures
 from isp_worker.report.plans import PlanFigures
 from isp_worker.schedule.initial import with_initial_states
@@ -100,7 +101,7 @@ class ReportedDay:
     def __init__(self, day: dt.date, runs: list[ReportedRun]) -> None:
         self.day, self.runs = day, runs
         counted = [run for run in runs if run.is_in_force]
-        alike = [run for run in counted if have_same_periods(run.input, counted[-1].input)]
+        alike = [run for run in counted if calendar_of(run.input).has_periods_of(calendar_of(counted[-1].input))]
         self.plan = PlanFigures([run.schedule for run in alike if run.schedule]) if alike else None
         self.parts = self.plan.parts if self.plan else []
         # The runs that give those parts, in the same order.
@@ -188,7 +189,7 @@ def _changes(
     if before and after:
         if first_periods := first_shared_periods(before, after):
             comparison = Comparison(before, after, *first_periods)
-        if not have_same_periods(last.input, run_input):
+        if not calendar_of(last.input).has_periods_of(calendar_of(run_input)):
             compared = "only totals are" if comparison else "nothing is"
             remarks.append(f"The two have different periods, so {compared} compared.")
     inputs = input_changes(replace(last.input, first_period=runs[0].input.first_period), run_input)

@@ -7,6 +7,7 @@ from isp_contracts.catalogue import GATE_MISSED, PLAN_ORDERED, REPORTS_CARRIED, 
 from isp_contracts.day_events import RunDiscarded
 from isp_contracts.encoding import encode_clock, encode_log_line, with_received_time
 from isp_contracts.results import RunCompleted
+from isp_worker.day.calendar import ONE_DAY
 from isp_worker.day.gates import gate_run_id
 from isp_worker.day.in_force import plan_steps
 from isp_worker.replay.early_ends import EarlyEnd
@@ -14,7 +15,7 @@ from isp_worker.replay.playback import CarriedReports, PlanOrder
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.outages import outage_journal, registrations_checked
 from isp_worker.store.records import RunRecord
-from isp_worker.store.view import ONE_DAY, ServerView
+from isp_worker.store.view import ServerView
 
 
 def export_day(view: ServerView, day: dt.date) -> list[bytes]:

@@ -13,6 +13,7 @@ import redis
 
 from isp_contracts.client import FIELD, entry_order
 from isp_contracts.providers import ProviderStreams
+from isp_worker.day.calendar import ONE_DAY
 from isp_worker.day.fold import Fold, seen_key
 from isp_worker.day.history import Change
 from isp_worker.day.state import SEEN
@@ -25,7 +26,7 @@ from isp_worker.store.health import clock_step_s
 from isp_worker.store.records import milliseconds
 from isp_worker.store.results import add_notice
 from isp_worker.store.senders import refund_day
-from isp_worker.store.view import ONE_DAY, ServerView
+from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Writes
 
 _COMMIT_TRIES = 200

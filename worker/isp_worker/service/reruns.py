@@ -10,7 +10,7 @@ from isp_contracts.day_events import RunRequested
 from isp_contracts.encoding import WORKER_SOURCE, encode_event
 from isp_contracts.limits import MAX_REASON_LENGTH
 from isp_worker.day.calendar import ONE_DAY
-from isp_worker.operations.plan import PlanCheck, current_days
+from isp_worker.operations.plan import PlanCheck
 from isp_worker.operations.runs import with_stop_rule
 from isp_worker.plan.outdated import Outdated
 from isp_worker.store import keys
@@ -36,7 +36,7 @@ class Reruns:
 
     def step(self) -> None:
         """Asks once a plan is outdated and nothing has happened since the step before."""
-        view, today = self._view, current_days(self._view)[0]
+        view, today = self._view, self._view.today()
         fold, now = view.fold(), view.now()
         days = [day for day in (today, today + ONE_DAY) if fold.market(day).rerun_when_outdated]
         next_periods = {day: fold.calendar(day).first_period_from(now) for day in days}

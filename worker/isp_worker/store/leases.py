@@ -8,6 +8,7 @@ import msgspec
 import redis
 
 from isp_contracts.results import RunResult
+from isp_worker.day.calendar import ONE_DAY
 from isp_worker.run_control import Progress
 from isp_worker.store import keys
 from isp_worker.store.outbox import OUTBOX_KEYS, AwaitingReplicas, Outbox
@@ -16,7 +17,7 @@ from isp_worker.store.records import RunTrigger, milliseconds
 from isp_worker.store.results import UncertainRuns, add_result
 from isp_worker.store.run_order import day_of_run
 from isp_worker.store.scripts import script
-from isp_worker.store.view import ONE_DAY, ServerView
+from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Commands, Word
 
 Renewal = Literal["lost", "held", "stop"]

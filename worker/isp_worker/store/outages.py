@@ -6,12 +6,13 @@ from typing import cast
 
 from isp_contracts.day_events import OutageDeclared
 from isp_worker.day import outages, records
+from isp_worker.day.calendar import ONE_DAY
 from isp_worker.day.history import AcceptedEvent
 from isp_worker.day.standing_data import day_of_outage
 from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.records import JournalEntry
-from isp_worker.store.view import ONE_DAY, ServerView, _accepted_events
+from isp_worker.store.view import ServerView, _accepted_events
 
 
 def outage_journal(view: ServerView, day: dt.date) -> list[JournalEntry]:

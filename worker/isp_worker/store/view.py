@@ -14,6 +14,7 @@ from isp_contracts.decoding import data_as_sent
 from isp_contracts.encoding import decode_output
 from isp_contracts.providers import provider_of_user
 from isp_contracts.results import RunCompleted, RunResult
+from isp_worker.day.calendar import ONE_DAY
 from isp_worker.day.corrections import with_earlier_results
 from isp_worker.day.fold import Fold
 from isp_worker.day.history import AcceptedEvent
@@ -41,7 +42,6 @@ from isp_worker.store.run_order import waits
 from isp_worker.store.standing import standing_entries
 
 ALIVE_FOR = dt.timedelta(seconds=10)
-ONE_DAY = dt.timedelta(days=1)
 _LAST_POSSIBLE_ID = b"%d-%d" % (2**64 - 1, 2**64 - 1)
 _RUN_FIELDS = (
     *("trigger", "state", "worker", "started_at", "lease_until", "progress", "stop"),
@@ -73,6 +73,10 @@ class ServerView:
     def now(self) -> dt.datetime:
         seconds, microseconds = self._redis.time()
         return moment(seconds * 1000 + microseconds // 1000)
+
+    def today(self) -> dt.date:
+        """Returns the Dispatch Day under way by the server's clock."""
+        return self.fold().day_at(self.now())
 
     def is_replica(self) -> bool:
         return self._info("replication").get("role") == "slave"

@@ -246,9 +246,10 @@ def what_if(
     Example: isp what-if today --outage LAVRIO4 --from 18:30 --time-limit 60
     """
     from isp_contracts.encoding import encode_output
-    from isp_worker.cli.declaring import first_period_to_replan, outage_event
+    from isp_worker.cli.declaring import outage_event
     from isp_worker.cli.local_run import overrides_from_options, require_solver, solve_here
     from isp_worker.day.naming import period_starting_from, window
+    from isp_worker.operations.inputs import first_period_to_replan
     from isp_worker.operations.what_if import WhatIf, what_if_lines
 
     if not outages and (end is not None or mw is not None):

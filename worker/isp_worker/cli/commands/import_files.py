@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from isp_contracts.errors import IspError
+from isp_contracts.limits import FIRST_DAY, LAST_DAY
 from isp_worker.cli.options import EncodingOption, usage_error
 from isp_worker.cli.terminal import say
+from isp_worker.day.naming import date_in
 
 if TYPE_CHECKING:
     from isp_worker.importers.events import ImportResult
@@ -215,13 +217,8 @@ def pglib(
 
 
 def _parse_day(text: str) -> dt.date:
-    from isp_contracts.limits import FIRST_DAY, LAST_DAY
-
-    try:
-        day = dt.date.fromisoformat(text)
-    except ValueError:
-        day = dt.date.min
-    if not FIRST_DAY <= day <= LAST_DAY:
+    day = date_in(text)
+    if day is None:
         usage_error(f"--day expects YYYY-MM-DD, from {FIRST_DAY} to {LAST_DAY}; got {text!r}")
     return day
 

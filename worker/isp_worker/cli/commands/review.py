@@ -52,19 +52,17 @@ def explain(
     loaded = _load_runs(log, results, day, until, encoding)
     for entry in loaded.unreadable:
         say(f"Line {entry.position} of the results is left out: {entry.cause}")
-    not_discarded = [each for each in loaded.runs if each[1].run_id not in loaded.discarded]
+    not_discarded = [each for each in loaded.runs if loaded.standings[each[0].run_id].discarded is None]
     choices = not_discarded if run is None and not_discarded else loaded.runs
     if not choices:
         usage_error("none of the runs has a result")
     run_input, result = choices[match_run([each.run_id for _, each in choices], run)]
-    if result.run_id in loaded.discarded:
+    standing = loaded.standings[run_input.run_id]
+    if standing.discarded is not None:
         say("This run is discarded: later runs do not start from it.")
-    if result.run_id in loaded.drafts:
+    if standing.is_draft:
         say("This run is a draft: it waits for approval.")
-    compared = [
-        each for each in loaded.runs if each[1] is result or each[1].run_id not in loaded.discarded | loaded.drafts
-    ]
-    show((line, "plain") for line in answer((run_input, result), compared, entity, period))
+    show((line, "plain") for line in answer((run_input, result), loaded.compared_with(result), entity, period))
     if isinstance(result, RunFailed):
         raise typer.Exit(1)
     others = [other.run_id for _, other in loaded.runs if other is not result]
@@ -153,7 +151,7 @@ def report(
     if day is not None:
         with server_session() as view:
             plan = read_plan(view, loaded.runs[0][0].day)
-        outdated = [reason.message for reason in plan.outdated or ()] if plan else None
+        outdated = plan.causes if plan else None
     try:
         write_report(loaded, output, note=note, compare_with=others, outdated=outdated)
     except NothingToCompare as error:

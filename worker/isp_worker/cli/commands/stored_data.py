@@ -28,8 +28,8 @@ def export(
     Example: isp export 2024-01-15 > day.jsonl
     """
     from isp_worker.api.events import export_tables
+    from isp_worker.day.calendar import ONE_DAY
     from isp_worker.service.export import export_day
-    from isp_worker.store.view import ONE_DAY
 
     if tables and (day == "-" or Path(day).is_file() or Path(day).suffix):
         lines, unfinished = [entry.raw for entry in open_events(day, encoding)], []
@@ -75,7 +75,7 @@ def prune(
         usage_error("expected only one of --before, --keep-days and --drop")
     with server_session() as view:
         kept = dt.timedelta(days=_KEEP_DAYS if keep_days is None else keep_days)
-        first_kept = parse_day("today", view) - kept if before is None else parse_day(before, view)
+        first_kept = view.today() - kept if before is None else parse_day(before, view)
         pruner = Pruner(view, first_kept, archive)
         days: Iterable[DayPruned]
         if drop is not None:
