@@ -170,3 +170,17 @@ def test_a_port_in_use_gets_one_line_before_anything_starts(server, isp, tmp_pat
             result = isp(*arguments)
             assert (result.exit_code, "the port is in use" in result.stderr) == (2, True)
     assert not (tmp_path / "up").exists()
+
+
+def test_rejections_are_counted_by_sender_and_the_count_says_when_it_is_cut_short(client, wall):
+    def unknown_entities(source, count):
+        append(client, [e.availability("NOBODY", source=source, id=f"{source}-{number}") for number in range(count)])
+        ingest(client)
+        return wall.text("rejections")
+
+    assert wall.text("rejections") == "Rejections in the last 24 hours: none"
+    unknown_entities("north", 5)
+    text = unknown_entities("south", 1)
+    assert "hours: 6 south, 1 event." in text
+    assert re.search(rf"north, 5 events\. \S+ north-4, for {e.DAY}: unknown_reference .*NOBODY", text)
+    assert "hours: at least 100 west, at least 100 events." in unknown_entities("west", 134)

@@ -106,6 +106,6 @@ def warn_unless_in_force(record: RunRecord) -> None:
 
 
 def _check_not_rejected(view: ServerView, event_id: str) -> None:
-    for rejection in view.recent_rejections(100):
+    for rejection in view.recent_rejections():
         if (rejection.receipt.event_source, rejection.receipt.event_id) == (SOURCE, event_id):
             exit_rejected(rejection.receipt)

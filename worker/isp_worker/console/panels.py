@@ -21,6 +21,7 @@ from isp_worker.report.plans import PlanFigures
 from isp_worker.report.sections import joined_chart, output_by_fuel, plant_grid
 from isp_worker.schedule.instructions import action_text, change_lines
 from isp_worker.store.health import health_problems
+from isp_worker.store.records import REJECTIONS_KEPT, Rejection
 from isp_worker.store.server_checks import check_stored_format
 from isp_worker.store.view import ServerView
 
@@ -84,6 +85,8 @@ class Panels:
             "shown": [days[day] for day in shown],
             "today_has_data": service.today in self._view.fold().days(),
             "not_in_plan": _not_in_plan(service),
+            "rejections": _by_sender(service.status.rejections),
+            "may_have_more_rejections": len(service.status.rejections) >= REJECTIONS_KEPT,
         }
         plans = [
             {"day": day.day, "key": day.key, "flagged": day.flagged, "html": str(self._macros["plan"](facts, day))}
@@ -181,3 +184,11 @@ def _not_in_plan(service: _Service) -> list[RunStatus]:
         elif run.state == "completed":
             found = {key: other for key, other in found.items() if other.day != run.day}
     return list(found.values())
+
+
+def _by_sender(rejections: list[Rejection]) -> list[list[Rejection]]:
+    """Groups rejections by who sent them, and keeps their order."""
+    groups: dict[str, list[Rejection]] = {}
+    for rejection in rejections:
+        groups.setdefault(rejection.sender, []).append(rejection)
+    return list(groups.values())

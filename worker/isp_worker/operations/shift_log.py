@@ -50,9 +50,8 @@ def read_log(view: ServerView, since: dt.datetime, only_day: dt.date | None = No
             found.append(Happening(origin.at, origin.type, day, text, origin.sender, origin.reason, origin.id))
     for day in days:
         found += _runs_and_plans(view, day)
-    for rejection in reversed(view.recent_rejections(100)):
-        receipt = rejection.receipt
-        who = f"provider {rejection.provider}" if rejection.provider else receipt.event_source or "unknown"
+    for rejection in reversed(view.recent_rejections()):
+        receipt, who = rejection.receipt, rejection.sender
         text = f"rejected, {receipt.code} at {receipt.path}: {receipt.message}"
         found.append(Happening(rejection.at, "isp.event.rejected", rejection.day, text, who, None, receipt.event_id))
     for gate in fold.missed_gates():

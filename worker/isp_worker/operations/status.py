@@ -27,7 +27,6 @@ from isp_worker.store.view import ServerView
 
 CalendarOf = Callable[[dt.date], Calendar]
 
-_REJECTIONS_READ = 100
 _RECENT = dt.timedelta(days=1)
 _LAGGING_S = 10
 # When the screen is too small, the section with the most rows for its share gives one up.
@@ -117,7 +116,7 @@ def read_status(
         next_gate=gate,
         inputs=inputs,
         runs=run_statuses(view, [run for each in run_days for run in view.runs(each)]),
-        rejections=[each for each in view.recent_rejections(_REJECTIONS_READ) if _is_shown(each, day, now)],
+        rejections=[each for each in view.recent_rejections() if _is_shown(each, day, now)],
         workers=workers,
         ingest_lag_s=round(view.ingest_lag_s(), 3),
         alarms=read_alarms(view, workers),

@@ -21,14 +21,20 @@ from isp_worker.store import keys
 from isp_worker.store.commit import Batch
 from isp_worker.store.plans import PlanUpdate
 from isp_worker.store.provider_results import recipients_of
-from isp_worker.store.records import JournalEntry, Rejection, RunRecord, RunTrigger, milliseconds, pack_input
+from isp_worker.store.records import (
+    REJECTIONS_KEPT,
+    JournalEntry,
+    Rejection,
+    RunRecord,
+    RunTrigger,
+    milliseconds,
+    pack_input,
+)
 from isp_worker.store.results import UncertainRuns, add_notice, add_result
 from isp_worker.store.standing import index_words
 from isp_worker.store.upgrades import STEPS
 from isp_worker.store.view import ServerView
 from isp_worker.store.writes import Writes
-
-_REJECTIONS_KEPT = 100
 
 
 class Effects:
@@ -180,8 +186,8 @@ class Effects:
             writes.add("HINCRBY", keys.COUNTERS, counter, count)
             writes.add("HSET", keys.LAST_COUNTED, counter, milliseconds(self._batch.now))
         if self.rejections:
-            outputs.add("LPUSH", keys.REJECTIONS, *map(msgspec.json.encode, self.rejections[-_REJECTIONS_KEPT:]))
-            outputs.add("LTRIM", keys.REJECTIONS, 0, _REJECTIONS_KEPT - 1)
+            outputs.add("LPUSH", keys.REJECTIONS, *map(msgspec.json.encode, self.rejections[-REJECTIONS_KEPT:]))
+            outputs.add("LTRIM", keys.REJECTIONS, 0, REJECTIONS_KEPT - 1)
         if cursor is not None:
             writes.add("HSET", keys.META, "position", cursor)
             # Clients take an entry that the cursor has passed for answered, so it moves with the receipts.

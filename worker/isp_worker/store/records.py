@@ -180,6 +180,10 @@ class JournalEntry(msgspec.Struct, frozen=True):
         return JournalEntry(int(sequence), dt.datetime.fromisoformat(clock.decode()), raw, provider or None)
 
 
+# The server keeps only the latest.
+REJECTIONS_KEPT = 100
+
+
 class Rejection(Record, frozen=True, kw_only=True):
     """A rejected event, as `isp status` lists it."""
 
@@ -189,6 +193,10 @@ class Rejection(Record, frozen=True, kw_only=True):
     day: dt.date | None
     receipt: EventRejected
     provider: str | None = None
+
+    @property
+    def sender(self) -> str:
+        return f"provider {self.provider}" if self.provider else self.receipt.event_source or "unknown"
 
 
 class Heartbeat(Record, frozen=True, kw_only=True):

@@ -27,6 +27,7 @@ from isp_worker.store import keys
 from isp_worker.store.cached_state import CachedState
 from isp_worker.store.errors import ServiceError
 from isp_worker.store.records import (
+    REJECTIONS_KEPT,
     Heartbeat,
     JournalEntry,
     Rejection,
@@ -218,7 +219,7 @@ class ServerView:
         sent = [entry.raw for entry, event in _accepted_events(self.standing_data(day), []) if event.data == market]
         return bool(sent) and setting in data_as_sent(sent[-1])
 
-    def recent_rejections(self, count: int = 10) -> list[Rejection]:
+    def recent_rejections(self, count: int = REJECTIONS_KEPT) -> list[Rejection]:
         """Returns the latest rejections of all days, newest first."""
         stored = self._redis.lrange(keys.REJECTIONS, 0, count - 1)
         return [msgspec.json.decode(rejection, type=Rejection) for rejection in stored]
