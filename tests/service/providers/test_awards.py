@@ -70,3 +70,9 @@ def test_validate_names_each_faulty_bid_and_says_once_that_the_day_is_over():
     lines = b"\n".join(e.encoded(each | {"time": "2024-02-05T12:00:00Z"}) for each in [e.register(), *events])
     answer = command("", "validate", "-", stdin=lines)
     assert (answer.output.count("day_is_past"), re.findall('bid "(.*?)": ', answer.output)) == (1, ["one", "two"])
+
+
+def test_replay_gives_each_faulty_bid_a_line():
+    document = e.bids(e.bid("one", resource="RIVAL_UNIT"), e.bid("two", resource="Z"))
+    answer = command("", "replay", "-", stdin=b"\n".join(map(e.encoded, [e.register(), document])))
+    assert re.findall(r'^\S.*?:2: bid "(.*?)": ', answer.stderr, re.MULTILINE) == ["one", "two"]

@@ -23,11 +23,12 @@ _MOST_MISSED_GATES = 6
 _NEAR_EUR = 100_000
 
 
-def rejection_line(rejection: EventRejected, file: str) -> str:
+def rejection_lines(rejection: EventRejected, file: str) -> list[str]:
     """Returns one line or, for a bid document, one for each faulty bid."""
     place = f"{file}:{rejection.position}"
     of_bids = [f"{place}: bid {shown(each.bid)}: {each.code} at {each.path}: {each.message}" for each in rejection.bids]
-    return "\n".join(of_bids) or f"{place}: {rejection.code} at {rejection.path}: {rejection.message}"
+    lines = of_bids or [f"{place}: {rejection.code} at {rejection.path}: {rejection.message}"]
+    return list(map(escaped, lines))
 
 
 def warning_lines(receipt: EventAccepted, place: str, said: set[EventWarning]) -> Iterator[str]:

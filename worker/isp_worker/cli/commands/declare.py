@@ -128,11 +128,8 @@ def keep(
     with server_session() as view:
         wanted = day_to_declare_for(day, view)
         calendar, entities = view.fold().calendar(wanted), view.fold().entities(wanted)
-        periods, clock, name = (
-            window(calendar, start, end, view.now()),
-            ClockTimes(calendar),
-            find_name(entities, entity),
-        )
+        periods, clock = window(calendar, start, end, view.now()), ClockTimes(calendar)
+        name = find_name(entities, entity)
         span = f"{clock.start(periods[0])}-{clock.start(periods[-1] + 1)}"
         for what, fields in _constraints_to_keep(entities[name], status, mw).items():
             event = event_from_options(
@@ -199,12 +196,10 @@ def corridor(
         wanted = known_day(day, view)
         preview, calendar = view.fold().preview(wanted), view.fold().calendar(wanted)
         sending, receiving = (find_name(preview.market.zones, zone, "zone") for zone in (from_zone, to_zone))
-        line = next(
-            (each for each in preview.corridors if {each.from_zone, each.to_zone} == {sending, receiving}), None
-        )
-        if line is None:
+        between = [each for each in preview.corridors if {each.from_zone, each.to_zone} == {sending, receiving}]
+        if not between:
             usage_error(f"{wanted} has no corridor between {sending} and {receiving}")
-        periods = window(calendar, start, end, view.now())
+        line, periods = between[0], window(calendar, start, end, view.now())
         fields: dict[str, object] = {"from": line.from_zone, "to": line.to_zone}
         for field, zone in (("max_mw", line.from_zone), ("max_reverse_mw", line.to_zone)):
             fields[field] = mw if zone == sending else getattr(line, field)[periods[0] - 1 : periods[-1]]
@@ -285,14 +280,12 @@ def what_if(
 
 def _try_files(trial: "WhatIf", files: list[str], encoding: str | None) -> None:
     from isp_worker.reading.text import display_name
-    from isp_worker.replay.narration import rejection_line
+    from isp_worker.replay.narration import rejection_lines
 
-    rejections = [
-        rejection_line(rejection, display_name(file))
-        for file in files
-        for rejection in trial.add_file(display_name(file), open_events(file, encoding))
-    ]
-    for line in rejections:
-        say(line)
-    if rejections:
+    rejected: list[str] = []
+    for file in files:
+        for rejection in trial.add_file(display_name(file), open_events(file, encoding)):
+            rejected += rejection_lines(rejection, display_name(file))
+    if rejected:
+        say(*rejected)
         raise typer.Exit(1)

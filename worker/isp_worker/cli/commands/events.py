@@ -96,7 +96,7 @@ def _show_receipts(
     lost: Collection[int] = (),
 ) -> NoReturn:
     from isp_contracts.encoding import encode_output
-    from isp_worker.replay.narration import rejection_line, warning_lines
+    from isp_worker.replay.narration import rejection_lines, warning_lines
 
     said: set[EventWarning] = set()
     for index, ((file, entry), receipt) in enumerate(zip(entries, receipts, strict=True)):
@@ -105,7 +105,7 @@ def _show_receipts(
         if receipt is not None and not sys.stdout.isatty():
             typer.echo(encode_output(receipt, provider=provider))
         if isinstance(receipt, EventRejected):
-            typer.echo(rejection_line(replace(receipt, position=entry.position), file), err=True)
+            typer.echo("\n".join(rejection_lines(replace(receipt, position=entry.position), file)), err=True)
         elif isinstance(receipt, EventAccepted):
             for line in warning_lines(receipt, f"{file}:{entry.position}", said):
                 typer.echo(line, err=True)
@@ -136,7 +136,7 @@ def validate(
     """
     from isp_contracts.encoding import encode_output
     from isp_worker.reading.text import display_name
-    from isp_worker.replay.narration import rejection_line, warning_lines
+    from isp_worker.replay.narration import rejection_lines, warning_lines
     from isp_worker.replay.playback import Playback
 
     playback = Playback(())
@@ -148,7 +148,7 @@ def validate(
         for step in steps:
             if isinstance(step, EventRejected):
                 codes.append(step.code)
-                typer.echo(encode_output(step) if as_json else rejection_line(step, display_name(file)))
+                typer.echo(encode_output(step) if as_json else "\n".join(rejection_lines(step, display_name(file))))
             elif isinstance(step, EventAccepted):
                 for line in warning_lines(step, f"{display_name(file)}:{step.position}", said):
                     typer.echo(line, err=True)

@@ -71,21 +71,19 @@ def replay(
 
     for output in solve_playback(playback, solve, overrides):
         if isinstance(output, EventAccepted):
-            for line in narration.warning_lines(output, f"{display_name(log)}:{output.position}", said):
-                say(line)
+            say(*narration.warning_lines(output, f"{display_name(log)}:{output.position}", said))
             continue
         typer.echo(encode_output(output))
         all_well &= not isinstance(output, EventRejected | RunFailed)
         if isinstance(output, EventRejected):
-            say(narration.rejection_line(output, display_name(log)))
+            say(*narration.rejection_lines(output, display_name(log)))
         else:
             any_run = True
             say(narration.result_line(output))
     for plan in playback.plans(solved):
         typer.echo(encode_output(plan))
     remarks = narration.unseen_event_lines(playback.fold) if any_run else [narration.no_run_line(playback.fold)]
-    for line in [*narration.missed_gate_lines(playback.fold), *remarks]:
-        say(line)
+    say(*narration.missed_gate_lines(playback.fold), *remarks)
     raise typer.Exit(0 if all_well else 1)
 
 
