@@ -11,7 +11,7 @@ from typing import Any
 from typer.core import TyperArgument, TyperCommand, TyperOption
 
 from isp_contracts.errors import IspError
-from isp_worker.cli.options import usage_error
+from isp_worker.cli.terminal import usage_error
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d|yesterday|today|tomorrow", re.IGNORECASE)
 

@@ -8,11 +8,10 @@ from msgspec.structs import asdict
 from isp_contracts.common import Data
 from isp_contracts.day_events import AvailabilityDeclared, OutageDeclared, RunRequested
 from isp_contracts.limits import MAX_REASON_LENGTH
-from isp_worker.cli.options import usage_error
 from isp_worker.cli.run_session import ask_for_run
 from isp_worker.cli.sending import event_from_options, new_event_id, send_event
 from isp_worker.cli.server_session import known_day, parse_day
-from isp_worker.cli.terminal import say, warn
+from isp_worker.cli.terminal import say, usage_error, warn
 from isp_worker.day.calendar import ONE_DAY, Calendar
 from isp_worker.day.clock_times import ClockTimes, listed
 from isp_worker.day.naming import find_name, moment_in

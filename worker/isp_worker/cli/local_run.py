@@ -3,8 +3,7 @@
 import typer
 
 from isp_contracts.results import RunResult
-from isp_worker.cli.options import usage_error
-from isp_worker.cli.terminal import say
+from isp_worker.cli.terminal import say, usage_error
 from isp_worker.day.run_input import RunInput
 from isp_worker.replay import narration
 from isp_worker.replay.engine import Overrides, solve_isolated

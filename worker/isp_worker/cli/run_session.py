@@ -10,9 +10,9 @@ import typer
 from isp_contracts.client import EVENTS
 from isp_contracts.day_events import RunRequested
 from isp_contracts.results import RunFailed
-from isp_worker.cli.options import usage_error
 from isp_worker.cli.sending import SOURCE, Delivery, exit_rejected, new_event_id, send_event
-from isp_worker.cli.terminal import progress_line, say, show, warn
+from isp_worker.cli.server_session import known_day
+from isp_worker.cli.terminal import progress_line, say, show, usage_error, warn
 from isp_worker.day.clock_times import ClockTimes
 from isp_worker.day.no_effect import past_period_warnings
 from isp_worker.day.triggers import ad_hoc_run_id
@@ -30,6 +30,19 @@ def find_run(runs: Sequence[RunRecord], wanted: str, day: dt.date) -> RunRecord:
     if not runs:
         usage_error(f"no run of {day} has been triggered yet")
     return runs[match_run([run.run_id for run in runs], wanted)]
+
+
+def run_to_stop(view: ServerView, day: str | None, run: str | None) -> RunRecord | None:
+    """Returns the run that is named, or else the one under way or first in line."""
+    if day is None:
+        first_in_line = [record for record in view.open_runs() if record.waits_for is None]
+        under_way = [record for record in first_in_line if record.state == "leased"] or first_in_line
+        if len(under_way) > 1:
+            usage_error(f"name the day: runs of {' and '.join(str(record.day) for record in under_way)} are open")
+        return next(iter(under_way), None)
+    wanted = known_day(day, view)
+    runs = view.runs(wanted)
+    return find_run(runs, run, wanted) if run else next((record for record in runs if record.state != "done"), None)
 
 
 def ask_for_run(

@@ -8,10 +8,11 @@ import msgspec
 
 from isp_contracts import limits
 from isp_contracts.common import Data
+from isp_contracts.consistency import check_consistency
+from isp_contracts.encoding import encode_event
 from isp_contracts.receipts import EventAccepted, EventRejected
 from isp_contracts.refusal import Refusal
-from isp_worker.cli.options import usage_error
-from isp_worker.cli.terminal import decline, say, warn
+from isp_worker.cli.terminal import decline, say, usage_error, warn
 
 if TYPE_CHECKING:
     from isp_worker.store.view import ServerView
@@ -42,8 +43,6 @@ class Delivery(NamedTuple):
 
 def event_from_options(kind: type[Event], **fields: object) -> Event:
     """Builds and checks the event here, so that a mistake is told at once and in the option's name."""
-    from isp_contracts.consistency import check_consistency
-
     for field, value in fields.items():
         if isinstance(value, str):
             _check_text(_option(field), value)
@@ -67,7 +66,6 @@ def new_event_id(command: str) -> str:
 def send_event(view: "ServerView", event: Data, event_id: str, operator: str | None = None) -> Delivery:
     """Returns once the event is accepted, or is left for a worker to come. A rejection ends the command."""
     from isp_contracts.client import Client
-    from isp_contracts.encoding import encode_event
 
     client = Client(view.client)
     sent = client.send([encode_event(event, source=SOURCE, id=event_id, operator=_operator_name(operator))])

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from isp_contracts.refusal import shown
-from isp_worker.cli.options import usage_error
+from isp_worker.cli.terminal import usage_error
 from isp_worker.day.naming import RELATIVE_DAYS, date_in
 from isp_worker.store.errors import ServiceError
 

@@ -12,6 +12,8 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
+from isp_worker.schedule.wording import escaped
+
 # A text and its tone, such as a `Line` of `operations`.
 TonedText = tuple[str, str]
 
@@ -22,7 +24,8 @@ _PIPED_PROGRESS_EVERY_S = 5.0
 def show(lines: Iterable[TonedText], *, err: bool = False) -> None:
     """Prints lines. On a terminal a long one is wrapped under its own indent; in a pipe it stays whole."""
     console = Console(stderr=err)
-    for text, tone in _escaped(lines):
+    for line, tone in lines:
+        text = escaped(line)
         if console.is_terminal and len(text) > console.width:
             indent = " " * (len(text) - len(text.lstrip()) + 2)
             text = textwrap.fill(text, console.width, subsequent_indent=indent, break_on_hyphens=False)
@@ -39,13 +42,19 @@ def decline(text: str) -> NoReturn:
     raise typer.Exit(1)
 
 
+def usage_error(message: str) -> NoReturn:
+    """Ends the command with status 2, for a mistake that its user can mend."""
+    say(f"isp: {message}")
+    raise typer.Exit(2)
+
+
 def warn(text: str) -> None:
     show([(f"warning: {text}", "warning")], err=True)
 
 
 def clipped(lines: Iterable[TonedText]) -> Text:
     """Joins lines so that each takes one row, however long it is."""
-    rows = (Text(text, _STYLES[tone]) for text, tone in _escaped(lines))
+    rows = (Text(escaped(text), _STYLES[tone]) for text, tone in lines)
     return Text("\n", no_wrap=True, overflow="ellipsis").join(rows)
 
 
@@ -67,10 +76,3 @@ def progress_line() -> Iterator[Callable[[str], None]]:
             say(f"  {text}")
 
     yield repeat
-
-
-def _escaped(lines: Iterable[TonedText]) -> list[TonedText]:
-    # Imported late, so that every command's module can import this one and help stays quick.
-    from isp_worker.schedule.wording import escaped
-
-    return [(escaped(text), tone) for text, tone in lines]

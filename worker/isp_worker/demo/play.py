@@ -16,7 +16,7 @@ from isp_worker.day.calendar import ONE_DAY
 from isp_worker.operations.lines import Line
 from isp_worker.operations.plan import latest_versions, read_plan, runs_of_plan
 from isp_worker.operations.runs import RunStatus, progress_text, run_statuses, run_table
-from isp_worker.operations.schedule import ScheduleTable, outdated_lines
+from isp_worker.operations.schedule import outdated_lines, version_table
 from isp_worker.reading.log import read_log
 from isp_worker.replay.pairing import pair_results
 from isp_worker.replay.run_names import short_name
@@ -113,12 +113,13 @@ def play(scenario: Scenario, out: Path, say: Say, update: Say, may_end: Callable
 
 def _plan_lines(view: ServerView, day: dt.date) -> list[Line]:
     """Shows the plan as `isp plan` does: the largest plants, from just before the last run begins."""
-    *earlier, plan = latest_versions(view, day)
+    versions = latest_versions(view, day)
+    plan = versions[-1]
     first = max(plan.runs[-1].first_period - 2, plan.runs[0].first_period)
     periods = range(first, plan.period_count + 1)[:_PERIODS_SHOWN]
     largest = sorted(plan.entities, key=lambda name: -max(mw or 0 for mw in plan.entities[name].mw))[:_PLANTS_SHOWN]
     results = {result.run_id: result for _, result in runs_of_plan(view, day)}
-    table = ScheduleTable(plan, next(iter(earlier), None), f"version {plan.version - 1}", periods, largest, results)
+    table = version_table(versions, periods, largest, results)
     return table.as_lines(f"The plan, version {plan.version}: its largest plants", _WIDTH, first)
 
 

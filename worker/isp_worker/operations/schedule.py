@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from msgspec.structs import replace
@@ -33,7 +33,7 @@ class ScheduleTable:
     periods: range
     names: Sequence[str]
     # The results of the runs that are shown, by id. A provider's table has none.
-    results: Mapping[str, RunCompleted] = field(default_factory=dict)
+    results: Mapping[str, RunCompleted]
 
     @cached_property
     def clock(self) -> ClockTimes:
@@ -144,6 +144,14 @@ class ScheduleTable:
         lines = [line for _, line in sorted(found, key=lambda change: -change[0])]
         rest = len(lines) - _MOST_CHANGES
         return [*lines[:_MOST_CHANGES], f"and {rest} smaller changes, marked in the table"] if rest > 1 else lines
+
+
+def version_table(
+    versions: Sequence[PlanUpdated], periods: range, names: Sequence[str], results: Mapping[str, RunCompleted]
+) -> ScheduleTable:
+    """Returns the table of a plan's latest version, compared with the one before."""
+    *earlier, plan = versions
+    return ScheduleTable(plan, earlier[-1] if earlier else None, f"version {plan.version - 1}", periods, names, results)
 
 
 def outdated_lines(reasons: Sequence[Outdated] | None, day: object) -> list[Line]:

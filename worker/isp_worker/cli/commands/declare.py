@@ -6,31 +6,20 @@ import typer
 
 from isp_contracts.common import PRODUCTS
 from isp_contracts.day_events import ConstraintDeclared, CorridorUpdated
+from isp_contracts.encoding import encode_output
 from isp_contracts.results import RunFailed
 from isp_contracts.standing import EntityRegistered
-from isp_worker.cli.options import (
-    CoresOption,
-    DayArgument,
-    EncodingOption,
-    EntityArgument,
-    FromOption,
-    GapEurOption,
-    GapOption,
-    OperatorOption,
-    ReasonOption,
-    RequiredDayOption,
-    SolverOption,
-    StalledOption,
-    ThenRunOption,
-    ThenWaitOption,
-    TimeLimitOption,
-    ToOption,
-    open_events,
-    usage_error,
-)
+from isp_worker.cli import options
+from isp_worker.cli.local_run import overrides_from_options, require_solver, solve_here
 from isp_worker.cli.sending import event_from_options
 from isp_worker.cli.server_session import known_day, server_session
-from isp_worker.cli.terminal import say, show, warn
+from isp_worker.cli.terminal import say, show, usage_error, warn
+from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.naming import find_name, period_starting_from, window
+from isp_worker.operations.event_wording import constraint_text
+from isp_worker.reading.text import display_name
+from isp_worker.replay.narration import rejection_lines
+from isp_worker.schedule.wording import figure
 
 if TYPE_CHECKING:
     from isp_worker.operations.what_if import WhatIf
@@ -42,9 +31,9 @@ _KINDS_OF_CONSTRAINT = {(True, False): "floor", (False, True): "cap", (True, Tru
 
 def constrain(
     entities: Annotated[list[str], typer.Argument(metavar="ENTITY...", help="The entities that are summed.")],
-    day: RequiredDayOption,
-    start: FromOption = None,
-    end: ToOption = None,
+    day: options.Day,
+    start: options.From = None,
+    end: options.To = None,
     at_least: Annotated[float | None, typer.Option("--at-least", "--min", metavar="N", help="The floor.")] = None,
     at_most: Annotated[float | None, typer.Option("--at-most", "--max", metavar="N", help="The cap.")] = None,
     counted: Annotated[
@@ -54,10 +43,10 @@ def constrain(
     name: Annotated[
         str | None, typer.Option(metavar="TEXT", help="It replaces the day's constraint of this name.")
     ] = None,
-    reason: ReasonOption = None,
-    run: ThenRunOption = False,
-    wait: ThenWaitOption = False,
-    operator: OperatorOption = None,
+    reason: options.Reason = None,
+    run: options.ThenRun = False,
+    wait: options.ThenWait = False,
+    operator: options.Operator = None,
 ) -> None:
     """Put a floor or a cap on the sum of some entities for a window, as a generic constraint.
 
@@ -66,9 +55,6 @@ def constrain(
     Example: isp constrain LAVRIO4 LAVRIO5 --day today --from 10:00 --to 16:00 --at-least 220 --reason "voltage"
     """
     from isp_worker.cli.declaring import day_to_declare_for, declare, entity_name, then_run
-    from isp_worker.day.clock_times import ClockTimes
-    from isp_worker.day.naming import find_name, window
-    from isp_worker.operations.event_wording import constraint_text
 
     if at_least is None and at_most is None:
         usage_error("expected --at-least, --at-most or both")
@@ -103,16 +89,16 @@ def constrain(
 
 
 def keep(
-    entity: EntityArgument,
+    entity: options.EntityArgument,
     status: Annotated[str, typer.Argument(metavar="on|off")],
-    day: RequiredDayOption = "today",
-    start: FromOption = None,
-    end: ToOption = None,
+    day: options.Day = "today",
+    start: options.From = None,
+    end: options.To = None,
     mw: Annotated[float | None, typer.Option(metavar="N", help="For on: the least output.")] = None,
-    reason: ReasonOption = None,
-    run: ThenRunOption = False,
-    wait: ThenWaitOption = False,
-    operator: OperatorOption = None,
+    reason: options.Reason = None,
+    run: options.ThenRun = False,
+    wait: options.ThenWait = False,
+    operator: options.Operator = None,
 ) -> None:
     """Keep an entity off or on for a window, as a generic constraint. Prints the event's id.
 
@@ -121,8 +107,6 @@ def keep(
     Example: isp keep LAVRIO4 off --from 10:00 --to 16:00 --reason "noise" --wait
     """
     from isp_worker.cli.declaring import day_to_declare_for, declare, then_run
-    from isp_worker.day.clock_times import ClockTimes
-    from isp_worker.day.naming import find_name, window
 
     status = find_name(("on", "off"), status, "status")
     with server_session() as view:
@@ -175,22 +159,19 @@ def corridor(
     from_zone: Annotated[str, typer.Argument(metavar="FROM", help="The sending zone.")],
     to_zone: Annotated[str, typer.Argument(metavar="TO", help="The receiving zone.")],
     mw: Annotated[float, typer.Option(min=0, metavar="N", help="The limit in that direction.")],
-    day: RequiredDayOption = "today",
-    start: FromOption = None,
-    end: ToOption = None,
-    reason: ReasonOption = None,
-    run: ThenRunOption = False,
-    wait: ThenWaitOption = False,
-    operator: OperatorOption = None,
+    day: options.Day = "today",
+    start: options.From = None,
+    end: options.To = None,
+    reason: options.Reason = None,
+    run: options.ThenRun = False,
+    wait: options.ThenWait = False,
+    operator: options.Operator = None,
 ) -> None:
     """Change a corridor's limit in one direction for a window. Its schedule stays. Prints the event's id.
 
     Example: isp corridor North South --mw 250 --from now --to 21:00 --reason "line out" --wait
     """
     from isp_worker.cli.declaring import declare, then_run
-    from isp_worker.day.clock_times import ClockTimes
-    from isp_worker.day.naming import find_name, window
-    from isp_worker.schedule.wording import figure
 
     with server_session() as view:
         wanted = known_day(day, view)
@@ -212,7 +193,7 @@ def corridor(
 
 
 def what_if(
-    day: DayArgument,
+    day: options.DayArgument,
     files: Annotated[
         list[str] | None, typer.Argument(metavar="[FILE]...", help="Events to try; - reads standard input.")
     ] = None,
@@ -223,16 +204,16 @@ def what_if(
         str | None,
         typer.Option("--from", metavar="T", help="When the outage begins, or else the run: a period, HH:MM or now."),
     ] = None,
-    end: ToOption = None,
+    end: options.To = None,
     mw: Annotated[float | None, typer.Option(metavar="N", help="The MW that the outage leaves. Default: 0.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result event instead.")] = False,
-    mip_gap: GapOption = None,
-    mip_gap_eur: GapEurOption = None,
-    time_limit: TimeLimitOption = None,
-    stop_when_stalled: StalledOption = None,
-    cores: CoresOption = 2,
-    solver: SolverOption = "highs",
-    encoding: EncodingOption = None,
+    mip_gap: options.Gap = None,
+    mip_gap_eur: options.GapEur = None,
+    time_limit: options.TimeLimit = None,
+    stop_when_stalled: options.Stalled = None,
+    cores: options.Cores = 2,
+    solver: options.Solver = "highs",
+    encoding: options.Encoding = None,
 ) -> None:
     """Solve the day as it stands plus some events or an outage, and show what differs from the last result.
 
@@ -240,10 +221,7 @@ def what_if(
 
     Example: isp what-if today --outage LAVRIO4 --from 18:30 --time-limit 60
     """
-    from isp_contracts.encoding import encode_output
     from isp_worker.cli.declaring import outage_event
-    from isp_worker.cli.local_run import overrides_from_options, require_solver, solve_here
-    from isp_worker.day.naming import period_starting_from, window
     from isp_worker.operations.inputs import first_period_to_replan
     from isp_worker.operations.what_if import WhatIf, what_if_lines
 
@@ -279,12 +257,10 @@ def what_if(
 
 
 def _try_files(trial: "WhatIf", files: list[str], encoding: str | None) -> None:
-    from isp_worker.reading.text import display_name
-    from isp_worker.replay.narration import rejection_lines
 
     rejected: list[str] = []
     for file in files:
-        for rejection in trial.add_file(display_name(file), open_events(file, encoding)):
+        for rejection in trial.add_file(display_name(file), options.open_events(file, encoding)):
             rejected += rejection_lines(rejection, display_name(file))
     if rejected:
         say(*rejected)

@@ -3,31 +3,29 @@
 import datetime as dt
 import sys
 from collections.abc import Collection, Iterable, Iterator
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 from msgspec.structs import replace
 
 from isp_contracts.day_events import EventWithdrawn, OffersReopened
+from isp_contracts.decoding import decode_event
+from isp_contracts.encoding import encode_output
 from isp_contracts.losses import LossAcknowledged
 from isp_contracts.receipts import EventAccepted, EventRejected, EventWarning, Receipt
-from isp_worker.cli.options import (
-    DayArgument,
-    EncodingOption,
-    GatewayOption,
-    OperatorOption,
-    ReasonOption,
-    TokenOption,
-    open_events,
-    usage_error,
-)
+from isp_worker.cli import options
 from isp_worker.cli.sending import event_from_options, new_event_id, send_event
 from isp_worker.cli.server_session import parse_day, server_session
-from isp_worker.cli.terminal import decline, say
+from isp_worker.cli.terminal import decline, say, usage_error
+from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.journal import AmbiguousId, find_event
+from isp_worker.day.naming import UnknownName
+from isp_worker.operations.event_wording import event_text
+from isp_worker.reading.log import LogEntry
+from isp_worker.reading.text import display_name
+from isp_worker.replay.narration import rejection_lines, warning_lines
+from isp_worker.replay.playback import Playback
 from isp_worker.replay.run_names import short_name
-
-if TYPE_CHECKING:
-    from isp_worker.reading.log import LogEntry
 
 
 def publish(
@@ -36,9 +34,9 @@ def publish(
     timeout: Annotated[
         float, typer.Option(min=0, metavar="S", help="Give up if no worker answers for this long.")
     ] = 15,
-    encoding: EncodingOption = None,
-    gateway: GatewayOption = None,
-    token: TokenOption = None,
+    encoding: options.Encoding = None,
+    gateway: options.Gateway = None,
+    token: options.Token = None,
 ) -> None:
     """Append events to the stream and show their receipts: as JSON Lines, unless on a terminal.
 
@@ -47,9 +45,8 @@ def publish(
     Example: isp publish entities.jsonl offers.jsonl
     """
     from isp_contracts.client import Client, EventsLost
-    from isp_worker.reading.text import display_name
 
-    entries = [(display_name(file), entry) for file in files for entry in open_events(file, encoding)]
+    entries = [(display_name(file), entry) for file in files for entry in options.open_events(file, encoding)]
     if gateway:
         _publish_to_gateway(entries, gateway, token, timeout, wait=wait)
     with server_session(reads_state=False, for_providers=True) as view:
@@ -72,7 +69,7 @@ def publish(
 
 
 def _publish_to_gateway(
-    entries: list[tuple[str, "LogEntry"]], url: str, token: str | None, timeout: float, *, wait: bool
+    entries: list[tuple[str, LogEntry]], url: str, token: str | None, timeout: float, *, wait: bool
 ) -> NoReturn:
     from isp_worker.gateway.client import GatewayClient
 
@@ -90,13 +87,11 @@ def _publish_to_gateway(
 
 
 def _show_receipts(
-    entries: list[tuple[str, "LogEntry"]],
+    entries: list[tuple[str, LogEntry]],
     receipts: list[Receipt | None],
     provider: str | None,
     lost: Collection[int] = (),
 ) -> NoReturn:
-    from isp_contracts.encoding import encode_output
-    from isp_worker.replay.narration import rejection_lines, warning_lines
 
     said: set[EventWarning] = set()
     for index, ((file, entry), receipt) in enumerate(zip(entries, receipts, strict=True)):
@@ -128,21 +123,16 @@ def validate(
         ),
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the rejection events.")] = False,
-    encoding: EncodingOption = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Check events as a worker would, with no server and no solve. Exits 1 if any would be rejected.
 
     Example: isp validate entities.jsonl offers.jsonl
     """
-    from isp_contracts.encoding import encode_output
-    from isp_worker.reading.text import display_name
-    from isp_worker.replay.narration import rejection_lines, warning_lines
-    from isp_worker.replay.playback import Playback
-
     playback = Playback(())
     total, codes, said = 0, [], set[EventWarning]()
     for file in files:
-        entries = open_events(file, encoding)
+        entries = options.open_events(file, encoding)
         total += len(entries)
         steps = _rejected_alone(entries) if alone else playback.play(entries)
         for step in steps:
@@ -158,8 +148,7 @@ def validate(
     raise typer.Exit(1 if codes else 0)
 
 
-def _rejected_alone(entries: Iterable["LogEntry"]) -> Iterator[EventRejected]:
-    from isp_contracts.decoding import decode_event
+def _rejected_alone(entries: Iterable[LogEntry]) -> Iterator[EventRejected]:
 
     for entry in entries:
         event = decode_event(entry.raw, from_log=True)
@@ -168,12 +157,12 @@ def _rejected_alone(entries: Iterable["LogEntry"]) -> Iterator[EventRejected]:
 
 
 def withdraw(
-    day: DayArgument,
+    day: options.DayArgument,
     event_id: Annotated[str, typer.Argument(metavar="ID", help="The event's id or its start, as in isp inputs.")],
     source: Annotated[str | None, typer.Option(metavar="NAME", help="Its source, if several used that id.")] = None,
     provider: Annotated[str | None, typer.Option(metavar="NAME", help="Its provider, if several used that id.")] = None,
-    reason: ReasonOption = None,
-    operator: OperatorOption = None,
+    reason: options.Reason = None,
+    operator: options.Operator = None,
 ) -> None:
     """Take an event back: the day goes on as if it had never come.
 
@@ -182,10 +171,6 @@ def withdraw(
     Example: isp withdraw today outage-3f2a --reason "it was the other plant"
     """
     from isp_worker.cli.declaring import day_to_declare_for
-    from isp_worker.day.clock_times import ClockTimes
-    from isp_worker.day.journal import AmbiguousId, find_event
-    from isp_worker.day.naming import UnknownName
-    from isp_worker.operations.event_wording import event_text
     from isp_worker.store.outages import events_with_outages
 
     with server_session() as view:
@@ -216,11 +201,11 @@ def withdraw(
 
 
 def reopen(
-    day: DayArgument,
+    day: options.DayArgument,
     entity: Annotated[str | None, typer.Option(metavar="NAME", help="Only for this entity.")] = None,
     minutes: Annotated[int, typer.Option(min=0, max=1440, metavar="N", help="For how long; 0 closes again.")] = 30,
-    reason: ReasonOption = None,
-    operator: OperatorOption = None,
+    reason: options.Reason = None,
+    operator: options.Operator = None,
 ) -> None:
     """Admit offers after their closure, such as those that a restore has lost.
 
@@ -236,7 +221,7 @@ def reopen(
 
 def acknowledge(
     reason: Annotated[str | None, typer.Option(metavar="TEXT", help="What was done; it is kept in the log.")] = None,
-    operator: OperatorOption = None,
+    operator: options.Operator = None,
 ) -> None:
     """Acknowledge lost events, which ends their alarm and the warning events_lost.
 

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
+import msgspec
 import typer
 
 from isp_contracts.errors import IspError
 from isp_contracts.limits import FIRST_DAY, LAST_DAY
-from isp_worker.cli.options import EncodingOption, usage_error
-from isp_worker.cli.terminal import say
+from isp_worker.cli import options
+from isp_worker.cli.terminal import say, usage_error
 from isp_worker.day.naming import date_in
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def table(
     ] = None,
     decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="How to read 1.234 and 1,234.")] = None,
     dates: Annotated[Literal["day-first", "month-first"] | None, typer.Option(help="How to read 01/02/2025.")] = None,
-    encoding: EncodingOption = None,
+    encoding: options.Encoding = None,
     ignore_column: Annotated[
         list[str] | None, typer.Option(metavar="HEADING", help="Leave out this column. Repeat it for several.")
     ] = None,
@@ -202,7 +203,7 @@ def cim(
 def pglib(
     files: Files,
     day: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The first case's day.")] = "2024-01-15",
-    encoding: EncodingOption = None,
+    encoding: options.Encoding = None,
     source: SourceOption = "import/pglib",
 ) -> None:
     """Print pglib-uc cases as Dispatch Days with the same optimal cost, each with a request for a run.
@@ -225,8 +226,6 @@ def _parse_day(text: str) -> dt.date:
 
 def _print(read: Callable[[], "ImportResult"]) -> None:
     """Prints all events or none, so that a pipe never carries half an import."""
-    import msgspec
-
     from isp_worker.importers.drafts import FAULTS_SHOWN, ImportFailed
 
     try:

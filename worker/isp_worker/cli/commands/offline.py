@@ -1,32 +1,25 @@
 """Defines the commands that work on a log with no server: `replay` and `model`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from isp_contracts.encoding import encode_output
 from isp_contracts.receipts import EventAccepted, EventRejected, EventWarning
 from isp_contracts.results import RunCompleted, RunFailed, RunResult
-from isp_worker.cli.options import (
-    CoresOption,
-    EncodingOption,
-    GapEurOption,
-    GapOption,
-    SolverOption,
-    StalledOption,
-    TimeLimitOption,
-    UntilOption,
-    open_events,
-    open_log,
-    parse_until,
-    usage_error,
-)
-from isp_worker.cli.terminal import say
+from isp_worker.audit import shape_findings
+from isp_worker.cli import options
+from isp_worker.cli.local_run import overrides_from_options, require_solver, solve_here
+from isp_worker.cli.terminal import say, usage_error
+from isp_worker.day.run_input import RunInput
+from isp_worker.reading.log import read_log
+from isp_worker.reading.text import display_name
+from isp_worker.replay import narration
+from isp_worker.replay.engine import solve_playback
+from isp_worker.replay.pairing import LoadedRuns, pair_results
+from isp_worker.replay.playback import Playback
 from isp_worker.replay.run_names import match_run
-
-if TYPE_CHECKING:
-    from isp_worker.day.run_input import RunInput
-    from isp_worker.replay.pairing import LoadedRuns
 
 
 def replay(
@@ -34,14 +27,14 @@ def replay(
     until: Annotated[
         str | None, typer.Option(metavar="TIME", help="Move the clock on to this time after the last event.")
     ] = None,
-    mip_gap: GapOption = None,
-    mip_gap_eur: GapEurOption = None,
-    time_limit: TimeLimitOption = None,
-    stop_when_stalled: StalledOption = None,
+    mip_gap: options.Gap = None,
+    mip_gap_eur: options.GapEur = None,
+    time_limit: options.TimeLimit = None,
+    stop_when_stalled: options.Stalled = None,
     plans: Annotated[bool, typer.Option("--plans", help="Then print every version of each day's plan.")] = False,
-    cores: CoresOption = 2,
-    solver: SolverOption = "highs",
-    encoding: EncodingOption = None,
+    cores: options.Cores = 2,
+    solver: options.Solver = "highs",
+    encoding: options.Encoding = None,
 ) -> None:
     """Play a log with no server, and print its rejections and results as JSON Lines.
 
@@ -49,21 +42,14 @@ def replay(
 
     Example: isp replay day.jsonl --until 2024-01-15T23:00:00Z > results.jsonl
     """
-    from isp_contracts.encoding import encode_output
-    from isp_worker.cli.local_run import overrides_from_options, require_solver, solve_here
-    from isp_worker.reading.text import display_name
-    from isp_worker.replay import narration
-    from isp_worker.replay.engine import solve_playback
-    from isp_worker.replay.playback import Playback
-
     require_solver(solver)
     overrides = overrides_from_options(mip_gap, mip_gap_eur, time_limit, stop_when_stalled)
-    end = parse_until(until)
-    playback = Playback(open_events(log, encoding), end)
+    end = options.parse_until(until)
+    playback = Playback(options.open_events(log, encoding), end)
     all_well, any_run, solved = True, False, {}
     said: set[EventWarning] = set()
 
-    def solve(run_input: "RunInput") -> RunResult:
+    def solve(run_input: RunInput) -> RunResult:
         result = solve_here(run_input, cores, solver)
         if plans and isinstance(result, RunCompleted):
             solved[result.run_id] = run_input, result
@@ -97,8 +83,8 @@ def model(
         str | None, typer.Option(metavar="FILE", help="The log's results, as isp replay prints them.")
     ] = None,
     plain: Annotated[bool, typer.Option("--plain", help="Leave out the rows that only tighten the model.")] = False,
-    until: UntilOption = None,
-    encoding: EncodingOption = None,
+    until: options.Until = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Write a run's model as an MPS or LP file with readable names, for another solver.
 
@@ -110,16 +96,15 @@ def model(
         usage_error(f"--out expects a name that ends in .mps or .lp; got {out.name!r}")
     if log == results == "-":
         usage_error("only one of LOG and --results can be standard input")
-    from isp_worker.replay.pairing import pair_results
 
-    events = open_events(log, encoding)
-    published = () if results is None else open_log(results, encoding)
-    loaded = pair_results(events, published, parse_until(until), later_gates=True)
+    events = options.open_events(log, encoding)
+    published = () if results is None else read_log(results, encoding)
+    loaded = pair_results(events, published, options.parse_until(until), later_gates=True)
     run_input = _pick(loaded, run)
     _write(run_input, None if results is None else _result_of(run_input, loaded), out, tighten=not plain)
 
 
-def _pick(loaded: "LoadedRuns", wanted: str | None) -> "RunInput":
+def _pick(loaded: LoadedRuns, wanted: str | None) -> RunInput:
     # Where there are results, a run that has one comes first.
     inputs = [*loaded.without_result, *(run_input for run_input, _ in loaded.runs)]
     if not inputs:
@@ -127,8 +112,7 @@ def _pick(loaded: "LoadedRuns", wanted: str | None) -> "RunInput":
     return inputs[match_run([run.run_id for run in inputs], wanted)]
 
 
-def _result_of(run_input: "RunInput", loaded: "LoadedRuns") -> RunCompleted:
-    from isp_worker.audit import shape_findings
+def _result_of(run_input: RunInput, loaded: LoadedRuns) -> RunCompleted:
 
     result = next((result for paired, result in loaded.runs if paired is run_input), None)
     if not isinstance(result, RunCompleted):
@@ -138,7 +122,7 @@ def _result_of(run_input: "RunInput", loaded: "LoadedRuns") -> RunCompleted:
     return result
 
 
-def _write(run_input: "RunInput", result: RunCompleted | None, out: Path, *, tighten: bool) -> None:
+def _write(run_input: RunInput, result: RunCompleted | None, out: Path, *, tighten: bool) -> None:
     from isp_worker.problem.system import build_problem, periods_without_load_forecast
     from isp_worker.solve.export.model_file import cost_program, levels_reached, write_model
 

@@ -11,8 +11,10 @@ import typer
 from isp_contracts.providers import NAME_RULE, is_provider_name
 from isp_contracts.refusal import one_of, shown
 from isp_worker.cli.arguments import IspCommand
-from isp_worker.cli.options import usage_error
 from isp_worker.cli.server_session import server_session
+from isp_worker.cli.terminal import usage_error
+from isp_worker.day.standing_data import providers_on
+from isp_worker.schedule.wording import counted
 
 if TYPE_CHECKING:
     import redis
@@ -134,7 +136,6 @@ def remove(name: Name) -> None:
     """
     from isp_worker.providers.inboxes import discard_inbox
     from isp_worker.providers.tokens import revoke_token, token_holders
-    from isp_worker.schedule.wording import counted
 
     with _session() as (_, view, users), _replicated(view) as client:
         holders = token_holders(client)
@@ -214,7 +215,6 @@ def _check_known(name: str, known: list[str], what: str = "provider") -> None:
 
 def _entities(view: "ServerView") -> dict[str, list[str]]:
     """Returns each provider's entities, by their latest registrations."""
-    from isp_worker.day.standing_data import providers_on
     from isp_worker.store.cached_state import CachedState
 
     entities: dict[str, list[str]] = {}

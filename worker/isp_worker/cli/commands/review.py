@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import msgspec
 import typer
 
 from isp_contracts.results import Finding, RunFailed
-from isp_worker.cli.options import RUN_HELP, EncodingOption, UntilOption, open_log, parse_until, usage_error
+from isp_worker.audit import audit_result
+from isp_worker.cli import options
 from isp_worker.cli.server_session import known_day, server_session
-from isp_worker.cli.terminal import say, show, warn
+from isp_worker.cli.terminal import say, show, usage_error, warn
+from isp_worker.day.clock_times import ClockTimes
+from isp_worker.reading.log import read_log
+from isp_worker.replay.pairing import LoadedRuns, pair_results
 from isp_worker.replay.run_names import match_run
-
-if TYPE_CHECKING:
-    from isp_worker.replay.pairing import LoadedRuns
+from isp_worker.schedule.wording import counted, escaped
 
 LogArgument = Annotated[
     str | None,
@@ -33,15 +35,17 @@ DayOption = Annotated[
 def explain(
     log: LogArgument = None,
     results: ResultsArgument = None,
-    run: Annotated[str | None, typer.Option(metavar="RUN", help=f"{RUN_HELP} Default: the last not discarded.")] = None,
+    run: Annotated[
+        str | None, typer.Option(metavar="RUN", help=f"{options.RUN_HELP} Default: the last not discarded.")
+    ] = None,
     entity: Annotated[str | None, typer.Option(metavar="NAME", help="Explain this entity.")] = None,
     period: Annotated[
         str | None,
         typer.Option(metavar="N|HH:MM", help="Explain this period, or the one under way at this local time or now."),
     ] = None,
     day: DayOption = None,
-    until: UntilOption = None,
-    encoding: EncodingOption = None,
+    until: options.Until = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Say why a run reached its stage and what changed since the previous one, or why an entity runs as it does.
 
@@ -74,9 +78,9 @@ def audit(
     log: LogArgument = None,
     results: ResultsArgument = None,
     day: DayOption = None,
-    until: UntilOption = None,
+    until: options.Until = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print each finding as a line of JSON.")] = False,
-    encoding: EncodingOption = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Re-check results against every rule, without the solver, and print each rule that they break.
 
@@ -84,8 +88,6 @@ def audit(
 
     Example: isp audit day.jsonl results.jsonl
     """
-    from isp_worker.schedule.wording import counted, escaped
-
     loaded = _load_runs(log, results, day, until, encoding, later_gates=False)
     count = 0
     for run_id, finding, where in _findings(loaded, still_running=day is not None):
@@ -106,11 +108,8 @@ def audit(
     raise typer.Exit(1 if count else 0)
 
 
-def _findings(loaded: "LoadedRuns", still_running: bool) -> Iterator[tuple[str | None, Finding, str | None]]:
+def _findings(loaded: LoadedRuns, still_running: bool) -> Iterator[tuple[str | None, Finding, str | None]]:
     """Yields each finding with its run and, in words, its period or line."""
-    from isp_worker.audit import audit_result
-    from isp_worker.day.clock_times import ClockTimes
-
     for run_input, result in loaded.runs:
         clock = ClockTimes(run_input)
         for finding in audit_result(run_input, result):
@@ -132,8 +131,8 @@ def report(
     note: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Shown at the top, for instance to say which data is modelled.")
     ] = None,
-    until: UntilOption = None,
-    encoding: EncodingOption = None,
+    until: options.Until = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Write the plan and the runs as one HTML page with charts that works offline, or as tidy tables.
 
@@ -141,7 +140,6 @@ def report(
     """
     from isp_worker.operations.plan import read_plan
     from isp_worker.report.write import SUFFIXES, NothingToCompare, write_report
-    from isp_worker.schedule.wording import counted
 
     if output.suffix.lower() not in SUFFIXES:
         usage_error(f"-o expects a name that ends in .html, .xlsx or .csv; got {str(output)!r}")
@@ -161,7 +159,7 @@ def report(
     say(f"Wrote {output}: {counted(len(loaded.runs), 'run')}.")
 
 
-def _reportable(loaded: "LoadedRuns") -> "LoadedRuns":
+def _reportable(loaded: LoadedRuns) -> LoadedRuns:
     """Says what is left out, and ends the command if that is everything."""
     for text in loaded.left_out():
         warn(text)
@@ -178,10 +176,8 @@ def _load_runs(
     encoding: str | None = None,
     *,
     later_gates: bool = True,
-) -> "LoadedRuns":
+) -> LoadedRuns:
     """Ends the command with status 2 and one line where the arguments or the files are at fault."""
-    from isp_worker.replay.pairing import pair_results
-
     if day is not None:
         if log is not None or until is not None:
             usage_error("--day reads the server, so it goes without LOG, RESULTS and --until")
@@ -191,15 +187,14 @@ def _load_runs(
     if log == results == "-":
         usage_error("only one of LOG and RESULTS can be standard input")
     loaded = pair_results(
-        open_log(log, encoding), open_log(results, encoding), parse_until(until), later_gates=later_gates
+        read_log(log, encoding), read_log(results, encoding), options.parse_until(until), later_gates=later_gates
     )
     if not (loaded.runs or loaded.without_result or loaded.unexpected or loaded.unreadable):
         usage_error("LOG triggers no run and RESULTS holds no result; expected the events first, then their results")
     return loaded
 
 
-def _from_server(day: str) -> "LoadedRuns":
-    from isp_worker.replay.pairing import LoadedRuns
+def _from_server(day: str) -> LoadedRuns:
 
     with server_session() as view:
         wanted = known_day(day, view)

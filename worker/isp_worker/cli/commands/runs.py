@@ -1,32 +1,20 @@
 """Defines the commands that act on runs: `run`, `stop`, `approve` and `discard`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from isp_contracts.day_events import RunApproved, RunDiscarded, RunRequested, StopRequested
-from isp_worker.cli.options import (
-    RUN_HELP,
-    DayArgument,
-    GapEurOption,
-    GapOption,
-    OperatorOption,
-    ReasonOption,
-    StalledOption,
-    TimeLimitOption,
-    usage_error,
-)
+from isp_worker.cli import options
 from isp_worker.cli.sending import event_from_options, new_event_id, send_event
 from isp_worker.cli.server_session import known_day, parse_day, server_session
 from isp_worker.cli.terminal import decline, say, warn
-
-if TYPE_CHECKING:
-    from isp_worker.store.records import RunRecord
-    from isp_worker.store.view import ServerView
+from isp_worker.day.clock_times import listed
+from isp_worker.day.naming import period_starting_from
 
 
 def run(
-    day: DayArgument,
+    day: options.DayArgument,
     start: Annotated[
         str | None,
         typer.Option(
@@ -35,15 +23,15 @@ def run(
             help="The first period, or a local time HH:MM. Default: the next period while the day is under way.",
         ),
     ] = None,
-    reason: ReasonOption = None,
+    reason: options.Reason = None,
     wait: Annotated[bool, typer.Option("--wait", help="Show progress, then the result.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Wait, and print the result event.")] = False,
-    mip_gap: GapOption = None,
-    mip_gap_eur: GapEurOption = None,
-    time_limit: TimeLimitOption = None,
-    stop_when_stalled: StalledOption = None,
+    mip_gap: options.Gap = None,
+    mip_gap_eur: options.GapEur = None,
+    time_limit: options.TimeLimit = None,
+    stop_when_stalled: options.Stalled = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="For the tie-break.")] = None,
-    operator: OperatorOption = None,
+    operator: options.Operator = None,
 ) -> None:
     """Ask for an ad hoc run.
 
@@ -53,7 +41,6 @@ def run(
     Example: isp run today --from 18:30 --reason "LAVRIO4 tripped" --wait
     """
     from isp_worker.cli.run_session import ask_for_run
-    from isp_worker.day.naming import period_starting_from
 
     with server_session() as view:
         # The day's data may be among the events that no worker has handled yet.
@@ -77,10 +64,12 @@ def stop(
     day: Annotated[
         str | None, typer.Argument(metavar="[DAY]", help="Needed only if runs of several days are under way.")
     ] = None,
-    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help=f"{RUN_HELP} Default: the one under way.")] = None,
-    reason: ReasonOption = None,
+    run: Annotated[
+        str | None, typer.Argument(metavar="[RUN]", help=f"{options.RUN_HELP} Default: the one under way.")
+    ] = None,
+    reason: options.Reason = None,
     wait: Annotated[bool, typer.Option("--wait", help="Show the result once it is published.")] = False,
-    operator: OperatorOption = None,
+    operator: options.Operator = None,
 ) -> None:
     """Tell a run to publish its best schedule now.
 
@@ -88,10 +77,10 @@ def stop(
 
     Example: isp stop today --reason "needed for dispatch" --wait
     """
-    from isp_worker.cli.run_session import follow_run, show_result
+    from isp_worker.cli.run_session import follow_run, run_to_stop, show_result
 
     with server_session() as view:
-        record = _run_to_stop(view, day, run)
+        record = run_to_stop(view, day, run)
         if record is None or record.state == "done":
             decline(f"{record.run_id} has ended already." if record else "No run is under way or waiting.")
         request = event_from_options(StopRequested, day=record.day, run_id=record.run_id, reason=reason)
@@ -106,26 +95,12 @@ def stop(
             raise typer.Exit(130) from None
 
 
-def _run_to_stop(view: "ServerView", day: str | None, run: str | None) -> "RunRecord | None":
-    from isp_worker.cli.run_session import find_run
-
-    if day is None:
-        first_in_line = [record for record in view.open_runs() if record.waits_for is None]
-        under_way = [record for record in first_in_line if record.state == "leased"] or first_in_line
-        if len(under_way) > 1:
-            usage_error(f"name the day: runs of {' and '.join(str(record.day) for record in under_way)} are open")
-        return next(iter(under_way), None)
-    wanted = known_day(day, view)
-    runs = view.runs(wanted)
-    return find_run(runs, run, wanted) if run else next((record for record in runs if record.state != "done"), None)
-
-
 def approve(
-    day: DayArgument,
-    run: Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)],
+    day: options.DayArgument,
+    run: Annotated[str, typer.Argument(metavar="RUN", help=options.RUN_HELP)],
     force: Annotated[bool, typer.Option("--force", help="Even if later inputs or runs have overtaken it.")] = False,
-    reason: ReasonOption = None,
-    operator: OperatorOption = None,
+    reason: options.Reason = None,
+    operator: options.Operator = None,
 ) -> None:
     """Approve a draft, so that it enters the plan and reaches the providers.
 
@@ -156,10 +131,10 @@ def approve(
 
 
 def discard(
-    day: DayArgument,
-    run: Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)],
-    reason: ReasonOption = None,
-    operator: OperatorOption = None,
+    day: options.DayArgument,
+    run: Annotated[str, typer.Argument(metavar="RUN", help=options.RUN_HELP)],
+    reason: options.Reason = None,
+    operator: options.Operator = None,
 ) -> None:
     """Discard a run, so that it leaves the plan and later runs no longer start from it.
 
@@ -168,7 +143,6 @@ def discard(
     Example: isp discard today last --reason "it answered a mistaken trip"
     """
     from isp_worker.cli.run_session import find_run
-    from isp_worker.day.clock_times import listed
 
     with server_session() as view:
         wanted = known_day(day, view)

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_worker.cli.options import ConcurrencyOption, SolverOption, usage_error
+from isp_worker.cli import options
 from isp_worker.cli.server_session import server_session
-from isp_worker.cli.terminal import progress_line, say, show, warn
+from isp_worker.cli.terminal import progress_line, say, show, usage_error, warn
+from isp_worker.operations.lines import Line
 
 if TYPE_CHECKING:
     from isp_worker.console.serving import Console
@@ -25,8 +26,8 @@ def up(
     data: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the days are kept. Default: ~/.local/state/isp-worker.")
     ] = None,
-    concurrency: ConcurrencyOption = None,
-    solver: SolverOption = "highs",
+    concurrency: options.Concurrency = None,
+    solver: options.Solver = "highs",
     console: Annotated[bool, typer.Option("--console", help="Also serve the live page, on loopback.")] = False,
     console_port: Annotated[
         int | None,
@@ -60,7 +61,7 @@ def up(
     run_standalone(data, settings, lambda url: _announced(url, page, providers_port))
 
 
-def worker(concurrency: ConcurrencyOption = None, solver: SolverOption = "highs") -> None:
+def worker(concurrency: options.Concurrency = None, solver: options.Solver = "highs") -> None:
     """Handle events and solve runs, until SIGTERM or Ctrl-C. Any number of workers may share a server.
 
     Example: ISP_REDIS_URL=redis://localhost:6379 isp worker --concurrency 1
@@ -186,7 +187,6 @@ def demo(
     Example: isp demo --out demo-output
     """
     from isp_worker.demo.play import LOG, REPORT, RESULTS, greek_day, play
-    from isp_worker.operations.lines import Line
     from isp_worker.store.embedded import server_program
 
     scenario = greek_day()

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_worker.cli.options import DAY_HELP, EncodingOption, open_events, usage_error
+from isp_worker.cli import options
 from isp_worker.cli.server_session import known_day, parse_day, server_session
-from isp_worker.cli.terminal import say
+from isp_worker.cli.terminal import say, usage_error
+from isp_worker.day.calendar import ONE_DAY
+from isp_worker.schedule.wording import counted
 
 if TYPE_CHECKING:
     from isp_worker.store.view import ServerView
@@ -19,20 +21,19 @@ _KEEP_DAYS = 30
 
 
 def export(
-    day: Annotated[str, typer.Argument(metavar="DAY", help=f"{DAY_HELP} With --tables it may be a log file.")],
+    day: Annotated[str, typer.Argument(metavar="DAY", help=f"{options.DAY_HELP} With --tables it may be a log file.")],
     tables: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write tables for isp import table.")] = None,
-    encoding: EncodingOption = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Print the log that reproduces a day's runs in isp replay, or write a day or a log file as tables.
 
     Example: isp export 2024-01-15 > day.jsonl
     """
     from isp_worker.api.events import export_tables
-    from isp_worker.day.calendar import ONE_DAY
     from isp_worker.service.export import export_day
 
     if tables and (day == "-" or Path(day).is_file() or Path(day).suffix):
-        lines, unfinished = [entry.raw for entry in open_events(day, encoding)], []
+        lines, unfinished = [entry.raw for entry in options.open_events(day, encoding)], []
     else:
         with server_session() as view:
             wanted = known_day(day, view)
@@ -137,7 +138,6 @@ def restore(
 
 
 def _contents(view: "ServerView") -> str:
-    from isp_worker.schedule.wording import counted
 
     days = view.fold().days()
     return f"the standing data and {counted(len(days), 'day')}" + (f", the last {days[-1]}" if days else "")

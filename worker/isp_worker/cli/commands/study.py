@@ -6,18 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isp_worker.cli.options import (
-    GapEurOption,
-    GapOption,
-    SolverOption,
-    StalledOption,
-    TimeLimitOption,
-    UntilOption,
-    open_log,
-    parse_until,
-    usage_error,
-)
-from isp_worker.cli.terminal import say, show, warn
+from isp_worker.cli import options
+from isp_worker.cli.local_run import overrides_from_options, require_solver
+from isp_worker.cli.terminal import say, show, usage_error, warn
+from isp_worker.reading.log import read_log
+from isp_worker.schedule.totals import range_text
+from isp_worker.schedule.wording import counted
 
 if TYPE_CHECKING:
     from isp_worker.study.output import ScenarioTotal
@@ -42,12 +36,12 @@ def study(
         typer.Option(min=1, max=256, metavar="N", help="Runs at a time. Default: one a core, or 32 with --server."),
     ] = None,
     server: Annotated[str | None, _SERVER] = None,
-    until: UntilOption = None,
-    mip_gap: GapOption = None,
-    mip_gap_eur: GapEurOption = None,
-    time_limit: TimeLimitOption = None,
-    stop_when_stalled: StalledOption = None,
-    solver: SolverOption = "highs",
+    until: options.Until = None,
+    mip_gap: options.Gap = None,
+    mip_gap_eur: options.GapEur = None,
+    time_limit: options.TimeLimit = None,
+    stop_when_stalled: options.Stalled = None,
+    solver: options.Solver = "highs",
 ) -> None:
     """Solve each day as it is and under each scenario, and compare costs and earnings.
 
@@ -55,19 +49,18 @@ def study(
 
     Example: isp study days/*.jsonl --scenario more=afrr_up+100 -o study
     """
-    from isp_worker.cli.local_run import overrides_from_options, require_solver
     from isp_worker.study.conduct import StudyOptions, conduct_study
     from isp_worker.study.output import INDICATIVE, PAGE, remarks, scenario_totals, write_study
 
-    scenarios, entries = _scenarios(scenario or []), {log: open_log(log, None) for log in logs}
+    scenarios, entries = _scenarios(scenario or []), {log: read_log(log, None) for log in logs}
     overrides = overrides_from_options(mip_gap, mip_gap_eur, time_limit, stop_when_stalled)
     if not server:
         require_solver(solver)
-    options = StudyOptions(
-        jobs=jobs, server=server, solver=solver, until=parse_until(until), overrides=overrides, on_progress=say
+    settings = StudyOptions(
+        jobs=jobs, server=server, solver=solver, until=options.parse_until(until), overrides=overrides, on_progress=say
     )
     try:
-        outcomes = conduct_study(entries, scenarios, out, options)
+        outcomes = conduct_study(entries, scenarios, out, settings)
         write_study(outcomes, scenarios, out)
     except OSError as error:
         usage_error(f"cannot write {error.filename or out}: {error.strerror}")
@@ -83,11 +76,11 @@ def study(
     raise typer.Exit(1 if errors else 0)
 
 
-def _scenarios(options: list[str]) -> list["Scenario"]:
+def _scenarios(given: list[str]) -> list["Scenario"]:
     from isp_worker.study.scenarios import named_scenario
 
     by_name: dict[str, Scenario] = {}
-    for option in options:
+    for option in given:
         name, _, part = option.partition("=")
         if not part:
             usage_error(f"--scenario expects NAME=FILE or NAME=CHANGE, such as more=afrr_up+100; got {option!r}")
@@ -96,8 +89,6 @@ def _scenarios(options: list[str]) -> list["Scenario"]:
 
 
 def _total_line(total: "ScenarioTotal") -> str:
-    from isp_worker.schedule.totals import range_text
-    from isp_worker.schedule.wording import counted
 
     if not total.days:
         return f"{total.name}: no day to sum."

@@ -11,9 +11,12 @@ from rich.console import Console
 from rich.live import Live
 
 from isp_contracts.results import RunCompleted
-from isp_worker.cli.options import DAY_HELP, RUN_HELP, DayArgument
+from isp_worker.cli import options
 from isp_worker.cli.server_session import known_day, parse_day, server_session
 from isp_worker.cli.terminal import clipped, decline, say, show, warn
+from isp_worker.day.clock_times import ClockTimes
+from isp_worker.day.naming import find_name, moment_before
+from isp_worker.operations.lines import Line
 from isp_worker.replay.run_names import UnknownRun, match_run
 from isp_worker.store.errors import ServiceError
 
@@ -36,7 +39,6 @@ def status(
     """
     import redis
 
-    from isp_worker.operations.lines import Line
     from isp_worker.operations.status import read_status, status_screen
 
     console = Console()
@@ -87,7 +89,7 @@ def _day(view: "ServerView", text: str | None) -> dt.date | None:
 
 
 def inputs(
-    day: DayArgument,
+    day: options.DayArgument,
     entity: Annotated[str | None, typer.Option(metavar="NAME", help="Only what concerns this entity.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print it all, with every value, as JSON.")] = False,
 ) -> None:
@@ -95,8 +97,6 @@ def inputs(
 
     Example: isp inputs today --entity LAVRIO4
     """
-    from isp_worker.day.clock_times import ClockTimes
-    from isp_worker.day.naming import find_name
     from isp_worker.operations.in_force import in_force_screen, read_in_force
 
     with server_session() as view:
@@ -111,8 +111,8 @@ def inputs(
 
 
 def results(
-    day: DayArgument,
-    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help=RUN_HELP)] = None,
+    day: options.DayArgument,
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help=options.RUN_HELP)] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result events, one on each line.")] = False,
 ) -> None:
     """List a day's runs, or sum up one.
@@ -182,7 +182,7 @@ def _show_own_results(view: "ServerView", provider: str, day: dt.date, run: str 
 
 
 def log(
-    day: Annotated[str | None, typer.Argument(metavar="[DAY]", help=f"{DAY_HELP} Default: every day.")] = None,
+    day: Annotated[str | None, typer.Argument(metavar="[DAY]", help=f"{options.DAY_HELP} Default: every day.")] = None,
     since: Annotated[
         str | None,
         typer.Option(
@@ -198,7 +198,6 @@ def log(
 
     Example: isp log --since 14:00
     """
-    from isp_worker.day.naming import moment_before
     from isp_worker.operations.shift_log import log_lines, read_log
 
     with server_session() as view:
