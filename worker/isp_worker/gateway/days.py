@@ -11,7 +11,6 @@ from typing import Annotated, Any
 
 import msgspec
 
-from isp_contracts import limits
 from isp_contracts.day_events import CapacityBlock, EnergyBlock, OutageDeclared
 from isp_contracts.fields import means
 from isp_contracts.plans import Award, PlanUpdated
@@ -19,9 +18,9 @@ from isp_contracts.refusal import shown
 from isp_contracts.results import Sparse
 from isp_contracts.standing import EntityRegistered
 from isp_worker.day import records
-from isp_worker.day.calendar import dispatch_day_at
 from isp_worker.day.fold import Fold
 from isp_worker.day.gates import gates_after
+from isp_worker.day.naming import RELATIVE_DAYS, date_in
 from isp_worker.day.outages import outages_on
 from isp_worker.day.permissions import limit_name
 from isp_worker.day.run_input import CapacityOffer, EnergyLimit, EnergyOffer, EntityInput, StoredEnergyLimit
@@ -110,15 +109,10 @@ class OwnPlan(PlanUpdated, frozen=True, kw_only=True):
 
 
 def day_named(view: ServerView, text: str) -> dt.date:
-    relative = {"yesterday": -1, "today": 0, "tomorrow": 1}
-    if text in relative:
-        now = view.now()
-        return dispatch_day_at(view.fold().market(now.date()), now) + dt.timedelta(days=relative[text])
-    try:
-        day = dt.date.fromisoformat(text)
-    except ValueError:
-        day = None
-    if day is None or not limits.FIRST_DAY <= day <= limits.LAST_DAY:
+    if text in RELATIVE_DAYS:
+        return view.today() + RELATIVE_DAYS[text]
+    day = date_in(text)
+    if day is None:
         raise Problem(400, f"Expected a day such as 2024-01-15, or yesterday, today or tomorrow; got {shown(text)}.")
     return day
 
