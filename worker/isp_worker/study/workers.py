@@ -40,7 +40,6 @@ log = structlog.get_logger(__name__)
 # Every key of a study begins with this, but for kombu's record of the queue.
 QUEUE = TASK = "isp.study"
 _JOB_S, _CLAIM_S = 120, 15
-_POLL_S = 0.1
 # A job that no worker has claimed for so long is announced again, if its message has gone.
 _PATIENCE_S = 5.0
 
@@ -107,14 +106,14 @@ def queue(url: str, solver: SolverName, abandon: threading.Event, tell: Callable
         nonlocal quiet_since
         app.send_task(TASK, [job])
         unclaimed_since = time.monotonic()
-        while not abandon.wait(_POLL_S):
-            result, claim = cast(list[bytes | None], client.mget(f"{job}:result", f"{job}:claim"))
-            if result is not None:
-                return result
+        while not abandon.is_set():
+            popped = client.blpop([f"{job}:result"], timeout=1)
+            if popped is not None:
+                return cast(bytes, popped[1])
             if not client.expire(job, _JOB_S):
                 raise redis.ConnectionError("it has lost a job of the study")
             now = time.monotonic()
-            if claim is not None:
+            if client.exists(f"{job}:claim"):
                 unclaimed_since = quiet_since = now
             elif now - unclaimed_since > _PATIENCE_S and not client.llen(QUEUE):
                 unclaimed_since = now
@@ -173,8 +172,8 @@ def serve(url: str, concurrency: int) -> None:
 
 
 def _solve_claimed(client: redis.Redis, job: str, stopping: threading.Event) -> None:
-    packed, earlier = cast(list[bytes | None], client.mget(job, f"{job}:result"))
-    if packed is None or earlier is not None:
+    packed = cast(bytes | None, client.get(job))
+    if packed is None:
         return
     content = msgspec.json.decode(zlib.decompress(packed), type=_Job)
     run_input, abandon = msgspec.json.decode(content.run_input, type=RunInput), threading.Event()
@@ -190,5 +189,8 @@ def _solve_claimed(client: redis.Redis, job: str, stopping: threading.Event) -> 
             finally:
                 abandon.set()
             result = solving.result()
-    client.set(f"{job}:result", zlib.compress(encode_output(result)), ex=_JOB_S)
+    with client.pipeline() as transaction:
+        transaction.rpush(f"{job}:result", zlib.compress(encode_output(result)))
+        transaction.expire(f"{job}:result", _JOB_S)
+        transaction.execute()
     log.info("solved a run of a study", run_id=run_input.run_id)
