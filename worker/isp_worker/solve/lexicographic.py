@@ -55,7 +55,9 @@ class Lexicographic:
 
         if not prove:
             self._runner.run(objectives.open_levels(level), self._strategy.level_bounds)
-            self._runner.run(objectives.open_repair(level), self._strategy.repairs, closed)
+            near_the_lp = objectives.in_first_lp(level) * (1 + objectives.first.gap.relative) + tuning.REPAIR_GAP_MW
+            if objectives.level(level) > near_the_lp:
+                self._runner.run(objectives.open_repair(level), self._strategy.repairs, closed)
         elif not closed():
             # The later levels and the cost need the rest of the time.
             try:

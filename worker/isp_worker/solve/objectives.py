@@ -36,6 +36,13 @@ class Objectives:
     def uses(self, *levels: str) -> bool:
         return any(self.level(level) for level in levels)
 
+    def in_first_lp(self, *levels: str) -> float:
+        """Returns how much of these levels the first LP uses. That proves nothing, but shows what is worth trying."""
+        lp = self.incumbents.known(self.first).lp
+        if lp is None or lp.values is None:
+            return 0.0
+        return sum(level_of(self.model.matrix, level, lp.values) for level in levels)
+
     def open_cost(self) -> Search:
         return self._open("cost", (), lambda: self.model.cost, self.first.gap)
 

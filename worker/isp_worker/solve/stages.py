@@ -127,6 +127,9 @@ def _find_one_without(objectives: Objectives, levels: tuple[str, ...], caps: Map
         return not objectives.uses(*levels) or incumbents.known(alone).bound > NOTICEABLE_MW
 
     runner.run(alone, strategy.level_bounds, decided)
+    if objectives.in_first_lp(*levels):
+        # A proof is then likelier than a repair.
+        runner.run(alone, strategy.lp, decided)
     runner.run(penalised, strategy.repairs, decided)
     runner.run(alone, strategy.lp, decided)
     runner.improve(penalised, decided)
