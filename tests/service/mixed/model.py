@@ -51,7 +51,7 @@ class Model:
                 last_named[entity] = self.provider(entity, day, count) or last_named.get(entity)
         for event, provider in self.events:
             data = event["data"]
-            entities = data.get("entities") or [data.get("entity")]
+            entities = data.get("entities") or [bid["resource"] for bid in data.get("bids", ())] or [data.get("entity")]
             if provider and data.get("day") == day and any(last_named[each] != provider for each in entities):
                 withdrawn.add(event["id"])
         return withdrawn
