@@ -52,7 +52,7 @@ class Data(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     """Base of all input data: an unknown field is refused, because a typo must not pass."""
 
 
-class Step(Data, frozen=True, kw_only=True, omit_defaults=True):
+class Step(Data, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     """One step of an offer."""
 
     to_mw: Annotated[Mw, described("level", headings="Έως MW")]

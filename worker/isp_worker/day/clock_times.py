@@ -1,6 +1,7 @@
 """Names periods with their local clock times, as every message does."""
 
 import datetime as dt
+import functools
 from collections.abc import Iterable, Sequence
 
 from isp_contracts.plans import PlanUpdated
@@ -35,18 +36,24 @@ def stretches(numbers: Iterable[int]) -> list[tuple[int, int]]:
     return list(zip(firsts, lasts, strict=True))
 
 
+# Working these out takes longer than handling an event.
+@functools.lru_cache(maxsize=64)
+def _edge_times(calendar: Calendar) -> list[str]:
+    starts = [calendar.local_start(period) for period in range(1, calendar.period_count + 2)]
+    # The hour that comes twice when the clocks go back needs its zone's name.
+    return [
+        edge.strftime("%H:%M" if edge.replace(fold=1 - edge.fold).utcoffset() == edge.utcoffset() else "%H:%M %Z")
+        for edge in starts
+    ]
+
+
 class ClockTimes:
     """Words a day's periods, as in "periods 36–38 (18:30–20:00)"."""
 
     def __init__(self, day: Calendar | RunInput | PlanUpdated) -> None:
         calendar = day if isinstance(day, Calendar) else calendar_of(day)
         self.calendar, self.period_count = calendar, calendar.period_count
-        starts = [calendar.local_start(period) for period in range(1, calendar.period_count + 2)]
-        # The hour that comes twice when the clocks go back needs its zone's name.
-        self._times = [
-            edge.strftime("%H:%M" if edge.replace(fold=1 - edge.fold).utcoffset() == edge.utcoffset() else "%H:%M %Z")
-            for edge in starts
-        ]
+        self._times = _edge_times(calendar)
 
     def start(self, number: int) -> str:
         return self._times[number - 1]

@@ -1,5 +1,6 @@
 """Stores a day's schedules, forecasts, requirements and declarations."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -102,13 +103,17 @@ def _raised_caps(
     size = max(
         max(-mode.min_mw, mode.max_mw) for mode in day.entity(event.entity).modes if event.mode in (None, mode.name)
     )
-    by_event: dict[str, dict[int, float]] = {}
-    for period, (was, now) in enumerate(zip(old, new, strict=True), 1):
-        if was is not None and now is not None and was < min(now, size):
-            cap_id, sender = next((each[2:] for each in caps.set_by if each[0] <= period <= each[1]), ("", None))
-            may_know = cap_id and (day.provider is None or sender in (None, day.provider))
-            by_event.setdefault(f"the event {shown(cap_id)}" if may_know else "an earlier event", {})[period] = was
-    for origin, raised in by_event.items():
+    # For each period, the id of the event that set its cap, if this sender may know it.
+    set_by = [""] * day.period_count
+    for first, last, cap_id, sender in reversed(caps.set_by):
+        may_know = day.provider is None or sender in (None, day.provider)
+        set_by[first - 1 : last] = [cap_id if may_know else ""] * (last - first + 1)
+    by_event: defaultdict[str, dict[int, float]] = defaultdict(dict)
+    for period, (was, now, cap_id) in enumerate(zip(old, new, set_by, strict=True), 1):
+        if was is not None and now is not None and was < now and was < size:
+            by_event[cap_id][period] = was
+    for cap_id, raised in by_event.items():
+        origin = f"the event {shown(cap_id)}" if cap_id else "an earlier event"
         where = ClockTimes(day.terms.calendar).periods(raised)
         cap = f"the cap of {min(raised.values()):g} MW that {origin} set for {where}"
         message = f"{event.entity}: the availability {shown(day.event_id)} raises {cap}"

@@ -250,7 +250,7 @@ def _term_faults(constraint: str, term: events.Term, entity: EntityRegistered) -
 
 def _unregistered(entity: EntityRegistered, mode_name: str | None, products: Iterable[Product]) -> str:
     modes = [mode for mode in entity.modes if mode_name in (None, mode.name)]
-    lacking = {product for product in products if not any(mode.capacity_max_mw.get(product) for mode in modes)}
+    lacking = set(products) - {product for mode in modes for product, mw in mode.capacity_max_mw.items() if mw}
     return ", ".join(product for product in PRODUCTS if product in lacking)
 
 

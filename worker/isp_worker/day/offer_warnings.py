@@ -185,13 +185,9 @@ def _indexes(offered: OfferedSteps) -> range:
     return range(offered.periods.start, offered.periods.stop)
 
 
-# Working out a day's clock times takes longer than handling an offer.
-_clock_times = functools.lru_cache(maxsize=64)(ClockTimes)
-
-
 @functools.lru_cache(maxsize=1024)
 def _periods_text(calendar: Calendar, indexes: tuple[int, ...]) -> str:
-    return _clock_times(calendar).periods(index + 1 for index in indexes)
+    return ClockTimes(calendar).periods(index + 1 for index in indexes)
 
 
 def _message(day: OpenDay, finding: _Finding) -> str:

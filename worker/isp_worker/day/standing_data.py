@@ -60,8 +60,10 @@ class _Registrations(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def ended_by(self, day: dt.date) -> dt.date | None:
         """Returns the first day of the deregistration that covers this day, if one does."""
-        ends = (end for end in self.deregistered_from if (self.latest_since(day) or dt.date.min) <= end <= day)
-        return next(ends, None)
+        for end in self.deregistered_from:
+            if (self.latest_since(day) or dt.date.min) <= end <= day:
+                return end
+        return None
 
     def latest_since(self, day: dt.date) -> dt.date | None:
         """Returns the first day of the last version that has begun by this day."""

@@ -1,6 +1,7 @@
 """Defines the fold's storage: sections of keys with encoded values."""
 
 import datetime as dt
+import functools
 from collections.abc import Mapping
 from typing import Protocol
 
@@ -35,6 +36,7 @@ OUTAGE_EVENTS = "outage_events"
 READ_BY_KEY = (SEEN, EARLIER_REGISTRATIONS, OUTAGE_EVENTS)
 
 
+@functools.lru_cache(maxsize=1024)
 def day_section(day: dt.date) -> str:
     """Returns the section with all that was declared for one day."""
     return f"day:{day.isoformat()}"
