@@ -93,6 +93,14 @@ def test_explanations_take_a_period_or_a_time(replay):
     assert "30 MW" in text
 
 
+def test_a_discarded_run_is_explained_only_if_named_and_is_then_marked(replay):
+    _, whole_day, evening = replay.results
+    discard = e.discard(evening.run_id, day=str(evening.day))
+    after = isp_worker.read_results([*solved_day()[0], discard], replay.results)
+    assert isp_worker.explain_run(after) == isp_worker.explain_run(replay, whole_day.run_id)
+    assert isp_worker.explain_run(after, "last").startswith("This run is discarded")
+
+
 @pytest.mark.parametrize(("question", "hint"), [({"run": "ISP9"}, "the runs are"), ({"entity": "=1+2"}, "=1\\+1")])
 def test_a_question_about_nothing_names_what_there_is(replay, question, hint):
     with pytest.raises(LookupError, match=hint):

@@ -50,15 +50,17 @@ def explain_run(
 ) -> str:
     """Says why a run, or an entity or period of it, came out as it did, in the words of `isp explain`.
 
-    `run` is an id or a kind, by default the last run. `period` is a number or a local time, such as "19:30". Raises
-    `LookupError` for a run, entity or period that is not there.
+    `run` is an id or a kind, by default the last that is not discarded. `period` is a number or a local time, such as
+    "19:30". Raises `LookupError` for a run, entity or period that is not there.
     """
     loaded = _runs(replay)
-    chosen = loaded.runs[find_run([result for _, result in loaded.runs], run)]
+    choices = loaded.to_explain(run)
+    chosen = choices[find_run([result for _, result in choices], run)]
     counted = loaded.compared_with(chosen[1])
     if isinstance(period, dt.time):
         period = f"{period:%H:%M}"
-    return "\n".join(map(escaped, answer(chosen, counted, entity, None if period is None else str(period))))
+    lines = answer(chosen, counted, entity, None if period is None else str(period))
+    return "\n".join(map(escaped, [*loaded.standing_notes(chosen[0].run_id), *lines]))
 
 
 def write_report(

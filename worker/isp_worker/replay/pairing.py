@@ -44,6 +44,19 @@ class LoadedRuns:
     # Every version of each day's plan, if they were asked for.
     plans: list[PlanUpdated] = field(default_factory=list)
 
+    def to_explain(self, name: str | None) -> list[tuple[RunInput, RunResult]]:
+        """Returns the runs to choose from. Unless one is named, the discarded are left out while there is another."""
+        not_discarded = [each for each in self.runs if self.standings[each[0].run_id].discarded is None]
+        return not_discarded if name is None and not_discarded else self.runs
+
+    def standing_notes(self, run_id: str) -> Iterator[str]:
+        """Yields a sentence if the run is discarded or a draft."""
+        standing = self.standings[run_id]
+        if standing.discarded is not None:
+            yield "This run is discarded: later runs do not start from it."
+        if standing.is_draft:
+            yield "This run is a draft: it waits for approval."
+
     def compared_with(self, asked: RunResult) -> list[tuple[RunInput, RunResult]]:
         """Returns a run among those that it may be compared with, which are neither discarded nor drafts."""
         return [(run, result) for run, result in self.runs if result is asked or self.standings[run.run_id].counts()]

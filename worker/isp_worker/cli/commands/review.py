@@ -56,16 +56,12 @@ def explain(
     loaded = _load_runs(log, results, day, until, encoding)
     for entry in loaded.unreadable:
         say(f"Line {entry.position} of the results is left out: {entry.cause}")
-    not_discarded = [each for each in loaded.runs if loaded.standings[each[0].run_id].discarded is None]
-    choices = not_discarded if run is None and not_discarded else loaded.runs
+    choices = loaded.to_explain(run)
     if not choices:
         usage_error("none of the runs has a result")
     run_input, result = choices[match_run([each.run_id for _, each in choices], run)]
-    standing = loaded.standings[run_input.run_id]
-    if standing.discarded is not None:
-        say("This run is discarded: later runs do not start from it.")
-    if standing.is_draft:
-        say("This run is a draft: it waits for approval.")
+    for note in loaded.standing_notes(run_input.run_id):
+        say(note)
     show((line, "plain") for line in answer((run_input, result), loaded.compared_with(result), entity, period))
     if isinstance(result, RunFailed):
         raise typer.Exit(1)
