@@ -171,6 +171,18 @@ def test_the_log_says_what_happened_with_who_and_why(desk, client, isp):
     assert isp("log", "--since", "25:00").exit_code == 2
 
 
+def test_the_log_says_when_rejections_of_its_span_may_have_gone(client, isp):
+    append(client, [e.configure(gates=[]), *fleet(), *day_data()], at="2024-01-14T10:00:00Z")
+    append(client, [e.availability("NOBODY")] * 99, at="2024-01-14T11:00:00Z")
+    ingest(client)
+    assert "may be missing" not in isp("log", e.DAY).stderr
+    append(client, [e.availability("NOBODY")] * 2)
+    ingest(client)
+    for span in ([e.DAY], ["--since", "2024-01-14T13:00", "--json"]):
+        assert "last 100 rejections, so any up to 14 Jan 13:00:00 may be missing" in isp("log", *span).stderr
+    assert "may be missing" not in isp("log", "--since", "2024-01-14T13:01").stderr
+
+
 def test_a_days_log_looks_no_further_back_than_the_first_event(desk, client, isp):
     desk.send(e.configure(gates=[]), *fleet(), *day_data())
     before = client.info("stats")["total_commands_processed"]

@@ -14,6 +14,7 @@ from isp_worker.operations.in_force import origin_of
 from isp_worker.operations.lines import Line
 from isp_worker.replay.run_names import short_name
 from isp_worker.store.outages import outage_events_since
+from isp_worker.store.records import REJECTIONS_KEPT
 from isp_worker.store.view import ServerView
 
 # More than a few of these in a row share a line, unless they give a reason.
@@ -60,6 +61,15 @@ def read_log(view: ServerView, since: dt.datetime, only_day: dt.date | None = No
         found.append(Happening(loss.since, "isp.loss.noticed", None, loss.text))
     wanted = (each for each in found if each.at >= since and (only_day is None or each.day in (None, only_day)))
     return sorted(wanted, key=lambda each: each.at)
+
+
+def missing_rejections(view: ServerView, since: dt.datetime, zone: dt.tzinfo) -> str | None:
+    """Says so if the server may have dropped rejections of that span."""
+    kept = view.recent_rejections()
+    if len(kept) < REJECTIONS_KEPT or kept[-1].at < since:
+        return None
+    oldest = f"{kept[-1].at.astimezone(zone):%d %b %H:%M:%S}"
+    return f"the server keeps only the last {REJECTIONS_KEPT} rejections, so any up to {oldest} may be missing"
 
 
 def log_lines(happenings: Sequence[Happening], zone: dt.tzinfo) -> Iterator[Line]:

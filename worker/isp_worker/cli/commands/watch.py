@@ -198,7 +198,7 @@ def log(
 
     Example: isp log --since 14:00
     """
-    from isp_worker.operations.shift_log import log_lines, read_log
+    from isp_worker.operations.shift_log import log_lines, missing_rejections, read_log
 
     with server_session() as view:
         wanted, now = None if day is None else known_day(day, view), view.now()
@@ -207,9 +207,12 @@ def log(
             dt.datetime.min.replace(tzinfo=dt.UTC) if wanted and not since else moment_before(since or "12h", now, zone)
         )
         happenings = read_log(view, start, wanted)
+        missing = missing_rejections(view, start, zone)
     if not happenings:
         say("Nothing has happened in that time.")
     elif as_json:
         typer.echo(b"\n".join(map(msgspec.json.encode, happenings)))
     else:
         show(log_lines(happenings, zone))
+    if missing:
+        warn(missing)
