@@ -3,6 +3,7 @@ import random
 import pytest
 from msgspec.structs import replace
 
+from isp_contracts.bids import BidsSubmitted
 from isp_contracts.day_events import DayEvent, EnergyOfferSubmitted
 from isp_contracts.receipts import EventRejected
 from isp_worker.day import outages
@@ -147,6 +148,14 @@ def test_a_providers_id_that_is_the_start_of_the_operators_is_not_taken_for_it()
         find_event([operators, providers], "outage", None, None)
     assert find_event([operators, providers], "outage", None, "acme") == providers
     assert find_event([operators, providers], "outage-", None, None) == operators
+
+
+def test_a_bid_documents_name_finds_it_and_is_not_taken_for_the_start_of_another_id():
+    document = AcceptedEvent("cim", "day/afrr/1", BidsSubmitted(day=e.DATE, document="afrr", bids=[]), 0, "acme")
+    offer = AcceptedEvent("desk", "afrr-1", DayEvent(day=e.DATE), 0, "acme")
+    assert find_event([document], "afrr", None, None) == document
+    with pytest.raises(UnknownName, match="may mean"):
+        find_event([offer, document], "afrr", None, None)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
+from isp_contracts.bids import BidsSubmitted
 from isp_contracts.day_events import (
     CorridorUpdated,
     DayEvent,
@@ -96,13 +97,13 @@ class Journal:
 
 
 def find_event(events: Sequence[AcceptedEvent], wanted: str, source: str | None, provider: str | None) -> AcceptedEvent:
-    """Returns the event with this id, or else the only one of the day whose id begins so."""
+    """Returns the event with this id, or else the day's only one whose id begins so or whose document it names."""
     events = [event for event in events if source in (None, event.source) and provider in (None, event.provider)]
     of_day = [event for event in events if isinstance(event.data, DayEvent | OutageDeclared)]
     found = (
         [event for event in of_day if event.id == wanted]
         or [event for event in events if event.id == wanted]
-        or [event for event in of_day if wanted and event.id.startswith(wanted)]
+        or [event for event in of_day if wanted and (event.id.startswith(wanted) or _is_document(event, wanted))]
     )
     if len({event.id for event in found}) == 1:
         found = [event for event in found if event.provider is None] or found
@@ -120,6 +121,10 @@ def find_event(events: Sequence[AcceptedEvent], wanted: str, source: str | None,
         hint = f"did you mean {shown(meant)}?" if meant else "isp inputs lists them"
         raise UnknownName(f"no accepted event of this day has the id {shown(wanted)}; {hint}")
     return found[0]
+
+
+def _is_document(event: AcceptedEvent, name: str) -> bool:
+    return isinstance(event.data, BidsSubmitted) and event.data.document == name
 
 
 def withdrawn_places(events: Sequence[AcceptedEvent]) -> dict[int, int]:
