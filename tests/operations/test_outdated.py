@@ -24,6 +24,16 @@ def plan_evening(desk, *more):
     return desk.send(e.configure(gates=[]), *fleet(), *day_data(), *more, e.request(from_period=45))
 
 
+def test_a_broken_limit_quotes_its_worst_figures_and_their_period(desk):
+    plan_evening(desk)
+    desk.send(e.availability("A", [90, 0, 90], from_period=46))
+    [reason] = desk.plan().outdated
+    assert reason.period == 46
+    assert reason.message.endswith("such as period 47 (00:00): output is 100 MW, above the Available Capacity, 0 MW")
+    desk.send(e.availability("A", 0, from_period=46))
+    assert "such as" not in desk.plan().outdated[0].message
+
+
 def test_each_change_gives_its_code_until_it_is_withdrawn(desk):
     reserve = [e.capacity_offer("A", offered=[(30, 1)]), e.requirements(required={"mfrr_up": 30})]
     plan_evening(desk, *BATTERY, *reserve, e.status("A", period=45, mw=100))

@@ -221,9 +221,15 @@ class PieceCheck:
             periods = [outcome.period for outcome in worse if outcome.period]
             where = f" in {self._clock.periods(periods)}" if periods else ""
             # A comparison says more than a breach does.
-            first = min(worse, key=lambda outcome: (outcome.period or 0, not isinstance(outcome, Check)))
-            message = f"{entity or 'The plan'} breaks a limit{where}: {first.message}"
-            yield Outdated("breaks_limit", message, entity, first.period)
+            worse.sort(key=lambda outcome: (outcome.period or 0, not isinstance(outcome, Check)))
+            quoted = worse[0]
+            if isinstance(quoted, Check):
+                # A slight cap must not hide the outage that follows it.
+                quoted = max((outcome for outcome in worse if isinstance(outcome, Check)), key=_excess)
+            if quoted.period and set(periods) != {each.period for each in worse if each.message == quoted.message}:
+                where += f", such as {self._clock.period(quoted.period)}"
+            message = f"{entity or 'The plan'} breaks a limit{where}: {quoted.message}"
+            yield Outdated("breaks_limit", message, entity, worse[0].period)
 
     def _needed_mw(self, run_input: RunInput, zone: str) -> dict[int, float]:
         """Returns the output of its entities, plus the inflow, at which a zone is in balance."""
