@@ -142,6 +142,12 @@ def test_a_raised_cap_is_named_in_the_receipt_and_the_status_while_it_matters(de
     assert '"routine" raises' in act(f"status {e.DAY}")
 
 
+def test_a_report_that_a_unit_is_on_says_what_a_missing_output_means(desk, act):
+    desk.send(*PAST)
+    assert "without --mw" in act(f"state A on --day {e.DAY} --at 22:00")
+    assert "without --mw" not in act(f"state A on --mw 0 --day {e.DAY} --at 22:00")
+
+
 def test_one_line_reports_a_state_or_a_stored_energy(desk, act):
     desk.send(*PAST, e.battery(), e.request(from_period=43))
     act(f"state s --stored-mwh 12 --day {e.DAY} --at 22:40 --reason meter")

@@ -73,7 +73,7 @@ def outage(
 def state(
     entity: options.EntityArgument,
     status: Annotated[str | None, typer.Argument(metavar="[on|off]")] = None,
-    mw: Annotated[float, typer.Option(metavar="N", help="Its output, if it is on.")] = 0,
+    mw: Annotated[float | None, typer.Option(metavar="N", help="Its output, if it is on.")] = None,
     minutes: Annotated[float, typer.Option(metavar="N", help="How long it has been in that status.")] = 0,
     mode: Annotated[str | None, typer.Option(metavar="NAME", help="Its mode. Default: the first.")] = None,
     stored_mwh: Annotated[float | None, typer.Option(metavar="N", help="A battery's stored energy.")] = None,
@@ -97,9 +97,11 @@ def state(
         calendar, moment = named_moment(view, day, at)
         wanted = day_to_declare_for(str(calendar.day), view)
         name = entity_name(view, wanted, entity)
-        fields = {"mw": mw, "mode": mode, "stored_mwh": stored_mwh, "reason": reason, **reported}
+        fields = {"mw": mw or 0, "mode": mode, "stored_mwh": stored_mwh, "reason": reason, **reported}
         event = event_from_options(StatusReported, day=wanted, entity=name, at=moment, **fields)
         meaning = f"{name} at {ClockTimes(calendar).moment(moment)}: {value_text([event])}"
+        if reported.get("status") == "on" and mw is None:
+            warn(f"without --mw, a run that starts from this report ramps {name} from 0 MW, or its technical minimum")
         declare(view, event, meaning, "state", wanted, operator)
         first = calendar.first_period_from(moment) or calendar.period_count
         then_run(view, {wanted: first}, reason or meaning, operator, run=run, wait=wait)
