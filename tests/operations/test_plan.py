@@ -171,6 +171,17 @@ def test_the_log_says_what_happened_with_who_and_why(desk, client, isp):
     assert isp("log", "--since", "25:00").exit_code == 2
 
 
+def test_the_log_names_the_markets_switches_and_does_not_take_any_cancellation_for_a_lifted_outage(desk, isp):
+    market = e.configure(gates=[], approval="manual", rerun_when_outdated=True, strict_offers=True)
+    cancellation = e.event(
+        "isp.outage.declared", outage="x", entity="A", starts_at=f"{e.DAY}T10:00:00Z", available_mw=None
+    )
+    desk.send(market, *fleet(), cancellation)
+    printed = isp("log").stdout
+    assert "gates none; manual approval; re-runs when outdated; strict offers" in printed
+    assert "the outage x of A is cancelled, if it was this sender's" in printed
+
+
 def test_the_log_says_when_rejections_of_its_span_may_have_gone(client, isp):
     append(client, [e.configure(gates=[]), *fleet(), *day_data()], at="2024-01-14T10:00:00Z")
     append(client, [e.availability("NOBODY")] * 99, at="2024-01-14T11:00:00Z")

@@ -125,7 +125,8 @@ def event_text(data: Data, clock: ClockTimes) -> str:
     if isinstance(data, EntityRegistered | MarketConfigured):
         return f"{getattr(data, 'entity', 'the market')}: {value_text([data])}"
     if isinstance(data, events.OutageDeclared):
-        return outage_text(data, clock)
+        # A cancellation is accepted even where it names another sender's outage, which then stays.
+        return outage_text(data, clock) + (", if it was this sender's" if data.available_mw is None else "")
     if isinstance(data, EntityDeregistered):
         return f"{data.entity} is deregistered from {data.effective_from}"
     parts = []
@@ -167,13 +168,26 @@ def value_text(values: Sequence[Any], unit: str = "") -> str:
         case events.ConstraintDeclared():
             return constraint_text(first)
         case MarketConfigured():
-            surplus = "" if first.surplus_price is None else f"; surplus at {money(first.surplus_price)} EUR/MWh"
-            return f"zones {listed(first.zones)}; gates {listed([g.name for g in first.gates]) or 'none'}{surplus}"
+            return "; ".join(_market_settings(first))
         case EntityRegistered():
             low, high = min(mode.min_mw for mode in first.modes), max(mode.max_mw for mode in first.modes)
             stored = f", {figure(first.storage.max_mwh)} MWh" if first.storage else ""
             return f"{first.category}, {figure(low)} to {figure(high)} MW{stored}"
     return f"{between(values)} {unit}"
+
+
+def _market_settings(market: MarketConfigured) -> Iterator[str]:
+    """Yields the settings that change an operator's work."""
+    yield f"zones {listed(market.zones)}"
+    yield f"gates {listed([gate.name for gate in market.gates]) or 'none'}"
+    if market.surplus_price is not None:
+        yield f"surplus at {money(market.surplus_price)} EUR/MWh"
+    if market.approval == "manual":
+        yield "manual approval"
+    if market.rerun_when_outdated:
+        yield "re-runs when outdated"
+    if market.strict_offers:
+        yield "strict offers"
 
 
 def constraint_text(constraint: events.ConstraintDeclared) -> str:
