@@ -4,6 +4,7 @@ A run's time is that between two printed results, so it includes folding the eve
 """
 
 import argparse
+import compileall
 import io
 import json
 import os
@@ -31,6 +32,7 @@ def checked_out(commit: str, folder: Path) -> dict[str, str]:
         raise BenchmarkError(f"cannot read {commit} from git: {archive.stderr.decode().strip()}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
+    compileall.compile_dir(folder, quiet=1)
     return {"PYTHONPATH": os.pathsep.join(str((folder / name).resolve()) for name in _PACKAGES)}
 
 
@@ -62,8 +64,11 @@ def main() -> None:
     parser.add_argument("--rerun", action="store_true", help="then move the load forecast by up to 1%%, and run again")
     parser.add_argument("--solver", action="append", default=[], help="this checkout with another solver too")
     parser.add_argument("--time-limit", metavar="S", help="prove for so long, rather than stop when stalled")
+    parser.add_argument("--gap", help="the relative gap at which a run ends (default: the log's)")
     chosen = parser.parse_args()
     options = ["--keep-going", "--time-limit", chosen.time_limit] if chosen.time_limit else ["--stop-when-stalled"]
+    if chosen.gap:
+        options += ["--mip-gap", chosen.gap]
     with tempfile.TemporaryDirectory() as scratch:
         contenders = {chosen.release: checked_out(chosen.release, Path(scratch)), "this": {"ISP_SOLVER": "highs"}}
         contenders |= {f"this, {name}": {"ISP_SOLVER": name} for name in chosen.solver}
