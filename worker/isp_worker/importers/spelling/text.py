@@ -35,7 +35,12 @@ def name_key(text: str) -> str:
 
 def folded(cell: object) -> str:
     """Returns the letters and digits of `name_key`, so that `Max (MW)` and `max_mw` are the same."""
-    return "".join(filter(str.isalnum, name_key(as_text(cell))))
+    return _letters_and_digits(as_text(cell))
+
+
+@functools.lru_cache(maxsize=4096)
+def _letters_and_digits(text: str) -> str:
+    return "".join(filter(str.isalnum, name_key(text)))
 
 
 def folded_set(words: str) -> frozenset[str]:

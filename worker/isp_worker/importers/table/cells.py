@@ -135,10 +135,15 @@ def _period(cell: object, order: DateOrder | None) -> int | Time:
         raise ValueError(f"expected a period's number or a time such as 18:30, got {shown(text)}") from None
 
 
-@functools.lru_cache(maxsize=4096)
 def find_word(text: str, choices: tuple[str, ...]) -> str | None:
     """Returns the choice that the text names, in any of its spellings."""
-    return next((word for word in choices if folded(text) in map(folded, (word, *VALUES.get(word, ())))), None)
+    return _by_spelling(choices).get(folded(text))
+
+
+@functools.cache
+def _by_spelling(choices: tuple[str, ...]) -> dict[str, str]:
+    """Maps each folded spelling to its choice: the first, if several share it."""
+    return {folded(spelling): word for word in reversed(choices) for spelling in (word, *VALUES.get(word, ()))}
 
 
 def _profile(text: str, mark: DecimalMark | None) -> list[Fields]:
