@@ -1,11 +1,7 @@
 """Compares ingest with the first release's. Each has its own server and worker, and the two take turns."""
 
 import contextlib
-import io
-import os
 import statistics
-import subprocess
-import tarfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +9,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks.load_events import Workload
+from benchmarks.release import checked_out
+from benchmarks.solve.cases import BenchmarkError
 from isp_contracts.client import Client
 from isp_worker.service.launch import running_worker
 from isp_worker.store import keys
@@ -24,13 +22,11 @@ FIRST_RELEASE = "ccc80a4"
 
 def against_first_release(workload: Workload, count: int, rounds: int, scratch: Path) -> str:
     """Returns this release's events per CPU second, of the worker and the server, as a share of the first's."""
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "worker", "contracts"], capture_output=True)
-    if archive.returncode:
-        return "not measured: this copy has no git history"
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(scratch / "code", filter="data")
-    old_code = os.pathsep.join(str((scratch / "code" / folder).resolve()) for folder in ("worker", "contracts"))
-    with _Ingest.started(scratch / "first", {"PYTHONPATH": old_code}) as first, _Ingest.started(scratch, {}) as present:
+    try:
+        old_code = checked_out(FIRST_RELEASE, scratch / "code")
+    except BenchmarkError as error:
+        return f"not measured: {error}"
+    with _Ingest.started(scratch / "first", old_code) as first, _Ingest.started(scratch, {}) as present:
         batches = [list(workload.opening()), *(workload.updates(count) for _ in range(rounds))]
         shares = [first.cpu_seconds(events) / present.cpu_seconds(events) for events in batches][1:]
     return f"{statistics.median(shares):.2f} times its rate ({min(shares):.2f} to {max(shares):.2f})"
