@@ -47,9 +47,10 @@ def test_a_wrong_one_is_noticed(line):
 
 
 def pages_to_run():
-    """`make test` runs the commands of the studies' page on smaller days, in tests/unit/study."""
+    """`make test` leaves out the pages whose commands tests/unit runs too, without a process for each."""
+    slow = ("docs/importing.md", "docs/reports.md", "docs/studies.md")
     pages = sorted(page for page, text in PAGES.items() if lines_to_run(text))
-    return [pytest.param(page, marks=[pytest.mark.slow] if page == "docs/studies.md" else []) for page in pages]
+    return [pytest.param(page, marks=[pytest.mark.slow] if page in slow else []) for page in pages]
 
 
 @pytest.mark.parametrize("page", pages_to_run())

@@ -73,6 +73,7 @@ def test_a_rule_with_the_value_of_its_worked_logs(rule, field):
     assert_right(events)
 
 
+@pytest.mark.slow
 def test_the_search_finds_a_good_schedule_where_a_battery_sells_in_blocks():
     *events, request = with_minimums_and_offline_mfrr(fleet_day(stop_when_stalled=True), 1)
     blocks = {"up": [{"to_mw": 60, "price": 30, "minimum_quantity_mw": 45}], "down": e.steps((-60, 20))}

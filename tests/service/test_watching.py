@@ -118,7 +118,8 @@ def test_each_alert_and_each_setting_is_documented():
     alerts = re.findall(r"alert: (\w+)", (ROOT / "deploy/alerts.yml").read_text())
     assert re.findall(r"^\| `(Isp\w+)`", (ROOT / "docs/monitoring.md").read_text(), re.MULTILINE) == alerts
     documented = re.findall(r"^\| `(ISP_\w+)`", (ROOT / "docs/settings.md").read_text(), re.MULTILINE)
-    assert documented == ["ISP_REDIS_URL", *map(variable, Settings.__struct_fields__), "ISP_OPERATOR"]
+    of_commands = ["ISP_STUDY_URL", "ISP_GATEWAY_URL", "ISP_OPERATOR"]
+    assert documented == ["ISP_REDIS_URL", *map(variable, Settings.__struct_fields__), *of_commands]
 
 
 def test_settings_are_read_and_a_bad_one_is_named(monkeypatch):

@@ -31,6 +31,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_solver_s_schedule_is_written_and_scored_and_solved_once(folder, capsys, monkeypatch):
     command = [str(folder), "-o", str(folder / "out.csv"), "--keep", str(folder / "kept")]
     assert main(command) == 0

@@ -50,7 +50,7 @@ def edit(path, old, new):
 
 @pytest.mark.parametrize(
     "log",
-    [pytest.param(log, id=log.stem, marks=[pytest.mark.slow] if index % 10 else []) for index, log in enumerate(LOGS)],
+    [pytest.param(log, id=log.stem, marks=[pytest.mark.slow] if index % 20 else []) for index, log in enumerate(LOGS)],
 )
 def test_a_log_reads_back_to_the_same_frozen_inputs_and_receipts(log, tmp_path):
     export_tables(log, tmp_path)
