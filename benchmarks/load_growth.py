@@ -194,6 +194,8 @@ class Market:
         return others[kind] if kind in others else self.workload.declarations(str(day), entity)[kind]
 
     def _whole_day(self, day: dt.date) -> Iterator[bytes]:
+        # Every day gets the same random figures, or one market's day would be harder to solve than the other's.
+        self.workload = Workload(ENTITIES, 0, zone="N")
         for entity in self.workload.entities:
             yield event("isp.entity.registered", self._registration(entity, day))
             declarations = self.workload.declarations(str(day), entity)
