@@ -46,6 +46,9 @@ def solve_mip(
             if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.CUTOFF):
                 return Solved(None, math.inf, status=described)
             values = np.array(columns.X) if model.SolCount else None
+            if values is None and start is not None and program.admits(start):
+                # It was stopped before it had read the start.
+                values = start
             bound = _finite(model.ObjBound) if model.Status in _BOUND_HOLDS else -math.inf
             return Solved(values, bound, optimal=model.Status == GRB.OPTIMAL, status=described)
     except gurobipy.GurobiError as error:
